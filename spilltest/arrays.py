@@ -1,0 +1,32 @@
+"""Array types, and the cutting of long arrays into blocks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def blocks(length: int, size: int) -> Iterator[slice]:
+    size = max(size, 1)
+    return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def membership(codes: Ints, values: Floats, levels: int) -> sparse.csr_array:
+    """The rows × levels matrix that holds each row's value in the column of its code."""
+    index = np.int32 if max(len(codes), levels) < 2**31 else np.int64
+    starts = np.arange(len(codes) + 1, dtype=index)
+    return sparse.csr_array((values, codes.astype(index), starts), shape=(len(codes), levels))
+
+
+def tied_ranks(values: Floats, tolerance: float) -> Ints:
+    """Dense ranks from 0, in which neighbours no further apart than `tolerance` share a rank."""
+    order = np.argsort(values)
+    ranks = np.zeros(len(values), dtype=np.int64)
+    ranks[order[1:]] = np.cumsum(np.diff(values[order]) > tolerance)
+    return ranks

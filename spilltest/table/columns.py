@@ -1,0 +1,85 @@
+"""Looking a column up, and reading it as numbers whatever its storage type."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from spilltest.arrays import Floats
+from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion
+
+Names = str | Iterable[str] | None
+
+
+def as_names(names: Names, option: str) -> list[str]:
+    """One name or several, as a list without repeats."""
+    if names is None:
+        return []
+    if isinstance(names, str):
+        return [names]
+    if isinstance(names, Iterable) and not isinstance(names, pd.Series | pd.DataFrame):
+        listed = list(names)
+        if all(isinstance(name, str) for name in listed):
+            return list(dict.fromkeys(listed))
+    raise OptionError(f"{option} takes column names. Put the values in the table and pass their name.")
+
+
+def require_table(table: object, what: str = "The data") -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(f"{what} must be a pandas DataFrame, not {type(table).__name__}. See read_table.")
+    if len(table) == 0:
+        raise DataError(f"{what} has no rows.")
+
+
+def unknown_column(name: str, known: Iterable[str]) -> ColumnError:
+    return ColumnError(f"There is no column {name!r}. {suggestion(name, known)}")
+
+
+def column(table: pd.DataFrame, name: str) -> pd.Series:
+    if not isinstance(name, str):
+        raise OptionError(f"Expected the name of one column, not a value of type {type(name).__name__}.")
+    if name not in table.columns:
+        raise unknown_column(name, table.columns)
+    found = table[name]
+    if isinstance(found, pd.DataFrame):
+        raise ColumnError(f"{found.shape[1]} columns are called {name!r}. Rename all but one.")
+    return found
+
+
+def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
+    """The values as float64, and the distinct ones that are neither numbers nor blank."""
+    if types.is_numeric_dtype(values) and not types.is_complex_dtype(values):
+        return values.to_numpy(dtype=np.float64, na_value=np.nan), []
+    codes, distinct = pd.factorize(values)
+    parsed = np.full(len(distinct) + 1, np.nan)
+    words = []
+    for position, value in enumerate(distinct.tolist()):
+        try:
+            # Python would read the label "1_2" as twelve.
+            parsed[position] = float(value.replace("_", "?") if isinstance(value, str) else value)
+        except (TypeError, ValueError):
+            if str(value).strip():
+                words.append(value)
+    return parsed[codes], words
+
+
+def require_finite(values: Floats, name: str) -> Floats:
+    if infinite := int(np.isinf(values).sum()):
+        raise DataError(f"{name!r} is infinite on {counted(infinite, 'row')}. Set those values to missing.")
+    return values
+
+
+def as_numbers(values: pd.Series, name: str) -> Floats:
+    parsed, words = parse_numbers(values)
+    if words:
+        raise ColumnError(
+            f"{name!r} must hold numbers, but has {counted(len(words), 'other value')}: "
+            f"{listing(words, most=3)}. Recode those, or set them to missing."
+        )
+    return parsed
+
+
+def numbers(table: pd.DataFrame, name: str) -> Floats:
+    """A column as finite float64 values, with NaN where it is missing."""
+    return require_finite(as_numbers(column(table, name), name), name)
