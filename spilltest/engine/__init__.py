@@ -1,0 +1,1 @@
+"""The computation: sample, null fit, basis, statistic, bootstrap."""

@@ -1,0 +1,56 @@
+"""The settings of one test, checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from spilltest.errors import OptionError, require_choice
+
+CHANNELS = ("c", "y", "cy")
+Degree = int | Mapping[str, int] | None
+
+
+def _require_whole(option: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{option}={value!r} must be a whole number of at least {least}.")
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str
+    channels: tuple[str, ...]
+    degree: Degree
+    isolates: str
+    alpha: float
+    draws: int
+    seed: int
+    bootstrap: str
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, ("calibrated", "paper"))
+        require_choice("isolates", self.isolates, ("keep", "zero", "drop"))
+        require_choice("bootstrap", self.bootstrap, ("auto", "refit", "flip"))
+        for channel in self.channels or ("",):
+            require_choice("channels", channel, CHANNELS)
+        if isinstance(self.degree, Mapping):
+            for channel, degree in self.degree.items():
+                require_choice("degree's channel", channel, CHANNELS)
+                _require_whole(f"degree[{channel!r}]", degree, 1)
+        elif self.degree is not None:
+            _require_whole("degree", self.degree, 1)
+        _require_whole("draws", self.draws, 1)
+        _require_whole("seed", self.seed, 0)
+        if not isinstance(self.alpha, Real) or not 0 < self.alpha < 1:
+            raise OptionError(f"alpha={self.alpha!r} must lie between 0 and 1; 0.05 is a 5% test.")
+        if self.method == "calibrated" and (self.draws + 1) * self.alpha < 1:
+            raise OptionError(
+                f"With draws={self.draws} no p-value can be as small as alpha={self.alpha:g}. Raise draws."
+            )
+
+    def fixed_degree(self, channel: str) -> int | None:
+        degree = self.degree.get(channel) if isinstance(self.degree, Mapping) else self.degree
+        return None if degree is None else int(degree)
+
+    @property
+    def tests_outcomes(self) -> bool:
+        return self.channels != ("c",)

@@ -1,0 +1,1 @@
+"""Result objects, and the forms in which they are shown and saved."""
