@@ -1,0 +1,3 @@
+from spilltest.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,114 @@
+"""The command's options. Nothing heavy is imported here, so that `--help` is quick."""
+
+import argparse
+from typing import NoReturn
+
+from spilltest import __version__
+
+FORMATS = ("text", "json", "csv", "latex")
+EXAMPLE = """example:
+  spilltest run pga_data.dta --formula "scorerd ~ handicap + C(round) | tourn^cat" \\
+      --group grouping_id --attributes handicap --plot golf.png"""
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"spilltest: error: {message} (see {self.prog} --help)\n")
+
+
+def _degree(text: str) -> int | dict[str, int]:
+    try:
+        if "=" not in text:
+            return int(text)
+        return {name.strip(): int(value) for name, value in (part.split("=") for part in text.split(","))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor like c=26,y=26,cy=13") from None
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("null model and exposures")
+    add = group.add_argument
+
+    def columns(flag: str, purpose: str) -> None:
+        add(flag, nargs="+", action="extend", default=[], metavar="COL", help=purpose)
+
+    add("--formula", required=True, help="'y ~ x | effects | endogenous ~ instruments'; it is run as code")
+    columns("--attributes", "columns that W is applied to")
+    columns("--exposures", "ready-made exposure columns")
+    columns("--instruments", "exposure columns that stand in for peers' regressors in the y channel")
+    columns("--cluster", "columns, 'auto' (default: follow the peers) or 'none' (each row)")
+    add("--weights", metavar="COL", help="analytic weights")
+    add("--sample", metavar="QUERY", help="such as 'year > 2000'; it is run as code")
+
+
+def _add_peers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "peers", "Give --group, --edges or --coordinates. Repeat or mix them to test several networks at once."
+    ).add_argument
+    add("--group", nargs="+", action="append", default=[], metavar="COL", help="peers share these values")
+    add("--unit", nargs="+", metavar="COL", help="in a panel, rows of one unit are not peers")
+    add("--edges", action="append", default=[], metavar="FILE", help="a table with one link a row")
+    add("--id", metavar="COL", help="the column of DATA that the links refer to")
+    add("--source", metavar="COL", help="the edge file's column of the exposed unit (default: source)")
+    add("--target", metavar="COL", help="its column of the peer (default: target)")
+    add("--edge-weight", metavar="COL", help="its column of link weights")
+    add("--undirected", action="store_true", default=None, help="each link holds both ways")
+    add("--coordinates", nargs="+", action="append", default=[], metavar="COL", help="with --k or --radius")
+    add("--k", type=int, help="the number of nearest neighbours")
+    add("--radius", type=float, help="in the coordinates' units; in km for great-circle")
+    add("--metric", choices=("planar", "great-circle"), help="great-circle takes longitude, then latitude")
+    add("--aggregate", choices=("mean", "sum"), default="mean", help="sum uses weights as given (default: mean)")
+    add("--isolates", choices=("keep", "zero", "drop"), default="keep", help="units without peers (default: keep)")
+
+    add = parser.add_argument_group("estimated network, in place of the links of --edges").add_argument
+    add("--link-model", metavar="TERMS", help="a logit for links, such as 'abs(age_i - age_j)'")
+    add("--links", choices=("binary", "probability"), help="the predicted links (default: binary)")
+    add("--within", nargs="+", metavar="COL", help="groups outside which no link forms")
+    add("--observed", metavar="QUERY", help="the units whose links were recorded")
+    add("--both-ends", action="store_true", default=None, help="only links among those units were recorded")
+
+
+def _add_test(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("test").add_argument
+    add("--method", choices=("calibrated", "paper"), default="calibrated", help="default: calibrated")
+    add("--channels", nargs="+", choices=("c", "y", "cy"), default=("c", "y", "cy"), help="default: all")
+    add("--degree", type=_degree, help="a number, or like c=26,y=26,cy=13 (default: up to the paper's rule)")
+    add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
+    add("--draws", type=int, default=999, help="bootstrap draws (default: 999)")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--bootstrap", choices=("auto", "refit", "flip"), default="auto", help="default: auto")
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading", "Needed only where a file is ambiguous. An --edges-… option applies to the edge files."
+    ).add_argument
+    for prefix in ("--", "--edges-"):
+        add(f"{prefix}encoding", metavar="NAME")
+        add(f"{prefix}delimiter", metavar="CHAR")
+        add(f"{prefix}decimal", choices=(".", ","), metavar="MARK")
+        add(f"{prefix}missing", nargs="*", metavar="TEXT")
+        add(f"{prefix}sheet", metavar="NAME")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=FORMATS, help="default: by the ending of --output, else text")
+    add("--output", metavar="FILE", help="write here instead of to standard output")
+    add("--plot", metavar="FILE", help="residuals against each exposure: .png, .pdf or .svg")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="spilltest", description="A nonparametric test for cross-unit spillovers.")
+    parser.add_argument("--version", action="version", version=f"spilltest {__version__}")
+    run = parser.add_subparsers(dest="command", required=True).add_parser(
+        "run",
+        help="test a data file for spillovers",
+        usage="%(prog)s DATA --formula F (--group COL | --edges FILE | --coordinates COL COL) [options]",
+        description="Test whether peers' attributes or outcomes affect a unit's outcome, in any shape.",
+        epilog=EXAMPLE,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    run.add_argument("data", metavar="DATA", help="a .dta, .sav, .csv, .tsv, .xlsx or .parquet file")
+    for add_options in (_add_model, _add_peers, _add_test, _add_files):
+        add_options(run)
+    return parser

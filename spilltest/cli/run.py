@@ -1,0 +1,64 @@
+"""`spilltest run`: read, test, write."""
+
+import io
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from spilltest.cli.networks import READING, build_networks, check_peer_options, given
+from spilltest.errors import OptionError
+from spilltest.files import atomic_path
+from spilltest.procedure import s_test
+from spilltest.readers.read import read_table
+
+FORMAT_BY_ENDING = {".json": "json", ".csv": "csv", ".tex": "latex"}
+PASSED_ON = (
+    *("attributes", "exposures", "instruments", "weights", "sample", "isolates", "method"),
+    *("channels", "degree", "alpha", "draws", "seed", "bootstrap"),
+)
+
+
+def _check_destinations(arguments: Namespace) -> None:
+    if arguments.plot is not None:
+        from spilltest.results.plot import picture_format  # Matplotlib is slow to load.
+
+        picture_format(arguments.plot)
+    taken = {Path(path).expanduser().resolve() for path in (arguments.data, *arguments.edges)}
+    for name, path in given(arguments, "output", "plot").items():
+        if (target := Path(path).expanduser().resolve()) in taken:
+            raise OptionError(f"--{name} would overwrite {path}, which this command also uses. Name another file.")
+        taken.add(target)
+
+
+def _cluster(names: list[str], columns: list[str]) -> str | list[str] | None:
+    """A column of that name wins over the words 'auto' and 'none'."""
+    keywords = {"auto": "auto", "none": None}
+    if len(names) == 1 and names[0] not in columns and names[0].lower() in keywords:
+        return keywords[names[0].lower()]
+    return names or "auto"
+
+
+def run(arguments: Namespace) -> None:
+    check_peer_options(arguments)
+    _check_destinations(arguments)
+    data = read_table(arguments.data, **given(arguments, *READING))
+    result = s_test(
+        arguments.formula,
+        data,
+        build_networks(arguments, data),
+        cluster=_cluster(arguments.cluster, list(data.columns)),
+        progress=sys.stderr.isatty(),
+        **given(arguments, *PASSED_ON),
+    )
+    form = arguments.format or FORMAT_BY_ENDING.get(Path(arguments.output or "").suffix.lower(), "text")
+    write = {"text": result.to_text, "json": result.to_json, "csv": result.to_csv, "latex": result.to_latex}[form]
+    # Neither file appears unless both can be written.
+    with ExitStack() as files:
+        text = write(None if arguments.output is None else files.enter_context(atomic_path(arguments.output)))
+        if arguments.plot is not None:
+            result.plot(arguments.plot)
+    if arguments.output is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        print(text, end="", flush=True)
