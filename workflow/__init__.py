@@ -1,0 +1,1 @@
+"""The replication package: one user of `spilltest`, through its public names alone."""

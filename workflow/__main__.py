@@ -1,0 +1,30 @@
+"""Runs one job of a rule: `python -m workflow module:function ARGUMENT ...`.
+
+Each argument is converted to the type of its parameter; `Settings` travel as JSON.
+"""
+
+import inspect
+import json
+import sys
+import warnings
+from importlib import import_module
+
+import spilltest as st
+from workflow.study import Settings
+
+
+def main(job: str, *texts: str) -> None:
+    module, name = job.split(":")
+    function = getattr(import_module(f"workflow.{module}"), name)
+    types = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
+    types += types[-1:] * (len(texts) - len(types))  # for *paths
+    arguments = [json.loads(text) if kind == Settings else kind(text) for kind, text in zip(types, texts, strict=False)]
+    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+    try:
+        function(*arguments)
+    except st.SpilltestError as error:
+        sys.exit(f"{type(error).__name__}: {error}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

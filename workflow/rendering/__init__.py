@@ -1,0 +1,1 @@
+"""Results in; LaTeX, PDF, HTML and figures out."""

@@ -1,0 +1,1 @@
+"""What is done with every study: get its file, check it, fit its regressions, test."""

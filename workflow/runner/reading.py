@@ -1,0 +1,72 @@
+"""Reading a study's file, real or stand-in, and checking its structure."""
+
+import json
+import warnings
+from hashlib import file_digest
+from pathlib import Path
+
+import pandas as pd
+
+import spilltest as st
+from workflow.files import write_text
+from workflow.study import Settings, Study, load_study
+
+SYNTHETIC_LABEL = "SYNTHETIC stand-in made by spilltest"
+HEADER_BYTES = 512
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+
+
+def kind_of_data(path: Path) -> str:
+    """Read from the file's own label, so that a stand-in stays synthetic wherever it is copied."""
+    with path.open("rb") as file:
+        return "synthetic" if SYNTHETIC_LABEL.encode() in file.read(HEADER_BYTES) else "real"
+
+
+def _read_columns(study: Study, path: Path) -> pd.DataFrame:
+    names = {ours: study.names_in_file.get(ours, ours) for ours in (*study.labels, *study.numbers)}
+    try:
+        stored = st.read_table(path, columns=list(names.values()))
+    except st.ColumnError:
+        present = list(st.read_table(path).columns)
+        absent = [name for name in names.values() if name not in present]
+        raise st.ColumnError(
+            f"{path} lacks the columns {', '.join(absent)}. It has: {', '.join(present)}. {study.obtain}"
+        ) from None
+    return pd.DataFrame({ours: stored[theirs] for ours, theirs in names.items()})
+
+
+def read_study(study: Study, path: Path) -> pd.DataFrame:
+    """The table that the specifications start from."""
+
+    def refusal(fault: str) -> st.DataError:
+        return st.DataError(f"{path} is not the file of {study.citation}: {fault}. {study.obtain}")
+
+    data = _read_columns(study, path)
+    for name in study.numbers:
+        if not pd.api.types.is_numeric_dtype(data[name]):
+            raise refusal(f"{study.names_in_file.get(name, name)!r} holds text, not numbers")
+    data = study.keep(data)
+    for check in study.checks:
+        if fault := check(data):
+            raise refusal(fault)
+    return study.prepare(data)
+
+
+def check_file(name: str, settings: Settings, path: Path, output: Path) -> None:
+    """Stop at a faulty file before any estimate is made, and record which file was used."""
+    study = load_study(name, settings)
+    rows = len(read_study(study, path))
+    data, checksum = kind_of_data(path), sha256(path)
+    if data == "synthetic" and settings["data"] == "real":
+        raise st.FileError(f"{path} is a synthetic stand-in, and data=real. {study.obtain}")
+    known = None if data == "synthetic" or study.sha256 is None else checksum == study.sha256
+    if known is False:
+        message = f"{path} has the right structure but another checksum (sha256 {checksum}) than the file we used."
+        warnings.warn(message, st.SpilltestWarning, stacklevel=1)
+    record = {"data": data, "file": path.name, "rows": rows, "sha256": checksum, "known_checksum": known}
+    write_text(json.dumps(record, indent=2) + "\n", output)
+    print(f"{name}: {rows:,} rows of {data} data, from {path}.")

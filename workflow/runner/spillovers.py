@@ -1,0 +1,57 @@
+"""The s test on each specification: as printed, calibrated at the printed degrees, and the library's default."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import spilltest as st
+from workflow.files import write_csv
+from workflow.runner.reading import kind_of_data, read_study
+from workflow.study import CHANNELS, LEVEL, Settings, Specification, load_study
+
+METHODS = ("paper", "calibrated", "ladder")
+COLUMNS = [
+    *("data", "panel", "spec", "method", "channel", "degree", "q", "df"),
+    *("quadratic", "statistic", "pvalue", "reject", "reason", "n"),
+]
+
+
+def null_formula(spec: Specification) -> str:
+    controls = " + ".join(f"`{name}`" for name in spec.controls) or "1"
+    return " | ".join(filter(None, [f"`{spec.outcome}` ~ {controls}", " + ".join(spec.effects)]))
+
+
+def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
+    return st.Peers.from_groups(data, spec.group, unit=spec.unit)
+
+
+def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: str, seed: int) -> st.Result:
+    return st.s_test(
+        null_formula(spec),
+        data,
+        peers,
+        attributes=spec.attributes,
+        exposures=() if spec.attributes else spec.peer_terms,
+        instruments=spec.instruments,
+        cluster=spec.cluster,
+        weights=spec.weights,
+        sample=spec.sample,
+        isolates=spec.isolates,
+        method="paper" if method == "paper" else "calibrated",
+        degree=None if method == "ladder" else dict(zip(CHANNELS, spec.degrees, strict=True)),
+        alpha=LEVEL,
+        seed=seed,
+    )
+
+
+def write_tests(name: str, settings: Settings, path: Path, output: Path) -> None:
+    study = load_study(name, settings)
+    prepared, kind = read_study(study, path), kind_of_data(path)
+    frames = []
+    for spec in study.specifications:
+        data = spec.table(prepared)
+        peers = peers_of(data, spec)
+        for method in METHODS:
+            result = run_test(data, peers, spec, method, settings["seed"])
+            frames.append(result.to_frame().assign(data=kind, panel=spec.panel, spec=spec.spec, method=method))
+    write_csv(pd.concat(frames)[COLUMNS], output)

@@ -1,0 +1,1 @@
+"""Table A1: the size of the printed test in the designs of appendix A."""

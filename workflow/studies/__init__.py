@@ -1,0 +1,1 @@
+"""One module a study. Each has a function `declare(settings) -> Study`."""

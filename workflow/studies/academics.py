@@ -1,0 +1,86 @@
+"""Economists and their departments: Tables 4 and E4. This reader has not met the real file or its names."""
+
+from functools import partial
+
+import pandas as pd
+
+import spilltest as st
+from workflow import checks
+from workflow.study import Settings, Specification, Study
+
+AUTHOR_YEAR = ["author", "university", "year"]
+DEPARTMENT = ["university", "year"]
+FIELD = [*DEPARTMENT, "jel"]
+CLUSTERS = {"university-year": DEPARTMENT, "university": ["university"], "author": ["author"]}
+
+
+def prepare(data: pd.DataFrame) -> pd.DataFrame:
+    """Build the peer count and the peers' means, unless the file has them."""
+    by_author_year = data.groupby(AUTHOR_YEAR)
+    data = data.assign(total_career_output=by_author_year["career_output"].transform("sum"))
+    department, field = (st.Peers.from_groups(data, group, unit="author") for group in (DEPARTMENT, FIELD))
+    built = {
+        "peer_count": data.groupby(DEPARTMENT)["author"].transform("nunique") - 1,
+        "peer_output": department.exposure(data, "total_career_output"),
+        "peer_field_output": field.exposure(data, "career_output"),
+        "peer_age": department.exposure(data, "age"),
+    }
+    data = data.assign(**{name: values for name, values in built.items() if name not in data})
+    return data.assign(
+        woman_x_peer_field_output=data["woman"] * data["peer_field_output"],
+        age_x_peer_field_output=(data["age"] - data["age"].mean()) * data["peer_field_output"],
+    )
+
+
+def author_years(data: pd.DataFrame) -> pd.DataFrame:
+    grouped = data.groupby(AUTHOR_YEAR)
+    means = grouped[["age", "weight", "peer_count", "peer_output", "peer_age"]].mean()
+    return means.assign(output=grouped["output"].sum(min_count=1)).reset_index()
+
+
+def declare(settings: Settings) -> Study:
+    names = {ours: theirs for ours, theirs in settings["columns"].items() if theirs is not None}
+    labels = [*AUTHOR_YEAR, "jel"]
+    column = partial(
+        Specification,
+        outcome="output",
+        controls=["age"],
+        effects=["author", "university", "year^jel"],
+        weights="weight",
+        cluster=CLUSTERS[settings["cluster"]],
+        unit="author",
+    )
+    # Age is collinear with the author and year effects, so the y channel needs its instruments named.
+    by_department = partial(
+        column, peer_terms=["peer_count", "peer_output"], group=DEPARTMENT, instruments=["peer_output", "peer_age"]
+    )
+
+    def by_field(spec: str, interacted: list[str], degrees: tuple[int, int, int]) -> Specification:
+        terms = ["peer_count", "peer_field_output", *(f"{name}_x_peer_field_output" for name in interacted)]
+        instruments = ["peer_field_output", "peer_age"]
+        return column(spec=spec, peer_terms=terms, group=FIELD, instruments=instruments, degrees=degrees)
+
+    return Study(
+        title="Academics",
+        citation="Bosquet, Combes, Henry and Mayer (2022)",
+        obtain="Unpack the archive at https://zenodo.org/records/6457037, and give its author-year-JEL file and that "
+        "file's column names under studies: academics in the config (the default names are ours).",
+        labels=labels,
+        numbers=[name for name in names if name not in labels],
+        names_in_file=names,
+        checks=[
+            checks.complete(*labels),
+            checks.unique(*labels),
+            checks.group_sizes(AUTHOR_YEAR, {18}),
+            checks.values("woman", {0, 1}),
+        ],
+        prepare=prepare,
+        specifications=[
+            by_department(spec="i", table=author_years, effects=AUTHOR_YEAR, degrees=(17, 17, 11)),
+            by_department(spec="ii", degrees=(46, 46, 31)),
+            by_field("iii", [], (31, 31, 23)),
+            by_field("iv", ["woman"], (31, 31, 23)),
+            by_field("v", ["age"], (31, 31, 23)),
+            by_field("vi", ["woman", "age"], (23, 23, 19)),
+        ],
+    )

@@ -1,0 +1,78 @@
+"""Primary-school pupils and their deskmates: Tables 3 and E3."""
+
+from functools import partial
+
+import pandas as pd
+
+import spilltest as st
+from workflow import checks
+from workflow.study import NUMERALS, Settings, Specification, Study
+
+TRAITS = ("extra", "agree", "open", "neur", "cons")
+MEASURES = ("chn1", "math1", "chn3", "math3", *(f"{trait}{wave}" for trait in TRAITS for wave in (1, 2)))
+CONTROLS = (
+    *("gender", "de_gender", "age", "height", "hukou_rd1", "nationality_rd1"),
+    *("health", "sib", "fa_eduy", "mo_eduy", "pc", "car"),
+)
+LABELS = ("psid", "desk", "class1", "hgroup")
+FLAGS = ("treat1", "treat2", "hsco")
+PANELS = {
+    "A": "treat1 == 1 and hsco == 0",
+    "B": "treat1 == 1 and hsco == 1",
+    "C": "treat2 == 1 and hsco == 0",
+    "D": "treat2 == 1 and hsco == 1",
+}
+
+
+def prepare(data: pd.DataFrame) -> pd.DataFrame:
+    def zscore(wave: int) -> pd.Series:
+        """Standardised within the arm, both tracks together."""
+        average = (data[f"chn{wave}"] + data[f"math{wave}"]) / 2
+        by_arm = average.groupby([data["treat1"], data["treat2"]])
+        return (average - by_arm.transform("mean")) / by_arm.transform("std")
+
+    return data.assign(zscore1=zscore(1), zscore2=zscore(3))
+
+
+def with_measure(measure: str, data: pd.DataFrame) -> pd.DataFrame:
+    deskmates = st.Peers.from_groups(data, "desk").exposure(data, f"{measure}1")
+    return data.assign(baseline=data[f"{measure}1"], endline=data[f"{measure}2"], deskmate_baseline=deskmates)
+
+
+def declare(settings: Settings) -> Study:
+    return Study(
+        title="Deskmates",
+        citation="Wu, Zhang and Wang (2023)",
+        obtain="Run `make data`, or take Stata-program/final.dta from openICPSR project 149262, V2 (login needed).",
+        sha256="c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd",
+        labels=LABELS,
+        numbers=[*FLAGS, *MEASURES, *CONTROLS],
+        checks=[
+            checks.rows(1_802),
+            checks.complete(*LABELS, *FLAGS),
+            checks.unique("psid"),
+            *(checks.values(flag, {0, 1}) for flag in FLAGS),
+            checks.group_sizes(["desk"], {2}),
+            checks.unique("desk", "hsco"),
+        ],
+        prepare=prepare,
+        specifications=[
+            Specification(
+                panel=panel,
+                spec=numeral,
+                table=partial(with_measure, measure),
+                sample=sample,
+                outcome="endline",
+                peer_terms=["deskmate_baseline"],
+                controls=["baseline", *CONTROLS],
+                effects=["class1^hgroup"],
+                cluster=["class1"],
+                group=["desk"],
+                attributes=["baseline"],
+                degrees=(7, 7, 3),
+            )
+            for panel, sample in PANELS.items()
+            for numeral, measure in zip(NUMERALS, ("zscore", *TRAITS), strict=True)
+        ],
+        normal_pvalues=True,
+    )

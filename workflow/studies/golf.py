@@ -1,0 +1,76 @@
+"""Professional golfers and their playing partners: Tables 1 and E1."""
+
+from functools import partial
+
+import pandas as pd
+
+from workflow import checks
+from workflow.study import Settings, Specification, Study
+
+SKILLS = ("drivdist", "putts", "greenrd")
+PARTNERS_SKILLS = tuple(f"{skill}_i" for skill in SKILLS)
+LABELS = ("grouping_id", "tourn", "cat")
+COMPLETE = ("scorerd", "round", "handicap", "first_year", "hand_i", "use_in_skill", "ntourn", "handicap_c2")
+
+
+def prepare(data: pd.DataFrame) -> pd.DataFrame:
+    centred = {name: data[name] - data[name].mean() for name in ("handicap", "hand_i", "first_year")}
+    return data.assign(
+        weight=data["ntourn"] / data["handicap_c2"],
+        round2=(data["round"] == 2).astype(float),
+        handicap_x_hand_i=centred["handicap"] * centred["hand_i"],
+        first_year_x_hand_i=centred["first_year"] * centred["hand_i"],
+    )
+
+
+def declare(settings: Settings) -> Study:
+    column = partial(
+        Specification,
+        outcome="scorerd",
+        effects=["tourn^cat"],
+        weights="weight",
+        cluster=["grouping_id"],
+        group=["grouping_id"],
+    )
+    return Study(
+        title="Golfers",
+        citation="Guryan, Kroft and Notowidigdo (2009)",
+        obtain="Run `make data`, or take pga_data.dta from the data linked at https://doi.org/10.1257/app.1.4.34.",
+        sha256="f1f46f0a76331a924da3115981cbdb304e5cbe1e713d0864a70da33d004b0a1c",
+        labels=LABELS,
+        numbers=[*COMPLETE, *SKILLS, *PARTNERS_SKILLS],
+        checks=[
+            checks.rows(17_492),
+            checks.complete(*LABELS, *COMPLETE),
+            checks.group_sizes(["grouping_id"], {2, 3}),
+            checks.values("round", {1, 2}),
+            checks.values("use_in_skill", {0, 1}),
+            checks.positive("handicap_c2"),
+            checks.peer_mean("hand_i", of="handicap", group="grouping_id"),
+        ],
+        prepare=prepare,
+        specifications=[
+            column(
+                spec="i",
+                peer_terms=["hand_i"],
+                controls=["handicap", "round2"],
+                shown_controls=["handicap"],
+                degrees=(26, 26, 13),
+            ),
+            column(
+                spec="ii",
+                sample="use_in_skill == 1",
+                peer_terms=PARTNERS_SKILLS,
+                controls=[*SKILLS, "round2"],
+                shown_controls=SKILLS,
+                degrees=(9, 26, 6),
+            ),
+            column(
+                spec="iii",
+                peer_terms=["hand_i", "handicap_x_hand_i", "first_year_x_hand_i"],
+                controls=["handicap", "first_year", "round2"],
+                shown_controls=["handicap", "first_year"],
+                degrees=(9, 9, 4),
+            ),
+        ],
+    )

@@ -1,0 +1,62 @@
+"""University students and their roommates: Tables 2 and E2. This reader has not met the real file."""
+
+import pandas as pd
+
+from workflow import checks
+from workflow.study import NUMERALS, Settings, Specification, Study
+
+OUTCOMES = ("GPA", "examspassed", "continue", "PCAperf")
+RACES = ("white", "coloured", "Else")
+OWN_CONTROLS = (
+    *("Female", "Falseuct2012", "missfalse", "Foreign", "foreign_missing", "privateschool_nomiss"),
+    *("privateschool_miss", "durpcabas_nomiss", "durpcabas_miss", "consbas_nomiss", "consbas_miss"),
+)
+ROOMMATE_CONTROLS = (
+    *("roFalseuct2012", "missrofalse", "roForeign_bas", "roforeign_missingbas", "roprivschool_nomiss"),
+    *("roprivschool_miss", "rodurpcabas_nomiss", "rodurpcabas_miss", "roconsbas_nomiss", "roconsbas_missing"),
+)
+PANELS = {"A": ("white == 1", (5, 5, 2)), "B": ("black == 1", (7, 7, 3)), "C": (None, (8, 8, 4))}
+
+
+def prepare(data: pd.DataFrame) -> pd.DataFrame:
+    """W links roommates of different race, and nobody else."""
+    mixed = data.groupby("roomnum_base")["Race"].transform("nunique") > 1
+    return data.assign(mixed_room=data["roomnum_base"].where(mixed))
+
+
+def declare(settings: Settings) -> Study:
+    return Study(
+        title="Roommates",
+        citation="Corno, La Ferrara and Burns (2022)",
+        obtain="Take ForJournals_a/Data/Clean/uctdata_balanced.dta from https://doi.org/10.3886/E174501V1 "
+        "(login needed).",
+        labels=["nstudent", "roomnum_base", "Res_base", "regprogram", "blackRes", "whiteRes"],
+        numbers=["round", "Race", "black", *RACES, "mixracebas", *OUTCOMES, *OWN_CONTROLS, *ROOMMATE_CONTROLS],
+        keep=lambda data: data[data["round"] == 2],
+        checks=[
+            checks.rows(499),
+            checks.complete("nstudent", "roomnum_base", "Race", "mixracebas"),
+            checks.unique("nstudent"),
+            checks.group_sizes(["roomnum_base"], {1, 2}),
+            checks.values("Race", {1, 2, 3, 4, 5}),
+            *(checks.values(flag, {0, 1}) for flag in ("black", *RACES, "mixracebas", "continue")),
+        ],
+        prepare=prepare,
+        specifications=[
+            Specification(
+                panel=panel,
+                spec=numeral,
+                sample=sample,
+                outcome=outcome,
+                peer_terms=["mixracebas"],
+                controls=[*OWN_CONTROLS, *ROOMMATE_CONTROLS, *(RACES if panel == "C" else ())],
+                effects=["Res_base", "regprogram", *(("blackRes", "whiteRes") if panel == "C" else ())],
+                cluster=["roomnum_base"],
+                group=["mixed_room"],
+                isolates="zero",
+                degrees=degrees,
+            )
+            for panel, (sample, degrees) in PANELS.items()
+            for numeral, outcome in zip(NUMERALS, OUTCOMES, strict=False)
+        ],
+    )
