@@ -14,6 +14,7 @@ from spilltest.engine.null_fit import NullFit
 from spilltest.engine.sample import Sample
 from spilltest.engine.signs import Signs
 from spilltest.engine.statistic import Scores
+from spilltest.engine.threads import over_blocks
 from spilltest.memory import require_memory
 from spilltest.progress import tracked
 
@@ -124,15 +125,15 @@ def refitted_quadratics(
     in_basis = [(root @ basis).T @ (root @ directions) for directions in rungs]
     refitted = RefittedScores(partialled, basis, fit, sample)
     clusters, width = sample.cluster_count, basis.shape[1]
-    quadratics = np.empty((len(rungs), signs.count))
-    at_once = min(256, WORKING_NUMBERS // 2 // width**2, 4 * WORKING_NUMBERS // (clusters + fit.parameters))
-    for draws in tracked(blocks(signs.count, at_once), "Bootstrap"):
+
+    def quadratics(draws: slice) -> list[Floats]:
         grams = np.zeros((draws.stop - draws.start, width, width))
         totals = np.zeros(grams.shape[:2])
         for scores in refitted.rows(signs.matrix(slice(0, clusters), draws)):
             by_draw = scores.transpose(1, 0, 2)
             grams += by_draw.transpose(0, 2, 1) @ by_draw
             totals += scores.sum(axis=0)
-        for place, directions in enumerate(in_basis):
-            quadratics[place, draws] = _quadratics(directions.T @ grams @ directions, totals @ directions, clusters)
-    return quadratics
+        return [_quadratics(own.T @ grams @ own, totals @ own, clusters) for own in in_basis]
+
+    at_once = min(256, WORKING_NUMBERS // 2 // width**2, 4 * WORKING_NUMBERS // (clusters + fit.parameters))
+    return np.hstack(list(over_blocks(quadratics, blocks(signs.count, at_once), "Bootstrap")))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spilltest.arrays import Floats, blocks
-from spilltest.progress import tracked
+from spilltest.engine.threads import over_blocks
 
 RANK_TOLERANCE = 1e-10
 BLOCK_NUMBERS = 2**19
@@ -59,22 +59,26 @@ def tall_root(rows: Callable[[slice], Floats], length: int, width: int) -> Float
     if length * width**2 <= SMALL_WORK or length <= width:
         return _triangle(rows(slice(0, length)))
     pieces = list(blocks(length, max(BLOCK_NUMBERS // width, 1024)))
-    gram = np.zeros((width, width))
-    for piece in tracked(pieces, "Factorising"):
+
+    def own_gram(piece: slice) -> Floats:
         block = rows(piece)
-        gram += block.T @ block
+        return block.T @ block
+
+    gram = sum(over_blocks(own_gram, pieces, "Factorising"), np.zeros((width, width)))
     lengths = _lengths(gram)
     eigenvalues, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     weak = int((eigenvalues < TRUSTED_EIGENVALUE).sum())
     rotated = np.diag(eigenvalues)
     if weak:
         directions = vectors / lengths[:, None]
-        with_all, among_weak = np.zeros((width, weak)), np.zeros((weak, weak))
-        for piece in tracked(pieces, "Resolving weak directions"):
+
+        def with_weak(piece: slice) -> Floats:
             block = rows(piece)
             faint = block @ directions[:, :weak]
-            with_all += block.T @ faint
-            among_weak += faint.T @ faint
+            return np.vstack([block.T @ faint, faint.T @ faint])
+
+        products = sum(over_blocks(with_weak, pieces, "Resolving weak directions"), np.zeros((width + weak, weak)))
+        with_all, among_weak = products[:width], products[width:]
         rotated[weak:, :weak] = directions[:, weak:].T @ with_all
         rotated[:weak, weak:] = rotated[weak:, :weak].T
         rotated[:weak, :weak] = among_weak

@@ -1,5 +1,6 @@
 """Matching the table that peers were built from to the table that is being tested."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,7 +27,8 @@ def _shuffled(before: pd.Series, after: pd.Series) -> bool:
 
 def _changed_columns(origin: pd.DataFrame, table: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     """Evidence that equal index labels are not the same rows, as after a sort and `reset_index`."""
-    shared = table.columns.drop_duplicates(keep=False).intersection(origin.columns.drop_duplicates(keep=False))
+    before, after = (Counter(side.columns.tolist()) for side in (origin, table))
+    shared = [name for name in after if after[name] == before[name] == 1]
     if keys and all(key in shared for key in keys):
         return [key for key in keys if not _same(origin[key], table[key])]
     moved = [name for name in shared if _shuffled(origin[name], table[name])]

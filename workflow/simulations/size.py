@@ -40,11 +40,11 @@ def simulate(errors: str, nominal_n: int, design: str, settings: Settings) -> di
     clusters = contiguous_clusters(n, settings["units_per_cluster"])
     factor, degree = error_factor(clusters), st.degree_rule("cy", n, attributes=1)
     peers = st.Peers.from_matrix(pd.DataFrame(index=range(n)), matrix, aggregate="sum")
-    pvalues = []
+    names, pvalues = pd.Index(["y", "x1", "x2", "block"], dtype=object), []
     for _ in range(settings["replications"]):
         x1, x2 = rng.uniform(-2, 2, n), rng.uniform(-2.5, 2.5, n)
         y = 0.5 - 2 * x1 + x2 + factor @ shocks(errors, n, rng)
-        data = pd.DataFrame({"y": y, "x1": x1, "x2": x2, "block": clusters})
+        data = pd.DataFrame(np.column_stack([y, x1, x2, clusters]), columns=names)
         channel = st.s_test(
             "y ~ x1 + x2", data, peers, attributes="x1", cluster="block", method="paper", channels="cy", degree=degree
         ).channels["cy"]

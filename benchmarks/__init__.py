@@ -1,0 +1,1 @@
+"""Speed and memory on synthetic data. Run with `make bench`."""

@@ -1,0 +1,72 @@
+"""Times each call in a process of its own, so that its peak memory is its own too."""
+
+import argparse
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.cases import CASES
+from workflow.files import write_csv
+
+OUTPUT = Path("results/benchmarks.csv")
+MAXRSS_PER_GIB = 2**30 if sys.platform == "darwin" else 2**20
+
+
+def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def save_table(case: str, path: Path) -> None:
+    CASES[case][0]().to_pickle(path)
+
+
+def measure(case: str, call: str, path: Path) -> dict[str, object]:
+    """The peak includes the interpreter, the libraries and the table."""
+    data = pd.read_pickle(path)
+    start = time.perf_counter()
+    seconds = CASES[case][1][call](data) or time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MAXRSS_PER_GIB
+    return {"case": case, "call": call, "rows": len(data), "seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
+
+
+def help_seconds() -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "spilltest", "--help"], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.measure")
+    parser.add_argument("--only", nargs="+", choices=list(CASES), default=list(CASES), metavar="CASE")
+    cases = parser.parse_args().only
+    print(f"Synthetic data; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    records = []
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "table.pickle")
+        for case in cases:
+            in_new_process(save_table, case, path)
+            for call in CASES[case][1]:
+                records.append(record := in_new_process(measure, case, call, path))
+                print("{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB".format(**record))
+    table = pd.DataFrame(records).assign(data="synthetic")
+    write_csv(table, OUTPUT)
+    print(f"spilltest --help: {help_seconds():.2f} s")
+    if "academics" in cases:
+        seconds = table[table["case"] == "academics"].set_index("call")["seconds"]
+        print(f"Whole s_test / faster pyfixest demeaner: {seconds['s_test'] / seconds['pyfixest']:.2f}")
+
+
+if __name__ == "__main__":
+    main()
