@@ -1,0 +1,105 @@
+"""Why might Table 1 reject in all nine golf tests, when the printed formula does not?
+
+One variant does reject in all nine: it puts the residuals of the weighted fit into unweighted moments, with the
+effects as dummies in X and with Z = U. It is no valid test, as its rate on placebo samples shows, and so is no
+method of the library. That the authors computed it is a guess.
+"""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import linalg, sparse, special
+
+import spilltest as st
+from workflow.files import write_csv
+from workflow.provenance import kind_of_data
+from workflow.runner.reading import read_study
+from workflow.runner.regressions import estimation_rows
+from workflow.runner.spillovers import peers_of, run_test
+from workflow.seeds import stream
+from workflow.study import CHANNELS, LEVEL, Settings, Specification, load_study
+
+Floats = NDArray[np.float64]
+
+
+def _dummies(rows: pd.DataFrame, columns: list[str]) -> sparse.csr_array:
+    codes = rows.groupby(columns).ngroup().to_numpy()
+    return sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), codes)))
+
+
+class UnweightedMoments:
+    """The variant on one specification."""
+
+    def __init__(self, rows: pd.DataFrame, spec: Specification) -> None:
+        self._rows, self._spec = rows, spec
+        self.clusters = _dummies(rows, list(spec.cluster))
+        effects = [_dummies(rows, effect.split("^")) for effect in spec.effects]
+        controls = rows[list(spec.controls)]
+        self._x = sparse.hstack([(controls - controls.mean()).to_numpy(), *effects], format="csr")
+        self._weighted_x = sparse.diags_array(rows[spec.weights].to_numpy()) @ self._x
+        self._inverse = linalg.pinvh((self._x.T @ self._weighted_x).toarray())
+
+    def residuals(self, outcome: Floats) -> Floats:
+        return outcome - self._x @ (self._inverse @ (self._weighted_x.T @ outcome))
+
+    def statistics(self, outcome: Floats, peers_outcome: Floats) -> Iterator[float]:
+        """S for c, y and cy. T is split into the part of X, which they share, and the part of their basis."""
+        over_clusters = self.clusters.T @ sparse.diags_array(self.residuals(outcome))
+        shared = over_clusters @ self._x
+        inverse = linalg.pinvh((shared.T @ shared).toarray())
+
+        def beyond_x(columns: Floats) -> Floats:
+            return columns - shared @ (inverse @ (shared.T @ columns))
+
+        ones = np.ones(shared.shape[0])
+        rest = beyond_x(ones)
+        attributes = [self._rows[term].to_numpy() for term in self._spec.peer_terms]
+        exposures = (attributes, [peers_outcome], [*attributes, peers_outcome])
+        for tested, degree in zip(exposures, self._spec.degrees, strict=True):
+            basis = np.hstack([st.polynomial_basis(exposure, degree) for exposure in tested])
+            directions = linalg.orth(beyond_x(over_clusters @ basis), rcond=1e-10)
+            quadratic, df = ones @ (ones - rest) + np.sum((directions.T @ rest) ** 2), directions.shape[1]
+            yield float(quadratic - df) / math.sqrt(2 * df)
+
+
+def diagnose(data: pd.DataFrame, spec: Specification, placebos: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Placebo samples keep the null model's fit and flip its residuals' signs by playing group: no spillover."""
+    rows, peers = estimation_rows(data, spec), peers_of(data, spec)
+    variant, observed = UnweightedMoments(rows, spec), rows[spec.outcome].to_numpy()
+    residuals = variant.residuals(observed)
+
+    def statistics(outcome: Floats) -> list[float | None]:
+        table = data.astype({spec.outcome: float})
+        table.loc[rows.index, spec.outcome] = outcome
+        printed = run_test(table, peers, spec, "paper", seed=0).channels
+        peers_outcome = peers.exposure(table, spec.outcome).loc[rows.index].to_numpy()
+        return [*(printed[channel].statistic for channel in CHANNELS), *variant.statistics(outcome, peers_outcome)]
+
+    signs = (variant.clusters @ rng.choice([-1, 1], variant.clusters.shape[1]) for _ in range(placebos))
+    drawn = np.array([statistics(observed + (flip - 1) * residuals) for flip in signs], dtype=float)
+    actual, critical = np.array(statistics(observed), dtype=float), special.ndtri(1 - LEVEL)
+    return pd.DataFrame(
+        {
+            "spec": spec.spec,
+            "computation": np.repeat(["printed formula", "unweighted moments"], len(CHANNELS)),
+            "channel": CHANNELS * 2,
+            "statistic": actual,
+            "reject": actual > critical,
+            "placebo_rejection_rate": np.mean(drawn > critical, axis=0),
+            "placebos": placebos,
+        }
+    )
+
+
+def write_diagnosis(settings: Settings, placebos: int, path: Path, output: Path) -> None:
+    study = load_study("golf", settings)
+    data = read_study(study, path)
+    table = pd.concat(
+        diagnose(data, spec, placebos, stream(settings["seed"], "placebo", spec.spec)) for spec in study.specifications
+    )
+    table.insert(0, "data", kind_of_data(path))
+    write_csv(table, output)
