@@ -43,6 +43,7 @@ def _draw(axes: Axes, profile: Profile) -> None:
     if len(mean) > 2:
         axes.fill_between(profile.at, mean - margin, mean + margin, color=COLOUR, alpha=0.2, linewidth=0)
         axes.plot(profile.at, mean, "o-", color=COLOUR, markersize=4, linewidth=1.2)
+        axes.locator_params(axis="x", nbins=5)
     else:
         axes.errorbar(profile.at, mean, margin, fmt="o", color=COLOUR, capsize=4)
         axes.set_xticks(profile.at)
