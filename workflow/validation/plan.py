@@ -1,0 +1,16 @@
+"""Which validation jobs there are. The Snakefile reads this, so it imports nothing."""
+
+WITH_POWER = (
+    *("trios", "trios-3000", "large-groups", "many-controls", "few-clusters", "uneven-clusters", "dominant-cluster"),
+    *("network", "villages", "space", "weights", "2sls", "two-networks", "estimated"),
+)
+SIZE_ONLY = (
+    *("flip-limit", "past-flip", "forced-flip", "group-shocks", "group-shocks-rows", "space-rows"),
+    *("curvature", "curvature-cubic"),
+)
+EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
+NO_EFFECT = "none"
+JOBS = [
+    *((design, NO_EFFECT) for design in (*WITH_POWER, *SIZE_ONLY)),
+    *((design, effect) for design in WITH_POWER for effect in EFFECTS),
+]
