@@ -63,3 +63,7 @@ class Study:
 def load_study(name: str, settings: Settings) -> Study:
     study: Study = import_module(f"workflow.studies.{name}").declare(settings)
     return study
+
+
+def in_table_order(studies: Settings) -> list[tuple[str, Settings]]:
+    return sorted(studies.items(), key=lambda study: str(study[1]["tables"]["tests"]))

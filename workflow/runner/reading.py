@@ -2,28 +2,14 @@
 
 import json
 import warnings
-from hashlib import file_digest
 from pathlib import Path
 
 import pandas as pd
 
 import spilltest as st
 from workflow.files import write_text
+from workflow.provenance import kind_of_data, sha256
 from workflow.study import Settings, Study, load_study
-
-SYNTHETIC_LABEL = "SYNTHETIC stand-in made by spilltest"
-HEADER_BYTES = 512
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return file_digest(file, "sha256").hexdigest()
-
-
-def kind_of_data(path: Path) -> str:
-    """Read from the file's own label, so that a stand-in stays synthetic wherever it is copied."""
-    with path.open("rb") as file:
-        return "synthetic" if SYNTHETIC_LABEL.encode() in file.read(HEADER_BYTES) else "real"
 
 
 def _read_columns(study: Study, path: Path) -> pd.DataFrame:
@@ -61,8 +47,6 @@ def check_file(name: str, settings: Settings, path: Path, output: Path) -> None:
     study = load_study(name, settings)
     rows = len(read_study(study, path))
     data, checksum = kind_of_data(path), sha256(path)
-    if data == "synthetic" and settings["data"] == "real":
-        raise st.FileError(f"{path} is a synthetic stand-in, and data=real. {study.obtain}")
     known = None if data == "synthetic" or study.sha256 is None else checksum == study.sha256
     if known is False:
         message = f"{path} has the right structure but another checksum (sha256 {checksum}) than the file we used."

@@ -9,7 +9,8 @@ from statsmodels.regression.linear_model import WLS
 
 import spilltest as st
 from workflow.files import write_csv
-from workflow.runner.reading import kind_of_data, read_study
+from workflow.provenance import kind_of_data
+from workflow.runner.reading import read_study
 from workflow.study import Settings, Specification, load_study
 
 

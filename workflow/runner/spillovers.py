@@ -6,7 +6,8 @@ import pandas as pd
 
 import spilltest as st
 from workflow.files import write_csv
-from workflow.runner.reading import kind_of_data, read_study
+from workflow.provenance import kind_of_data
+from workflow.runner.reading import read_study
 from workflow.study import CHANNELS, LEVEL, Settings, Specification, load_study
 
 METHODS = ("paper", "calibrated", "ladder")

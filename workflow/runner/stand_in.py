@@ -6,7 +6,7 @@ from pathlib import Path
 import pyreadstat
 
 import spilltest as st
-from workflow.runner.reading import SYNTHETIC_LABEL
+from workflow.provenance import SYNTHETIC_LABEL
 from workflow.seeds import stream
 from workflow.study import Settings
 

@@ -1,0 +1,28 @@
+from snakemake.utils import min_version, validate
+
+min_version("9.0")
+
+
+configfile: "workflow/config.yaml"
+
+
+validate(config, "workflow/config.schema.yaml")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/simulations.smk"
+include: "workflow/rules/summaries.smk"
+include: "workflow/rules/validation.smk"
+
+
+rule all:
+    """The nine tables, the comparison with the paper, the report and, where LaTeX is installed, the PDF."""
+    default_target: True
+    input:
+        ALL_TABLES,
+        "results/comparison.csv",
+        "results/report.html",
+        ["results/tables.pdf"] if HAS_LATEX else [],
+    message:
+        "Done: see results/report.html." + ("" if HAS_LATEX else " No LaTeX (pdflatex) was found, so tables.pdf was not made.")

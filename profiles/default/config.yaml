@@ -1,0 +1,5 @@
+# Snakemake loads this by itself. Every job has one thread, and Snakemake holds BLAS to that.
+rerun-incomplete: true
+default-resources:
+  mem_mb: 500
+  runtime: 30

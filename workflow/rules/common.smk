@@ -1,0 +1,34 @@
+import json
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+from workflow.dependencies import code
+from workflow.provenance import kind_of_data
+
+RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or "raw_data").expanduser()
+STUDIES = config["studies"]
+TABLES = {str(number): study for study, own in STUDIES.items() for number in own["tables"].values()}
+ALL_TABLES = [f"results/tables/table{number}.tex" for number in sorted([*TABLES, "A1"])]
+HAS_LATEX = shutil.which("pdflatex") is not None
+
+
+wildcard_constraints:
+    study="|".join(STUDIES),
+    number="|".join(TABLES),
+
+
+def job(call):
+    """A shell command, since `script:` fails under a path with a space. What it prints is also logged."""
+    return f"{shlex.quote(sys.executable)} -m workflow {call} 2>&1 | tee {{log:q}}"
+
+
+def as_json(section, **more):
+    return json.dumps(section | more, sort_keys=True)
+
+
+def as_param(text):
+    """Snakemake would read the braces of JSON in a plain param as wildcards."""
+    return lambda wildcards: text

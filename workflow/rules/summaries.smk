@@ -1,0 +1,85 @@
+ALL_RESULTS = [*(path for study in STUDIES for path in study_results(study)), rules.collect_sizes.output.table]
+STUDY_MODULES = [f"studies.{study}" for study in STUDIES]
+EXPECTED = Path("paper/expected")
+
+
+rule diagnose_golf:
+    input:
+        data=lambda wildcards: data_file("golf"),
+        checked="results/golf/source.json",
+        code=code("audit.diagnosis", "studies.golf"),
+    output:
+        table="results/golf/diagnosis.csv",
+    log:
+        "results/logs/golf/diagnosis.log",
+    params:
+        settings=as_param(study_settings("golf")),
+        placebos=config["diagnosis"]["placebos"],
+    priority: 1
+    shell:
+        job("audit.diagnosis:write_diagnosis {params.settings:q} {params.placebos} {input.data:q} {output.table:q}")
+
+
+rule diagnosis:
+    """The golfers' printed formula beside the unweighted-moment variant, each on placebo samples too."""
+    input:
+        rules.diagnose_golf.output.table,
+
+
+rule compare_with_paper:
+    input:
+        results=ALL_RESULTS,
+        published=sorted(map(str, Path("paper/published").glob("*.csv"))),
+        causes="paper/causes.csv",
+        code=code("audit.comparison", *STUDY_MODULES),
+    output:
+        table="results/comparison.csv",
+    log:
+        "results/logs/comparison.log",
+    params:
+        studies=as_param(as_json(STUDIES)),
+    shell:
+        job("audit.comparison:write_comparison {params.studies:q} results paper/published {input.causes:q} {output.table:q}")
+
+
+rule write_report:
+    input:
+        results=ALL_RESULTS,
+        tables=ALL_TABLES,
+        comparison=rules.compare_with_paper.output.table,
+        diagnosis=rules.diagnose_golf.output.table,
+        template="paper/report.html.j2",
+        code=code("rendering.report", *STUDY_MODULES),
+    output:
+        page="results/report.html",
+    log:
+        "results/logs/report.log",
+    params:
+        settings=as_param(as_json({key: config[key] for key in ("studies", "simulations")})),
+    shell:
+        job("rendering.report:write_report {params.settings:q} results {input.template:q} {output.page:q}")
+
+
+rule typeset_tables:
+    input:
+        tables=ALL_TABLES,
+        template="paper/tables.tex.j2",
+        code=code("rendering.pdf"),
+    output:
+        pdf="results/tables.pdf",
+    log:
+        "results/logs/pdf.log",
+    shell:
+        job("rendering.pdf:typeset {input.template:q} {output.pdf:q} {input.tables:q}")
+
+
+rule verify:
+    """Fail unless a run on the real files gives our own results in paper/expected."""
+    localrule: True
+    input:
+        real=lambda wildcards: [required_real_file(study) for study in STUDIES if (EXPECTED / study).is_dir()],
+        results=[f"results/{path.relative_to(EXPECTED)}" for path in sorted(EXPECTED.rglob("*.csv"))],
+    log:
+        "results/logs/verify.log",
+    shell:
+        job(f"audit.verification:verify {EXPECTED} results")

@@ -1,0 +1,40 @@
+from workflow.validation.plan import JOBS
+
+
+rule measure_rejection_rates:
+    input:
+        code=code("validation.experiment"),
+    output:
+        rates="results/validation/cells/{design}_{effect}.csv",
+    log:
+        "results/logs/validation/{design}_{effect}.log",
+    params:
+        settings=as_param(as_json(config["validation"], seed=config["seed"])),
+    shell:
+        job("validation.experiment:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
+
+
+rule collect_rejection_rates:
+    input:
+        cells=[f"results/validation/cells/{design}_{effect}.csv" for design, effect in JOBS],
+        code=code("files"),
+    output:
+        table="results/validation/rates.csv",
+    log:
+        "results/logs/validation/rates.log",
+    shell:
+        job("files:concatenate {output.table:q} {input.cells:q}")
+
+
+rule validation:
+    """Size and power of the paper's, the calibrated and the linear test. Not part of the default build."""
+    input:
+        rates=rules.collect_rejection_rates.output.table,
+        code=code("validation.summary"),
+    output:
+        tables="results/validation/tables.md",
+        figure="results/validation/validation.png",
+    log:
+        "results/logs/validation/summary.log",
+    shell:
+        job("validation.summary:write_summary {input.rates:q} {output.tables:q} {output.figure:q}")
