@@ -24,6 +24,11 @@ def membership(codes: Ints, values: Floats, levels: int) -> sparse.csr_array:
     return sparse.csr_array((values, codes.astype(index), starts), shape=(len(codes), levels))
 
 
+def sparse_rows(matrix: sparse.csr_array, piece: slice) -> sparse.csr_array:
+    """`matrix[piece]`, without the copy when that is all of it."""
+    return matrix if piece.stop - piece.start == matrix.shape[0] else matrix[piece]
+
+
 def tied_ranks(values: Floats, tolerance: float) -> Ints:
     """Dense ranks from 0, in which neighbours no further apart than `tolerance` share a rank."""
     order = np.argsort(values)

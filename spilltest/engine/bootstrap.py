@@ -52,7 +52,7 @@ class RefittedScores:
     """
 
     def __init__(self, partialled: Partialled, basis: Floats, fit: NullFit, sample: Sample) -> None:
-        self._effects = fit.effects
+        self._effects, self._length = fit.effects, sample.n**0.5
         by_sign = membership(sample.clusters, fit.residuals, sample.cluster_count)
         self._effect_totals = (by_sign.T @ fit.effects.design).T.tocsr()
         self._coordinates = (by_sign.T @ fit.fitted).T
@@ -85,7 +85,8 @@ class RefittedScores:
 
     def rows(self, signs: Floats) -> Iterator[Floats]:
         """A for these signs, in arrays of clusters × draws × columns."""
-        theta = np.vstack([signs, self._effects.solve(self._effect_totals @ signs), self._coordinates @ signs])
+        on_effects = self._effects.solve(self._effect_totals @ signs, self._length)
+        theta = np.vstack([signs, on_effects, self._coordinates @ signs])
         draws, width = signs.shape[1], self._vectors.shape[1]
         per_block = WORKING_NUMBERS // (draws * max(width, len(self._vectors) // len(self._sizes)))
         for piece in blocks(len(self._sizes), per_block):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from spilltest.arrays import Floats, Ints, blocks, membership
+from spilltest.arrays import Floats, Ints, blocks, membership, sparse_rows
 from spilltest.engine.basis import Support
 from spilltest.engine.effects import Effects
 from spilltest.engine.exposures import Exposure
@@ -19,6 +19,7 @@ from spilltest.engine.sample import Sample
 from spilltest.memory import require_memory
 from spilltest.progress import tracked
 
+SMALL_NUMBERS = 2**15
 LOWER_THE_DEGREE = "Lower degree=, name fewer attributes, or use larger clusters."
 
 
@@ -78,6 +79,11 @@ class Columns:
         places = [self._places[self._shared[exposure]] for exposure in exposures]
         return sorted({position for place in places for position in range(place.start, place.stop)[:degree]})
 
+    def _whole_if_small(self) -> Floats | None:
+        """On a small table, setting up the sparse products would take longer than the arithmetic."""
+        n = len(self._root_weights)
+        return self.rows(slice(0, n)) if n * self.width <= SMALL_NUMBERS else None
+
     def rows(self, piece: slice) -> Floats:
         block = np.empty((piece.stop - piece.start, self.width))
         for stored in self._stored:
@@ -87,6 +93,8 @@ class Columns:
 
     def sparse_product(self, operator: sparse.csr_array) -> Floats:
         """`operator @ columns`."""
+        if (whole := self._whole_if_small()) is not None:
+            return operator @ whole
         product = np.empty((operator.shape[0], self.width))
         weighted = operator.data * self._root_weights[operator.indices]
         for stored in self._stored:
@@ -97,6 +105,8 @@ class Columns:
 
     def dense_product(self, matrix: Floats) -> Floats:
         """`matrix.T @ columns`."""
+        if (whole := self._whole_if_small()) is not None:
+            return matrix.T @ whole
         product = np.empty((matrix.shape[1], self.width))
         for stored in self._stored:
             by_value = membership(stored.codes, self._root_weights, len(stored.table)).T @ matrix
@@ -118,8 +128,9 @@ class Partialled:
 
     def rows(self, piece: slice) -> Floats:
         block = self._columns.rows(piece)
-        block -= self._design[piece] @ self._on_effects
-        block -= self._fitted[piece] @ self._on_regressors
+        block -= sparse_rows(self._design, piece) @ self._on_effects
+        if self._fitted.size:
+            block -= self._fitted[piece] @ self._on_regressors
         return block
 
     def root(self) -> Floats:
@@ -130,7 +141,7 @@ class Partialled:
         """`operator @ columns`."""
         product = self._columns.sparse_product(operator)
         for piece in blocks(operator.shape[0], 4 * BLOCK_NUMBERS // max(self.width, 1)):
-            part = operator if piece.stop - piece.start == operator.shape[0] else operator[piece]
+            part = sparse_rows(operator, piece)
             product[piece] -= (part @ self._design) @ self._on_effects
             product[piece] -= (part @ self._fitted) @ self._on_regressors
         return product

@@ -59,11 +59,11 @@ class Effects:
         self._factor, self._pivots = np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1
         self.rank = self._eliminated + int(rank)
 
-    def _iterate(self, totals: Floats, scale: float) -> Floats:
+    def _iterate(self, totals: Floats, length: float) -> Floats:
         schur = LinearOperator(
             self._gram.shape, lambda x: self._gram @ x - self._overlap.T @ (self._overlap @ x), dtype=float
         )
-        solution, unfinished = cg(schur, totals, rtol=0.0, atol=1e-14 * scale + 1e-300, maxiter=50_000)
+        solution, unfinished = cg(schur, totals, rtol=0.0, atol=1e-14 * length, maxiter=50_000)
         if unfinished:
             raise DataError(
                 f"The absorbed effects ({self.design.shape[1]:,} levels) are too weakly connected to solve for. "
@@ -71,20 +71,20 @@ class Effects:
             )
         return solution
 
-    def solve(self, totals: Floats) -> Floats:
-        """Coefficients on `design`, given `design.T @ columns`."""
+    def solve(self, totals: Floats, length: float = 1.0) -> Floats:
+        """Coefficients on `design`, given `design.T @ columns` for columns of about this length."""
         if not self._remaining:
             return totals
         first = totals[: self._eliminated]
         reduced = totals[self._eliminated :] - self._overlap.T @ first
         rest = np.zeros_like(reduced)
         if self._pivots is None:
-            for place, scale in enumerate(np.linalg.norm(totals, axis=0)):
-                rest[:, place] = self._iterate(reduced[:, place], scale)
+            for place, column in enumerate(reduced.T):
+                rest[:, place] = self._iterate(column, length)
         elif len(self._pivots):
             rest[self._pivots] = linalg.cho_solve((self._factor, True), reduced[self._pivots])
         return np.vstack([first - self._overlap @ rest, rest])
 
     def remove_from(self, columns: Floats) -> Floats:
-        """The residuals of weighted columns."""
+        """The residuals of weighted columns of unit length."""
         return columns - self.design @ self.solve(self.design.T @ columns)

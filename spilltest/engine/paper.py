@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from spilltest.engine.columns import Columns, Partialled
 from spilltest.engine.hypotheses import Hypothesis
@@ -30,13 +30,14 @@ def paper_test(
     root = partialled.root()
     over_clusters = sample.cluster_sums(fit.residuals)
     scores = Scores(np.hstack([partialled.sums(over_clusters), over_clusters @ controls]))
+    of_columns, of_controls = np.hsplit(np.eye(columns.width + controls.shape[1]), [columns.width])
 
     def evaluate(hypothesis: Hypothesis, degree: int) -> tuple[int, Rung | None, str | None]:
         u = columns.positions(hypothesis.tested, degree) + endogenous
         z = columns.positions(hypothesis.instruments, degree) + outside
         projected = directions_of_projection(root, u, z)
         df = max(projected.shape[1] - len(endogenous), 0)
-        directions = linalg.block_diag(projected, np.eye(controls.shape[1]))
+        directions = np.hstack([of_columns @ projected, of_controls])
         if df == 0:
             return df, None, hypothesis.reason_for_no_rank()
         if reason := reason_if_saturated(directions.shape[1], sample.cluster_count):

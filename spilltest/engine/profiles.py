@@ -1,7 +1,8 @@
 """Mean residuals in bins of an exposure: the data behind `Result.plot`."""
 
 import numpy as np
-from scipy import sparse, special
+import pandas as pd
+from scipy import special
 
 from spilltest.engine.basis import Support
 from spilltest.engine.null_fit import NullFit
@@ -26,10 +27,11 @@ def residual_profile(name: str, support: Support, fit: NullFit, sample: Sample) 
     weighted = fit.residuals[linked] * fit.residual_scale * roots
     weight = np.bincount(bins, roots**2)
     mean = np.bincount(bins, weighted) / weight
-    by_cluster = sparse.csr_array((weighted - mean[bins] * roots**2, (clusters, bins)))
-    present = np.bincount(by_cluster.indices)
+    cell, keys = pd.factorize(clusters * len(mean) + bins)  # A cell is one cluster's part of one bin.
+    bin_of_cell, sums = keys % len(mean), np.bincount(cell, weighted - mean[bins] * roots**2)
+    present = np.bincount(bin_of_cell)
     df = np.maximum(present - 1, 1)
-    error = np.sqrt(np.bincount(by_cluster.indices, by_cluster.data**2) * present / df) / weight
+    error = np.sqrt(np.bincount(bin_of_cell, sums**2) * present / df) / weight
     margin = special.stdtrit(df, (1 + BAND_LEVEL) / 2) * error
     return Profile(
         exposure=name,

@@ -13,7 +13,7 @@ def read_excel(path: Path, sheet: str | None) -> pd.DataFrame:
         if sheet is not None and sheet not in book.sheet_names:
             raise FileError(f"it has no sheet {sheet!r}. {suggestion(sheet, book.sheet_names)}")
         names = book.sheet_names if sheet is None else [sheet]
-        grids = {name: book.parse(name, header=None, dtype=object, na_filter=False) for name in names}
+        grids = pd.read_excel(book, names, header=None, dtype=object, na_filter=False)
     filled = {name: grid for name, grid in grids.items() if grid.size}
     if len(filled) != 1:
         several = f"the sheets {listing(filled)} all hold data. Choose one with the sheet option."

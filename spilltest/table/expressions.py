@@ -67,7 +67,7 @@ class Expression:
 
     def failure(self, error: Exception) -> SpilltestError:
         """Explain why the text could not be evaluated."""
-        unknown = re.search(r"name '(.+?)' is not defined|`(.+?)` is not present", str(error))
+        unknown = re.search(r"name '(.+?)' is not defined|`([^`]+)` is not present", str(error))
         if unknown:
             return unknown_column(unknown[1] or unknown[2], self.known)
         return FormulaError(

@@ -1,9 +1,11 @@
 """The null model's formula, `y ~ x | effects | endogenous ~ instruments`, evaluated on the whole table."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pandas as pd
 from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Token
 
 from spilltest.arrays import Floats, Ints
 from spilltest.errors import FormulaError, counted, listing
@@ -26,11 +28,16 @@ class Model:
     regressor_variables: frozenset[str]  # the table's columns behind the exogenous and endogenous ones
 
 
+@lru_cache(maxsize=256)
+def _operators(text: str) -> list[Token]:
+    return [token for token in tokenize(text) if token.kind is Token.Kind.OPERATOR]
+
+
 def _split(expression: Expression) -> list[list[str]]:
     """The parts between bars, each cut at its tilde. Bars inside function calls are left alone."""
     text = expression.text
     try:
-        operators = [token for token in tokenize(text) if token.kind and token.kind.name == "OPERATOR"]
+        operators = _operators(text)
     except Exception as error:
         raise expression.failure(error) from error
     parts: list[list[str]] = [[]]

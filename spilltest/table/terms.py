@@ -114,7 +114,7 @@ class Terms:
         for term, positions in matrix.model_spec.term_indices.items():
             missing = frame[ALIAS.findall(str(term))].isna().any(axis=1).to_numpy()
             values[np.ix_(missing, positions)] = np.nan
-        labels = matrix.model_spec.column_names
+        labels = [label.replace(".0]", "]") for label in matrix.model_spec.column_names]  # C(year)[T.2], not 2.0
         if len(set(labels)) < len(labels):
             raise FormulaError(f"{self._expression.original!r} makes two columns of the same name.")
         return {label: values[:, place] for place, label in enumerate(labels) if label != "Intercept"}
