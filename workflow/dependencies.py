@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+# Jobs depend on this digest of the library's files: Snakemake is slow with so many inputs to every job.
+LIBRARY = Path("results/library.sha256")
+
 
 @cache
 def _imports(file: Path) -> list[str]:
@@ -22,7 +25,7 @@ def _files(module: str, seen: set[str]) -> Iterator[Path]:
         return
     seen.add(module)
     if module == "spilltest":
-        yield from Path(module).rglob("*.py")
+        yield LIBRARY
     elif module.startswith("workflow.") and (file := Path(*module.split(".")).with_suffix(".py")).is_file():
         yield file
         for name in _imports(file):

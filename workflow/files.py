@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import spilltest as st
+from workflow.provenance import sha256
 
 
 def write_text(text: str, path: Path) -> None:
@@ -23,3 +24,7 @@ def read_texts(path: Path) -> pd.DataFrame:
 
 def concatenate(output: Path, *parts: Path) -> None:
     write_csv(pd.concat(map(read_texts, parts)), output)
+
+
+def write_digest(output: Path, *files: Path) -> None:
+    write_text("".join(f"{sha256(file)}  {file}\n" for file in files), output)

@@ -2,4 +2,6 @@
 rerun-incomplete: true
 default-resources:
   mem_mb: 500
+  processors: 1
   runtime: 30
+scheduler: greedy

@@ -31,6 +31,11 @@ def _dummies(rows: pd.DataFrame, columns: list[str]) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), codes)))
 
 
+def _inverse(gram: sparse.csr_array) -> Floats:
+    """Generalised, since a cell of one player has no residual."""
+    return np.linalg.pinv(gram.toarray(), rtol=1e-13, hermitian=True)
+
+
 class UnweightedMoments:
     """The variant on one specification."""
 
@@ -41,7 +46,7 @@ class UnweightedMoments:
         controls = rows[list(spec.controls)]
         self._x = sparse.hstack([(controls - controls.mean()).to_numpy(), *effects], format="csr")
         self._weighted_x = sparse.diags_array(rows[spec.weights].to_numpy()) @ self._x
-        self._inverse = linalg.pinvh((self._x.T @ self._weighted_x).toarray())
+        self._inverse = _inverse(self._x.T @ self._weighted_x)
 
     def residuals(self, outcome: Floats) -> Floats:
         return outcome - self._x @ (self._inverse @ (self._weighted_x.T @ outcome))
@@ -50,7 +55,7 @@ class UnweightedMoments:
         """S for c, y and cy. T is split into the part of X, which they share, and the part of their basis."""
         over_clusters = self.clusters.T @ sparse.diags_array(self.residuals(outcome))
         shared = over_clusters @ self._x
-        inverse = linalg.pinvh((shared.T @ shared).toarray())
+        inverse = _inverse(shared.T @ shared)
 
         def beyond_x(columns: Floats) -> Floats:
             return columns - shared @ (inverse @ (shared.T @ columns))

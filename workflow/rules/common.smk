@@ -5,7 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from workflow.dependencies import code
+from workflow.dependencies import LIBRARY, code
 from workflow.provenance import kind_of_data
 
 RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or "raw_data").expanduser()
@@ -13,6 +13,14 @@ STUDIES = config["studies"]
 TABLES = {str(number): study for study, own in STUDIES.items() for number in own["tables"].values()}
 ALL_TABLES = [f"results/tables/table{number}.tex" for number in sorted([*TABLES, "A1"])]
 HAS_LATEX = shutil.which("pdflatex") is not None
+
+# With --cores 8 on two cores, eight jobs at once would only slow one another. A cluster's jobs are not held back.
+PROCESSORS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+workflow.register_resource("processors", PROCESSORS)
+
+
+resource_scopes:
+    processors="local",
 
 
 wildcard_constraints:
@@ -32,3 +40,17 @@ def as_json(section, **more):
 def as_param(text):
     """Snakemake would read the braces of JSON in a plain param as wildcards."""
     return lambda wildcards: text
+
+
+rule digest_library:
+    localrule: True
+    input:
+        files=sorted(map(str, Path("spilltest").rglob("*.py"))),
+    output:
+        digest=str(LIBRARY),
+    log:
+        "results/logs/library.log",
+    message:
+        "Noting the library's version"
+    shell:
+        job("files:write_digest {output.digest:q} {input.files:q}")

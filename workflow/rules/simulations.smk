@@ -12,6 +12,8 @@ rule simulate_cell:
         "results/logs/simulations/{errors}_{n}_{design}.log",
     params:
         settings=SIMULATION_SETTINGS,
+    message:
+        "Simulating {wildcards.design}, n = {wildcards.n}, {wildcards.errors} errors"
     shell:
         job("simulations.size:write_cell {wildcards.errors} {wildcards.n} {wildcards.design} {params.settings:q} {output.cell:q}")
 
@@ -29,6 +31,8 @@ rule collect_sizes:
         table="results/simulations/size.csv",
     log:
         "results/logs/simulations/size.log",
+    message:
+        "Collecting the simulated sizes"
     shell:
         job("files:concatenate {output.table:q} {input.cells:q}")
 
@@ -44,6 +48,8 @@ rule render_size_table:
         "results/logs/tables/tableA1.log",
     params:
         settings=SIMULATION_SETTINGS,
+    message:
+        "Rendering Table A1"
     shell:
         job("rendering.tables:write_size_table {params.settings:q} {input.sizes:q} {input.template:q} {output.table:q}")
 

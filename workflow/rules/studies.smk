@@ -60,6 +60,8 @@ rule write_stand_in:
     priority: 2
     resources:
         mem_mb=study_memory,
+    message:
+        "Writing a synthetic stand-in for {wildcards.study}"
     shell:
         job("runner.stand_in:write_stand_in {wildcards.study} {params.settings:q} {output.data:q}")
 
@@ -78,6 +80,8 @@ rule check_file:
     priority: 2
     resources:
         mem_mb=study_memory,
+    message:
+        "Checking {input.data}"
     shell:
         job("runner.reading:check_file {wildcards.study} {params.settings:q} {input.data:q} {output.record:q}")
 
@@ -93,6 +97,8 @@ rule fit_regressions:
         settings=settings_of,
     resources:
         mem_mb=study_memory,
+    message:
+        "Fitting the regressions of {wildcards.study}"
     shell:
         job("runner.regressions:write_regressions {wildcards.study} {params.settings:q} {input.data:q} {output.table:q}")
 
@@ -101,16 +107,32 @@ rule run_tests:
     input:
         unpack(checked_input("runner.spillovers")),
     output:
+        table="results/{study}/tests/{method}.csv",
+    log:
+        "results/logs/{study}/tests_{method}.log",
+    params:
+        settings=settings_of,
+    priority: 2  # The academics' are the longest jobs of all.
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing {wildcards.study} for spillovers ({wildcards.method})"
+    shell:
+        job("runner.spillovers:write_tests {wildcards.study} {params.settings:q} {input.data:q} {output.table:q} {wildcards.method}")
+
+
+rule collect_tests:
+    input:
+        parts=expand("results/{{study}}/tests/{method}.csv", method=["paper", "calibrated", "ladder"]),
+        code=code("files"),
+    output:
         table="results/{study}/tests.csv",
     log:
         "results/logs/{study}/tests.log",
-    params:
-        settings=settings_of,
-    priority: 2  # The academics' is the longest job of all.
-    resources:
-        mem_mb=study_memory,
+    message:
+        "Collecting the tests of {wildcards.study}"
     shell:
-        job("runner.spillovers:write_tests {wildcards.study} {params.settings:q} {input.data:q} {output.table:q}")
+        job("files:concatenate {output.table:q} {input.parts:q}")
 
 
 rule render_table:
@@ -126,6 +148,8 @@ rule render_table:
     params:
         study=lambda wildcards: TABLES[wildcards.number],
         settings=lambda wildcards: study_settings(TABLES[wildcards.number]),
+    message:
+        "Rendering Table {wildcards.number}"
     shell:
         job(
             "rendering.tables:write_study_table {params.study} {params.settings:q} {wildcards.number} results "

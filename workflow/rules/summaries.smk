@@ -16,6 +16,8 @@ rule diagnose_golf:
         settings=as_param(study_settings("golf")),
         placebos=config["diagnosis"]["placebos"],
     priority: 1
+    message:
+        "Running the golf diagnosis"
     shell:
         job("audit.diagnosis:write_diagnosis {params.settings:q} {params.placebos} {input.data:q} {output.table:q}")
 
@@ -38,6 +40,8 @@ rule compare_with_paper:
         "results/logs/comparison.log",
     params:
         studies=as_param(as_json(STUDIES)),
+    message:
+        "Comparing with the printed figures"
     shell:
         job("audit.comparison:write_comparison {params.studies:q} results paper/published {input.causes:q} {output.table:q}")
 
@@ -56,6 +60,8 @@ rule write_report:
         "results/logs/report.log",
     params:
         settings=as_param(as_json({key: config[key] for key in ("studies", "simulations")})),
+    message:
+        "Writing the report"
     shell:
         job("rendering.report:write_report {params.settings:q} results {input.template:q} {output.page:q}")
 
@@ -69,6 +75,8 @@ rule typeset_tables:
         pdf="results/tables.pdf",
     log:
         "results/logs/pdf.log",
+    message:
+        "Typesetting the tables"
     shell:
         job("rendering.pdf:typeset {input.template:q} {output.pdf:q} {input.tables:q}")
 

@@ -10,6 +10,8 @@ rule measure_rejection_rates:
         "results/logs/validation/{design}_{effect}.log",
     params:
         settings=as_param(as_json(config["validation"], seed=config["seed"])),
+    message:
+        "Validating {wildcards.design}, effect {wildcards.effect}"
     shell:
         job("validation.experiment:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
 
@@ -22,6 +24,8 @@ rule collect_rejection_rates:
         table="results/validation/rates.csv",
     log:
         "results/logs/validation/rates.log",
+    message:
+        "Collecting the rejection rates"
     shell:
         job("files:concatenate {output.table:q} {input.cells:q}")
 
@@ -36,5 +40,7 @@ rule validation:
         figure="results/validation/validation.png",
     log:
         "results/logs/validation/summary.log",
+    message:
+        "Summarising the validation"
     shell:
         job("validation.summary:write_summary {input.rates:q} {output.tables:q} {output.figure:q}")

@@ -10,7 +10,6 @@ from workflow.provenance import kind_of_data
 from workflow.runner.reading import read_study
 from workflow.study import CHANNELS, LEVEL, Settings, Specification, load_study
 
-METHODS = ("paper", "calibrated", "ladder")
 COLUMNS = [
     *("data", "panel", "spec", "method", "channel", "degree", "q", "df"),
     *("quadratic", "statistic", "pvalue", "reject", "reason", "n"),
@@ -45,14 +44,12 @@ def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: s
     )
 
 
-def write_tests(name: str, settings: Settings, path: Path, output: Path) -> None:
+def write_tests(name: str, settings: Settings, path: Path, output: Path, method: str) -> None:
     study = load_study(name, settings)
     prepared, kind = read_study(study, path), kind_of_data(path)
     frames = []
     for spec in study.specifications:
         data = spec.table(prepared)
-        peers = peers_of(data, spec)
-        for method in METHODS:
-            result = run_test(data, peers, spec, method, settings["seed"])
-            frames.append(result.to_frame().assign(data=kind, panel=spec.panel, spec=spec.spec, method=method))
+        result = run_test(data, peers_of(data, spec), spec, method, settings["seed"])
+        frames.append(result.to_frame().assign(data=kind, panel=spec.panel, spec=spec.spec, method=method))
     write_csv(pd.concat(frames)[COLUMNS], output)
