@@ -1,0 +1,107 @@
+import csv
+import dataclasses
+import io
+import json
+import pickle
+
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+
+import spilltest as st
+from tests.support import ROOT, compile_latex, run
+
+AWKWARD = ["R&D_share (%)", "<b>", "=1+1", r"$\frac{#1}$ ^~"]
+
+
+@pytest.fixture(params=["calibrated", "paper", "networks", "no verdict"])
+def result(request, table):
+    peers = {name: st.Peers.from_groups(table, name) for name in ("group", "site")}
+    options = {
+        "paper": {"method": "paper"},
+        "networks": {"peers": peers, "cluster": "group"},
+        "no verdict": {"cluster": "year"},
+    }
+    return run(table, **options.get(request.param, {}))
+
+
+def test_a_result_is_frozen(result):
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.reject = True
+    with pytest.raises(TypeError):
+        result.channels["c"] = None
+
+
+def test_a_saved_result_loads_whole(result, tmp_path):
+    assert json.loads(result.to_json(tmp_path / "saved.json"))["format_version"] == 1
+    assert st.load_result(tmp_path / "saved.json") == result
+    assert pickle.loads(pickle.dumps(result)) == result
+
+
+def test_a_result_of_format_1_opens_whole():
+    """Users keep such files. Never remake this one: add a migration instead."""
+    path = ROOT / "tests/stored/synthetic_result_format_1.json"
+    stored, loaded = json.loads(path.read_text()), json.loads(st.load_result(path).to_json())
+    del stored["format_version"]
+    assert {name: loaded[name] for name in stored} == stored
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:200], "not whole JSON"),
+        (lambda text: "[]", "not a saved spilltest result"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "Upgrade"),
+        (lambda text: text.replace('"rungs"', '"other"'), "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_result_is_refused(table, change, message):
+    with pytest.raises(st.FileError, match=message):
+        st.Result.from_json(change(run(table).to_json()))
+
+
+def test_the_printed_result_has_the_verdict_the_linear_test_and_the_notes(table):
+    table["y"] += 2 * np.abs(st.Peers.from_groups(table, "group").exposure(table, "x"))
+    result = run(table, "y ~ x")
+    assert str(result).startswith("Evidence of spillovers")
+    assert f"The linear test does not reject (p = {result.linear_pvalue:.3f})" in str(result)
+    assert "spans the same columns" in str(result)
+
+
+@pytest.mark.parametrize("label", AWKWARD)
+def test_labels_stay_text(table, label, tmp_path):
+    table = table.rename(columns={"y": label})
+    peers = {label: st.Peers.from_groups(table, "group"), "other": st.Peers.from_groups(table, "site")}
+    result = run(table, f"`{label}` ~ x + z", peers, cluster="group", method="paper", degree=2)
+    networks = {row["network"] for row in csv.DictReader(io.StringIO(result.to_csv()))}
+    assert ("'" + label if label.startswith("=") else label) in networks
+    result.plot(tmp_path / "plot.svg")
+    assert "<b>" not in (tmp_path / "plot.svg").read_text()
+    assert st.escape_latex(label) in result.to_latex()
+    compile_latex(result.to_latex(), tmp_path)
+
+
+def test_latex_escapes():
+    assert st.escape_latex("R&D_share (%) <b>") == r"R\&D\_share (\%) \textless{}b\textgreater{}"
+
+
+def test_the_plots_band_is_that_of_a_clustered_regression(table):
+    table["flag"] = table["cost"] > 0
+    result = run(table, attributes=[], exposures=["flag"], weights="w")
+    table["residual"] = smf.wls("y ~ x + z", table, weights=table["w"]).fit().resid
+    own = table[table["flag"]]
+    fit = smf.wls("residual ~ 1", own, weights=own["w"]).fit(
+        cov_type="cluster", cov_kwds={"groups": own["group"]}, use_t=True
+    )
+    profile = result.profiles[0]
+    band = [profile.mean[1] - profile.margin[1], profile.mean[1] + profile.margin[1]]
+    assert band == pytest.approx(fit.conf_int().iloc[0].tolist())
+    assert [axes.get_xlabel() for axes in result.plot().axes] == ["flag", "peers' predicted outcome"]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "kept.txt").write_text("old")
+    with pytest.raises(KeyboardInterrupt), st.atomic_path(path) as partial:
+        partial.write_text("half")
+        raise KeyboardInterrupt
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

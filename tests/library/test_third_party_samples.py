@@ -1,0 +1,50 @@
+"""Public Stata test files, and the friendship network of Cai, de Janvry and Sadoulet (2015)."""
+
+import numpy as np
+import pytest
+
+import spilltest as st
+from spilltest.cli.main import main
+from tests.support import assert_same, notes
+
+STATA_FILES = "datefactor encodecp missing_test sample stata14_118 stata4_115 stata8_115 statacar sun6 test2_115"
+FORMULA = (
+    "takeup_survey ~ intensive + male + age + agpop + ricearea_2010 + literacy + risk_averse + disaster_prob | village"
+)
+SAMPLE = "delay == 1 & info_none == 1"
+
+
+@pytest.mark.filterwarnings("ignore::spilltest.SpilltestWarning")
+@pytest.mark.parametrize("name", STATA_FILES.split())
+def test_stata_files_open(sample_file, name):
+    table = st.read_table(sample_file(f"stata/{name}.dta"))
+    assert table.size
+    assert not np.isinf(table.select_dtypes("number")).any(axis=None)
+
+
+def test_the_friendship_network_from_python_and_the_command_line(sample_file, tmp_path):
+    survey, links = st.read_table(sample_file("cai2015/0422survey.dta")), sample_file("cai2015/0422allinforawnet.dta")
+    survey["treated"] = ((survey["delay"] == 0) & (survey["intensive"] == 1)).astype(int)
+    peers = st.Peers.from_edges(survey, st.read_table(links), id="id", source="id", target="network_id")
+    assert (peers.units, peers.links, peers.isolates, peers.dropped["blank"]) == (4_902, 16_997, 373, 431)
+    result = st.s_test(FORMULA, survey, peers, attributes="treated", cluster="address", sample=SAMPLE)
+    assert "877 of the 16,997 links cross clusters" in notes(result)
+
+    survey.to_parquet(data := tmp_path / "survey.parquet")
+    options = [
+        "--id",
+        "id",
+        "--source",
+        "id",
+        "--target",
+        "network_id",
+        "--attributes",
+        "treated",
+        "--cluster",
+        "address",
+    ]
+    saved = str(tmp_path / "result.json")
+    main(
+        ["run", str(data), "--formula", FORMULA, "--sample", SAMPLE, "--edges", str(links), *options, "--output", saved]
+    )
+    assert_same(result, st.load_result(saved))

@@ -1,0 +1,56 @@
+# Override any of this with `--config key=value` or `--configfile mine.yaml`. See docs/replication.md.
+format_version: 1
+data: auto  # auto: a synthetic stand-in where a real file is absent; real: stop instead
+seed: 0
+
+studies:
+  golf:
+    file: pga_data.dta
+    tables: {tests: "1", regressions: E1}
+    public_copy:
+      url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
+      sha256: 354d17385f4ca57c9400a0fef7f2183e9bcdce8c1a29bab57c6e258409b68aae
+      member: Stata/pga_data.dta
+  roommates:
+    file: uctdata_balanced.dta
+    tables: {tests: "2", regressions: E2}
+  deskmates:
+    file: final.dta
+    tables: {tests: "3", regressions: E3}
+    public_copy:
+      url: https://raw.githubusercontent.com/ETymch/Econometrics_2023/54432d486c5d8f708cf2aec74f73af98a6fafaa9/Datasets/final.dta
+      sha256: c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd
+  academics:
+    # We have not seen the real file. Its name and the names on the right are ours: put in the deposit's.
+    file: academics.dta
+    tables: {tests: "4", regressions: E4}
+    mem_mb: 2000
+    cluster: university-year  # or university, or author
+    stand_in_scale: 1.0
+    columns:
+      author: author
+      university: university
+      year: year
+      jel: jel
+      output: output
+      career_output: career_output
+      woman: woman
+      age: age
+      weight: weight
+      # Built from the columns above, unless named.
+      peer_count: null
+      peer_output: null
+      peer_field_output: null
+      peer_age: null
+
+simulations:
+  replications: 1000
+  sizes: [100, 200, 400, 700, 1000]
+  units_per_cluster: 4  # Not printed in the paper, and chosen by fit to its Table A1. A whole number, or sqrt.
+
+diagnosis:
+  placebos: 100
+
+validation:
+  null_replications: 1000
+  power_replications: 300

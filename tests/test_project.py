@@ -1,0 +1,87 @@
+"""Rules that hold for the tree as a whole."""
+
+import ast
+import inspect
+import re
+import shlex
+import tomllib
+
+import pytest
+from packaging.requirements import Requirement
+
+import spilltest as st
+from spilltest.cli.main import main
+from tests.support import ROOT
+from workflow.runner.stand_in import write_stand_in
+
+# A part may import those before it.
+LAYERS = [
+    *("errors", "arrays", "files", "memory", "progress", "table", "peers", "readers", "results", "engine"),
+    *("absorption", "procedure", "api", "cli"),
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_imports_run_one_way():
+    for file in (ROOT / "spilltest").rglob("[a-z]*.py"):
+        layer = LAYERS.index(file.relative_to(ROOT / "spilltest").parts[0].removesuffix(".py"))
+        for package, *inner in (name.split(".") for name in imports(file)):
+            assert package not in ("workflow", "snakemake", "jinja2"), file
+            assert package != "spilltest" or not inner or LAYERS.index(inner[0]) <= layer, file
+    for file in (ROOT / "workflow").rglob("*.py"):
+        assert not [name for name in imports(file) if name.startswith("spilltest.")], file
+
+
+def test_the_pins_satisfy_the_project():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pins = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
+    for wanted in map(Requirement, sum(project["optional-dependencies"].values(), project["dependencies"])):
+        versions = [version for name, version in pins if name == wanted.name]
+        assert versions and all(version in wanted.specifier for version in versions), wanted
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/method.md", "docs/reference.md", "README.md"])
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, stand_in_golf):
+    monkeypatch.chdir(tmp_path)
+    examples, names = blocks(page, "python"), {}
+    assert examples
+    for example in examples:
+        exec(example, names)
+    for command in blocks(page, "sh"):
+        if command.startswith("spilltest run"):
+            assert main(shlex.split(command.replace("\\\n", ""))[1:]) == 0
+    printed = capsys.readouterr().out
+    for shown in blocks(page, "text"):
+        assert shown in printed
+
+
+@pytest.fixture
+def stand_in_golf(tmp_path):
+    write_stand_in("golf", {"seed": 0}, tmp_path / "raw_data/golf/pga_data.dta")
+
+
+def test_the_reference_names_every_public_name_argument_and_flag(capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "--help"])
+    flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
+    arguments = [*inspect.signature(st.s_test).parameters, *inspect.signature(st.read_table).parameters]
+    reference = (ROOT / "docs/reference.md").read_text()
+    assert [name for name in (*st.__all__, *arguments, *flags) if name not in reference] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,214 @@
+"""A miniature of the whole workflow, in a copy of the project under a path with a space."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+import spilltest as st
+from tests.support import ROOT, make_table
+
+pytestmark = pytest.mark.xdist_group("build")
+MINIATURE = """
+simulations: {replications: 10, sizes: [200]}
+diagnosis: {placebos: 2}
+validation: {null_replications: 3}
+studies: {academics: {stand_in_scale: 0.03}}
+"""
+STUDIES = ("golf", "roommates", "deskmates", "academics")
+NUMBERS = ("1", "2", "3", "4", "E1", "E2", "E3", "E4")
+SUMMARIES = {"comparison.csv", "report.html"}
+
+
+def start(project, *arguments, cores=8, **variables):
+    environment = {name: value for name, value in os.environ.items() if name != "SPILLTEST_RAW_DATA"} | variables
+    command = [sys.executable, "-m", "snakemake", "--configfile", "miniature.yaml", "--cores", str(cores), *arguments]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    return subprocess.Popen(command, cwd=project, env=environment, start_new_session=True, **streams)
+
+
+def snakemake(project, *arguments, fails=False, **options):
+    process = start(project, *arguments, **options)
+    output = process.communicate()[0]
+    assert bool(process.returncode) == fails, output
+    return output
+
+
+def pending(project):
+    """The files under results/ that a run would make."""
+    lines = snakemake(project, "--summary").splitlines()
+    return {line.split("\t")[0].removeprefix("results/") for line in lines if line.endswith("\tupdate pending")}
+
+
+def edit(path):
+    path.write_text(path.read_text() + "\n")
+
+
+def tables(project):
+    return {file.relative_to(project): file.read_bytes() for file in (project / "results").rglob("*.csv")}
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build") / "my project"
+    for name in ("spilltest", "workflow", "paper", "profiles"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", folder)
+    (folder / "miniature.yaml").write_text(MINIATURE)
+    return folder, snakemake(folder)
+
+
+@pytest.fixture
+def project(built, tmp_path):
+    return shutil.copytree(built[0], tmp_path / "my copy")
+
+
+def test_everything_is_built_and_stamped(built):
+    folder, console = built
+    results = folder / "results"
+    for number in NUMBERS:
+        assert "(synthetic data)" in (results / f"tables/table{number}.tex").read_text()
+        assert f"Table {number} was built from synthetic data" in console
+    assert "simulated data" in (results / "tables/tableA1.tex").read_text()
+    for name in STUDIES:
+        for file in (results / name).glob("*.csv"):
+            assert set(pd.read_csv(file)["data"]) == {"synthetic"}
+    compared = pd.read_csv(results / "comparison.csv")
+    assert set(compared[compared["study"].isin(STUDIES)]["status"]) == {"not checked"}
+
+
+def test_every_printed_figure_of_the_studies_is_compared(built):
+    printed = [pd.read_csv(ROOT / f"paper/published/table{number}.csv") for number in NUMBERS]
+    count = sum(table.drop(columns=["panel", "spec", "term"], errors="ignore").count().sum() for table in printed)
+    assert pd.read_csv(built[0] / "results/comparison.csv")["study"].isin(STUDIES).sum() == count
+
+
+def test_the_output_columns(built):
+    expected = {
+        "golf/regressions.csv": "data,panel,spec,term,coef,se,pvalue,n,clusters",
+        "golf/tests.csv": "data,panel,spec,method,channel,degree,q,df,quadratic,statistic,pvalue,reject,reason,n",
+        "simulations/size.csv": "errors,n,degree,design,size_chi2,size_normal,replications",
+    }
+    assert {name: (built[0] / "results" / name).read_text().splitlines()[0] for name in expected} == expected
+
+
+def test_the_report_is_whole_and_self_contained(built):
+    page = (built[0] / "results/report.html").read_text()
+    assert set(re.findall(r'<table id="table(\w+)"', page)) == {*NUMBERS, "A1"}
+    assert "<svg" in page
+    assert not re.search(r'(src|href)="[^#]', page)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_tables_are_typeset_within_the_margins(built):
+    assert (built[0] / "results/tables.pdf").read_bytes().startswith(b"%PDF")
+    assert "off the margin" not in built[1]
+
+
+def test_without_latex_the_build_says_so_and_succeeds(project, tmp_path):
+    (tools := tmp_path / "bin").mkdir()
+    for tool in ("bash", "tee"):
+        (tools / tool).symlink_to(shutil.which(tool))
+    for name in ("tables.pdf", "report.html"):
+        (project / "results" / name).unlink(missing_ok=True)
+    assert "No LaTeX" in snakemake(project, PATH=str(tools))
+    assert (project / "results/report.html").exists()
+
+
+def test_a_second_run_does_nothing(built):
+    assert "Nothing to be done" in snakemake(built[0])
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("paper/deskmates.tex.j2", {"report.html"}),
+        (
+            "workflow/studies/deskmates.py",
+            SUMMARIES
+            | {f"deskmates/{name}" for name in ("synthetic.dta", "source.json", "regressions.csv", "tests.csv")},
+        ),
+    ],
+)
+def test_editing_a_study_reruns_it_and_the_summaries_alone(project, source, expected):
+    edit(project / source)
+    assert {
+        name for name in pending(project) if not name.startswith(("tables.pdf", "deskmates/tests/"))
+    } == expected | {"tables/table3.tex", "tables/tableE3.tex"}
+
+
+def test_editing_the_library_reruns_everything(project):
+    edit(project / "spilltest/engine/basis.py")
+    assert pending(project) >= {str(file.relative_to("results")) for file in tables(project)}
+
+
+def test_a_killed_run_completes_on_one_core_with_the_same_numbers(project):
+    before = tables(project)
+    for name in (
+        "deskmates/tests.csv",
+        "deskmates/tests/ladder.csv",
+        "golf/diagnosis.csv",
+        "simulations/cells/t10_200_rand.csv",
+    ):
+        (project / "results" / name).unlink()
+    with start(project, cores=1) as process:
+        next(line for line in process.stdout if "Testing deskmates" in line)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not (project / "results/deskmates/tests.csv").exists()
+    snakemake(project, "--unlock")
+    snakemake(project, cores=1)
+    assert tables(project) == before
+
+
+def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project, tmp_path):
+    real = tmp_path / "raw data/roommates/uctdata_balanced.dta"
+    real.parent.mkdir(parents=True)
+    raw = {"SPILLTEST_RAW_DATA": str(real.parents[1])}
+    assert "10.3886/E174501V1" in snakemake(project, "roommates", "--config", "data=real", fails=True, **raw)
+    shutil.copy(project / "results/roommates/synthetic.dta", real)
+    assert "10.3886/E174501V1" in snakemake(project, "roommates", "--config", "data=real", fails=True, **raw)
+
+    pyreadstat.write_dta(st.read_table(real), real)
+    os.utime(real, (0, 0))
+    snakemake(project, "roommates", "--config", "data=real", **raw)
+    assert "synthetic" not in (project / "results/tables/table2.tex").read_text().lower()
+
+    real.write_bytes(real.read_bytes()[:50_000])
+    os.utime(real, (0, 0))
+    assert re.search("Cannot read .*uctdata_balanced.dta", snakemake(project, "roommates", fails=True, **raw))
+
+
+def test_the_config_is_checked_and_format_1_still_opens(project):
+    assert "'dta' was unexpected" in snakemake(project, "--dry-run", "--config", "dta=real", fails=True)
+    shutil.copy(ROOT / "tests/stored/config_format_1.yaml", project / "miniature.yaml")
+    assert re.search(r"simulate_cell +50", snakemake(project, "--dry-run"))
+
+
+def test_a_validation_job_runs(project):
+    snakemake(project, cell := "results/validation/cells/two-networks_none.csv")
+    assert pd.read_csv(project / cell)[["data", "replications"]].to_numpy().tolist() == [["synthetic", 3]]
+
+
+def test_a_fifth_study_takes_just_the_steps_of_the_page(project):
+    page = (ROOT / "docs/architecture.md").read_text()
+    steps = dict(re.findall(r"`([\w/.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL))
+    assert list(steps) == ["workflow/studies/teams.py", "paper/teams.tex.j2", "workflow/config.yaml"]
+    config = project / "workflow/config.yaml"
+    config.write_text(config.read_text().replace("studies:\n", steps.pop("workflow/config.yaml"), 1))
+    for name, text in steps.items():
+        (project / name).write_text(text)
+    (project / "raw_data/teams").mkdir(parents=True)
+    make_table().rename(columns={"group": "team", "x": "skill", "y": "sales"}).to_stata(
+        project / "raw_data/teams/teams.dta"
+    )
+
+    snakemake(project, "teams", "all")
+    assert pd.read_csv(project / "results/teams/tests.csv")["reject"].notna().sum() == 12
+    assert all("180" in (project / f"results/tables/table{number}.tex").read_text() for number in ("5", "E5"))
+    assert 'id="tableE5"' in (project / "results/report.html").read_text()

@@ -1,0 +1,119 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import ROOT
+from tests.workflow import references
+from workflow.audit.comparison import write_comparison
+from workflow.audit.diagnosis import write_diagnosis
+from workflow.audit.verification import differences
+from workflow.files import concatenate, read_texts
+from workflow.runner.regressions import write_regressions
+from workflow.runner.spillovers import write_tests
+
+pytestmark = pytest.mark.xdist_group("real data")
+STUDIES = ("golf", "deskmates")
+EXPECTED = ROOT / "paper/expected"
+
+
+@pytest.fixture(scope="module")
+def results(real_file, settings, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    for name in STUDIES:
+        path = real_file(f"{name}/{settings[name]['file']}")
+        write_regressions(name, settings[name], path, folder / name / "regressions.csv")
+        parts = [folder / name / method for method in ("paper", "calibrated", "ladder")]
+        for part in parts:
+            write_tests(name, settings[name], path, part, part.name)
+        concatenate(folder / name / "tests.csv", *parts)
+    return folder
+
+
+def rows(path, **wanted):
+    table = pd.read_csv(path).astype({"panel": object}).fillna({"panel": ""})
+    return table[np.all([table[name] == value for name, value in wanted.items()], axis=0)]
+
+
+def test_golf_regressions(results):
+    table = rows(results / "golf/regressions.csv", data="real").set_index(["spec", "term"])
+    found = table.loc[list(references.GOLF_ESTIMATES), ["coef", "se"]].round(7)
+    assert list(found.itertuples(index=False, name=None)) == list(references.GOLF_ESTIMATES.values())
+    assert table.groupby("spec")["n"].first().tolist() == [17_492, 17_182, 17_492]
+
+
+@pytest.mark.parametrize("panel", "ABCD")
+def test_deskmates_regressions(results, panel):
+    table = rows(results / "deskmates/regressions.csv", panel=panel, term="deskmate_baseline")
+    assert tuple(table["coef"].round(6)) == references.DESKMATES_COEFFICIENTS[panel]
+    assert tuple(table["se"].round(6)) == references.DESKMATES_ERRORS[panel]
+    assert set(table["clusters"]) == {12}
+
+
+@pytest.mark.parametrize(("study", "panel", "spec", "method"), references.STATISTICS)
+def test_statistics(results, study, panel, spec, method):
+    table = rows(results / study / "tests.csv", panel=panel, spec=spec, method=method).head(3)
+    assert (
+        list(zip(table["quadratic"].round(4), table["df"], strict=True))
+        == references.STATISTICS[study, panel, spec, method]
+    )
+
+
+def test_deskmates_pvalues(results):
+    path = results / "deskmates/tests.csv"
+    for (panel, spec), expected in references.DESKMATES_PVALUES.items():
+        assert rows(path, panel=panel, spec=spec, method="calibrated")["pvalue"].round(3).tolist() == expected
+    rejected = rows(path, method="ladder", channel="s", reject=True)
+    assert rejected[["panel", "spec", "pvalue"]].round(3).to_numpy().tolist() == [
+        ["B", "vi", 0.048],
+        ["D", "ii", 0.014],
+    ]
+
+
+def test_the_printed_formula_has_no_verdict_for_any_deskmates(results):
+    table = rows(results / "deskmates/tests.csv", method="paper")
+    assert len(table) == 24 * 4
+    assert table["reject"].isna().all()
+    assert table["reason"].str.contains("only 12 clusters").all()
+
+
+def test_the_comparison_finds_the_known_differences_and_no_others(results, settings):
+    shutil.copytree(EXPECTED / "simulations", results / "simulations")
+    output, paper = results / "comparison.csv", ROOT / "paper"
+    write_comparison(
+        {name: settings[name] for name in STUDIES}, results, paper / "published", paper / "causes.csv", output
+    )
+    table = read_texts(output).query("data == 'real'")
+    differing = table[table["status"] == "differs"]
+    assert {
+        " ".join(filter(None, key)) for key in differing[["table", "panel", "spec", "term", "quantity"]].to_numpy()
+    } == {
+        *(f"1 {spec} {name}" for spec in ("i", "ii") for name in ("s test", "c channel", "y channel", "cy channel")),
+        *("1 iii y channel", "1 iii degrees", "E1 ii putts coef", "E1 ii greenrd se", "E1 ii drivdist stars"),
+        *("E1 iii handicap_x_hand_i stars", "E1 iii first_year_x_hand_i stars", "E3 A iv deskmate_baseline se"),
+        *(f"E3 C i deskmate_baseline {name}" for name in ("coef", "stars")),
+        *(f"E3 D i deskmate_baseline {name}" for name in ("coef", "se")),
+    }
+    assert "Not known." not in set(differing["cause"])
+    assert table[table["status"] == "undefined"].groupby("table").size().to_dict() == {"3": 96}
+    # The cause that is given for A(iv).
+    assert (
+        rows(results / "deskmates/regressions.csv", panel="A", spec="iv", term="baseline")["se"].round(3).item()
+        == 0.057
+    )
+
+
+def test_the_diagnosis(real_file, settings, tmp_path):
+    write_diagnosis(settings["golf"], 4, real_file("golf/pga_data.dta"), tmp_path / "diagnosis.csv")
+    table = pd.read_csv(tmp_path / "diagnosis.csv").set_index("computation")
+    variant, printed = table.loc["unweighted moments"], table.loc["printed formula"]
+    assert variant["statistic"].agg(["min", "max"]).round(1).tolist() == [16.7, 32.8]
+    assert (variant["reject"].sum(), printed["reject"].sum()) == (9, 2)
+    assert variant["placebo_rejection_rate"].min() == 1
+    assert printed["placebo_rejection_rate"].mean() < 0.25
+
+
+@pytest.mark.parametrize("file", [f"{study}/{name}.csv" for study in STUDIES for name in ("regressions", "tests")])
+def test_the_expected_results_are_current(results, file):
+    assert differences(read_texts(EXPECTED / file), read_texts(results / file)) == []
