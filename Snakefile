@@ -20,7 +20,9 @@ rule all:
     """The nine tables, the comparison with the paper, the report and, where LaTeX is installed, the PDF."""
     default_target: True
     input:
+        ALL_RESULTS,
         ALL_TABLES,
+        "results/golf/diagnosis.csv",
         "results/comparison.csv",
         "results/report.html",
         ["results/tables.pdf"] if HAS_LATEX else [],

@@ -1,5 +1,5 @@
 # snakemake --profile profiles/slurm
-# Add your site's slurm_account and slurm_partition with --default-resources, or in profiles/default.
+# Your site's slurm_account and slurm_partition go under default-resources in profiles/default.
 executor: slurm
 jobs: 64
 latency-wait: 60

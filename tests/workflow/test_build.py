@@ -113,7 +113,7 @@ def test_the_tables_are_typeset_within_the_margins(built):
 
 def test_without_latex_the_build_says_so_and_succeeds(project, tmp_path):
     (tools := tmp_path / "bin").mkdir()
-    for tool in ("bash", "tee"):
+    for tool in ("bash", "tee", "which"):
         (tools / tool).symlink_to(shutil.which(tool))
     for name in ("tables.pdf", "report.html"):
         (project / "results" / name).unlink(missing_ok=True)

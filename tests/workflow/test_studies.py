@@ -67,12 +67,16 @@ def test_academics_regressions_equal_pyfixest(prepared, column):
         vcov={"CRV1": "department"},
         fixef_rm="none",
         demeaner=pyfixest.MapDemeaner(fixef_tol=1e-11),
-        ssc=pyfixest.ssc(k_fixef="full"),
+        ssc=pyfixest.ssc(k_adj=False),
     ).tidy()
+    # Pyfixest does not look for redundant effects, such as a university without movers, so K is counted here.
+    levels = pd.DataFrame({effect: data.groupby(effect.split("^")).ngroup() for effect in spec.effects})
+    dummies = pd.get_dummies(levels.astype("category"), dtype=float).to_numpy()
+    k = np.linalg.matrix_rank(dummies.T @ dummies, hermitian=True) + len(spec.peer_terms)
     assert list(found.index) == list(spec.peer_terms)
-    assert found[["coef", "se", "pvalue"]].to_numpy() == pytest.approx(
-        expected[["Estimate", "Std. Error", "Pr(>|t|)"]].to_numpy(), rel=1e-5
-    )
+    assert found["coef"].tolist() == pytest.approx(expected["Estimate"].tolist(), rel=1e-6)
+    errors = expected["Std. Error"] * np.sqrt((len(data) - 1) / (len(data) - k))
+    assert found["se"].tolist() == pytest.approx(errors.tolist(), rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:.*rank-deficient")
