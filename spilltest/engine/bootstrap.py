@@ -70,8 +70,10 @@ class RefittedScores:
         self._starts = np.concatenate([[0], np.cumsum(self._sizes)])
         self._forms = forms[order]
         self._vectors = np.empty((len(order), basis.shape[1]))
-        for piece in blocks(len(order), WORKING_NUMBERS // partialled.width):
-            self._vectors[piece] = partialled.sums(operator[order[piece]]) @ basis
+        pieces = list(blocks(len(order), BLOCK_NUMBERS // partialled.width))
+        summed = over_blocks(lambda piece: partialled.sums(operator[order[piece]]) @ basis, pieces, "Summing")
+        for vectors, piece in zip(summed, pieces, strict=True):
+            self._vectors[piece] = vectors
 
     @staticmethod
     def _items(residuals: sparse.csr_array, clusters: Ints) -> tuple[Ints, sparse.csr_array, sparse.csr_array]:

@@ -44,7 +44,12 @@ def _decode(path: Path, encoding: str | None) -> str:
             text = raw.decode(attempt)
         except LookupError as error:
             raise OptionError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'windows-1252'.") from error
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if attempt == "utf-8" and not raw.decode(errors="ignore").isascii():
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise FileError(
+                    f"line {line:,} is not UTF-8, though other text is. Mend it, or set the encoding option."
+                ) from error
             continue
         if "\0" in text:
             raise FileError("it is not a text file, or needs the encoding option.")

@@ -1,11 +1,12 @@
 """The saved JSON format."""
 
 import json
-from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from dataclasses import fields, is_dataclass
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from spilltest.errors import FileError, first_line
-from spilltest.results.parts import Channel, Findings, FrozenMap, Network, Profile, Rung
+from spilltest.results.parts import Findings, FrozenMap
 
 FORMAT = "spilltest-result"
 FORMAT_VERSION = 1
@@ -20,20 +21,20 @@ def dump(findings: Findings) -> str:
     return json.dumps(saved, default=_plain, indent=2, allow_nan=False) + "\n"
 
 
-def _channels(saved: dict[str, Any]) -> FrozenMap[Channel]:
-    def channel(entries: dict[str, Any]) -> Channel:
-        return replace(Channel(**entries), rungs=tuple(Rung(**rung) for rung in entries["rungs"]))
-
-    return FrozenMap({name: channel(entries) for name, entries in saved.items()})
-
-
-def _network(saved: dict[str, Any]) -> Network:
-    return replace(Network(**saved), channels=_channels(saved["channels"]))
-
-
-def _profile(saved: dict[str, Any]) -> Profile:
-    series: dict[str, Any] = {name: tuple(saved[name]) for name in ("at", "mean", "margin", "rows")}
-    return Profile(saved["exposure"], **series)
+def _restore(kind: Any, saved: Any) -> Any:
+    """Rebuild a value from JSON by its annotation, so that an entry of the wrong type fails here and not later."""
+    origin, inner = get_origin(kind), get_args(kind)
+    if origin is UnionType:
+        return None if saved is None else _restore(inner[0], saved)
+    if origin is tuple:
+        return tuple(_restore(inner[0], item) for item in saved)
+    if origin is FrozenMap:
+        return FrozenMap({name: _restore(inner[0], item) for name, item in saved.items()})
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(**{field.name: _restore(field.type, saved[field.name]) for field in fields(kind)})
+    if saved is None or kind(saved) != saved:
+        raise ValueError(f"{saved!r} is no {kind.__name__}")
+    return kind(saved)
 
 
 def load(text: str | bytes, origin: str) -> dict[str, Any]:
@@ -47,12 +48,6 @@ def load(text: str | bytes, origin: str) -> dict[str, Any]:
     if (version := saved.get("format_version")) != FORMAT_VERSION:
         raise FileError(f"{origin} has format version {version!r}, and this release reads 1. Upgrade spilltest.")
     try:
-        return {field.name: saved[field.name] for field in fields(Findings)} | {
-            "channels": _channels(saved["channels"]),
-            "networks": FrozenMap({name: _network(entries) for name, entries in saved["networks"].items()}),
-            "coefficients": FrozenMap(saved["coefficients"]),
-            "notes": tuple(saved["notes"]),
-            "profiles": tuple(map(_profile, saved["profiles"])),
-        }
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        return vars(_restore(Findings, saved))
+    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise FileError(f"{origin} is damaged: an entry is missing or malformed ({first_line(error)}).") from error

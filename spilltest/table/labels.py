@@ -1,6 +1,7 @@
 """Ids and group labels, matched by what they say and not by how they are stored."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,10 +18,10 @@ WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
 
 
 def spelling(value: object) -> str | None:
-    """One spelling for 12, 12.0 and " 12", and None for a blank."""
+    """One spelling for 12, 12.0 and " 12", and for texts that look the same; None for a blank."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    text = str(value).strip()
+    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
     whole = WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text or None
 

@@ -191,3 +191,8 @@ def test_default_clusters_follow_the_peers(table):
 def test_links_across_clusters_are_counted():
     table = make_table().assign(block=lambda own: (own.index + 1) // 3)
     assert "240 of the 360 links cross clusters" in notes(run(table, cluster="block"))
+
+
+def test_labels_that_look_the_same_are_one_group():
+    table = FOUR.assign(town=["São Paulo", "São\u00a0Paulo", "Sa\u0303o Paulo", " São  Paulo "])
+    assert st.Peers.from_groups(table, "town").counts.tolist() == [3, 3, 3, 3]

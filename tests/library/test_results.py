@@ -53,6 +53,8 @@ def test_a_result_of_format_1_opens_whole():
         (lambda text: "[]", "not a saved spilltest result"),
         (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "Upgrade"),
         (lambda text: text.replace('"rungs"', '"other"'), "damaged"),
+        (lambda text: text.replace('"alpha": 0.05', '"alpha": null'), "damaged"),
+        (lambda text: text.replace('"reject": false', '"reject": "no"'), "damaged"),
     ],
 )
 def test_a_damaged_or_newer_result_is_refused(table, change, message):
