@@ -15,7 +15,7 @@ def enumerates(clusters: int, draws: int) -> bool:
 
 def pattern_count(clusters: int, draws: int) -> int:
     """The observed sample included. A pattern and its opposite give the same T, so half of all is enough."""
-    return 2 ** (clusters - 1) if enumerates(clusters, draws) else draws + 1
+    return 2 ** (clusters - 1) if enumerates(clusters, draws) else int(draws) + 1
 
 
 def data_order(*keys: Floats) -> Ints:

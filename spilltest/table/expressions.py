@@ -69,7 +69,12 @@ class Expression:
         """Explain why the text could not be evaluated."""
         unknown = re.search(r"name '(.+?)' is not defined|`([^`]+)` is not present", str(error))
         if unknown:
-            return unknown_column(unknown[1] or unknown[2], self.known)
+            name = unknown[1] or unknown[2]
+            if re.search(rf"\b{re.escape(name)}\s*\(", self.text):
+                return FormulaError(
+                    f"There is no function {name!r}. Write C(f) for dummies, and np.log(x) or the like."
+                )
+            return unknown_column(name, self.known)
         return FormulaError(
             f"Cannot evaluate {self.original!r}: {self.restore(first_line(error))} "
             "(a column name with spaces or symbols goes in `backticks`)."

@@ -3,11 +3,14 @@
 import math
 import warnings
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Token
 from formulaic.transforms import TRANSFORMS
 
 from spilltest.arrays import Floats
@@ -54,6 +57,7 @@ class Terms:
     def evaluate(self, text: str) -> dict[str, Floats]:
         """The columns without the constant; each is NaN where a variable behind it is missing."""
         terms = [term for term in self.factors(text) if term != ["1"]]
+        self._refuse_bare_powers(text)
         factors = {factor for term in terms for factor in term}
         variables = {alias: self._variable(alias, alias in factors) for alias in set(ALIAS.findall(text))}
         plain = {alias for alias, values in variables.items() if isinstance(values, np.ndarray)}
@@ -66,12 +70,21 @@ class Terms:
         named = {self._expression.restore(label): values for label, values in columns.items()}
         return {name: require_finite(values, name) for name, values in named.items()}
 
+    def _refuse_bare_powers(self, text: str) -> None:
+        """Formulaic reads x^2 as x crossed with itself, which is x."""
+        for base, operator in pairwise(tokenize(text) if "^" in text or "**" in text else ()):
+            if operator.token in ("^", "**") and base.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
+                name = self._expression.restore(base.token)
+                raise FormulaError(f"Write a power as I({name}**2), and an interaction of regressors as a:b.")
+
     def _variable(self, alias: str, bare: bool) -> Any:
         """Float64 where the values are numbers, so that small integer types cannot overflow."""
         name = self._expression.columns[alias]
         values = column(self._table, name)
         if isinstance(values.dtype, pd.CategoricalDtype):
             return values.array
+        if pd.api.types.is_datetime64_any_dtype(values):  # A number of days, as in Stata.
+            values = (values - values.min()) / pd.Timedelta(days=1)
         parsed, words = parse_numbers(values)
         if pd.api.types.is_numeric_dtype(values):
             return parsed

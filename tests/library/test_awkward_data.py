@@ -121,6 +121,9 @@ def test_unusable_values_are_named(table, change, options, message):
         ({"sample": "yeer > 1"}, "Did you mean 'year'"),
         ({"sample": "year > 100"}, "No rows are left"),
         ({"sample": "x + 1"}, "true or false"),
+        ({"formula": "y ~ x + x^2"}, r"I\(x\*\*2\)"),
+        ({"formula": "y ~ x + np.log(w)**2"}, "Write a power"),
+        ({"formula": "y ~ x + i(year)"}, "no function 'i'"),
         ({"formula": "y x"}, "Cannot read the formula"),
         ({"formula": "y ~ (x"}, "Cannot evaluate"),
         ({"formula": "y + z ~ x"}, "2 outcomes"),
@@ -177,3 +180,13 @@ def test_work_that_cannot_fit_is_refused_with_a_remedy(monkeypatch):
         run(table, degree=2, draws=10**7)
     with pytest.raises(st.TooLargeError, match="Lower k or the radius"):
         st.Peers.from_coordinates(table, ["east", "north"], radius=0.5)
+
+
+def test_a_date_is_a_number_of_days(table):
+    dated = table.assign(year=pd.Timestamp("2020-01-01") + pd.to_timedelta(table["year"], "D"))
+    assert_same(run(table, "y ~ x + year"), run(dated, "y ~ x + year"))
+
+
+def test_numpy_numbers_serve_as_options(table):
+    found = run(table, degree=np.int64(3), draws=np.int32(199), seed=np.int64(0), alpha=np.float64(0.05))
+    assert found.to_json() == run(table, degree=3).to_json()
