@@ -125,6 +125,7 @@ def _test(
         *attribute_notes,
         *cautions.link_notes(networks, sample),
         *cautions.cluster_notes(sample),
+        *cautions.parameter_notes(model, fit, sample),
         *cautions.span_notes(hypotheses, columns, verdicts),
         *cautions.level_notes(verdicts, sample, options),
     ]

@@ -129,7 +129,7 @@ def calibrated_test(
             minima = Minima(testable, refitted_quadratics(partialled, root, rungs, fit, sample, signs))
 
     def verdict(pvalue: float | None) -> bool | None:
-        return None if pvalue is None else pvalue <= options.alpha
+        return None if pvalue is None else bool(pvalue <= options.alpha)
 
     joint = [candidate for candidate in testable if candidate.counts]
     channels = by_network(hypotheses, [_channel(own, scores, minima, options.alpha) for own in ladders])

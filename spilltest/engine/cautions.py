@@ -1,4 +1,4 @@
-"""Notes on what limits a verdict: links, clusters, lost directions and Monte Carlo error."""
+"""Notes on what limits a verdict: links, clusters, parameters, lost directions and Monte Carlo error."""
 
 import math
 
@@ -8,15 +8,18 @@ from scipy import special
 from spilltest.engine.columns import Columns
 from spilltest.engine.exposures import Networks
 from spilltest.engine.hypotheses import Hypothesis
+from spilltest.engine.null_fit import NullFit
 from spilltest.engine.options import Options
 from spilltest.engine.sample import Sample
 from spilltest.engine.verdicts import Verdicts
 from spilltest.errors import counted
 from spilltest.peers.links import sum_across_clusters
-from spilltest.table.labels import fill_with_singletons
+from spilltest.table.formula import Model
+from spilltest.table.labels import cross, fill_with_singletons, renumber
 
 FEW_CLUSTERS = 20
 DOMINANT_SHARE = 0.25
+MOST_PARAMETERS_PER_ROW = 0.25
 
 
 def link_notes(networks: Networks, sample: Sample) -> list[str]:
@@ -50,6 +53,20 @@ def cluster_notes(sample: Sample) -> list[str]:
             )
             break
     return notes
+
+
+def parameter_notes(model: Model, fit: NullFit, sample: Sample) -> list[str]:
+    """Residuals shrunk by many parameters make the bootstrap liberal. Effects within clusters do no such harm."""
+    if fit.parameters <= MOST_PARAMETERS_PER_ROW * sample.n:
+        return []
+    factors = [renumber(codes[sample.rows]) for codes in model.effects.values()]
+    nested = [codes.max() + 1 for codes in factors if cross(codes, sample.clusters).max() == codes.max()]
+    if fit.parameters - max(nested, default=0) <= MOST_PARAMETERS_PER_ROW * sample.n:
+        return []
+    return [
+        f"With {fit.parameters:,} parameters on {sample.n:,} rows the level is not assured: the test can reject "
+        "somewhat too often. Distrust a p-value just under alpha, or drop some controls."
+    ]
 
 
 def span_notes(hypotheses: list[Hypothesis], columns: Columns, verdicts: Verdicts) -> list[str]:

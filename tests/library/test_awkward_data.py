@@ -190,3 +190,8 @@ def test_a_date_is_a_number_of_days(table):
 def test_numpy_numbers_serve_as_options(table):
     found = run(table, degree=np.int64(3), draws=np.int32(199), seed=np.int64(0), alpha=np.float64(0.05))
     assert found.to_json() == run(table, degree=3).to_json()
+
+
+def test_many_parameters_are_noted_unless_they_lie_within_clusters(table):
+    assert "on 180 rows the level is not assured" in notes(run(table.assign(f=table["id"] % 59), "y ~ x + z | f"))
+    assert "not assured" not in notes(run(table, "y ~ x + z | group"))

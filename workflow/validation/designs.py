@@ -68,6 +68,14 @@ def with_effects(rng: Generator, count: int, size: int, levels: int, controls: i
     return replace(design, units=units, formula=f"y ~ x + z{terms} | level")
 
 
+def like_roommates(rng: Generator) -> Design:
+    """117 students, most of them without their roommate in the sample, in 28 programmes."""
+    design = with_effects(rng, count=100, size=2, levels=28, controls=11, sample="sampled")
+    place = design.units.index
+    units = design.units.assign(level=rng.permutation(place % 28), sampled=(place % 2 == 0) | (place < 34))
+    return replace(design, units=units)
+
+
 def weighted(rng: Generator) -> Design:
     design = groups(rng, 200, 3, options={"weights": "weight"})
     return replace(design, units=design.units.assign(weight=rng.lognormal(0, 0.7, len(design.units))))
@@ -130,7 +138,8 @@ DESIGNS: dict[str, tuple[str, Callable[[Generator], Design]]] = {
     ),
     "two-networks": ("two networks at once", two_networks),
     "estimated": ("an estimated network", estimated_network),
-    # Sizes only: the edge of the bootstrap's switch, and the false alarms.
+    # Sizes only: a real study's shape, the edge of the bootstrap's switch, and the false alarms.
+    "roommates": ("117 rows, 13 controls, 28 effects", like_roommates),
     "flip-limit": ("500 trios, 35 effects: just flips", partial(with_effects, count=500, size=3, levels=35)),
     "past-flip": ("500 trios, 125 effects: refits", partial(with_effects, count=500, size=3, levels=125)),
     "forced-flip": (

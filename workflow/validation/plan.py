@@ -5,7 +5,7 @@ WITH_POWER = (
     *("network", "villages", "space", "weights", "2sls", "two-networks", "estimated"),
 )
 SIZE_ONLY = (
-    *("flip-limit", "past-flip", "forced-flip", "group-shocks", "group-shocks-rows", "space-rows"),
+    *("roommates", "flip-limit", "past-flip", "forced-flip", "group-shocks", "group-shocks-rows", "space-rows"),
     *("curvature", "curvature-cubic"),
 )
 EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
