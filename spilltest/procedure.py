@@ -126,6 +126,7 @@ def _test(
         *cautions.link_notes(networks, sample),
         *cautions.cluster_notes(sample),
         *cautions.parameter_notes(model, fit, sample),
+        *cautions.bootstrap_notes(verdicts, fit, sample),
         *cautions.span_notes(hypotheses, columns, verdicts),
         *cautions.level_notes(verdicts, sample, options),
     ]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
+from spilltest.engine.bootstrap import flipping_is_enough
 from spilltest.engine.columns import Columns
 from spilltest.engine.exposures import Networks
 from spilltest.engine.hypotheses import Hypothesis
@@ -67,6 +68,13 @@ def parameter_notes(model: Model, fit: NullFit, sample: Sample) -> list[str]:
         f"With {fit.parameters:,} parameters on {sample.n:,} rows the level is not assured: the test can reject "
         "somewhat too often. Distrust a p-value just under alpha, or drop some controls."
     ]
+
+
+def bootstrap_notes(verdicts: Verdicts, fit: NullFit, sample: Sample) -> list[str]:
+    highest_df = max((rung.df for channel in verdicts.channels.values() for rung in channel.rungs), default=0)
+    if verdicts.bootstrap != "flip" or flipping_is_enough(fit.parameters, sample.cluster_count, highest_df):
+        return []
+    return ["With so few clusters for its parameters, the level of bootstrap='flip' is not assured. Use 'refit'."]
 
 
 def span_notes(hypotheses: list[Hypothesis], columns: Columns, verdicts: Verdicts) -> list[str]:

@@ -9,7 +9,7 @@ from workflow.validation.designs import DESIGNS, draw
 from workflow.validation.experiment import rejection_rates
 
 
-@pytest.mark.parametrize("name", ["many-controls", "few-clusters", "large-groups"])
+@pytest.mark.parametrize("name", ["roommates", "few-clusters", "large-groups"])
 def test_size(name):
     rng = np.random.default_rng(0)
     design = DESIGNS[name][1](rng)
@@ -46,3 +46,5 @@ def test_the_bootstrap_skips_the_refit_only_with_many_clusters_and_few_parameter
     assert run(table).bootstrap == "flip"
     assert run(table, "y ~ x + z | level").bootstrap == "refit"
     assert run(table.head(900)).bootstrap == "refit"
+    assert "not assured" in notes(run(table.head(900), bootstrap="flip"))
+    assert "not assured" not in notes(run(table, bootstrap="flip"))
