@@ -155,6 +155,7 @@ def test_a_killed_run_completes_on_one_core_with_the_same_numbers(project):
         "deskmates/tests/ladder.csv",
         "golf/diagnosis.csv",
         "simulations/cells/t10_200_rand.csv",
+        "simulations/size.csv",
     ):
         (project / "results" / name).unlink()
     with start(project, cores=1) as process:
