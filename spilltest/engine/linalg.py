@@ -10,7 +10,7 @@ from spilltest.engine.threads import over_blocks
 RANK_TOLERANCE = 1e-10
 BLOCK_NUMBERS = 2**19
 # Below this many multiplications one Householder QR is quick enough.
-SMALL_WORK = 4e8
+SMALL_WORK = 2e7
 # Rounding in a Gram matrix is harmless to eigenvalues above this.
 TRUSTED_EIGENVALUE = 1e-6
 

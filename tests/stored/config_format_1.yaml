@@ -24,7 +24,7 @@ studies:
     # We have not seen the real file. Its name and the names on the right are ours: put in the deposit's.
     file: academics.dta
     tables: {tests: "4", regressions: E4}
-    mem_mb: 2000
+    mem_mb: 1500
     cluster: university-year  # or university, or author
     stand_in_scale: 1.0
     columns:
@@ -49,7 +49,7 @@ simulations:
   units_per_cluster: 4  # Not printed in the paper, and chosen by fit to its Table A1. A whole number, or sqrt.
 
 diagnosis:
-  placebos: 100
+  placebos: 50
 
 validation:
   null_replications: 1000

@@ -36,7 +36,7 @@ def settings_of(wildcards):
 
 
 def study_memory(wildcards):
-    return STUDIES[wildcards.study].get("mem_mb", 600)
+    return STUDIES[wildcards.study].get("mem_mb", 500)
 
 
 def checked_input(job_module):
