@@ -59,14 +59,14 @@ class Cell:
         return [reason for channel in CHANNELS if (reason := self.printed[channel].reason)]
 
 
-def _rows(path: Path, spec: Specification) -> pd.DataFrame:
+def _rows_by_cell(path: Path) -> dict[tuple[str, str], pd.DataFrame]:
+    """Keyed by panel and spec, with None for a blank."""
     table = pd.read_csv(path, dtype={"panel": str, "spec": str}, keep_default_na=False, na_values=[""])
-    own = table[(table["panel"].fillna("") == spec.panel) & (table["spec"] == spec.spec)]
-    return own.astype(object).where(own.notna(), None)
+    cells = table.astype(object).where(table.notna(), None).groupby([table["panel"].fillna(""), table["spec"]])
+    return dict(iter(cells))
 
 
-def _cell(spec: Specification, folder: Path) -> Cell:
-    regression, tests = _rows(folder / "regressions.csv", spec), _rows(folder / "tests.csv", spec)
+def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) -> Cell:
     estimates = {row.term: Estimate(row.coef, row.se, row.pvalue) for row in regression.itertuples()}
     outcomes = {(row.method, row.channel): Outcome(row.reject, row.pvalue, row.reason) for row in tests.itertuples()}
     return Cell(
@@ -86,7 +86,10 @@ def _cell(spec: Specification, folder: Path) -> Cell:
 
 
 def read_cells(study: Study, folder: Path) -> list[Cell]:
-    return [_cell(spec, folder) for spec in study.specifications]
+    regressions, tests = _rows_by_cell(folder / "regressions.csv"), _rows_by_cell(folder / "tests.csv")
+    return [
+        _cell(spec, regressions[spec.panel, spec.spec], tests[spec.panel, spec.spec]) for spec in study.specifications
+    ]
 
 
 def decimals(value: float, digits: int = 3) -> str:

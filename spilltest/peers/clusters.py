@@ -46,8 +46,6 @@ def _union(partitions: Sequence[Ints]) -> Ints:
 
 def default_clusters(networks: Sequence[Peers], rows: Ints, seed: int) -> tuple[Ints | None, str]:
     """Cluster codes for the whole table (None for one a row) and their description, given the sample's rows."""
-    if not networks:
-        return None, "rows"
     if len(networks) == 1 and (points := networks[0].points) is not None:
         codes = np.full(len(points), MISSING, dtype=np.int64)
         codes[rows] = spatial_blocks(points[rows], seed)
