@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spilltest.engine.effects import Effects
-from spilltest.engine.linalg import independent_columns
-from spilltest.engine.null_fit import weighted_and_scaled
-from spilltest.engine.sample import analytic_weights
+from spilltest.engine.model.absorbed import Effects
+from spilltest.engine.model.null_fit import weighted_and_scaled
+from spilltest.engine.model.sample import analytic_weights
 from spilltest.errors import DataError, counted
+from spilltest.support.linalg import independent_columns
 from spilltest.table.columns import Names, as_names, numbers, require_table
 from spilltest.table.labels import encode
 

@@ -1,8 +1,8 @@
 """The public names, all reached as `spilltest.<name>`."""
 
 from spilltest.absorption import Absorbed, absorb
-from spilltest.engine.basis import polynomial_basis
-from spilltest.engine.degrees import degree_rule
+from spilltest.engine.series.basis import polynomial_basis
+from spilltest.engine.series.degrees import degree_rule
 from spilltest.errors import (
     ColumnError,
     DataError,
@@ -14,7 +14,6 @@ from spilltest.errors import (
     SpilltestWarning,
     TooLargeError,
 )
-from spilltest.files import atomic_path
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
 from spilltest.procedure import s_test
@@ -22,6 +21,7 @@ from spilltest.readers.read import read_table
 from spilltest.results.escaping import escape_latex
 from spilltest.results.parts import Channel, Network, Profile, Rung
 from spilltest.results.result import Result, load_result
+from spilltest.support.files import atomic_path
 
 __all__ = [
     "Absorbed",

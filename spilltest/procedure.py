@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from spilltest.engine import cautions, false_alarms
-from spilltest.engine.calibrated import calibrated_test
-from spilltest.engine.columns import LOWER_THE_DEGREE, Columns
-from spilltest.engine.exposures import (
+from spilltest.engine.inference.calibrated import calibrated_test
+from spilltest.engine.inference.paper import paper_test
+from spilltest.engine.inference.profiles import residual_profile
+from spilltest.engine.model.exposures import (
     Exposures,
     Networks,
     build_exposures,
@@ -15,17 +15,17 @@ from spilltest.engine.exposures import (
     constant_among_peers,
     predicted_outcomes,
 )
-from spilltest.engine.hypotheses import highest_degrees, state_hypotheses
-from spilltest.engine.null_fit import fit_null
+from spilltest.engine.model.null_fit import fit_null
+from spilltest.engine.model.sample import Sample, select_sample
+from spilltest.engine.notes import cautions, false_alarms
 from spilltest.engine.options import CHANNELS, Degree, Options
-from spilltest.engine.paper import paper_test
-from spilltest.engine.profiles import residual_profile
-from spilltest.engine.sample import Sample, select_sample
+from spilltest.engine.series.columns import LOWER_THE_DEGREE, Columns
+from spilltest.engine.series.hypotheses import highest_degrees, state_hypotheses
 from spilltest.errors import PeersError, TooLargeError
 from spilltest.peers.peers import Peers
-from spilltest.progress import showing_progress
 from spilltest.results.parts import FrozenMap
 from spilltest.results.result import Result
+from spilltest.support.progress import showing_progress
 from spilltest.table.columns import Names, as_names, require_table
 from spilltest.table.expressions import Selection
 from spilltest.table.formula import Model, evaluate_formula

@@ -16,7 +16,8 @@ from workflow.runner.stand_in import write_stand_in
 
 # A part may import those before it.
 LAYERS = [
-    *("errors", "arrays", "files", "memory", "progress", "table", "peers", "readers", "results", "engine"),
+    *("errors", "support", "table", "peers", "readers", "results"),
+    *("engine.options", "engine.model", "engine.series", "engine.inference", "engine.notes"),
     *("absorption", "procedure", "api", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,12 +31,16 @@ def imports(file):
             yield node.module
 
 
+def layer_of(parts):
+    return LAYERS.index(".".join(parts[: 2 if parts[0] == "engine" else 1]))
+
+
 def test_imports_run_one_way():
     for file in (ROOT / "spilltest").rglob("[a-z]*.py"):
-        layer = LAYERS.index(file.relative_to(ROOT / "spilltest").parts[0].removesuffix(".py"))
+        layer = layer_of(file.relative_to(ROOT / "spilltest").with_suffix("").parts)
         for package, *inner in (name.split(".") for name in imports(file)):
             assert package not in ("workflow", "snakemake", "jinja2"), file
-            assert package != "spilltest" or not inner or LAYERS.index(inner[0]) <= layer, file
+            assert package != "spilltest" or not inner or layer_of(inner) <= layer, file
     for file in (ROOT / "workflow").rglob("*.py"):
         assert not [name for name in imports(file) if name.startswith("spilltest.")], file
 

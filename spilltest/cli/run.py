@@ -8,9 +8,9 @@ from pathlib import Path
 
 from spilltest.cli.networks import READING, build_networks, check_peer_options, given
 from spilltest.errors import OptionError
-from spilltest.files import atomic_path
 from spilltest.procedure import s_test
 from spilltest.readers.read import read_table
+from spilltest.support.files import atomic_path
 
 FORMAT_BY_ENDING = {".json": "json", ".csv": "csv", ".tex": "latex"}
 PASSED_ON = (

@@ -1,1 +1,1 @@
-"""The computation: sample, null fit, basis, statistic, bootstrap."""
+"""The computation, in rooms that import only from those before them: model, series, inference, notes."""

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from spilltest.arrays import Ints
 from spilltest.errors import PeersError, listing
+from spilltest.support.arrays import Ints
 from spilltest.table.labels import IdIndex, spelled_codes
 
 REBUILD = "Build the peers from the very table that you test, and restrict the rows with sample=."

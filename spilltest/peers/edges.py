@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.arrays import Bools, Floats, Ints
 from spilltest.errors import PeersError, counted
+from spilltest.support.arrays import Bools, Floats, Ints
 from spilltest.table.columns import column, numbers, require_table
 from spilltest.table.labels import MISSING, UNKNOWN, IdIndex
 

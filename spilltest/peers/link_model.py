@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.arrays import Bools, Floats, Ints, membership, tied_ranks
 from spilltest.errors import DataError, PeersError, TooLargeError, counted, first_line, require_choice
 from spilltest.peers.edges import edge_matrix
 from spilltest.peers.links import MatrixLinks
 from spilltest.peers.peers import Peers
+from spilltest.support.arrays import Bools, Floats, Ints, membership, tied_ranks
 from spilltest.table.columns import Names, as_names, column, require_table
 from spilltest.table.expressions import Expression, Selection, selected_rows
 from spilltest.table.labels import encode, fill_with_singletons

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from spilltest.arrays import Floats, Ints
+from spilltest.support.arrays import Floats, Ints
 from spilltest.table.labels import cross, fill_with_singletons
 
 

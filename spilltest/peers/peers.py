@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spilltest.arrays import Floats
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.edges import edge_matrix
 from spilltest.peers.links import Links, MatrixLinks, group_links, peer_mean
 from spilltest.peers.matrices import aligned_matrix
 from spilltest.peers.spatial import locate, neighbour_matrix
+from spilltest.support.arrays import Floats
 from spilltest.table.columns import Names, as_names, numbers, require_table
 from spilltest.table.labels import MISSING, encode
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from spilltest.arrays import Floats, Ints
 from spilltest.errors import OptionError, PeersError, counted, require_choice
-from spilltest.memory import require_memory
+from spilltest.support.arrays import Floats, Ints
+from spilltest.support.memory import require_memory
 from spilltest.table.columns import numbers
 
 EARTH_RADIUS_KM = 6371.0088

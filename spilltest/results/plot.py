@@ -12,9 +12,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spilltest.errors import DataError, require_choice
-from spilltest.files import atomic_path
 from spilltest.results.parts import Findings, Profile
 from spilltest.results.wording import headline
+from spilltest.support.files import atomic_path
 
 COLOUR = "#1f5f8b"
 MOST_PANELS_IN_A_ROW = 3

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spilltest.errors import FileError
-from spilltest.files import atomic_path
 from spilltest.results import storage, tabular, wording
 from spilltest.results.escaping import escape_cell
 from spilltest.results.parts import Findings
+from spilltest.support.files import atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

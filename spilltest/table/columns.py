@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.arrays import Floats
 from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion
+from spilltest.support.arrays import Floats
 
 Names = str | Iterable[str] | None
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.arrays import Bools
 from spilltest.errors import FormulaError, OptionError, SpilltestError, first_line
+from spilltest.support.arrays import Bools
 from spilltest.table.columns import column, parse_numbers, unknown_column
 
 Selection: TypeAlias = str | pd.Series | np.ndarray | list[bool] | None

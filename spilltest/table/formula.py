@@ -7,8 +7,8 @@ import pandas as pd
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
-from spilltest.arrays import Floats, Ints
 from spilltest.errors import FormulaError, counted, listing
+from spilltest.support.arrays import Floats, Ints
 from spilltest.table.columns import numbers, unknown_column
 from spilltest.table.expressions import ALIAS, Expression
 from spilltest.table.labels import encode

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.arrays import Ints
 from spilltest.errors import PeersError, counted, listing
+from spilltest.support.arrays import Ints
 from spilltest.table.columns import column
 
 MISSING = -1

@@ -13,9 +13,9 @@ from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 from formulaic.transforms import TRANSFORMS
 
-from spilltest.arrays import Floats
 from spilltest.errors import ColumnError, FormulaError, SpilltestError, listing
-from spilltest.memory import require_memory
+from spilltest.support.arrays import Floats
+from spilltest.support.memory import require_memory
 from spilltest.table.columns import column, parse_numbers, require_finite
 from spilltest.table.expressions import ALIAS, Expression
 from spilltest.table.labels import spelled_codes

@@ -1,0 +1,1 @@
+"""Is what is left more than chance?"""

@@ -1,0 +1,1 @@
+"""What would we expect without spillovers?"""

@@ -1,0 +1,126 @@
+"""The regression without spillovers: OLS, WLS or 2SLS. Every row is scaled by the root of its weight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spilltest.engine.model.absorbed import Effects
+from spilltest.engine.model.sample import Sample
+from spilltest.errors import DataError, counted, listing
+from spilltest.support.arrays import Floats, Ints
+from spilltest.support.linalg import RANK_TOLERANCE, independent_columns
+from spilltest.table.formula import Model
+
+WEAK_FIRST_STAGE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class NullFit:
+    """With the effects removed, the residuals of any outcome y are `y - regressors @ fitted.T @ y`."""
+
+    effects: Effects
+    fitted: Floats  # an orthonormal basis of X̂, the exogenous regressors first
+    regressors: Floats  # X in the matching coordinates; `fitted` itself unless some are endogenous
+    endogenous: Floats
+    instruments: Floats  # the outside ones
+    residuals: Floats  # in units of their root mean square
+    residual_scale: float
+    coefficients: dict[str, float]
+    notes: list[str]
+
+    @property
+    def exogenous(self) -> Floats:
+        return self.fitted[:, : self.fitted.shape[1] - self.endogenous.shape[1]]
+
+    @property
+    def parameters(self) -> int:
+        return self.effects.rank + self.fitted.shape[1]
+
+
+def weighted_and_scaled(columns: Sequence[Floats], rows: Ints, root_weights: Floats) -> tuple[Floats, Floats]:
+    """Centred, weighted columns of about unit length, and the lengths that they were divided by."""
+    matrix = np.empty((len(rows), len(columns)))
+    lengths = np.empty(len(columns))
+    for place, values in enumerate(columns):
+        level = values[rows].mean()
+        centred = (values[rows] - level) * root_weights
+        # The second term keeps the rounding of a large level from passing for variation.
+        lengths[place] = np.linalg.norm(centred) + 1e-4 * abs(level) * len(rows) ** 0.5 or 1.0
+        matrix[:, place] = centred / lengths[place]
+    return matrix, lengths
+
+
+def _first_stage(exogenous: Floats, endogenous: Floats, outside: Floats, names: list[str]) -> Floats:
+    """X̂: the regressors' fit on the null model's own instruments."""
+    instruments = np.linalg.qr(np.hstack([exogenous, outside]))[0]
+    fitted = np.hstack([exogenous, instruments @ (instruments.T @ endogenous)])
+    if len(independent_columns(fitted)) < fitted.shape[1]:
+        raise DataError(
+            f"{listing(names)} cannot be identified with {counted(outside.shape[1], 'usable instrument')}. "
+            "Add instruments that are not collinear with the controls."
+        )
+    return fitted
+
+
+def _weak_instruments(fitted: Floats, regressors: Floats, instruments: int, spare_rows: int) -> list[str]:
+    noise = np.linalg.norm(regressors - fitted, 2) ** 2
+    if noise == 0 or (strength := spare_rows / instruments / noise) >= WEAK_FIRST_STAGE:
+        return []
+    return [f"The instruments are weak (Cragg-Donald F = {strength:.1f}), so the test's level is not assured."]
+
+
+def fit_null(model: Model, sample: Sample) -> NullFit:
+    rows = sample.rows
+    if np.ptp(model.outcome[rows]) == 0:
+        raise DataError(f"The outcome {model.outcome_name!r} is constant on the sample's {counted(sample.n, 'row')}.")
+    effects = Effects([codes[rows] for codes in model.effects.values()], sample.root_weights)
+    variables = {**model.exogenous, **model.endogenous, **model.instruments}
+    names = [*model.exogenous, *model.endogenous, *(name for name in model.instruments if name not in model.exogenous)]
+    scaled, lengths = weighted_and_scaled(
+        [*(variables[name] for name in names), model.outcome], rows, sample.root_weights
+    )
+    columns = effects.remove_from(scaled)
+    outcome = columns[:, -1]
+
+    def independent(wanted: dict[str, Floats]) -> list[int]:
+        places = [place for place, name in enumerate(names) if name in model.exogenous or name in wanted]
+        return [places[kept] for kept in independent_columns(columns[:, places])]
+
+    in_model = independent(model.endogenous)
+    exogenous = [place for place in in_model if names[place] in model.exogenous]
+    endogenous = in_model[len(exogenous) :]
+    outside = independent(model.instruments)[len(exogenous) :] if endogenous else []
+    dropped = [name for place, name in enumerate(names) if place not in {*in_model, *outside}]
+    notes = [f"Dropped as constant or collinear: {listing(dropped, most=20)}."] if dropped else []
+
+    design = projected = columns[:, in_model]
+    if endogenous:
+        unidentified = [names[place] for place in endogenous]
+        projected = _first_stage(columns[:, exogenous], columns[:, endogenous], columns[:, outside], unidentified)
+    fitted, triangle = np.linalg.qr(projected)
+    regressors = np.linalg.solve(triangle.T, design.T).T if endogenous else fitted
+    if endogenous:
+        spare_rows = sample.n - effects.rank - len(exogenous) - len(outside)
+        notes += _weak_instruments(fitted, regressors, len(outside), spare_rows)
+
+    coordinates = fitted.T @ outcome
+    residuals = outcome - regressors @ coordinates
+    if (length := np.linalg.norm(residuals)) <= RANK_TOLERANCE:
+        raise DataError(
+            f"The null model fits {model.outcome_name!r} perfectly ({counted(sample.n, 'row')}, "
+            f"{counted(effects.rank + len(in_model), 'parameter')}), so nothing is left to test. Drop some terms."
+        )
+    slopes = np.linalg.solve(triangle, coordinates) * lengths[-1] / lengths[in_model]
+    typical = float(length / sample.n**0.5)
+    return NullFit(
+        effects=effects,
+        fitted=fitted,
+        regressors=regressors,
+        endogenous=columns[:, endogenous],
+        instruments=columns[:, outside],
+        residuals=residuals / typical,
+        residual_scale=typical * float(lengths[-1]),
+        coefficients={names[place]: float(slope) for place, slope in zip(in_model, slopes, strict=True)},
+        notes=notes,
+    )

@@ -1,0 +1,1 @@
+"""What could a spillover look like?"""

@@ -1,0 +1,87 @@
+"""Ranks and spans, resolved down to the tolerance of the method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spilltest.support.arrays import Floats, blocks
+from spilltest.support.threads import over_blocks
+
+RANK_TOLERANCE = 1e-10
+BLOCK_NUMBERS = 2**19
+# Below this many multiplications one Householder QR is quick enough.
+SMALL_WORK = 2e7
+# Rounding in a Gram matrix is harmless to eigenvalues above this.
+TRUSTED_EIGENVALUE = 1e-6
+
+
+def whitener(matrix: Floats, tolerance: float = RANK_TOLERANCE) -> Floats:
+    """The map t for which `matrix @ t` is an orthonormal basis of the span, without its null directions."""
+    _, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = singular > tolerance
+    return right[kept].T / singular[kept]
+
+
+def span(matrix: Floats) -> Floats:
+    """An orthonormal basis of the span, without its null directions."""
+    left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
+    return left[:, singular > RANK_TOLERANCE]
+
+
+def _triangle(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def independent_columns(matrix: Floats) -> list[int]:
+    """The columns that add something to those on their left."""
+    root = _triangle(matrix)
+    found = np.empty((len(root), 0))
+    kept = []
+    for place, remainder in enumerate(root.T):
+        for _ in range(2):
+            remainder = remainder - found @ (found.T @ remainder)
+        if (length := np.linalg.norm(remainder)) > RANK_TOLERANCE:
+            found = np.column_stack([found, remainder / length])
+            kept.append(place)
+    return kept
+
+
+def _lengths(gram: Floats) -> Floats:
+    return np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
+
+
+def tall_root(rows: Callable[[slice], Floats], length: int, width: int) -> Floats:
+    """A small R with R'R = M'M, for the tall matrix M that `rows` yields block by block.
+
+    R has M's singular values, so ranks and projections can be worked out on R. A Gram matrix alone blurs
+    those under 1e-8; when it shows weak directions, a second pass measures them on M itself.
+    """
+    if length * width**2 <= SMALL_WORK or length <= width:
+        return _triangle(rows(slice(0, length)))
+    pieces = list(blocks(length, max(BLOCK_NUMBERS // width, 1024)))
+
+    def own_gram(piece: slice) -> Floats:
+        block = rows(piece)
+        return block.T @ block
+
+    gram = sum(over_blocks(own_gram, pieces, "Factorising"), np.zeros((width, width)))
+    lengths = _lengths(gram)
+    eigenvalues, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    weak = int((eigenvalues < TRUSTED_EIGENVALUE).sum())
+    rotated = np.diag(eigenvalues)
+    if weak:
+        directions = vectors / lengths[:, None]
+
+        def with_weak(piece: slice) -> Floats:
+            block = rows(piece)
+            faint = block @ directions[:, :weak]
+            return np.vstack([block.T @ faint, faint.T @ faint])
+
+        products = sum(over_blocks(with_weak, pieces, "Resolving weak directions"), np.zeros((width + weak, weak)))
+        with_all, among_weak = products[:width], products[width:]
+        rotated[weak:, :weak] = directions[:, weak:].T @ with_all
+        rotated[:weak, weak:] = rotated[weak:, :weak].T
+        rotated[:weak, :weak] = among_weak
+    sizes = _lengths(rotated)
+    inner_values, inner = np.linalg.eigh(rotated / np.outer(sizes, sizes))
+    return ((np.sqrt(inner_values.clip(0))[:, None] * inner.T * sizes) @ vectors.T) * lengths

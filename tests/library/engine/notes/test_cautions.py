@@ -1,0 +1,17 @@
+from tests.support import notes, run
+
+
+def test_a_dominant_cluster_is_noted(table):
+    assert "One cluster holds 50% of the rows" in notes(
+        run(table.assign(block=table["group"].clip(29)), cluster="block")
+    )
+
+
+def test_weak_instruments_are_noted(table):
+    assert "instruments are weak" in notes(run(table, "y ~ x | price ~ north"))
+    assert "instruments are weak" not in notes(run(table, "y ~ x | price ~ cost"))
+
+
+def test_many_parameters_are_noted_unless_they_lie_within_clusters(table):
+    assert "on 180 rows the level is not assured" in notes(run(table.assign(f=table["id"] % 59), "y ~ x + z | f"))
+    assert "not assured" not in notes(run(table, "y ~ x + z | group"))
