@@ -4,23 +4,18 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from spilltest.engine.inference.calibrated import calibrated_test
-from spilltest.engine.inference.paper import paper_test
+from spilltest.engine.inference.methods import METHODS
+from spilltest.engine.inference.problem import pose
 from spilltest.engine.inference.profiles import residual_profile
-from spilltest.engine.model.exposures import (
-    Exposures,
-    Networks,
-    build_exposures,
-    check_attributes,
-    constant_among_peers,
-    predicted_outcomes,
-)
+from spilltest.engine.model.exposures import Networks, build_exposures, check_attributes
+from spilltest.engine.model.guards import in_words
 from spilltest.engine.model.null_fit import fit_null
-from spilltest.engine.model.sample import Sample, select_sample
-from spilltest.engine.notes import cautions, false_alarms
+from spilltest.engine.model.sample import select_sample
+from spilltest.engine.model.setting import Setting
+from spilltest.engine.notes.collection import notes_on_test
+from spilltest.engine.notes.sorting import sorted_variables
 from spilltest.engine.options import CHANNELS, Degree, Options
-from spilltest.engine.series.columns import LOWER_THE_DEGREE, Columns
-from spilltest.engine.series.hypotheses import highest_degrees, state_hypotheses
+from spilltest.engine.series.columns import LOWER_THE_DEGREE
 from spilltest.errors import PeersError, TooLargeError
 from spilltest.peers.peers import Peers
 from spilltest.results.parts import FrozenMap
@@ -28,7 +23,7 @@ from spilltest.results.result import Result
 from spilltest.support.progress import showing_progress
 from spilltest.table.columns import Names, as_names, require_table
 from spilltest.table.expressions import Selection
-from spilltest.table.formula import Model, evaluate_formula
+from spilltest.table.formula import evaluate_formula
 
 
 def s_test(
@@ -43,7 +38,8 @@ def s_test(
     weights: str | None = None,
     sample: Selection = None,
     isolates: str = "keep",
-    method: str = "calibrated",
+    method: str = "robust",
+    guards: bool = True,
     channels: Names = CHANNELS,
     degree: Degree = None,
     alpha: float = 0.05,
@@ -61,11 +57,13 @@ def s_test(
         attributes: Columns that W is applied to.
         exposures: Ready-made exposure columns. A missing value marks an isolate.
         instruments: Exposure columns that stand in for peers' regressors in the y channel.
-        cluster: A column or several; "auto" follows the peers; None makes each row a cluster.
+        cluster: A column, "firm^year" for a combination, or "firm + worker" for two-way clusters.
+            "auto" follows the peers; None makes each row a cluster.
         weights: A column of analytic weights.
         sample: A query, which is run as code, or a boolean mask.
         isolates: Units with no observed peer: "keep" (basis 0), "zero" (exposure 0) or "drop".
-        method: "calibrated", or "paper" for the statistic as printed.
+        method: "robust"; "calibrated", which needs a right null model; or "paper", the statistic as printed.
+        guards: Let the robust method add curves in a unit's own values to the null model.
         channels: The channels to test.
         degree: One degree, or a dict by channel. None takes the paper's rule, or a ladder up to it.
         alpha: The level.
@@ -78,7 +76,7 @@ def s_test(
         SpilltestError: For any bad input, naming the cause.
     """
     wanted = tuple(as_names(channels, "channels"))
-    options = Options(method, wanted, degree, isolates, alpha, draws, seed, bootstrap)
+    options = Options(method, wanted, degree, isolates, alpha, draws, seed, bootstrap, guards)
     require_table(data)
     try:
         with showing_progress(progress):
@@ -87,7 +85,8 @@ def s_test(
             named = as_names(attributes, "attributes"), as_names(exposures, "exposures")
             exposed = build_exposures(data, model, networks, *named, as_names(instruments, "instruments"), options)
             chosen = select_sample(data, model, exposed, networks, sample, weights, cluster, options)
-            return _test(formula, model, networks, exposed, chosen, options)
+            notes = check_attributes(exposed, model, networks, chosen.rows)
+            return _test(formula, Setting(model, networks, exposed, chosen, options, notes))
     except MemoryError as error:
         raise TooLargeError(f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}") from error
 
@@ -99,41 +98,15 @@ def _aligned_networks(peers: Peers | Mapping[str, Peers], data: pd.DataFrame) ->
     return {str(name) if len(named) > 1 else None: network.aligned_to(data) for name, network in named.items()}
 
 
-def _test(
-    formula: str, model: Model, networks: Networks, exposures: Exposures, sample: Sample, options: Options
-) -> Result:
-    attribute_notes = check_attributes(exposures, model, networks, sample.rows)
+def _test(formula: str, setting: Setting) -> Result:
+    model, sample, options = setting.model, setting.sample, setting.options
+    method = METHODS[options.method]
     fit = fit_null(model, sample)
-
-    regressors = [exposure for exposure in exposures.regressors if exposure.variable in fit.coefficients]
-    regressors = [wx for wx in regressors if not constant_among_peers(wx, networks, sample.rows)]
-    if options.method == "paper":
-        outcomes, instruments = exposures.outcomes, exposures.instruments or regressors
-    else:
-        outcomes = instruments = exposures.instruments or predicted_outcomes(regressors, fit.coefficients)
-    hypotheses = state_hypotheses(exposures.attributes, outcomes, instruments, list(networks), sample.n, options)
-
-    columns = Columns(highest_degrees(hypotheses), sample, fit.parameters)
-    if options.method == "paper":
-        verdicts = paper_test(hypotheses, columns, fit, sample, bool(model.effects), options.alpha)
-    else:
-        verdicts = calibrated_test(hypotheses, columns, fit, sample, options)
-
-    notes = [
-        *sample.notes,
-        *fit.notes,
-        *attribute_notes,
-        *cautions.link_notes(networks, sample),
-        *cautions.cluster_notes(sample),
-        *cautions.parameter_notes(model, fit, sample),
-        *cautions.bootstrap_notes(verdicts, fit, sample),
-        *cautions.span_notes(hypotheses, columns, verdicts),
-        *cautions.level_notes(verdicts, sample, options),
-    ]
-    if verdicts.reject:
-        notes += false_alarms.correlated_residuals(networks, fit, sample)
-        notes += false_alarms.own_curvature([*exposures.attributes, *regressors], fit, sample)
-    tested = [exposure for exposure in (*exposures.attributes, *outcomes) if exposure in columns.supports]
+    problem = pose(setting, fit)
+    problem = problem.guarded_by(method.guards(problem))
+    verdicts = method.test(problem)
+    supports = {exposure: sample.support_of(exposure) for exposure in problem.tested}
+    channels = {"c": problem.attributes, "y": problem.outcomes}
     return Result(
         formula=formula,
         outcome=model.outcome_name,
@@ -142,14 +115,20 @@ def _test(
         seed=int(options.seed),
         n=sample.n,
         clusters=sample.cluster_count,
-        clustered_by=sample.clustered_by,
+        second_clusters=(*sample.clustering.counts, None)[1],
+        clustered_by=sample.clustering.description,
         isolates=sample.isolates,
         coefficients=FrozenMap(fit.coefficients),
-        notes=tuple(notes),
+        guards=in_words(problem.guards),
+        tested=FrozenMap(
+            {name: tuple(own.name for own in named if own in supports) for name, named in channels.items()}
+        ),
+        sorted_on=sorted_variables(problem) if verdicts.reject else (),
+        notes=tuple(notes_on_test(problem, verdicts)),
         profiles=tuple(
-            residual_profile(exposure.name, columns.supports[exposure], fit, sample)
-            for exposure in tested
-            if columns.supports[exposure].highest_degree
+            residual_profile(exposure.name, supports[exposure], fit, sample)
+            for exposure in (*problem.attributes, *problem.outcomes)
+            if exposure in supports and supports[exposure].highest_degree
         ),
         **vars(verdicts),
     )

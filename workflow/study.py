@@ -35,6 +35,7 @@ class Specification:
     effects: Sequence[str] = ()
     weights: str | None = None
     cluster: Sequence[str]
+    second_cluster: str | None = None  # a second dimension, for the default test
 
     group: Sequence[str]  # peers share these columns,
     unit: str | None = None  # but not this one

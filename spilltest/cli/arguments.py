@@ -36,7 +36,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     columns("--attributes", "columns that W is applied to")
     columns("--exposures", "ready-made exposure columns")
     columns("--instruments", "exposure columns that stand in for peers' regressors in the y channel")
-    columns("--cluster", "columns, 'auto' (default: follow the peers) or 'none' (each row)")
+    columns("--cluster", "'a^b' combines, 'a + b' is two-way, 'none' is each row (default: follow the peers)")
     add("--weights", metavar="COL", help="analytic weights")
     add("--sample", metavar="QUERY", help="such as 'year > 2000'; it is run as code")
 
@@ -70,7 +70,8 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
 
 def _add_test(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("test").add_argument
-    add("--method", choices=("calibrated", "paper"), default="calibrated", help="default: calibrated")
+    add("--method", choices=("robust", "calibrated", "paper"), default="robust", help="default: robust")
+    add("--no-guards", dest="guards", action="store_false", help="add nothing to the null model")
     add("--channels", nargs="+", choices=("c", "y", "cy"), default=("c", "y", "cy"), help="default: all")
     add("--degree", type=_degree, help="a number, or like c=26,y=26,cy=13 (default: up to the paper's rule)")
     add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")

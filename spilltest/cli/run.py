@@ -14,7 +14,7 @@ from spilltest.support.files import atomic_path
 
 FORMAT_BY_ENDING = {".json": "json", ".csv": "csv", ".tex": "latex"}
 PASSED_ON = (
-    *("attributes", "exposures", "instruments", "weights", "sample", "isolates", "method"),
+    *("attributes", "exposures", "instruments", "weights", "sample", "isolates", "method", "guards"),
     *("channels", "degree", "alpha", "draws", "seed", "bootstrap"),
 )
 
@@ -31,14 +31,6 @@ def _check_destinations(arguments: Namespace) -> None:
         taken.add(target)
 
 
-def _cluster(names: list[str], columns: list[str]) -> str | list[str] | None:
-    """A column of that name wins over the words 'auto' and 'none'."""
-    keywords = {"auto": "auto", "none": None}
-    if len(names) == 1 and names[0] not in columns and names[0].lower() in keywords:
-        return keywords[names[0].lower()]
-    return names or "auto"
-
-
 def run(arguments: Namespace) -> None:
     check_peer_options(arguments)
     _check_destinations(arguments)
@@ -47,7 +39,7 @@ def run(arguments: Namespace) -> None:
         arguments.formula,
         data,
         build_networks(arguments, data),
-        cluster=_cluster(arguments.cluster, list(data.columns)),
+        cluster=arguments.cluster or "auto",
         progress=sys.stderr.isatty(),
         **given(arguments, *PASSED_ON),
     )

@@ -4,10 +4,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+import numpy as np
+
 from spilltest.errors import OptionError, require_choice
 
 CHANNELS = ("c", "y", "cy")
 Degree = int | Mapping[str, int] | None
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the model and the series must know of a method."""
+
+    uses_peers_outcomes: bool = False  # Wy itself, rather than its predicted part
+    resamples: bool = True  # and so can search a ladder of degrees
+    two_way: bool = False
+    tests_shared_attributes: bool = True  # whether an attribute that is constant among peers stays in the test
+
+
+TRAITS = {
+    "robust": Traits(two_way=True, tests_shared_attributes=False),
+    "calibrated": Traits(),
+    "paper": Traits(uses_peers_outcomes=True, resamples=False),
+}
 
 
 def _require_whole(option: str, value: object, least: int) -> None:
@@ -25,9 +44,12 @@ class Options:
     draws: int
     seed: int
     bootstrap: str
+    guards: bool
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, ("calibrated", "paper"))
+        require_choice("method", self.method, list(TRAITS))
+        if not isinstance(self.guards, bool | np.bool_):
+            raise OptionError(f"guards={self.guards!r} must be True or False.")
         require_choice("isolates", self.isolates, ("keep", "zero", "drop"))
         require_choice("bootstrap", self.bootstrap, ("auto", "refit", "flip"))
         for channel in self.channels or ("",):
@@ -42,10 +64,14 @@ class Options:
         _require_whole("seed", self.seed, 0)
         if not isinstance(self.alpha, Real) or not 0 < self.alpha < 1:
             raise OptionError(f"alpha={self.alpha!r} must lie between 0 and 1; 0.05 is a 5% test.")
-        if self.method == "calibrated" and (self.draws + 1) * self.alpha < 1:
+        if self.traits.resamples and (self.draws + 1) * self.alpha < 1:
             raise OptionError(
                 f"With draws={self.draws} no p-value can be as small as alpha={self.alpha:g}. Raise draws."
             )
+
+    @property
+    def traits(self) -> Traits:
+        return TRAITS[self.method]
 
     def fixed_degree(self, channel: str) -> int | None:
         degree = self.degree.get(channel) if isinstance(self.degree, Mapping) else self.degree

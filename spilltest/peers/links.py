@@ -1,5 +1,6 @@
 """The two ways in which W is held: group codes, or a sparse matrix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -102,6 +103,10 @@ def peer_mean(links: Links, values: Floats) -> Floats:
     return centre + total / np.where(weight > 0, weight, np.nan)
 
 
-def sum_across_clusters(links: Links, values: Floats, clusters: Ints) -> float:
-    """The sum of w_ij · values_i · values_j over the links that join two clusters."""
-    return float(values @ (links.total(values) - links.within(clusters).total(values)))
+def sum_across_clusters(links: Links, values: Floats, dimensions: Sequence[Ints]) -> float:
+    """The sum of w_ij · values_i · values_j over the links whose ends share a cluster in neither dimension."""
+    codes = [fill_with_singletons(own) for own in dimensions]
+    across = links.total(values) - sum(links.within(own).total(values) for own in codes)
+    if len(codes) == 2:
+        across += links.within(cross(*codes)).total(values)
+    return float(values @ across)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from spilltest.peers.edges import edge_matrix
 from spilltest.peers.links import Links, MatrixLinks, group_links, peer_mean
 from spilltest.peers.matrices import aligned_matrix
 from spilltest.peers.spatial import locate, neighbour_matrix
-from spilltest.support.arrays import Floats
+from spilltest.support.arrays import Floats, Ints
 from spilltest.table.columns import Names, as_names, numbers, require_table
 from spilltest.table.labels import MISSING, encode
 
@@ -41,6 +42,8 @@ class Peers:
     keys: tuple[str, ...]  # the columns that say who is who
     dropped: Mapping[str, int] = field(default_factory=dict)
     points: Floats | None = None
+    unit: tuple[str, ...] = ()  # in a panel, the columns that name a unit,
+    unit_codes: Ints | None = None  # and each row's code for it
 
     def __post_init__(self) -> None:
         require_choice("aggregate", self.aggregate, ("mean", "sum"))
@@ -69,7 +72,15 @@ class Peers:
         if unit_codes is not None and (blank := int((unit_codes == MISSING).sum())):
             raise PeersError(f"The unit {listing(units)} is blank on {counted(blank, 'row')}. Fill it in.")
         structure = group_links(encode(data, groups), unit_codes)
-        return cls(f"grouping by {listing(groups)}", aggregate, structure, data, (*groups, *units))
+        return cls(
+            f"grouping by {listing(groups)}",
+            aggregate,
+            structure,
+            data,
+            (*groups, *units),
+            unit=tuple(units),
+            unit_codes=unit_codes,
+        )
 
     @classmethod
     def from_edges(
@@ -137,9 +148,10 @@ class Peers:
     @property
     def counts(self) -> pd.Series:
         """Each row's number of peers."""
-        return pd.Series(self._counts().astype(np.int64), index=self.origin.index, name="peers")
+        return pd.Series(self.row_counts.astype(np.int64), index=self.origin.index, name="peers")
 
-    def _counts(self) -> Floats:
+    @cached_property
+    def row_counts(self) -> Floats:
         return self.structure.unweighted().total(np.ones(self.units))
 
     @property
@@ -149,11 +161,11 @@ class Peers:
     @property
     def links(self) -> int:
         """The non-zero entries of W: a mutual tie counts twice."""
-        return int(self._counts().sum())
+        return int(self.row_counts.sum())
 
     @property
     def isolates(self) -> int:
-        return int((self._counts() == 0).sum())
+        return int((self.row_counts == 0).sum())
 
     def exposure(self, data: pd.DataFrame, name: str) -> pd.Series:
         """W times a column of `data`. A mean is NaN where no peer is observed."""
@@ -172,7 +184,8 @@ class Peers:
         if rows is None:
             return self
         points = None if self.points is None else self.points[rows]
-        return replace(self, structure=self.structure.reordered(rows), origin=data, points=points)
+        codes = None if self.unit_codes is None else self.unit_codes[rows]
+        return replace(self, structure=self.structure.reordered(rows), origin=data, points=points, unit_codes=codes)
 
     def describe_dropped(self) -> str:
         """The links that were left out, in words; empty if there were none."""

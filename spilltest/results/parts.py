@@ -1,7 +1,7 @@
 """The frozen pieces of a result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
@@ -15,8 +15,8 @@ NULLS = {
 class FrozenMap(Mapping[str, Value]):
     """A read-only dict that can be pickled, as results must be to cross between processes."""
 
-    def __init__(self, items: Mapping[str, Value]) -> None:
-        self._items = dict(items)
+    def __init__(self, items: Mapping[str, Value] | None = None) -> None:
+        self._items = dict(items or {})
 
     def __getitem__(self, key: str) -> Value:
         return self._items[key]
@@ -132,6 +132,11 @@ class Findings:
     coefficients: FrozenMap[float]
     notes: tuple[str, ...]
     profiles: tuple[Profile, ...]
+    # Format 2 added the rest.
+    guards: tuple[str, ...] = ()  # what the null model holds beyond the formula, in words
+    second_clusters: int | None = None  # with two-way clusters, their number in the finer dimension
+    tested: FrozenMap[tuple[str, ...]] = field(default_factory=FrozenMap)  # the exposures of "c" and of "y"
+    sorted_on: tuple[str, ...] = ()  # under a rejection, variables in which units resemble their peers
 
     @property
     def reason(self) -> str | None:

@@ -65,7 +65,7 @@ def plot_profiles(findings: Findings, path: str | os.PathLike[str] | None) -> Fi
         axes.remove()
     for axes in grid[:, 0]:
         axes.set_ylabel(textwrap.fill(f"residual of {findings.outcome}", 35), parse_math=False)
-    figure.suptitle(headline(findings), fontsize=10)
+    figure.suptitle(headline(findings), fontsize=10, parse_math=False)
     figure.supxlabel("Mean residual by bin of the exposure, with a clustered pointwise 95% band", fontsize=9)
     if path is not None:
         ending = picture_format(path)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from spilltest.errors import FileError
-from spilltest.results import storage, tabular, wording
+from spilltest.results import display, storage, tabular
 from spilltest.results.escaping import escape_cell
 from spilltest.results.parts import Findings
 from spilltest.support.files import atomic_path
@@ -31,13 +31,13 @@ class Result(Findings):
     """The verdict on the null of no spillovers. Each `to_…` method also writes to `path`, if one is given."""
 
     def __repr__(self) -> str:
-        return wording.as_text(self)
+        return display.as_text(self)
 
     def to_frame(self) -> pd.DataFrame:
         return tabular.frame(self)
 
     def to_text(self, path: Destination = None) -> str:
-        return _deliver(wording.as_text(self) + "\n", path)
+        return _deliver(display.as_text(self) + "\n", path)
 
     def to_csv(self, path: Destination = None) -> str:
         """`to_frame`, with the notes on the s test's row."""
@@ -48,7 +48,7 @@ class Result(Findings):
         return _deliver(table.to_csv(index=False, lineterminator="\n"), path)
 
     def to_latex(self, path: Destination = None) -> str:
-        return _deliver(wording.as_latex(self), path)
+        return _deliver(display.as_latex(self), path)
 
     def to_json(self, path: Destination = None) -> str:
         return _deliver(storage.dump(self), path)

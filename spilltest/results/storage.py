@@ -9,7 +9,8 @@ from spilltest.errors import FileError, first_line
 from spilltest.results.parts import Findings, FrozenMap
 
 FORMAT = "spilltest-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+ADDED_IN_FORMAT_2: dict[str, Any] = {"guards": [], "second_clusters": None, "tested": {}, "sorted_on": []}
 
 
 def _plain(value: Any) -> dict[str, Any]:
@@ -45,8 +46,10 @@ def load(text: str | bytes, origin: str) -> dict[str, Any]:
         raise FileError(f"{origin} is not whole JSON: {first_line(error)}.") from error
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise FileError(f"{origin} is not a saved spilltest result.")
-    if (version := saved.get("format_version")) != FORMAT_VERSION:
-        raise FileError(f"{origin} has format version {version!r}, and this release reads 1. Upgrade spilltest.")
+    if (version := saved.get("format_version")) == 1:
+        saved = ADDED_IN_FORMAT_2 | saved
+    elif version != FORMAT_VERSION:
+        raise FileError(f"{origin} has format version {version!r}, and this release reads 1 and 2. Upgrade spilltest.")
     try:
         return vars(_restore(Findings, saved))
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:

@@ -1,27 +1,21 @@
-"""A result in words, as plain text or as a LaTeX table."""
+"""A result in sentences, for a reader who has not seen the paper."""
 
-import textwrap
+from collections.abc import Sequence
 
 from spilltest.errors import counted, listing
-from spilltest.results.escaping import escape_latex
 from spilltest.results.parts import Findings
-from spilltest.results.tabular import records
-
-WIDTH = 100
-CHANNEL_NAMES = {"c": "c (attributes)", "y": "y (outcomes)", "cy": "cy (both)", "s": "s (any)"}
-VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
 
 
-def _number(value: float | None, digits: int) -> str:
-    return "" if value is None else f"{value:.{digits}f}"
-
-
-def _pvalue(value: float | None) -> str:
-    return "<0.001" if value is not None and value < 0.001 else _number(value, 3)
+def pvalue_text(value: float | None) -> str:
+    return "" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
 def _aside(pvalue: float | None) -> str:
     return "" if pvalue is None else " (p < 0.001)" if pvalue < 0.001 else f" (p = {pvalue:.3f})"
+
+
+def joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def headline(findings: Findings) -> str:
@@ -29,92 +23,72 @@ def headline(findings: Findings) -> str:
         return "No verdict: no channel can be tested."
     level = f"at the {100 * findings.alpha:g}% level{_aside(findings.pvalue)}"
     if findings.reject:
-        return f"Evidence of spillovers: the s test rejects their absence {level}."
-    return f"No evidence of spillovers: the s test does not reject their absence {level}."
+        return f'Peers\' values predict {findings.outcome}: the test rejects "no spillovers" {level}.'
+    return f"No evidence of spillovers on {findings.outcome}: the test does not reject their absence {level}."
 
 
-def _summary(findings: Findings) -> list[str]:
-    sentences = [headline(findings)]
-    if findings.linear_reject is not None:
-        does = "rejects" if findings.linear_reject else "does not reject"
-        sentences.append(f"The linear test {does}{_aside(findings.linear_pvalue)}.")
-    if findings.reject and findings.networks:
+def _where(findings: Findings) -> list[str]:
+    """Which channels and networks carry a rejection."""
+    # A result of format 1 did not record its exposures.
+    named = {"c": ["peers' attributes"], "y": ["peers' outcomes"]} | dict(findings.tested)
+    rejecting = [name for name, channel in findings.channels.items() if channel.reject]
+    places = [f"{joined(named[name])} (channel {name})" for name in rejecting if name != "cy"]
+    if rejecting == ["cy"]:
+        places = [f"{joined([*named['c'], *named['y']])}, taken together (channel cy)"]
+    sentences = [f"The evidence lies in {', and in '.join(places)}."] if places else []
+    if findings.networks:
         carriers = [name for name, network in findings.networks.items() if network.reject]
-        sentences.append(f"The rejection is carried by {listing(carriers) or 'no single network'}.")
+        sentences.append(f"It is carried by {listing(carriers) or 'no single network'}.")
     return sentences
 
 
-def _setting(findings: Findings) -> list[str]:
-    method = findings.method
-    if findings.draws is not None:
-        drawn = f"{findings.draws:,} draws, seed {findings.seed}"
-        patterns = f"all {findings.draws + 1:,} sign patterns" if findings.enumerated else drawn
-        method += f"; wild cluster bootstrap ({findings.bootstrap}), {patterns}"
-    return [
-        f"Null model: {findings.formula}",
-        f"Sample: {counted(findings.n, 'row')}, {counted(findings.clusters, 'cluster')}: {findings.clustered_by}",
-        f"Method: {method}",
-    ]
-
-
-def _cells(findings: Findings) -> list[list[str]]:
-    """The header and the rows, without the columns that are empty throughout."""
-    rows = [["Network", "Channel", "Degree", "df", "T", "S", "p", "p (chi2)", "Linear p", "Verdict"]]
-    for row in records(findings):
-        rows.append(
-            [
-                row["network"] or ("(all)" if findings.networks else ""),
-                CHANNEL_NAMES[row["channel"]],
-                *(_number(row[name], 0) for name in ("degree", "df")),
-                *(_number(row[name], 2) for name in ("quadratic", "statistic")),
-                *(_pvalue(row[name]) for name in ("pvalue", "pvalue_chi2", "linear_pvalue")),
-                VERDICTS[row["reject"]],
-            ]
+def _meaning(findings: Findings) -> list[str]:
+    if not findings.reject:
+        return ["A small spillover may have gone unseen."]
+    sentences = ["This shows a link, not its cause: a trait or a shock that peers share could give it too."]
+    if findings.sorted_on:
+        sentences.append(
+            f"Own and peers' {joined(findings.sorted_on)} are correlated beyond chance, so sorting can explain it. "
+            "If peers were assigned by lot, check that with the balance test."
         )
-    filled = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    return [list(row) for row in zip(*filled, strict=True)]
+    return sentences
+
+
+def summary(findings: Findings) -> list[str]:
+    if findings.reject is None:
+        return [headline(findings)]
+    sentences = [headline(findings), *(_where(findings) if findings.reject else [])]
+    if findings.linear_reject is not None:
+        does = "rejects" if findings.linear_reject else "does not reject"
+        sentences.append(f"A test for straight lines alone {does}{_aside(findings.linear_pvalue)}.")
+    return [*sentences, *_meaning(findings)]
+
+
+def _method(findings: Findings) -> str:
+    if findings.draws is None:
+        return findings.method
+    drawn = f"{findings.draws:,} draws, seed {findings.seed}"
+    patterns = f"all {findings.draws + 1:,} sign patterns" if findings.enumerated else drawn
+    return f"{findings.method}; wild cluster bootstrap ({findings.bootstrap}), {patterns}"
+
+
+def setting(findings: Findings) -> list[str]:
+    """What was held fixed, how the rows were clustered, and how p-values were found."""
+    guards = f", and guards for {joined(findings.guards)}" if findings.guards else ""
+    clusters = counted(findings.clusters, "cluster")
+    if findings.second_clusters is not None:
+        clusters = f"{findings.clusters:,} and {findings.second_clusters:,} clusters"
+    return [
+        f"Held fixed: {findings.formula}{guards}",
+        f"Sample: {counted(findings.n, 'row')} in {clusters}: {findings.clustered_by}",
+        f"Method: {_method(findings)}",
+    ]
 
 
 def remarks(findings: Findings) -> list[str]:
     """The reasons for missing verdicts, then the notes."""
-    reasons = [f"No verdict in {name}: {own.reason}." for name, own in findings.channels.items() if own.reason]
-    return [*reasons, *findings.notes]
-
-
-def _is_text(heading: str) -> bool:
-    return heading in ("Network", "Channel", "Verdict")
-
-
-def as_text(findings: Findings) -> str:
-    cells = _cells(findings)
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    table = [
-        "  ".join(
-            cell.ljust(width) if _is_text(heading) else cell.rjust(width)
-            for cell, width, heading in zip(row, widths, cells[0], strict=True)
-        ).rstrip()
-        for row in cells
-    ]
-    notes = [textwrap.fill(note, WIDTH, initial_indent="- ", subsequent_indent="  ") for note in remarks(findings)]
-    parts = [_summary(findings), _setting(findings), table, ["Notes", *notes] if notes else []]
-    return "\n\n".join("\n".join(lines) for lines in parts if lines)
-
-
-def as_latex(findings: Findings) -> str:
-    cells = _cells(findings)
-    header, *body = (" & ".join(map(escape_latex, row)) + r" \\" for row in cells)
-    alignment = "".join("l" if _is_text(heading) else "r" for heading in cells[0])
-    prose = [*_summary(findings), *(f"{line}." for line in _setting(findings)), *remarks(findings)]
-    lines = [
-        r"\begin{table}[htbp]",
-        r"\centering\small",
-        rf"\caption{{Test for spillovers on {escape_latex(findings.outcome)}}}",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        *(r"\hline", header, r"\hline", *body, r"\hline"),
-        r"\end{tabular}",
-        r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize\raggedright",
-        *map(escape_latex, prose),
-        r"\end{minipage}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
+    channels: dict[str, list[str]] = {}
+    for name, channel in findings.channels.items():
+        if channel.reason:
+            channels.setdefault(channel.reason, []).append(name)
+    return [*(f"No verdict in {joined(names)}: {reason}." for reason, names in channels.items()), *findings.notes]

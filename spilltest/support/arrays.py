@@ -1,6 +1,7 @@
 """Array types, and the cutting of long arrays into blocks."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,9 @@ def membership(codes: Ints, values: Floats, levels: int) -> sparse.csr_array:
     return sparse.csr_array((values, codes.astype(index), starts), shape=(len(codes), levels))
 
 
-def sparse_rows(matrix: sparse.csr_array, piece: slice) -> sparse.csr_array:
+def sparse_rows(matrix: sparse.csr_array, piece: slice | Ints) -> sparse.csr_array:
     """`matrix[piece]`, without the copy when that is all of it."""
-    return matrix if piece.stop - piece.start == matrix.shape[0] else matrix[piece]
+    return matrix if isinstance(piece, slice) and piece.stop - piece.start == matrix.shape[0] else matrix[piece]
 
 
 def tied_ranks(values: Floats, tolerance: float) -> Ints:
@@ -35,3 +36,11 @@ def tied_ranks(values: Floats, tolerance: float) -> Ints:
     ranks = np.zeros(len(values), dtype=np.int64)
     ranks[order[1:]] = np.cumsum(np.diff(values[order]) > tolerance)
     return ranks
+
+
+def runs(values: Ints) -> Iterator[tuple[int, slice]]:
+    """Each stretch of equal values in a sorted array, and where it lies."""
+    if values[0] == values[-1]:
+        return iter([(int(values[0]), slice(0, len(values)))])
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return ((int(values[start]), slice(start, stop)) for start, stop in pairwise(edges))

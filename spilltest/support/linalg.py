@@ -1,6 +1,6 @@
 """Ranks and spans, resolved down to the tolerance of the method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,6 +20,21 @@ def whitener(matrix: Floats, tolerance: float = RANK_TOLERANCE) -> Floats:
     _, singular, right = np.linalg.svd(matrix, full_matrices=False)
     kept = singular > tolerance
     return right[kept].T / singular[kept]
+
+
+def nested_whitener(matrix: Floats, widths: Sequence[int]) -> tuple[Floats, list[int]]:
+    """A whitener whose leading columns serve the matrix's first `width` columns, for each width; and the ranks."""
+    directions, ranks = np.zeros((matrix.shape[1], 0)), []
+    for width, before in zip(widths, [0, *widths], strict=False):
+        if before < matrix.shape[1]:
+            own = whitener(matrix[:, :width])
+            if 0 < directions.shape[1] < own.shape[1]:
+                overlap = (matrix[:, :width] @ own).T @ (matrix @ directions)
+                own = own @ np.linalg.qr(overlap, mode="complete")[0]
+            new = own[:, directions.shape[1] :]
+            directions = np.hstack([directions, np.vstack([new, np.zeros((len(directions) - len(new), new.shape[1]))])])
+        ranks.append(directions.shape[1])
+    return directions, ranks
 
 
 def span(matrix: Floats) -> Floats:
@@ -85,3 +100,7 @@ def tall_root(rows: Callable[[slice], Floats], length: int, width: int) -> Float
     sizes = _lengths(rotated)
     inner_values, inner = np.linalg.eigh(rotated / np.outer(sizes, sizes))
     return ((np.sqrt(inner_values.clip(0))[:, None] * inner.T * sizes) @ vectors.T) * lengths
+
+
+def root_of(matrix: Floats) -> Floats:
+    return tall_root(matrix.__getitem__, *matrix.shape)

@@ -8,7 +8,7 @@ from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
 
 from spilltest.errors import FormulaError, counted, listing
-from spilltest.support.arrays import Floats, Ints
+from spilltest.support.arrays import Bools, Floats, Ints
 from spilltest.table.columns import numbers, unknown_column
 from spilltest.table.expressions import ALIAS, Expression
 from spilltest.table.labels import encode
@@ -26,6 +26,9 @@ class Model:
     instruments: dict[str, Floats]
     effects: dict[str, Ints]
     regressor_variables: frozenset[str]  # the table's columns behind the exogenous and endogenous ones
+    instrumented_variables: frozenset[str]  # those behind the first stage alone
+    peer_terms: frozenset[str] = frozenset()  # the regressors that are built with peers()
+    filled: tuple[Bools, ...] = ()  # for each peers() call, its isolates
 
 
 @lru_cache(maxsize=256)
@@ -99,4 +102,6 @@ def evaluate_formula(formula: str, table: pd.DataFrame) -> Model:
     if twice := set(endogenous) & (set(exogenous) | set(instruments)):
         raise FormulaError(f"{listing(twice)} cannot be both endogenous and exogenous. {SHAPE}")
     variables = frozenset(expression.columns[alias] for alias in ALIAS.findall(main[1] + first_stage[0]))
-    return Model(outcome_name, outcome, exogenous, endogenous, instruments, effects, variables)
+    staged = set(ALIAS.findall("".join(first_stage))) - set(ALIAS.findall(main[1]))
+    instrumented = frozenset(expression.columns[alias] for alias in staged)
+    return Model(outcome_name, outcome, exogenous, endogenous, instruments, effects, variables, instrumented)

@@ -46,6 +46,13 @@ def cross(first: Ints, second: Ints) -> Ints:
     return renumber(np.where((first < 0) | (second < 0), MISSING, first * (second.max() + 1) + second))
 
 
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Whether each code of `inner` lies within one of `outer`."""
+    seen = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    seen[inner] = outer
+    return bool(np.array_equal(seen[inner], outer))
+
+
 def fill_with_singletons(codes: Ints) -> Ints:
     """Give each row without a code one of its own."""
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)

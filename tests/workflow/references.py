@@ -38,5 +38,12 @@ STATISTICS = {
     ("deskmates", "A", "i", "calibrated"): [(8.7101, 7), (7.0289, 7), (8.7559, 6)],
     ("deskmates", "B", "vi", "calibrated"): [(4.8085, 7), (10.6893, 7), (10.2502, 6)],
 }
+# The robust method's T, by whether it has guards
+ROBUST_STATISTICS = {
+    ("golf", 0): {False: [18.8159, 18.8159, 8.9658], True: [18.9302, 18.9302, 9.9680]},
+    ("golf", 2): {False: [46.0149, 7.9323, 34.5262], True: [44.9091, 8.2233, 32.5635]},
+    ("deskmates", 0): {False: [5.8867, 6.7162, 1.9052], True: [6.9142, 7.1993, 3.0770]},
+    ("deskmates", 11): {False: [5.7428, 6.9531, 4.9281], True: [6.3669, 8.8124, 6.3427]},
+}
 # c, y, cy and s
 DESKMATES_PVALUES = {("A", "i"): [0.203, 0.504, 0.122, 0.300], ("B", "vi"): [0.861, 0.008, 0.005, 0.016]}

@@ -4,14 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spilltest as st
 from tests.support import ROOT
 from tests.workflow import references
 from workflow.audit.comparison import write_comparison
 from workflow.audit.diagnosis import write_diagnosis
 from workflow.audit.verification import differences
 from workflow.files import concatenate, read_texts
+from workflow.runner.reading import read_study
 from workflow.runner.regressions import write_regressions
-from workflow.runner.spillovers import write_tests
+from workflow.runner.spillovers import null_formula, peers_of, write_tests
+from workflow.study import load_study
 
 pytestmark = pytest.mark.xdist_group("real data")
 STUDIES = ("golf", "deskmates")
@@ -65,10 +68,31 @@ def test_deskmates_pvalues(results):
     for (panel, spec), expected in references.DESKMATES_PVALUES.items():
         assert rows(path, panel=panel, spec=spec, method="calibrated")["pvalue"].round(3).tolist() == expected
     rejected = rows(path, method="ladder", channel="s", reject=True)
-    assert rejected[["panel", "spec", "pvalue"]].round(3).to_numpy().tolist() == [
-        ["B", "vi", 0.048],
-        ["D", "ii", 0.014],
+    assert rejected[["panel", "spec", "pvalue"]].round(4).to_numpy().tolist() == [
+        ["A", "vi", 0.0381],
+        ["C", "vi", 0.0215],
+        ["D", "ii", 0.0044],
     ]
+    assert rows(path, panel="A", spec="i", method="ladder")["pvalue"].round(4).tolist() == [
+        0.6738,
+        0.5317,
+        0.5254,
+        0.6743,
+    ]
+    assert rows(path, panel="B", spec="vi", method="ladder", channel="s")["pvalue"].round(4).item() == 0.6533
+
+
+@pytest.mark.parametrize(("name", "place"), references.ROBUST_STATISTICS)
+def test_robust_statistics(real_file, settings, name, place):
+    study = load_study(name, settings[name])
+    spec = study.specifications[place]
+    data = spec.table(read_study(study, real_file(f"{name}/{settings[name]['file']}")))
+    tested = {"exposures": spec.peer_terms} if place == 2 else {"attributes": spec.attributes or "handicap"}
+    options = {"cluster": spec.cluster, "weights": spec.weights, "sample": spec.sample, "draws": 19, **tested}
+    degree = dict(zip(("c", "y", "cy"), spec.degrees, strict=True))
+    for guards, expected in references.ROBUST_STATISTICS[name, place].items():
+        result = st.s_test(null_formula(spec), data, peers_of(data, spec), guards=guards, degree=degree, **options)
+        assert [round(channel.quadratic, 4) for channel in result.channels.values()] == expected
 
 
 def test_the_printed_formula_has_no_verdict_for_any_deskmates(results):

@@ -1,5 +1,7 @@
 from workflow.validation.plan import JOBS
 
+VALIDATION_SETTINGS = as_param(as_json(config["validation"], seed=config["seed"]))
+
 
 rule measure_rejection_rates:
     input:
@@ -9,11 +11,27 @@ rule measure_rejection_rates:
     log:
         "results/logs/validation/{design}_{effect}.log",
     params:
-        settings=as_param(as_json(config["validation"], seed=config["seed"])),
+        settings=VALIDATION_SETTINGS,
     message:
         "Validating {wildcards.design}, effect {wildcards.effect}"
     shell:
         job("validation.experiment:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
+
+
+rule measure_academics_rates:
+    input:
+        code=code("validation.academics"),
+    output:
+        rates="results/validation/academics.csv",
+    log:
+        "results/logs/validation/academics.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    priority: 1
+    message:
+        "Validating Table 4's clusters"
+    shell:
+        job("validation.academics:write_rates {params.settings:q} {output.rates:q}")
 
 
 rule collect_rejection_rates:

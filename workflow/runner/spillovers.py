@@ -26,6 +26,12 @@ def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
 
 
 def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: str, seed: int) -> st.Result:
+    """`method` is that of tests.csv."""
+    cluster, options = "^".join(spec.cluster), {}
+    if method == "ladder":
+        cluster += f" + {spec.second_cluster}" if spec.second_cluster else ""
+    else:
+        options = {"method": method, "degree": dict(zip(CHANNELS, spec.degrees, strict=True))}
     return st.s_test(
         null_formula(spec),
         data,
@@ -33,14 +39,13 @@ def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: s
         attributes=spec.attributes,
         exposures=() if spec.attributes else spec.peer_terms,
         instruments=spec.instruments,
-        cluster=spec.cluster,
+        cluster=cluster,
         weights=spec.weights,
         sample=spec.sample,
         isolates=spec.isolates,
-        method="paper" if method == "paper" else "calibrated",
-        degree=None if method == "ladder" else dict(zip(CHANNELS, spec.degrees, strict=True)),
         alpha=LEVEL,
         seed=seed,
+        **options,
     )
 
 

@@ -9,7 +9,7 @@ AUTHOR_YEARS, AUTHORS, UNIVERSITIES, YEARS, FIELDS = 42_861, 3_600, 80, 16, 18
 MOVERS = 0.08
 
 
-def _careers(rng: np.random.Generator, scale: float) -> pd.DataFrame:
+def draw_careers(rng: np.random.Generator, scale: float) -> pd.DataFrame:
     """One row an author-year. Two authors stay at each university throughout, so everybody has a peer."""
     authors, universities = round(AUTHORS * scale), max(round(UNIVERSITIES * scale**0.5), 4)
     anchors = 2 * universities
@@ -39,13 +39,18 @@ def _careers(rng: np.random.Generator, scale: float) -> pd.DataFrame:
     )
 
 
-def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
-    careers = _careers(rng, settings["stand_in_scale"])
+def with_output(careers: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """A row for each field. Talent and field multiply, and career output is the outcome's own average."""
     data = careers.loc[careers.index.repeat(FIELDS)].reset_index(drop=True)
     data["jel"] = np.tile(np.arange(1, FIELDS + 1), len(careers))
     talent = rng.lognormal(0, 0.8, data["author"].max() + 1)[data["author"]]
     articles = rng.poisson(0.06 * talent * rng.uniform(0.5, 1.5, FIELDS + 1)[data["jel"]])
     data["output"] = articles / (3 * rng.integers(1, 4, len(data)))
     data["career_output"] = data.groupby(["author", "jel"])["output"].transform("mean")
+    return data
+
+
+def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
+    data = with_output(draw_careers(rng, settings["stand_in_scale"]), rng)
     # The file goes through the configured mapping, like a real one; the reader builds what the stand-in lacks.
     return data.rename(columns={ours: theirs for ours, theirs in settings["columns"].items() if theirs})

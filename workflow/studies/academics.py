@@ -48,6 +48,7 @@ def declare(settings: Settings) -> Study:
         effects=["author", "university", "year^jel"],
         weights="weight",
         cluster=CLUSTERS[settings["cluster"]],
+        second_cluster="author",  # Career output ties an author's years together.
         unit="author",
     )
     # Age is collinear with the author and year effects, so the y channel needs its instruments named.

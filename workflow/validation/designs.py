@@ -26,10 +26,16 @@ class Design:
     endogenous: bool = False
     error_spread: float = 0.0  # how much of the peers' errors a unit's own error takes on
     curvature: float = 0.0  # in own x, which then resembles the peers'
+    columns: Callable[[pd.DataFrame, Generator], dict[str, Floats]] | None = None  # a sample of another kind
+
+
+Catalogue = dict[str, tuple[str, Callable[[Generator], Design]]]  # a description and a maker, by name
 
 
 def draw(design: Design, rng: Generator) -> pd.DataFrame:
     """A sample without spillovers. The errors are heteroskedastic, and kept in the column "error"."""
+    if design.columns:
+        return design.units.assign(**design.columns(design.units, rng))
     n = len(design.units)
     x, z, noise = rng.standard_normal((3, n))
     error = noise * np.sqrt(0.5 + 0.5 * x**2)
@@ -117,7 +123,7 @@ def estimated_network(rng: Generator) -> Design:
 
 UNEVEN = np.geomspace(2, 40, 25).round().astype(int).tolist()
 CUBIC = "y ~ x + z + I(x**2) + I(x**3)"
-DESIGNS: dict[str, tuple[str, Callable[[Generator], Design]]] = {
+TEXTBOOK: Catalogue = {
     "trios": ("200 trios", partial(groups, count=200, size=3)),
     "trios-3000": ("1,000 trios", partial(groups, count=1000, size=3)),
     "large-groups": ("30 groups of 40", partial(groups, count=30, size=40)),

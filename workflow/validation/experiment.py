@@ -1,4 +1,4 @@
-"""Rejection rates of the three tests, for one design and one kind of spillover."""
+"""Rejection rates of the four tests, for one design and one kind of spillover."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,9 +11,11 @@ import spilltest as st
 from workflow.files import write_csv
 from workflow.seeds import stream
 from workflow.study import LEVEL, Settings
-from workflow.validation.designs import DESIGNS, Design, Floats, draw
+from workflow.validation.designs import TEXTBOOK, Design, Floats, draw
+from workflow.validation.ordinary import ORDINARY
 from workflow.validation.plan import NO_EFFECT
 
+DESIGNS = TEXTBOOK | ORDINARY
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "linear": lambda s: s,
     "step": np.sign,
@@ -23,7 +25,7 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 ORACLE_POWER = 0.99
 PILOT_SAMPLES = 500
 FEEDBACK_ROUNDS = 20
-WARNINGS = ("not assured", "correlated residuals", "curvature can pass")
+WARNINGS = ("not assured", "correlated residuals", "can pass for")
 
 
 def _shaped_exposure(design: Design, values: Floats, shape: str) -> Floats:
@@ -63,14 +65,17 @@ def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dic
         data = draw(design, rng)
         data = with_spillover(data, design, effect, size) if size else data
         arguments = design.formula, data, design.tested or design.peers
-        paper = st.s_test(*arguments, attributes="x", method="paper", seed=replication, **design.options)
-        default = st.s_test(*arguments, attributes="x", seed=replication, **design.options)
-        warned = any(warning in note for note in default.notes for warning in WARNINGS)
+        paper, calibrated, default = (
+            st.s_test(*arguments, attributes="x", method=method, seed=replication, **design.options)
+            for method in ("paper", "calibrated", "robust")
+        )
+        warned = default.sorted_on or any(warning in note for note in default.notes for warning in WARNINGS)
         outcomes.append(
             {
                 "paper": bool(paper.reject),
                 "paper_no_verdict": paper.reject is None,
-                "calibrated": bool(default.reject),
+                "robust": bool(default.reject),
+                "calibrated": bool(calibrated.reject),
                 "linear": bool(default.linear_reject),
                 "unwarned": bool(default.reject) and not warned,
             }

@@ -7,6 +7,9 @@ WITH_POWER = (
 SIZE_ONLY = (
     *("roommates", "flip-limit", "past-flip", "forced-flip", "group-shocks", "group-shocks-rows", "space-rows"),
     *("curvature", "curvature-cubic"),
+    *("ceiling", "binary", "group-size", "popular", "small-strata", "rare", "panel", "worker-firm", "heavy-tails"),
+    *("curved-2sls", "small-sample", "skewed", "rare-attribute", "strong-ties", "curved-control", "interaction"),
+    *("noisy-attribute", "departments", "unnamed-unit", "schools", "spatial-trend"),
 )
 EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
 NO_EFFECT = "none"

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import spilltest as st
 from workflow.files import write_text
-from workflow.validation.designs import DESIGNS
+from workflow.validation.experiment import DESIGNS
 from workflow.validation.plan import EFFECTS, NO_EFFECT, WITH_POWER
 
 TESTS = {"calibrated": ("o", "#1f5f8b"), "linear": ("s", "#8a8f98"), "paper": ("x", "#c4651a")}

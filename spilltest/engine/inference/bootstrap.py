@@ -1,4 +1,4 @@
-"""T in every draw of the wild cluster bootstrap, with or without refitting the null model."""
+"""The clusters' sums in every draw of the wild cluster bootstrap, with or without refitting the null model."""
 
 import math
 from collections.abc import Iterator
@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.signs import Signs
-from spilltest.engine.inference.statistic import Scores
 from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import LOWER_THE_DEGREE, Partialled
-from spilltest.support.arrays import Floats, Ints, blocks, membership
-from spilltest.support.linalg import BLOCK_NUMBERS, whitener
+from spilltest.support.arrays import Floats, Ints, blocks, membership, runs
+from spilltest.support.linalg import BLOCK_NUMBERS
 from spilltest.support.memory import require_memory
 from spilltest.support.progress import tracked
 from spilltest.support.threads import over_blocks
@@ -21,7 +21,6 @@ from spilltest.support.threads import over_blocks
 FEWEST_CLUSTERS_TO_FLIP = 500
 LARGEST_SHIFT_TO_FLIP = 0.2
 WORKING_NUMBERS = 2**22
-RIDGE = 1e-14
 
 
 def flipping_is_enough(parameters: int, clusters: int, df: int) -> bool:
@@ -34,109 +33,105 @@ def flipping_is_enough(parameters: int, clusters: int, df: int) -> bool:
     return clusters >= FEWEST_CLUSTERS_TO_FLIP and shift <= LARGEST_SHIFT_TO_FLIP
 
 
-def flipped_quadratics(scores: Scores, rungs: list[Floats], signs: Signs) -> Floats:
-    """T (rungs × draws) when the rows of A change sign: A′A stays, and A′1 becomes A′v."""
-    clusters, width = scores.cluster_sums.shape
+def choose_bootstrap(problem: Problem, highest_df: int) -> str:
+    if problem.options.bootstrap != "auto":
+        return problem.options.bootstrap
+    return "flip" if flipping_is_enough(problem.fit.parameters, problem.sample.cluster_count, highest_df) else "refit"
+
+
+def flipped_totals(cluster_sums: Floats, signs: Signs) -> Floats:
+    """A′v (draws × columns). A refit does not change it, since the columns are partialled."""
+    clusters, width = cluster_sums.shape
     require_memory(3 * signs.count * width, f"{signs.count:,} draws of {width:,} columns", "Lower draws=.")
     totals = np.zeros((signs.count, width))
     for piece in tracked(blocks(clusters, 2 * BLOCK_NUMBERS // signs.count), "Bootstrap"):
-        totals += signs.matrix(piece, slice(0, signs.count)).T @ scores.cluster_sums[piece]
-    return np.array([np.sum((totals @ scores.whitened(directions)) ** 2, axis=1) for directions in rungs])
+        totals += signs.matrix(piece, slice(0, signs.count)).T @ cluster_sums[piece]
+    return totals
 
 
 class RefittedScores:
-    """A for any signs v. The refitted residuals are linear in θ = (v, the refit's coefficients).
+    """A for any signs v. The refitted residuals are linear in θ = (v, the refit's effects, its coefficients).
 
     So row g of A is a sum of fixed vectors, each times a linear form in θ. These *items* are the cluster's
     rows or, where that is fewer, the sums of its rows for each entry of θ that reaches it.
     """
 
     def __init__(self, partialled: Partialled, basis: Floats, fit: NullFit, sample: Sample) -> None:
-        self._effects, self._length = fit.effects, sample.n**0.5
-        by_sign = membership(sample.clusters, fit.residuals, sample.cluster_count)
+        self._effects, self._length, self._count = fit.effects, sample.n**0.5, sample.cluster_count
+        by_sign = membership(sample.clusters, fit.residuals, self._count)
         self._effect_totals = (by_sign.T @ fit.effects.design).T.tocsr()
         self._coordinates = (by_sign.T @ fit.fitted).T
-        residuals = sparse.hstack([by_sign, -fit.effects.design, -sparse.csr_array(fit.regressors)], format="csr")
-        clusters, operator, forms = self._items(residuals, sample.clusters)
+        self.draws_at_once = min(256, 4 * WORKING_NUMBERS // (self._count + fit.parameters))
+
+        forms = sparse.hstack([by_sign, -fit.effects.design], format="csr")
+        entries, k = forms.shape[1], fit.regressors.shape[1]
+        cells, keys = pd.factorize(np.repeat(sample.clusters, np.diff(forms.indptr)) * entries + forms.indices)
+        summed = len(keys) + self._count * k < sample.n
+        owners = np.concatenate([keys // entries, np.arange(self._count).repeat(k)]) if summed else sample.clusters
         require_memory(
-            len(clusters) * basis.shape[1],
+            len(owners) * (basis.shape[1] + k),
             f"Refitting {basis.shape[1]:,} basis columns on {sample.n:,} rows",
             LOWER_THE_DEGREE,
         )
         # Clusters with equally many items sit together, so that one batched product serves them all.
-        sizes = np.bincount(clusters)
-        order = np.lexsort((clusters, sizes[clusters]))
+        sizes = np.bincount(owners)
+        order = np.lexsort((owners, sizes[owners]))
         self._sizes = np.sort(sizes)
         self._starts = np.concatenate([[0], np.cumsum(self._sizes)])
-        self._forms = forms[order]
-        self._vectors = np.empty((len(order), basis.shape[1]))
-        pieces = list(blocks(len(order), BLOCK_NUMBERS // partialled.width))
-        summed = over_blocks(lambda piece: partialled.sums(operator[order[piece]]) @ basis, pieces, "Summing")
-        for vectors, piece in zip(summed, pieces, strict=True):
-            self._vectors[piece] = vectors
+        if summed:
+            by_cell = sparse.csr_array((forms.data, cells, forms.indptr), shape=(sample.n, len(keys)))
+            self._vectors = _summed_items(partialled, basis, by_cell, fit.regressors, sample.clusters, order)
+            of_cells = membership(keys % entries, np.ones(len(keys)), entries)
+            self._sparse = sparse.vstack([of_cells, sparse.csr_array((self._count * k, entries))], format="csr")[order]
+            self._dense = np.vstack([np.zeros((len(keys), k)), np.tile(np.eye(k), (self._count, 1))])[order]
+        else:
+            self._vectors = np.empty((sample.n, basis.shape[1]))
+            for piece in blocks(sample.n, BLOCK_NUMBERS // partialled.width):
+                np.matmul(partialled.rows(order[piece]), basis, out=self._vectors[piece])
+            self._sparse, self._dense = forms[order], fit.regressors[order]
 
-    @staticmethod
-    def _items(residuals: sparse.csr_array, clusters: Ints) -> tuple[Ints, sparse.csr_array, sparse.csr_array]:
-        """Each item's cluster, the operator that sums rows into items, and the items' linear forms."""
-        n, entries = residuals.shape
-        items, keys = pd.factorize(np.repeat(clusters, np.diff(residuals.indptr)) * entries + residuals.indices)
-        if len(keys) >= n:
-            return clusters, sparse.eye_array(n, format="csr"), residuals
-        by_item = sparse.csr_array((residuals.data, items, residuals.indptr), shape=(n, len(keys)))
-        return keys // entries, by_item.T.tocsr(), membership(keys % entries, np.ones(len(keys)), entries)
-
-    def rows(self, signs: Floats) -> Iterator[Floats]:
-        """A for these signs, in arrays of clusters × draws × columns."""
-        on_effects = self._effects.solve(self._effect_totals @ signs, self._length)
-        theta = np.vstack([signs, on_effects, self._coordinates @ signs])
-        draws, width = signs.shape[1], self._vectors.shape[1]
-        per_block = WORKING_NUMBERS // (draws * max(width, len(self._vectors) // len(self._sizes)))
-        for piece in blocks(len(self._sizes), per_block):
-            first = self._starts[piece.start]
-            weights = self._forms[first : self._starts[piece.stop]] @ theta
-            scores = np.empty((piece.stop - piece.start, draws, width))
-            for size, start, count in zip(*np.unique(self._sizes[piece], True, False, True), strict=True):
-                low, high = self._starts[[piece.start + start, piece.start + start + count]]
-                np.matmul(
-                    weights[low - first : high - first].reshape(count, size, draws).transpose(0, 2, 1),
-                    self._vectors[low:high].reshape(count, size, width),
-                    out=scores[start : start + count],
-                )
-            yield scores
-
-
-def _quadratics(grams: Floats, totals: Floats, clusters: int) -> Floats:
-    """T in each draw: the last row of the Cholesky factor of [A 1]′[A 1] holds the projection of the ones."""
-    draws, df = totals.shape
-    bordered = np.empty((draws, df + 1, df + 1))
-    bordered[:, :df, :df] = grams
-    bordered[:, df, :df] = bordered[:, :df, df] = totals
-    bordered[:, df, df] = 2 * clusters
-    # A draw in which A loses rank must not stop the factorisation.
-    diagonal = np.arange(df)
-    bordered[:, diagonal, diagonal] += RIDGE * (1 + np.trace(grams, axis1=1, axis2=2))[:, None]
-    return np.sum(np.linalg.cholesky(bordered)[:, df, :df] ** 2, axis=1)
+    def rows(self, signs: Signs, draws: slice, numbers: int) -> Iterator[Floats]:
+        """A in these draws, in arrays of clusters × draws × columns that hold about so many numbers."""
+        flips = signs.matrix(slice(0, self._count), draws)
+        theta = np.vstack([flips, self._effects.solve(self._effect_totals @ flips, self._length)])
+        coefficients = self._coordinates @ flips
+        count, width = flips.shape[1], self._vectors.shape[1]
+        for large in blocks(self._count, WORKING_NUMBERS // 8 * self._count // (count * len(self._vectors))):
+            items = slice(self._starts[large.start], self._starts[large.stop])
+            weights = self._sparse[items] @ theta
+            weights -= self._dense[items] @ coefficients
+            vectors, sizes, low = self._vectors[items], self._sizes[large], 0
+            for piece in blocks(len(sizes), numbers // (count * width)):
+                scores = np.empty((piece.stop - piece.start, count, width))
+                for size, run in runs(sizes[piece]):
+                    high = low + size * (run.stop - run.start)
+                    np.matmul(
+                        weights[low:high].reshape(-1, size, count).transpose(0, 2, 1),
+                        vectors[low:high].reshape(-1, size, width),
+                        out=scores[run],
+                    )
+                    low = high
+                yield scores
 
 
-def refitted_quadratics(
-    partialled: Partialled, root: Floats, rungs: list[Floats], fit: NullFit, sample: Sample, signs: Signs
+def _summed_items(
+    partialled: Partialled, basis: Floats, by_cell: sparse.csr_array, regressors: Floats, clusters: Ints, order: Ints
 ) -> Floats:
-    """T (rungs × draws) when the residuals change sign by cluster and the null model is fitted again."""
-    used = np.any([directions.any(axis=1) for directions in rungs], axis=0)
-    basis = used[:, None] * whitener(root * used, tolerance=1e-13)
-    # In an orthonormal basis of all the rungs' columns, Gram matrices lose no accuracy that matters.
-    in_basis = [(root @ basis).T @ (root @ directions) for directions in rungs]
-    refitted = RefittedScores(partialled, basis, fit, sample)
-    clusters, width = sample.cluster_count, basis.shape[1]
+    """The columns' sums in each cell, then their products with the regressors in each cluster; in this order."""
+    rows, k = np.argsort(clusters, kind="stable"), regressors.shape[1]
+    places, vectors = np.argsort(order), np.zeros((len(order), basis.shape[1]))
 
-    def quadratics(draws: slice) -> list[Floats]:
-        grams = np.zeros((draws.stop - draws.start, width, width))
-        totals = np.zeros(grams.shape[:2])
-        for scores in refitted.rows(signs.matrix(slice(0, clusters), draws)):
-            by_draw = scores.transpose(1, 0, 2)
-            grams += by_draw.transpose(0, 2, 1) @ by_draw
-            totals += scores.sum(axis=0)
-        return [_quadratics(own.T @ grams @ own, totals @ own, clusters) for own in in_basis]
+    def sums(piece: slice) -> tuple[Ints, Floats]:
+        own = rows[piece]
+        block, cells, on_own = partialled.rows(own), by_cell[own], regressors[own]
+        local, items = pd.factorize(cells.indices)
+        targets = [items]
+        found = [sparse.csr_array((cells.data, local, cells.indptr), shape=(len(own), len(items))).T @ block]
+        for cluster, run in runs(clusters[own]) if k else ():
+            targets.append(by_cell.shape[1] + cluster * k + np.arange(k))
+            found.append(on_own[run].T @ block[run])
+        return places[np.concatenate(targets)], np.vstack(found) @ basis
 
-    at_once = min(256, WORKING_NUMBERS // 2 // width**2, 4 * WORKING_NUMBERS // (clusters + fit.parameters))
-    return np.hstack(list(over_blocks(quadratics, blocks(signs.count, at_once), "Bootstrap")))
+    for targets, found in over_blocks(sums, blocks(len(rows), BLOCK_NUMBERS // partialled.width), "Summing"):
+        vectors[targets] += found
+    return vectors

@@ -1,152 +1,110 @@
 """`method="calibrated"`: partialled columns, a ladder of degrees, and bootstrap p-values for their minimum."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from spilltest.engine.inference.bootstrap import flipped_quadratics, flipping_is_enough, refitted_quadratics
-from spilltest.engine.inference.signs import Signs, data_order, enumerates, pattern_count
-from spilltest.engine.inference.statistic import Scores, directions_of, reason_if_saturated, standardised
-from spilltest.engine.inference.verdicts import Verdicts, by_network
-from spilltest.engine.model.null_fit import NullFit
-from spilltest.engine.model.sample import Sample
-from spilltest.engine.options import Options
+from spilltest.engine.inference.bootstrap import WORKING_NUMBERS, RefittedScores, choose_bootstrap, flipped_totals
+from spilltest.engine.inference.minima import Candidate, Judge
+from spilltest.engine.inference.problem import Problem
+from spilltest.engine.inference.signs import Signs, data_order, reason_if_too_few_patterns
+from spilltest.engine.inference.statistic import Scores, directions_of, reason_if_saturated
+from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.series.columns import Columns, Partialled
-from spilltest.engine.series.hypotheses import Hypothesis
-from spilltest.errors import counted
-from spilltest.results.parts import Channel, FrozenMap, Network, Rung
-from spilltest.support.arrays import Floats
+from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
+from spilltest.support.arrays import Floats, blocks
+from spilltest.support.linalg import whitener
+from spilltest.support.threads import over_blocks
 
 LARGEST_DF_PER_CLUSTER = 2 / 3
-TIE = 1e-9
+RIDGE = 1e-14
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """One hypothesis at one degree, and why it cannot be tested, if it cannot."""
-
-    hypothesis: Hypothesis
-    degree: int
-    directions: Floats
-    reason: str | None
-
-    @property
-    def df(self) -> int:
-        return self.directions.shape[1]
-
-    @property
-    def counts(self) -> bool:
-        """False for a linear test that is only reported beside a fixed degree."""
-        return self.degree in self.hypothesis.degrees
-
-
-def _reason(hypothesis: Hypothesis, df: int, clusters: int, options: Options) -> str | None:
+def _reason(hypothesis: Hypothesis, df: int, problem: Problem) -> str | None:
+    clusters = problem.sample.cluster_count
     if df == 0:
         return hypothesis.reason_for_no_rank()
     if saturated := reason_if_saturated(df, clusters):
         return saturated
     if hypothesis.searched and df > LARGEST_DF_PER_CLUSTER * clusters:
         return f"df is {df:,} at the lowest degree, more than two thirds of the {clusters:,} clusters"
-    if (patterns := pattern_count(clusters, options.draws)) * options.alpha < 1:
-        return f"{clusters} clusters give only {counted(patterns, 'sign pattern')}, too few to reach the level"
-    return None
+    return reason_if_too_few_patterns(clusters, problem.options)
 
 
-def _pvalues_in_every_draw(quadratics: Floats) -> Floats:
-    """The share of draws whose T is at least as large."""
-    below = np.searchsorted(np.sort(quadratics), quadratics - TIE * (1 + quadratics))
-    return (len(quadratics) - below) / len(quadratics)
-
-
-class Minima:
-    """The bootstrap distribution of the smallest p-value over any set of candidates."""
-
-    def __init__(self, candidates: list[Candidate], quadratics: Iterable[Floats]) -> None:
-        self._pvalues = dict(zip(candidates, map(_pvalues_in_every_draw, quadratics), strict=True))
-
-    def pvalue(self, observed: list[Candidate], against: list[Candidate] | None = None) -> float | None:
-        """The share of draws whose minimum (over `against`, if given) is at most the observed one."""
-        if not observed:
-            return None
-        smallest = min(self._pvalues[candidate][0] for candidate in observed)
-        minima = np.min([self._pvalues[candidate] for candidate in against or observed], axis=0)
-        return float(np.mean(minima <= smallest))
-
-
-def _draw_signs(scores: Scores, lowest: Floats, fit: NullFit, sample: Sample, options: Options) -> Signs:
+def _draw_signs(scores: Scores, lowest: Floats, problem: Problem) -> Signs:
     """Order the clusters by their residuals' size, then by their part in a low-degree test."""
     whitened = scores.cluster_sums @ scores.whitened(lowest)
-    size = np.sqrt(np.bincount(sample.clusters, weights=fit.residuals**2))
-    return Signs(data_order(size, whitened @ whitened.sum(axis=0), np.sum(whitened**2, axis=1)), options)
+    size = np.sqrt(np.bincount(problem.sample.clusters, weights=problem.fit.residuals**2))
+    return Signs(data_order(size, whitened @ whitened.sum(axis=0), np.sum(whitened**2, axis=1)), problem.options)
 
 
-def _channel(own: list[Candidate], scores: Scores, minima: Minima, alpha: float) -> Channel:
-    hypothesis = own[0].hypothesis
-    linear_pvalue = minima.pvalue([] if own[0].reason else [own[0]])
-    counting = [candidate for candidate in own if candidate.counts]
-    testable = [candidate for candidate in counting if not candidate.reason]
-    if (pvalue := minima.pvalue(testable)) is None:
-        shown = next((candidate for candidate in counting if candidate.df), counting[-1])
-        q = hypothesis.restrictions(shown.degree)
-        return Channel(hypothesis.channel, shown.degree, q, shown.df, reason=shown.reason, linear_pvalue=linear_pvalue)
-
-    def rung(candidate: Candidate) -> Rung:
-        degree, df, quadratic = candidate.degree, candidate.df, scores.quadratic(candidate.directions)
-        statistic, own_pvalue = standardised(quadratic, df), minima.pvalue([candidate])
-        assert own_pvalue is not None
-        return Rung(degree, hypothesis.restrictions(degree), df, quadratic, statistic, own_pvalue)
-
-    return Channel.of(hypothesis.channel, [rung(candidate) for candidate in testable], pvalue, alpha, linear_pvalue)
+def _flipped(scores: Scores, rungs: list[Floats], signs: Signs) -> Floats:
+    """T (rungs × draws) when the rows of A change sign: A′A stays, and A′1 becomes A′v."""
+    totals = flipped_totals(scores.cluster_sums, signs)
+    return np.array([np.sum((totals @ scores.whitened(directions)) ** 2, axis=1) for directions in rungs])
 
 
-def calibrated_test(
-    hypotheses: list[Hypothesis], columns: Columns, fit: NullFit, sample: Sample, options: Options
-) -> Verdicts:
+def _quadratics(grams: Floats, totals: Floats, clusters: int) -> Floats:
+    """T in each draw: the last row of the Cholesky factor of [A 1]′[A 1] holds the projection of the ones."""
+    draws, df = totals.shape
+    bordered = np.empty((draws, df + 1, df + 1))
+    bordered[:, :df, :df] = grams
+    bordered[:, df, :df] = bordered[:, :df, df] = totals
+    bordered[:, df, df] = 2 * clusters
+    # A draw in which A loses rank must not stop the factorisation.
+    diagonal = np.arange(df)
+    bordered[:, diagonal, diagonal] += RIDGE * (1 + np.trace(grams, axis1=1, axis2=2))[:, None]
+    return np.sum(np.linalg.cholesky(bordered)[:, df, :df] ** 2, axis=1)
+
+
+def _refitted(partialled: Partialled, root: Floats, rungs: list[Floats], problem: Problem, signs: Signs) -> Floats:
+    """T (rungs × draws) when the residuals change sign by cluster and the null model is fitted again."""
+    used = np.any([directions.any(axis=1) for directions in rungs], axis=0)
+    basis = used[:, None] * whitener(root * used, tolerance=1e-13)
+    # In an orthonormal basis of all the rungs' columns, Gram matrices lose no accuracy that matters.
+    in_basis = [(root @ basis).T @ (root @ directions) for directions in rungs]
+    refitted = RefittedScores(partialled, basis, problem.fit, problem.sample)
+    clusters, width = problem.sample.cluster_count, basis.shape[1]
+
+    def quadratics(draws: slice) -> list[Floats]:
+        grams = np.zeros((draws.stop - draws.start, width, width))
+        totals = np.zeros(grams.shape[:2])
+        for scores in refitted.rows(signs, draws, WORKING_NUMBERS):
+            by_draw = scores.transpose(1, 0, 2)
+            grams += by_draw.transpose(0, 2, 1) @ by_draw
+            totals += scores.sum(axis=0)
+        return [_quadratics(own.T @ grams @ own, totals @ own, clusters) for own in in_basis]
+
+    at_once = min(refitted.draws_at_once, WORKING_NUMBERS // 2 // width**2)
+    return np.hstack(list(over_blocks(quadratics, blocks(signs.count, at_once), "Bootstrap")))
+
+
+def calibrated_test(problem: Problem) -> Verdicts:
+    fit, sample, judge = problem.fit, problem.sample, Judge(problem.options.alpha, breaks_ties=False)
+    columns = Columns.of(highest_degrees(problem.hypotheses), sample)
     partialled = Partialled(columns, fit.effects, fit.fitted, fit.regressors)
     root = partialled.root()
     scores = Scores(partialled.sums(sample.cluster_sums(fit.residuals)))
-    clusters = sample.cluster_count
+    spans: dict[Candidate, Floats] = {}
 
     def candidate(hypothesis: Hypothesis, degree: int) -> Candidate:
         directions = directions_of(root, columns.positions(hypothesis.tested, degree))
-        return Candidate(hypothesis, degree, directions, _reason(hypothesis, directions.shape[1], clusters, options))
+        made = Candidate(hypothesis, degree, directions.shape[1], _reason(hypothesis, directions.shape[1], problem))
+        if not made.reason:
+            spans[made] = directions
+        return made
 
-    ladders = [[candidate(own, degree) for degree in sorted({1, *own.degrees})] for own in hypotheses]
-    testable = [candidate for own in ladders for candidate in own if not candidate.reason]
-    minima, bootstrap = Minima([], []), None
-    if testable:
-        rungs = [candidate.directions for candidate in testable]
-        lowest = min(testable, key=lambda candidate: (candidate.degree, -candidate.df))
-        signs = _draw_signs(scores, lowest.directions, fit, sample, options)
-        bootstrap = options.bootstrap
-        if bootstrap == "auto":
-            highest_df = max(candidate.df for candidate in testable)
-            bootstrap = "flip" if flipping_is_enough(fit.parameters, clusters, highest_df) else "refit"
-        if bootstrap == "flip":
-            minima = Minima(testable, flipped_quadratics(scores, rungs, signs))
-        else:
-            minima = Minima(testable, refitted_quadratics(partialled, root, rungs, fit, sample, signs))
-
-    def verdict(pvalue: float | None) -> bool | None:
-        return None if pvalue is None else bool(pvalue <= options.alpha)
-
-    joint = [candidate for candidate in testable if candidate.counts]
-    channels = by_network(hypotheses, [_channel(own, scores, minima, options.alpha) for own in ladders])
-    pooled, networks = channels.pop(None), {}
-    for name, own in channels.items():
-        adjusted = minima.pvalue([candidate for candidate in joint if candidate.hypothesis.network == name], joint)
-        networks[str(name)] = Network(str(name), own, adjusted, verdict(adjusted))
-    pvalue = minima.pvalue(joint)
-    linear_pvalue = minima.pvalue([candidate for candidate in testable if candidate.degree == 1])
-    return Verdicts(
-        channels=pooled,
-        networks=FrozenMap(networks),
-        reject=verdict(pvalue),
-        pvalue=pvalue,
-        linear_reject=verdict(linear_pvalue),
-        linear_pvalue=linear_pvalue,
-        draws=pattern_count(clusters, options.draws) - 1 if testable else None,
-        bootstrap=bootstrap,
-        enumerated=bool(testable) and enumerates(clusters, options.draws),
+    ladders = [[candidate(own, degree) for degree in own.rungs] for own in problem.hypotheses]
+    if not spans:
+        return judge.verdicts(ladders)
+    signs = _draw_signs(scores, spans[min(spans, key=lambda own: (own.degree, -own.df))], problem)
+    bootstrap, rungs = choose_bootstrap(problem, max(own.df for own in spans)), list(spans.values())
+    drawn = (
+        _flipped(scores, rungs, signs) if bootstrap == "flip" else _refitted(partialled, root, rungs, problem, signs)
     )
+    done = {
+        own: replace(own, draws=draws, quadratic=scores.quadratic(spans[own]))
+        for own, draws in zip(spans, drawn, strict=True)
+    }
+    verdicts = judge.verdicts([[done.get(own, own) for own in ladder] for ladder in ladders])
+    return replace(verdicts, bootstrap=bootstrap, enumerated=signs.enumerated)

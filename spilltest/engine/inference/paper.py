@@ -5,12 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
+from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.statistic import Scores, directions_of_projection, reason_if_saturated, standardised
 from spilltest.engine.inference.verdicts import Verdicts, by_network
-from spilltest.engine.model.null_fit import NullFit
-from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import Columns, Partialled
-from spilltest.engine.series.hypotheses import Hypothesis
+from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
 from spilltest.results.parts import Channel, FrozenMap, Network, Rung
 
 
@@ -20,13 +19,13 @@ def _any_rejects(verdicts: Iterable[bool | None]) -> bool | None:
     return any(given) if given else None
 
 
-def paper_test(
-    hypotheses: list[Hypothesis], columns: Columns, fit: NullFit, sample: Sample, absorbs: bool, alpha: float
-) -> Verdicts:
+def paper_test(problem: Problem) -> Verdicts:
+    hypotheses, fit, sample, alpha = problem.hypotheses, problem.fit, problem.sample, problem.options.alpha
+    columns = Columns.of(highest_degrees(hypotheses), sample)
     endogenous, outside = columns.append(fit.endogenous), columns.append(fit.instruments)
     # The exogenous regressors are in both U and Z, so they are taken out of the rest and enter A as they are.
     partialled = Partialled(columns, fit.effects, fit.exogenous, fit.exogenous)
-    controls = fit.exogenous if absorbs else np.hstack([fit.exogenous, fit.effects.design.toarray()])
+    controls = fit.exogenous if problem.model.effects else np.hstack([fit.exogenous, fit.effects.design.toarray()])
     root = partialled.root()
     over_clusters = sample.cluster_sums(fit.residuals)
     scores = Scores(np.hstack([partialled.sums(over_clusters), over_clusters @ controls]))

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.model.sample import Sample
-from spilltest.engine.series.basis import Support
 from spilltest.results.parts import Profile
 
 MOST_BINS = 20
@@ -15,7 +15,7 @@ BAND_LEVEL = 0.95
 
 def residual_profile(name: str, support: Support, fit: NullFit, sample: Sample) -> Profile:
     """Bins hold about equally many rows, and never split a value. Isolates are left out."""
-    linked = support.codes < len(support.values)
+    linked = support.linked
     codes, clusters, roots = support.codes[linked], sample.clusters[linked], sample.root_weights[linked]
     wanted = int(np.clip(len(codes) ** 0.5 / 2, 4, MOST_BINS))
     bin_of_value = np.arange(len(support.values))

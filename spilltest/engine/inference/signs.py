@@ -3,6 +3,7 @@
 import numpy as np
 
 from spilltest.engine.options import Options
+from spilltest.errors import counted
 from spilltest.support.arrays import Floats, Ints, tied_ranks
 from spilltest.support.memory import require_memory
 
@@ -18,6 +19,12 @@ def pattern_count(clusters: int, draws: int) -> int:
     return 2 ** (clusters - 1) if enumerates(clusters, draws) else int(draws) + 1
 
 
+def reason_if_too_few_patterns(clusters: int, options: Options) -> str | None:
+    if (patterns := pattern_count(clusters, options.draws)) * options.alpha >= 1:
+        return None
+    return f"{clusters} clusters give only {counted(patterns, 'sign pattern')}, too few to reach the level"
+
+
 def data_order(*keys: Floats) -> Ints:
     """Each cluster's place when sorted by the keys, of which later ones break ties up to rounding."""
     ranks = [tied_ranks(key, 1e-10 * np.abs(key).max()) for key in keys]
@@ -31,7 +38,8 @@ class Signs:
         clusters = len(order)
         self.count = pattern_count(clusters, options.draws)
         require_memory(clusters * self.count / 32 + 200 * self.count, f"{self.count:,} draws", "Lower draws=.")
-        if enumerates(clusters, options.draws):
+        self.enumerated = enumerates(clusters, options.draws)
+        if self.enumerated:
             flipped = (np.arange(self.count) >> np.arange(clusters)[:, None]) & 1
             bits = np.packbits(flipped.astype(bool), axis=1)
         else:

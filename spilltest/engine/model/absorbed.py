@@ -11,7 +11,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from spilltest.errors import DataError
-from spilltest.support.arrays import Floats, Ints, blocks, membership
+from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
+from spilltest.support.linalg import BLOCK_NUMBERS
 from spilltest.table.labels import renumber
 
 MOST_LEVELS_FACTORISED = 4000
@@ -33,6 +34,7 @@ class Effects:
             (_unit_dummies(codes, root_weights) for codes in factors), key=lambda dummies: -dummies.shape[1]
         )
         self.design = sparse.hstack([largest, *others], format="csr") if others else largest
+        self.shares: Floats = largest.data**2  # each row's share of its level of the largest factor
         self._eliminated = largest.shape[1]
         self._remaining = self.design.shape[1] - self._eliminated
         self._pivots: Ints | None = None
@@ -85,6 +87,12 @@ class Effects:
             rest[self._pivots] = linalg.cho_solve((self._factor, True), reduced[self._pivots])
         return np.vstack([first - self._overlap @ rest, rest])
 
+    def subtract_from(self, columns: Floats) -> None:
+        """Leave the residuals in place of weighted columns of unit length."""
+        coefficients = self.solve(self.design.T @ columns)
+        for piece in blocks(len(columns), BLOCK_NUMBERS // max(columns.shape[1], 1)):
+            columns[piece] -= sparse_rows(self.design, piece) @ coefficients
+
     def remove_from(self, columns: Floats) -> Floats:
-        """The residuals of weighted columns of unit length."""
-        return columns - self.design @ self.solve(self.design.T @ columns)
+        self.subtract_from(residuals := columns.copy())
+        return residuals

@@ -1,62 +1,138 @@
-"""The clusters that `cluster="auto"` takes from the peers."""
+"""The one place where `cluster=` is read and resolved."""
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
-from scipy import sparse
-from scipy.cluster.vq import kmeans2
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import pandas as pd
 
-from spilltest.peers.links import GroupLinks
+from spilltest.engine.model.peer_clusters import default_clusters
+from spilltest.engine.options import Options
+from spilltest.errors import OptionError, listing
 from spilltest.peers.peers import Peers
-from spilltest.support.arrays import Floats, Ints, membership
-from spilltest.table.labels import MISSING, fill_with_singletons, renumber
+from spilltest.support.arrays import Ints
+from spilltest.table.columns import Names, as_names
+from spilltest.table.labels import cross, encode, is_nested, renumber
 
-FEWEST_COMPONENTS = 30
-LARGEST_COMPONENT_SHARE = 0.1
-MOST_POINTS_FOR_CENTRES = 50_000
-
-
-def spatial_blocks(points: Floats, seed: int) -> Ints:
-    """About sqrt(n) compact blocks, the same for any row order and unit of length."""
-    located = ~np.isnan(points[:, 0])
-    blocks = np.full(len(points), MISSING, dtype=np.int64)
-    if located.any():
-        shifted = points[located] - points[located].min(axis=0)
-        scaled = np.round(shifted / (shifted.max() or 1.0), 9)
-        places = np.unique(scaled, axis=0)
-        rng = np.random.default_rng(seed)
-        places = rng.permutation(places)[:MOST_POINTS_FOR_CENTRES]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "One of the clusters is empty")
-            centres, _ = kmeans2(places, places[: round(len(points) ** 0.5)], iter=20, minit="matrix")
-        blocks[located] = KDTree(centres).query(scaled)[1]
-    return fill_with_singletons(blocks)
+FEWEST_LEVELS_TO_CLUSTER = 50
 
 
-def _union(partitions: Sequence[Ints]) -> Ints:
-    """The finest partition in which no part of any of these is split."""
-    size = len(partitions[0])
-    parts = sparse.hstack([membership(codes, np.ones(size), int(codes.max()) + 1) for codes in partitions])
-    graph = sparse.block_array([[None, parts], [parts.T, None]])
-    return connected_components(graph, directed=False)[1][:size]
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    name: str
+    codes: Ints | None = None  # for every row of the table; None when each row is a cluster
+    columns: tuple[str, ...] = ()  # if the user named it
+
+    def on(self, rows: Ints) -> Ints:
+        return np.arange(len(rows)) if self.codes is None else renumber(self.codes[rows])
 
 
-def default_clusters(networks: Sequence[Peers], rows: Ints, seed: int) -> tuple[Ints | None, str]:
-    """Cluster codes for the whole table (None for one a row) and their description, given the sample's rows."""
-    if len(networks) == 1 and (points := networks[0].points) is not None:
-        codes = np.full(len(points), MISSING, dtype=np.int64)
-        codes[rows] = spatial_blocks(points[rows], seed)
-        return codes, "spatial blocks"
+@dataclass(frozen=True, eq=False)
+class Clustering:
+    """One dimension, or two with the one of fewer clusters first."""
 
-    partitions = [peers.structure.components for peers in networks]
-    components = partitions[0] if len(partitions) == 1 else _union(partitions)
-    for peers, partition in zip(networks, partitions, strict=True):
-        if isinstance(peers.structure, GroupLinks) and partition.max() == components.max():
-            return components, f"the {peers.description}"
-    sizes = np.bincount(renumber(components[rows]))
-    if len(sizes) >= FEWEST_COMPONENTS and sizes.max() <= LARGEST_COMPONENT_SHARE * len(rows):
-        return components.astype(np.int64), "connected components"
-    return None, "rows (the network does not fall into many small components)"
+    dimensions: tuple[Dimension, ...]
+    codes: tuple[Ints, ...]  # on the sample, from 0
+    description: str
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def partitions(self) -> tuple[Ints, ...]:
+        """What variances are summed over: each dimension, and with two their intersections."""
+        return self.codes if len(self.codes) == 1 else (*self.codes, cross(*self.codes))
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(int(codes.max()) + 1 for codes in self.codes)
+
+
+def largest_variance(variances: Sequence[np.ndarray]) -> np.ndarray:
+    """From one variance for each of `Clustering.partitions`: V, or max(V₁, V₂, V₁ + V₂ − V₁₂)."""
+    if len(variances) == 1:
+        return variances[0]
+    first, second, both = variances
+    return np.maximum(np.maximum(first, second), first + second - both)
+
+
+def _parts(text: str, mark: str, table: pd.DataFrame) -> list[str]:
+    """A column of exactly that name wins over the notation."""
+    parts = [text] if text in table.columns else [part.strip() for part in text.split(mark)]
+    return [part if part in table.columns else part.strip("`") for part in parts]
+
+
+def named_dimensions(cluster: Names, table: pd.DataFrame, options: Options) -> list[Dimension] | None:
+    """The dimensions that the user asked for, or None for "auto"."""
+    if isinstance(cluster, str) and cluster == "auto":
+        return None
+    names = as_names(cluster, "cluster")
+    if cluster is not None and not names:
+        raise OptionError("cluster takes column names, 'auto', or None for one cluster a row.")
+    keyword = names[0].lower() if len(names) == 1 and names[0] not in table.columns else None
+    if keyword == "auto":
+        return None
+    if cluster is None or keyword == "none":
+        return [Dimension("rows")]
+    if len(names) > 1 and all(name in table.columns or "+" not in name for name in names):
+        ways = [[part for name in names for part in _parts(name, "^", table)]]
+    else:  # A shell cuts `firm + worker` into three words.
+        ways = [_parts(way, "^", table) for way in _parts(" ".join(names), "+", table)]
+    if len(ways) > 2:
+        raise OptionError(f"cluster names {len(ways)} dimensions, and two is the most. Combine columns with ^.")
+    if len(ways) == 2 and not options.traits.two_way:
+        raise OptionError(f"method={options.method!r} takes one dimension of clusters. Two need method='robust'.")
+    combined = len(names) > 1 and len(ways) == 1
+    return [
+        Dimension(listing(way) if combined else listing(["^".join(way)]), encode(table, way), tuple(way))
+        for way in ways
+    ]
+
+
+def _second_dimension(networks: Sequence[Peers], effects: dict[str, Ints], rows: Ints) -> list[Dimension]:
+    """What ties rows together across the peers' clusters: the same unit, or else the finest absorbed effect."""
+    for peers in networks:
+        if peers.unit_codes is not None:
+            return [Dimension(listing(["^".join(peers.unit)]), peers.unit_codes)]
+    levels = {name: np.count_nonzero(np.bincount(codes[rows])) for name, codes in effects.items()}
+    finest = max(levels, key=levels.__getitem__, default="")
+    return [Dimension(listing([finest]), effects[finest])] if levels.get(finest, 0) >= FEWEST_LEVELS_TO_CLUSTER else []
+
+
+def _combination_notes(dimension: Dimension, table: pd.DataFrame, rows: Ints) -> tuple[str, ...]:
+    """Stata's users may take a list for two-way clusters."""
+    if len(dimension.columns) < 2 or dimension.name != listing(dimension.columns):
+        return ()
+    codes = {name: renumber(encode(table, [name])[rows]) for name in dimension.columns}
+    for first, second in combinations(codes, 2):
+        if not is_nested(codes[first], codes[second]) and not is_nested(codes[second], codes[first]):
+            return (
+                f"Each combination of {dimension.name} is one cluster. For two-way clusters write "
+                f"cluster='{first} + {second}'.",
+            )
+    return ()
+
+
+def resolve_clusters(
+    named: list[Dimension] | None,
+    table: pd.DataFrame,
+    networks: Sequence[Peers],
+    effects: dict[str, Ints],
+    rows: Ints,
+    options: Options,
+) -> Clustering:
+    dimensions = named
+    if dimensions is None:
+        if not networks:
+            raise OptionError("Without peers there are no clusters to follow. Name cluster=, or pass None for rows.")
+        codes, description = default_clusters(networks, rows, options.seed)
+        dimensions = [Dimension(description, codes)]
+        dimensions += _second_dimension(networks, effects, rows) if options.traits.two_way else []
+    if len(dimensions) == 1:
+        [only] = dimensions
+        return Clustering((only,), (only.on(rows),), only.name, _combination_notes(only, table, rows))
+    found = sorted(((own, own.on(rows)) for own in dimensions), key=lambda pair: pair[1].max())
+    (coarse, coarse_codes), (fine, fine_codes) = found
+    if is_nested(fine_codes, coarse_codes):
+        return Clustering((coarse,), (coarse_codes,), coarse.name)
+    return Clustering((coarse, fine), (coarse_codes, fine_codes), f"{coarse.name} and, two-way, {fine.name}")

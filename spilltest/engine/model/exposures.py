@@ -1,13 +1,13 @@
 """The exposures Wc, Wy and Wx, computed on the whole table before the sample is taken."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from spilltest.engine.options import Options
-from spilltest.errors import DataError, counted
+from spilltest.errors import DataError, counted, listing
 from spilltest.peers.links import peer_mean
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Bools, Floats, Ints
@@ -26,6 +26,11 @@ class Exposure:
     network: str | None = None
     variable: str | None = None  # what W was applied to,
     own: Floats | None = None  # and the units' own values of it
+    zeroed: Bools | None = None  # the isolates, if their exposure was set to 0
+
+    @property
+    def isolated(self) -> Bools:
+        return np.isnan(self.values) if self.zeroed is None else self.zeroed
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Exposures:
     outcomes: list[Exposure]  # Wy, for the paper method
     regressors: list[Exposure]  # Wx
     instruments: list[Exposure]  # named by the user, in place of Wx
+    own: dict[str, Floats]  # the units' own attributes
+    predictors: dict[str, Floats]  # the exogenous regressors, as they enter Wx
     isolated: Bools  # rows for which some exposure has no observed peer
 
 
@@ -53,8 +60,10 @@ def build_exposures(
     isolated = np.zeros(len(table), dtype=bool)
 
     def with_policy(exposure: Exposure) -> Exposure:
-        isolated[np.isnan(exposure.values)] = True
-        return replace(exposure, values=np.nan_to_num(exposure.values)) if options.isolates == "zero" else exposure
+        isolated[alone := exposure.isolated] = True
+        if options.isolates == "zero":
+            return replace(exposure, values=np.nan_to_num(exposure.values), zeroed=alone)
+        return exposure
 
     def of_peers(variables: Mapping[str, Floats]) -> list[Exposure]:
         return [
@@ -66,12 +75,15 @@ def build_exposures(
     def stored(names: list[str]) -> list[Exposure]:
         return [with_policy(Exposure(name, numbers(table, name))) for name in names]
 
-    uses_wy = options.tests_outcomes and options.method == "paper"
+    uses_wy = options.tests_outcomes and options.traits.uses_peers_outcomes
+    own = {name: numbers(table, name) for name in attributes}
     return Exposures(
-        attributes=of_peers({name: numbers(table, name) for name in attributes}) + stored(ready_made),
+        attributes=of_peers(own) + stored(ready_made),
         outcomes=of_peers({model.outcome_name: model.outcome} if uses_wy else {}),
         regressors=of_peers(model.exogenous if options.tests_outcomes and not instruments else {}),
         instruments=stored(instruments) if options.tests_outcomes else [],
+        own=own,
+        predictors=model.exogenous,
         isolated=isolated,
     )
 
@@ -110,10 +122,30 @@ def check_attributes(exposures: Exposures, model: Model, networks: Networks, row
     return notes
 
 
+def testable_attributes(
+    exposures: Exposures, networks: Networks, rows: Ints, options: Options
+) -> tuple[list[Exposure], str | None]:
+    """The c channel's exposures, and why any were left out."""
+    if options.traits.tests_shared_attributes:
+        return exposures.attributes, None
+    shared = [exposure for exposure in exposures.attributes if constant_among_peers(exposure, networks, rows)]
+    names = listing(dict.fromkeys(exposure.variable for exposure in shared))
+    reason = f"{names} is constant among peers, so its own effect cannot be told from a spillover" if shared else None
+    return [exposure for exposure in exposures.attributes if exposure not in shared], reason
+
+
+def varying_regressors(exposures: Exposures, fitted: Collection[str], networks: Networks, rows: Ints) -> list[Exposure]:
+    """Wx for the regressors that stayed in the fit and are not constant among peers."""
+    return [wx for wx in exposures.regressors if wx.variable in fitted and not constant_among_peers(wx, networks, rows)]
+
+
 def predicted_outcomes(regressors: list[Exposure], coefficients: Mapping[str, float]) -> list[Exposure]:
     """For each network the index Σ β̂_j W x_j: the part of peers' outcomes that their regressors predict."""
-    indices: dict[str | None, Floats] = {}
-    for exposure in regressors:
-        term = coefficients[str(exposure.variable)] * exposure.values
-        indices[exposure.network] = indices.get(exposure.network, 0.0) + term
-    return [Exposure(_label("predicted outcome", network), index, network) for network, index in indices.items()]
+    indices = []
+    for network in dict.fromkeys(wx.network for wx in regressors):
+        parts = [(coefficients[str(wx.variable)], wx) for wx in regressors if wx.network == network]
+        index = np.asarray(sum(slope * wx.values for slope, wx in parts))
+        own = np.asarray(sum(slope * wx.own for slope, wx in parts if wx.own is not None))
+        zeroed = None if parts[0][1].zeroed is None else np.any([wx.isolated for _, wx in parts], axis=0)
+        indices.append(Exposure(_label("predicted outcome", network), index, network, None, own, zeroed))
+    return indices

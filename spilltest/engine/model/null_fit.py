@@ -1,18 +1,20 @@
 """The regression without spillovers: OLS, WLS or 2SLS. Every row is scaled by the root of its weight."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.sample import Sample
 from spilltest.errors import DataError, counted, listing
-from spilltest.support.arrays import Floats, Ints
-from spilltest.support.linalg import RANK_TOLERANCE, independent_columns
+from spilltest.support.arrays import Floats, Ints, blocks
+from spilltest.support.linalg import BLOCK_NUMBERS, RANK_TOLERANCE, independent_columns, root_of, span, whitener
 from spilltest.table.formula import Model
 
 WEAK_FIRST_STAGE = 10
+# Splines that repeat one another differ by the rounding in their knots.
+CONTROL_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +40,15 @@ class NullFit:
         return self.effects.rank + self.fitted.shape[1]
 
 
-def weighted_and_scaled(columns: Sequence[Floats], rows: Ints, root_weights: Floats) -> tuple[Floats, Floats]:
+def weighted_and_scaled(columns: Sequence[Floats], rows: Ints | slice, root_weights: Floats) -> tuple[Floats, Floats]:
     """Centred, weighted columns of about unit length, and the lengths that they were divided by."""
-    matrix = np.empty((len(rows), len(columns)))
+    matrix = np.empty((len(root_weights), len(columns)))
     lengths = np.empty(len(columns))
     for place, values in enumerate(columns):
         level = values[rows].mean()
         centred = (values[rows] - level) * root_weights
         # The second term keeps the rounding of a large level from passing for variation.
-        lengths[place] = np.linalg.norm(centred) + 1e-4 * abs(level) * len(rows) ** 0.5 or 1.0
+        lengths[place] = np.linalg.norm(centred) + 1e-4 * abs(level) * len(root_weights) ** 0.5 or 1.0
         matrix[:, place] = centred / lengths[place]
     return matrix, lengths
 
@@ -124,3 +126,42 @@ def fit_null(model: Model, sample: Sample) -> NullFit:
         coefficients={names[place]: float(slope) for place, slope in zip(in_model, slopes, strict=True)},
         notes=notes,
     )
+
+
+def _subtract_projection(columns: Floats, basis: Floats) -> None:
+    coordinates = basis.T @ columns
+    for piece in blocks(len(columns), BLOCK_NUMBERS // columns.shape[1]):
+        columns[piece] -= basis[piece] @ coordinates
+
+
+def beyond(fit: NullFit, columns: Floats) -> Floats:
+    """Take the effects and the exogenous regressors out of weighted columns of unit length, in place."""
+    fit.effects.subtract_from(columns)
+    _subtract_projection(columns, fit.exogenous)
+    return columns
+
+
+def with_controls(fit: NullFit, columns: Floats) -> NullFit:
+    """The fit with more exogenous regressors: weighted columns of unit length, which are overwritten."""
+    if columns.shape[1] == 0:
+        return fit
+    directions = whitener(root_of(beyond(fit, columns)), CONTROL_TOLERANCE)
+    known = fit.exogenous.shape[1]
+    exogenous = np.empty((len(columns), known + directions.shape[1]))
+    exogenous[:, :known] = fit.exogenous
+    added = np.matmul(columns, directions, out=exogenous[:, known:])
+    if directions.size and np.abs(directions).max() > 1e4:  # Weak directions magnify the rounding.
+        added[:] = added @ whitener(root_of(beyond(fit, added)))
+
+    fitted = regressors = exogenous
+    if fit.endogenous.size:
+        endogenous, outside = (own - exogenous @ (exogenous.T @ own) for own in (fit.endogenous, fit.instruments))
+        predicted = span(outside) @ (span(outside).T @ endogenous)
+        if (scale := whitener(predicted)).shape[1] < endogenous.shape[1]:
+            raise DataError("the instruments no longer identify the model")
+        fitted, regressors = (np.hstack([exogenous, own @ scale]) for own in (predicted, endogenous))
+    residuals = fit.residuals - regressors @ (fitted.T @ fit.residuals)
+    if (typical := float(np.sqrt(np.mean(residuals**2)))) <= CONTROL_TOLERANCE:
+        raise DataError("the null model fits perfectly")
+    in_units = fit.residual_scale * typical
+    return replace(fit, fitted=fitted, regressors=regressors, residuals=residuals / typical, residual_scale=in_units)

@@ -1,40 +1,49 @@
 """The one estimation sample: its rows, weights and clusters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.engine.model.clusters import default_clusters
-from spilltest.engine.model.exposures import Exposures, Networks
+from spilltest.engine.model.clusters import Clustering, named_dimensions, resolve_clusters
+from spilltest.engine.model.distinct import Support
+from spilltest.engine.model.exposures import Exposure, Exposures, Networks
 from spilltest.engine.options import Options
-from spilltest.errors import DataError, OptionError, counted, listing
+from spilltest.errors import DataError, counted
 from spilltest.support.arrays import Bools, Floats, Ints, membership
-from spilltest.table.columns import Names, as_names, as_numbers, column, require_finite
+from spilltest.table.columns import Names, as_numbers, column, require_finite
 from spilltest.table.expressions import Selection, selected_rows
 from spilltest.table.formula import Model
-from spilltest.table.labels import encode, renumber
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     rows: Ints  # positions in the table
     root_weights: Floats
-    clusters: Ints  # 0 to G - 1
-    table_clusters: Ints | None  # for every row of the table; None when each row is a cluster
-    clustered_by: str
+    clustering: Clustering
     isolates: int
     notes: list[str]
+    _supports: dict[Exposure, Support] = field(default_factory=dict, init=False)
 
     @property
     def n(self) -> int:
         return len(self.rows)
 
     @property
+    def clusters(self) -> Ints:
+        """0 to G − 1, in the dimension whose signs are flipped."""
+        return self.clustering.codes[0]
+
+    @property
     def cluster_count(self) -> int:
-        return int(self.clusters.max()) + 1
+        return self.clustering.counts[0]
+
+    def support_of(self, exposure: Exposure) -> Support:
+        if exposure not in self._supports:
+            self._supports[exposure] = Support.of(exposure.values[self.rows])
+        return self._supports[exposure]
 
     def cluster_sums(self, values: Floats) -> sparse.csr_array:
         """The G × n matrix that sums (column × values) over each cluster."""
@@ -75,19 +84,14 @@ def select_sample(
 ) -> Sample:
     selected = selected_rows(table, selection, "sample")
     weight = analytic_weights(table, weights, selected)
-    automatic = isinstance(cluster, str) and cluster == "auto"
-    named = [] if automatic else as_names(cluster, "cluster")
-    if cluster is not None and not automatic and not named:
-        raise OptionError("cluster takes column names, 'auto', or None for one cluster a row.")
-    codes = encode(table, named) if named else None
+    named = named_dimensions(cluster, table, options)
     isolated = exposures.isolated
 
     variables = {model.outcome_name: model.outcome, **model.exogenous, **model.endogenous, **model.instruments}
     faults = {f"{name.split('[')[0]!r} missing": np.isnan(values) for name, values in variables.items()}
     faults |= {f"{name!r} missing": levels < 0 for name, levels in model.effects.items()}
     faults[f"weight {weights!r} zero or missing"] = ~(weight > 0)
-    if codes is not None:
-        faults[f"cluster {listing(named)} missing"] = codes < 0
+    faults |= {f"cluster {own.name} missing": own.codes < 0 for own in named or () if own.codes is not None}
     if options.isolates == "drop":
         faults["isolates"] = isolated
     rows, notes = _drop_faulty(selected, faults)
@@ -97,9 +101,6 @@ def select_sample(
         fate = "kept, with a basis of 0" if options.isolates == "keep" else "kept, with an exposure of 0"
         notes.append(f"{counted(isolates, 'isolate')} (no observed peer for some exposure): {fate}.")
 
-    clustered_by = listing(named) or "rows"
-    if automatic:
-        codes, clustered_by = default_clusters(list(networks.values()), rows, options.seed)
-    clusters = np.arange(len(rows)) if codes is None else renumber(codes[rows])
+    clustering = resolve_clusters(named, table, list(networks.values()), model.effects, rows, options)
     root_weights = np.sqrt(weight[rows] / weight[rows].mean())
-    return Sample(rows, root_weights, clusters, codes, clustered_by, isolates, notes)
+    return Sample(rows, root_weights, clustering, isolates, [*notes, *clustering.notes])

@@ -6,40 +6,38 @@ import numpy as np
 from scipy import special
 
 from spilltest.engine.inference.bootstrap import flipping_is_enough
+from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.verdicts import Verdicts
-from spilltest.engine.model.exposures import Networks
-from spilltest.engine.model.null_fit import NullFit
-from spilltest.engine.model.sample import Sample
-from spilltest.engine.options import Options
-from spilltest.engine.series.columns import Columns
-from spilltest.engine.series.hypotheses import Hypothesis
+from spilltest.engine.model.peer_clusters import SPATIAL_BLOCKS
+from spilltest.engine.model.setting import Setting
+from spilltest.engine.series.columns import shared_supports
 from spilltest.errors import counted
 from spilltest.peers.links import sum_across_clusters
-from spilltest.table.formula import Model
-from spilltest.table.labels import cross, fill_with_singletons, renumber
+from spilltest.table.labels import is_nested, renumber
 
 FEW_CLUSTERS = 20
 DOMINANT_SHARE = 0.25
 MOST_PARAMETERS_PER_ROW = 0.25
 
 
-def link_notes(networks: Networks, sample: Sample) -> list[str]:
-    notes = []
-    for name, peers in networks.items():
+def link_notes(setting: Setting) -> list[str]:
+    notes, dimensions = [], setting.sample.clustering.dimensions
+    # Links must cross the borders of spatial blocks, which the user did not choose.
+    clusters = [own.codes for own in dimensions if own.codes is not None and own.name != SPATIAL_BLOCKS]
+    for name, peers in setting.networks.items():
         where = "" if name is None else f" in {name!r}"
         if dropped := peers.describe_dropped():
             notes.append(f"Links dropped{where}: {dropped}.")
-        if sample.table_clusters is None:
+        if len(clusters) < len(dimensions):
             continue
-        known = (sample.table_clusters >= 0).astype(np.float64)
-        clusters = fill_with_singletons(sample.table_clusters)
+        known = np.all([codes >= 0 for codes in clusters], axis=0).astype(np.float64)
         if crossing := round(sum_across_clusters(peers.structure.unweighted(), known, clusters)):
             notes.append(f"{crossing:,} of the {counted(peers.links, 'link')}{where} cross clusters.")
     return notes
 
 
-def cluster_notes(sample: Sample) -> list[str]:
-    notes = []
+def cluster_notes(setting: Setting) -> list[str]:
+    notes, sample = [], setting.sample
     if (clusters := sample.cluster_count) < FEW_CLUSTERS:
         notes.append(
             f"With only {counted(clusters, 'cluster')} the test has little power, so not rejecting is weak "
@@ -56,12 +54,13 @@ def cluster_notes(sample: Sample) -> list[str]:
     return notes
 
 
-def parameter_notes(model: Model, fit: NullFit, sample: Sample) -> list[str]:
+def parameter_notes(problem: Problem) -> list[str]:
     """Residuals shrunk by many parameters make the bootstrap liberal. Effects within clusters do no such harm."""
+    model, fit, sample = problem.model, problem.fit, problem.sample
     if fit.parameters <= MOST_PARAMETERS_PER_ROW * sample.n:
         return []
     factors = [renumber(codes[sample.rows]) for codes in model.effects.values()]
-    nested = [codes.max() + 1 for codes in factors if cross(codes, sample.clusters).max() == codes.max()]
+    nested = [codes.max() + 1 for codes in factors if is_nested(codes, sample.clusters)]
     if fit.parameters - max(nested, default=0) <= MOST_PARAMETERS_PER_ROW * sample.n:
         return []
     return [
@@ -70,35 +69,40 @@ def parameter_notes(model: Model, fit: NullFit, sample: Sample) -> list[str]:
     ]
 
 
-def bootstrap_notes(verdicts: Verdicts, fit: NullFit, sample: Sample) -> list[str]:
+def bootstrap_notes(problem: Problem, verdicts: Verdicts) -> list[str]:
     highest_df = max((rung.df for channel in verdicts.channels.values() for rung in channel.rungs), default=0)
-    if verdicts.bootstrap != "flip" or flipping_is_enough(fit.parameters, sample.cluster_count, highest_df):
+    if verdicts.bootstrap != "flip" or flipping_is_enough(
+        problem.fit.parameters, problem.sample.cluster_count, highest_df
+    ):
         return []
     return ["With so few clusters for its parameters, the level of bootstrap='flip' is not assured. Use 'refit'."]
 
 
-def span_notes(hypotheses: list[Hypothesis], columns: Columns, verdicts: Verdicts) -> list[str]:
-    notes = []
-    spans = {own.channel: columns.positions(own.instruments, 1) for own in hypotheses if own.network is None}
-    if spans.get("c") and spans["c"] == spans.get("y"):
-        notes.append("The y channel spans the same columns as the c channel, so the two cannot be told apart.")
+def span_notes(problem: Problem) -> list[str]:
+    channels = {own.channel: own.instruments for own in problem.hypotheses if own.network is None}
+    shared = shared_supports({exposure: 1 for own in channels.values() for exposure in own}, problem.sample)[0]
+    spans = {name: {shared[own] for own in channels.get(name, ()) if shared[own].highest_degree} for name in "cy"}
+    if spans["c"] and spans["c"] == spans["y"]:
+        return ["The y channel spans the same columns as the c channel, so the two cannot be told apart."]
+    return []
+
+
+def rank_notes(verdicts: Verdicts) -> list[str]:
     lost = [
         f"{channel.q - channel.df} of {channel.q} in {name}"
         for name, channel in verdicts.channels.items()
         if 0 < channel.df < channel.q
     ]
-    if lost:
-        notes.append(f"Directions lost to few distinct values, repeats or the controls: {', '.join(lost)}.")
-    return notes
+    return [f"Directions lost to few distinct values, repeats or the controls: {', '.join(lost)}."] if lost else []
 
 
-def level_notes(verdicts: Verdicts, sample: Sample, options: Options) -> list[str]:
-    alpha = options.alpha
-    if options.method == "paper":
-        notes = ["The printed formula can reject far more often than alpha; method='calibrated' corrects that."]
+def level_notes(problem: Problem, verdicts: Verdicts) -> list[str]:
+    alpha = problem.options.alpha
+    if not problem.options.traits.resamples:
+        notes = ["The printed formula can reject far more often than alpha; the default method corrects that."]
         for name, channel in verdicts.channels.items():
             critical = channel.df - special.ndtri(alpha) * math.sqrt(2 * channel.df)
-            if channel.reject is not None and critical > sample.cluster_count:
+            if channel.reject is not None and critical > problem.sample.cluster_count:
                 notes.append(f"The {name} channel cannot reject: T never exceeds the number of clusters.")
         return notes
     if verdicts.pvalue is None or verdicts.draws is None or verdicts.enumerated:

@@ -1,28 +1,33 @@
-"""Two things that can pass for a spillover, looked for when the test rejects."""
+"""Things that can pass for a spillover, looked for when the test rejects."""
+
+from collections.abc import Iterator
+from itertools import combinations, islice
 
 import numpy as np
 from scipy import special
 
-from spilltest.engine.inference.statistic import Scores, directions_of
+from spilltest.engine.inference.statistic import Scores
 from spilltest.engine.model.exposures import Exposure, Networks
-from spilltest.engine.model.null_fit import NullFit
+from spilltest.engine.model.null_fit import CONTROL_TOLERANCE, NullFit
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import Columns, Partialled
+from spilltest.errors import listing
 from spilltest.peers.links import sum_across_clusters
-from spilltest.table.labels import fill_with_singletons
+from spilltest.support.linalg import whitener
 
 CRITICAL_Z = 1.96
 CURVATURE_LEVEL = 0.05
 CUBIC = 3
+MOST_PAIRED = 6
 
 
 def correlated_residuals(networks: Networks, fit: NullFit, sample: Sample) -> list[str]:
     """A Moran-type test on the links that join two clusters."""
     notes = []
     for name, peers in networks.items():
-        residuals, clusters = np.zeros(peers.units), np.full(peers.units, -1)
-        residuals[sample.rows], clusters[sample.rows] = fit.residuals, sample.clusters
-        links, clusters = peers.structure.undirected(), fill_with_singletons(clusters)
+        residuals, codes = np.zeros(peers.units), np.full((len(sample.clustering.codes), peers.units), -1)
+        residuals[sample.rows], codes[:, sample.rows] = fit.residuals, sample.clustering.codes
+        links, clusters = peers.structure.undirected(), list(codes)
         variance = 2 * sum_across_clusters(links, residuals**2, clusters)
         if variance < 1e-6 * sample.n:
             continue
@@ -45,26 +50,39 @@ def _resembles_peers(exposure: Exposure, sample: Sample) -> bool:
     return bool(abs(np.corrcoef(pairs)[0, 1]) * pairs.shape[1] ** 0.5 > CRITICAL_Z)
 
 
+def _predicts_residuals(suspects: dict[Exposure, int], fit: NullFit, sample: Sample) -> Iterator[Exposure]:
+    """Score tests for polynomials of these degrees. One that the guards already hold has no df."""
+    for suspect, degree in suspects.items():
+        columns = Columns.of({suspect: degree}, sample)
+        if columns.width == 0:
+            continue
+        partialled = Partialled(columns, fit.effects, fit.fitted, fit.regressors)
+        directions = whitener(partialled.root(), CONTROL_TOLERANCE)
+        if df := directions.shape[1]:
+            quadratic = Scores(partialled.sums(sample.cluster_sums(fit.residuals))).quadratic(directions)
+            if special.chdtrc(df, quadratic) < CURVATURE_LEVEL / len(suspects):
+                yield suspect
+
+
 def own_curvature(exposures: list[Exposure], fit: NullFit, sample: Sample) -> list[str]:
-    """A score test for a cubic in each variable whose own value goes with its exposure."""
-    suspects = {
-        exposure.variable: Exposure(str(exposure.variable), exposure.own)
+    """Look for a cubic in each variable whose own value goes with its exposure, and for products of two."""
+    alike = {
+        str(exposure.variable): exposure.own
         for exposure in exposures
         if exposure.own is not None and _resembles_peers(exposure, sample)
     }
-    if not suspects:
-        return []
-    columns = Columns(dict.fromkeys(suspects.values(), CUBIC), sample, fit.parameters)
-    partialled = Partialled(columns, fit.effects, fit.fitted, fit.regressors)
-    root, scores = partialled.root(), Scores(partialled.sums(sample.cluster_sums(fit.residuals)))
-    notes = []
-    for name, own in suspects.items():
-        directions = directions_of(root, columns.positions([own], CUBIC))
-        df = directions.shape[1]
-        if df and special.chdtrc(df, scores.quadratic(directions)) < CURVATURE_LEVEL:
-            notes.append(
-                f"The outcome is nonlinear in a unit's own {name!r}, or depends on it in a way that the null model "
-                f"omits, and own and peers' {name!r} are correlated. That curvature can pass for a spillover: "
-                f"add a cubic in own {name!r} to the formula and test again."
-            )
+    cubics = {Exposure(name, own): CUBIC for name, own in alike.items()}
+    notes = [
+        f"The outcome is nonlinear in a unit's own {own.name!r}, or depends on it in a way that the null model "
+        f"omits, and own and peers' {own.name!r} are correlated. That curvature can pass for a spillover: "
+        f"add a cubic in own {own.name!r} to the formula and test again."
+        for own in _predicts_residuals(cubics, fit, sample)
+    ]
+    centred = {name: own - np.nanmean(own) for name, own in islice(alike.items(), MOST_PAIRED)}
+    products = {Exposure(f"{a}:{b}", centred[a] * centred[b]): 1 for a, b in combinations(centred, 2)}
+    if found := [product.name for product in _predicts_residuals(products, fit, sample)]:
+        notes.append(
+            f"The null model omits {listing(found)}, which predicts the outcome, and peers resemble each other "
+            "in both factors. That can pass for a spillover: add it to the formula and test again."
+        )
     return notes

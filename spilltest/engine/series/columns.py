@@ -11,9 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from spilltest.engine.model.absorbed import Effects
+from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.sample import Sample
-from spilltest.engine.series.basis import Support
+from spilltest.engine.series.basis import polynomials
 from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
 from spilltest.support.linalg import BLOCK_NUMBERS, tall_root
 from spilltest.support.memory import require_memory
@@ -32,32 +33,43 @@ class Stored:
     place: slice
 
 
+def shared_supports(
+    degrees: Mapping[Exposure, int], sample: Sample
+) -> tuple[dict[Exposure, Support], dict[Support, int]]:
+    """Exposures that are copies of one another share a basis. Also returns the degree that each basis needs."""
+    shared: dict[Exposure, Support] = {}
+    needed: dict[Support, int] = {}
+    for exposure, degree in degrees.items():
+        own = sample.support_of(exposure)
+        support = shared[exposure] = next(filter(own.direction_to, needed), own)
+        needed[support] = max(needed.get(support, 0), min(degree, support.highest_degree))
+    return shared, needed
+
+
 class Columns:
-    """Weighted columns of unit length: one basis for each different exposure, then any plain columns."""
+    """Weighted columns of unit length: one basis for each support, then any plain columns."""
 
-    def __init__(self, degrees: Mapping[Exposure, int], sample: Sample, parameters: int) -> None:
-        self._root_weights = sample.root_weights
-        self.supports: dict[Exposure, Support] = {}
+    def __init__(self, degrees: Mapping[Support, int], root_weights: Floats) -> None:
+        self._root_weights, self.width = root_weights, 0
+        self._stored: list[Stored] = []
         self._shared: dict[Exposure, Support] = {}
-        needed: dict[Support, int] = {}
-        for exposure, degree in degrees.items():
-            support = self.supports[exposure] = Support.of(exposure.values[sample.rows])
-            shared = self._shared[exposure] = next(filter(support.same_polynomials, needed), support)
-            needed[shared] = max(needed.get(shared, 0), min(degree, shared.highest_degree))
-
-        tables = [len(support.values) * degree for support, degree in needed.items()]
-        width = sum(needed.values())
+        tables = [len(support.values) * degree for support, degree in degrees.items()]
         require_memory(
-            sum(tables) + max(tables, default=0) + width * (2 * sample.cluster_count + 3 * parameters + 12 * width),
-            f"{width:,} basis columns on {sample.n:,} rows",
+            sum(tables) + max(tables, default=0) + 12 * sum(degrees.values()) ** 2,
+            f"{sum(degrees.values()):,} basis columns on {len(root_weights):,} rows",
             LOWER_THE_DEGREE,
         )
-        self.width = 0
-        self._stored: list[Stored] = []
-        self._places = {
-            support: self._store(support.polynomials(degree), support.codes)
-            for support, degree in tracked(needed.items(), "Building bases")
+        self.places = {
+            support: self._store(polynomials(support, degree), support.codes)
+            for support, degree in tracked(degrees.items(), "Building bases")
         }
+
+    @classmethod
+    def of(cls, degrees: Mapping[Exposure, int], sample: Sample) -> "Columns":
+        shared, needed = shared_supports(degrees, sample)
+        columns = cls(needed, sample.root_weights)
+        columns._shared = shared
+        return columns
 
     def _store(self, table: Floats, codes: Ints) -> slice:
         weight = np.bincount(codes, weights=self._root_weights**2, minlength=len(table))
@@ -76,7 +88,7 @@ class Columns:
 
     def positions(self, exposures: Iterable[Exposure], degree: int) -> list[int]:
         """Where these exposures' polynomials up to `degree` are."""
-        places = [self._places[self._shared[exposure]] for exposure in exposures]
+        places = [self.places[self._shared[exposure]] for exposure in exposures]
         return sorted({position for place in places for position in range(place.start, place.stop)[:degree]})
 
     def _whole_if_small(self) -> Floats | None:
@@ -84,11 +96,12 @@ class Columns:
         n = len(self._root_weights)
         return self.rows(slice(0, n)) if n * self.width <= SMALL_NUMBERS else None
 
-    def rows(self, piece: slice) -> Floats:
-        block = np.empty((piece.stop - piece.start, self.width))
+    def rows(self, piece: slice | Ints) -> Floats:
+        root_weights = self._root_weights[piece]
+        block = np.empty((len(root_weights), self.width))
         for stored in self._stored:
             block[:, stored.place] = stored.table.take(stored.codes[piece], axis=0)
-        block *= self._root_weights[piece, None]
+        block *= root_weights[:, None]
         return block
 
     def sparse_product(self, operator: sparse.csr_array) -> Floats:
@@ -126,7 +139,7 @@ class Partialled:
         self._on_effects = effects.solve(columns.sparse_product(effects.design.T.tocsr()))
         self._on_regressors = columns.dense_product(regressors)
 
-    def rows(self, piece: slice) -> Floats:
+    def rows(self, piece: slice | Ints) -> Floats:
         block = self._columns.rows(piece)
         block -= sparse_rows(self._design, piece) @ self._on_effects
         if self._fitted.size:
@@ -145,3 +158,11 @@ class Partialled:
             product[piece] -= (part @ self._design) @ self._on_effects
             product[piece] -= (part @ self._fitted) @ self._on_regressors
         return product
+
+    def energies(self, residuals: Floats, clusters: Ints, basis: Floats) -> Floats:
+        """The squared length of each column of A, in this basis. There may be nearly as many clusters as rows."""
+        operator = membership(clusters, residuals, int(clusters.max()) + 1).T.tocsr()
+        pieces = blocks(operator.shape[0], 16 * BLOCK_NUMBERS // self.width)
+        return np.sum(
+            [np.sum((self.sums(sparse_rows(operator, piece)) @ basis) ** 2, axis=0) for piece in pieces], axis=0
+        )

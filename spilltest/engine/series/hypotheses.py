@@ -18,6 +18,12 @@ class Hypothesis:
     instruments: list[Exposure]  # whose bases are in the paper's Z
     degrees: tuple[int, ...]
     searched: bool  # whether the degrees are the ladder
+    untested: str | None = None  # why named attributes are not among the tested
+
+    @property
+    def rungs(self) -> list[int]:
+        """The linear test is reported beside a fixed degree too."""
+        return sorted({1, *self.degrees})
 
     def restrictions(self, degree: int) -> int:
         return degree * len(self.tested)
@@ -26,7 +32,8 @@ class Hypothesis:
         """Why a df of 0 arose."""
         if self.instruments:
             return "df is 0: nothing of the exposure is left after the controls"
-        return "df is 0: " + {"c": NO_ATTRIBUTE, "y": NO_OUTCOME}.get(self.channel, f"{NO_ATTRIBUTE}; {NO_OUTCOME}")
+        causes = {"c": self.untested or NO_ATTRIBUTE, "y": NO_OUTCOME}
+        return "df is 0: " + "; ".join(causes[part] for part in self.channel)
 
 
 def state_hypotheses(
@@ -36,6 +43,7 @@ def state_hypotheses(
     networks: list[str | None],
     n: int,
     options: Options,
+    untested: str | None,
 ) -> list[Hypothesis]:
     """The channels of all networks together, then, if there are several, those of each."""
     attribute_count = len({exposure.variable or exposure.name for exposure in attributes})
@@ -47,9 +55,9 @@ def state_hypotheses(
 
         fixed = options.fixed_degree(channel)
         top = fixed or degree_rule(channel, n, attribute_count, len(networks))
-        searched = fixed is None and options.method == "calibrated"
+        searched = fixed is None and options.traits.resamples
         degrees = ladder(top) if searched else (top,)
-        return Hypothesis(channel, network, chosen(outcomes), chosen(outcome_instruments), degrees, searched)
+        return Hypothesis(channel, network, chosen(outcomes), chosen(outcome_instruments), degrees, searched, untested)
 
     scopes = [None, *networks] if len(networks) > 1 else [None]
     return [state(channel, network) for network in scopes for channel in options.channels]

@@ -59,8 +59,10 @@ CALLS = {
         "instruments": "cost",
     },
     "--group site year --unit group --cluster site year": lambda table: {
-        "peers": st.Peers.from_groups(table, ["site", "year"], unit="group")
+        "peers": st.Peers.from_groups(table, ["site", "year"], unit="group"),
+        "cluster": ["site", "year"],
     },
+    "--group group --cluster 'group + site' --no-guards": lambda table: {"cluster": "group + site", "guards": False},
     "--edges links.csv --id id --edge-weight strength --aggregate sum": lambda table: {
         "peers": by_edges(table, weight="strength", aggregate="sum")
     },

@@ -15,7 +15,7 @@ PEERS = {
 }
 
 
-@pytest.fixture(params=[(peers, method) for peers in PEERS for method in ("calibrated", "paper")], ids=str)
+@pytest.fixture(params=[(peers, method) for peers in PEERS for method in ("robust", "calibrated", "paper")], ids=str)
 def test(request):
     peers, method = request.param
     return lambda table: run(table, "y ~ x + z | site", PEERS[peers](table), weights="w", method=method, degree=3)
@@ -53,7 +53,7 @@ def test_row_order_with_binary_data_and_tied_clusters():
 
 
 def test_dummies_and_absorbed_effects_give_the_same_c_channel(table):
-    assert_same(run(table, "y ~ x + C(site)", channels="c"), run(table, "y ~ x | site", channels="c"))
+    assert_same(*(run(table, formula, channels="c", guards=False) for formula in ("y ~ x + C(site)", "y ~ x | site")))
 
 
 def test_the_seed_alone_decides_the_draws(table):

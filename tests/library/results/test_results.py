@@ -14,7 +14,7 @@ from tests.support import ROOT, compile_latex, run
 AWKWARD = ["R&D_share (%)", "<b>", "=1+1", r"$\frac{#1}$ ^~"]
 
 
-@pytest.fixture(params=["calibrated", "paper", "networks", "no verdict"])
+@pytest.fixture(params=["robust", "paper", "networks", "no verdict"])
 def result(request, table):
     peers = {name: st.Peers.from_groups(table, name) for name in ("group", "site")}
     options = {
@@ -33,7 +33,7 @@ def test_a_result_is_frozen(result):
 
 
 def test_a_saved_result_loads_whole(result, tmp_path):
-    assert json.loads(result.to_json(tmp_path / "saved.json"))["format_version"] == 1
+    assert json.loads(result.to_json(tmp_path / "saved.json"))["format_version"] == 2
     assert st.load_result(tmp_path / "saved.json") == result
     assert pickle.loads(pickle.dumps(result)) == result
 
@@ -42,7 +42,8 @@ def test_a_result_of_format_1_opens_whole():
     """Users keep such files. Never remake this one: add a migration instead."""
     path = ROOT / "tests/stored/synthetic_result_format_1.json"
     stored, loaded = json.loads(path.read_text()), json.loads(st.load_result(path).to_json())
-    del stored["format_version"]
+    assert (stored.pop("format_version"), loaded["format_version"], loaded["guards"]) == (1, 2, [])
+    assert stored["formula"] in str(st.load_result(path))
     assert {name: loaded[name] for name in stored} == stored
 
 
@@ -51,7 +52,7 @@ def test_a_result_of_format_1_opens_whole():
     [
         (lambda text: text[:200], "not whole JSON"),
         (lambda text: "[]", "not a saved spilltest result"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 9'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 9'), "Upgrade"),
         (lambda text: text.replace('"rungs"', '"other"'), "damaged"),
         (lambda text: text.replace('"alpha": 0.05', '"alpha": null'), "damaged"),
         (lambda text: text.replace('"reject": false', '"reject": "no"'), "damaged"),
@@ -65,8 +66,10 @@ def test_a_damaged_or_newer_result_is_refused(table, change, message):
 def test_the_printed_result_has_the_verdict_the_linear_test_and_the_notes(table):
     table["y"] += 2 * np.abs(st.Peers.from_groups(table, "group").exposure(table, "x"))
     result = run(table, "y ~ x")
-    assert str(result).startswith("Evidence of spillovers")
-    assert f"The linear test does not reject (p = {result.linear_pvalue:.3f})" in str(result)
+    assert str(result).startswith("Peers' values predict y")
+    assert "The evidence lies in peers' x (channel c)" in str(result)
+    assert "sorting" not in str(result)
+    assert f"A test for straight lines alone does not reject (p = {result.linear_pvalue:.3f})" in str(result)
     assert "spans the same columns" in str(result)
 
 

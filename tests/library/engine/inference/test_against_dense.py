@@ -1,11 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 import spilltest as st
-from spilltest.engine.inference import bootstrap
+from spilltest.engine.inference import bootstrap, robust
 from spilltest.engine.model import absorbed
 from spilltest.engine.series import columns
 from spilltest.support import linalg
+from tests.library.engine import dense_robust
 from tests.library.engine.dense import Dense, group_matrix, joint_pvalue
 from tests.support import make_table
 
@@ -38,9 +41,10 @@ def both(seed, clusters, networks=("group",), effects=(), endogenous=False, **sh
     peers = {name: st.Peers.from_groups(table, name) for name in networks}
 
     def library(**options):
-        return st.s_test(
-            formula, table, peers, attributes="x", cluster="block", sample="east < 0.9", **shared, **options
-        )
+        options = {"cluster": "block", **shared, **options}
+        return st.s_test(formula, table, peers, attributes="x", sample="east < 0.9", **options)
+
+    dense.robust = partial(dense_robust.Robust, dense, table, matrices)
 
     return dense, library
 
@@ -52,6 +56,8 @@ def path(request, monkeypatch):
         monkeypatch.setattr(linalg, "SMALL_WORK", 0)
         monkeypatch.setattr(columns, "SMALL_NUMBERS", 0)
         monkeypatch.setattr(bootstrap, "WORKING_NUMBERS", 2**12)
+        monkeypatch.setattr(bootstrap, "BLOCK_NUMBERS", 2**9)
+        monkeypatch.setattr(robust, "BATCH_NUMBERS", 0)
     if request.param == "iterative":
         monkeypatch.setattr(absorbed, "MOST_LEVELS_FACTORISED", 0)
 
@@ -60,7 +66,7 @@ def path(request, monkeypatch):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_both_statistics(design, seed, path):
     dense, library = both(seed, clusters=50, **DESIGNS[design])
-    paper, calibrated = library(method="paper", degree=3), library(degree=3, draws=19)
+    paper, calibrated = library(method="paper", degree=3), library(method="calibrated", degree=3, draws=19)
     for name in CHANNELS:
         assert paper.channels[name].quadratic == pytest.approx(dense.paper(name, 3), rel=1e-8)
         assert calibrated.channels[name].quadratic == pytest.approx(dense.calibrated(dense.columns(name, 3)), rel=1e-8)
@@ -73,7 +79,7 @@ def test_both_statistics(design, seed, path):
 @pytest.mark.parametrize("kind", ["refit", "flip"])
 def test_ladder_and_joint_pvalues(design, kind, path):
     dense, library = both(3, clusters=9, **DESIGNS[design])
-    result = library(bootstrap=kind)
+    result = library(method="calibrated", bootstrap=kind)
     # The rule gives 6, 6 and 3; nine clusters allow a df of 6.
     ladders = {"c": (1, 2, 4, 6), "y": (1, 2, 4, 6), "cy": (1, 2, 3)}
     drawn = {
@@ -92,7 +98,7 @@ def test_ladder_and_joint_pvalues(design, kind, path):
 
 def test_each_network_is_judged_against_the_joint_minimum():
     dense, library = both(4, clusters=10, **DESIGNS["two networks"])
-    result = library(degree=2)
+    result = library(method="calibrated", degree=2)
     drawn = {
         scope: [dense.pvalues_in_every_draw(dense.columns(name, 2, places)) for name in CHANNELS]
         for scope, places in {"both": [0, 1], "group": [0], "club": [1]}.items()
@@ -101,3 +107,26 @@ def test_each_network_is_judged_against_the_joint_minimum():
     assert result.pvalue == joint_pvalue(everything)
     for name in ("group", "club"):
         assert result.networks[name].pvalue == joint_pvalue(drawn[name], everything)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("guards", [True, False])
+def test_the_robust_statistic(design, guards, path):
+    dense, library = both(1, clusters=50, **DESIGNS[design])
+    result, expected = library(degree=3, draws=19, guards=guards), dense.robust(guards)
+    for name, channel in result.channels.items():
+        assert channel.quadratic == pytest.approx(expected.quadratic(name, 3)[0], rel=1e-7)
+
+
+@pytest.mark.parametrize("design", [name for name in DESIGNS if name != "two networks"])
+@pytest.mark.parametrize("second", [None, "club"])
+def test_the_robust_pvalues_with_one_way_and_two_way_clusters(design, second, path):
+    dense, library = both(3, clusters=9, **DESIGNS[design])
+    result, expected = library(cluster="club + block" if second else "block"), dense.robust(second=second)
+    ladders = {"c": (1, 2, 4, 6), "y": (1, 2, 4, 6), "cy": (1, 2, 3)}
+    drawn = {name: [expected.in_every_draw(name, degree) for degree in ladder] for name, ladder in ladders.items()}
+    for name, channel in result.channels.items():
+        assert [rung.quadratic for rung in channel.rungs] == pytest.approx([own[0] for own in drawn[name]], rel=1e-7)
+        assert channel.pvalue == dense_robust.joint_pvalue(drawn[name])
+    assert result.pvalue == dense_robust.joint_pvalue(sum(drawn.values(), []))
+    assert (result.clusters, result.second_clusters) == (9, 53 if second else None)

@@ -5,11 +5,13 @@ import pytest
 
 import spilltest as st
 from tests.support import make_table, notes, run
-from workflow.validation.designs import DESIGNS, draw
-from workflow.validation.experiment import rejection_rates
+from workflow.validation.designs import draw
+from workflow.validation.experiment import DESIGNS, rejection_rates
 
 
-@pytest.mark.parametrize("name", ["roommates", "few-clusters", "large-groups"])
+@pytest.mark.parametrize(
+    "name", ["roommates", "few-clusters", "large-groups", "ceiling", "group-size", "small-strata", "rare"]
+)
 def test_size(name):
     rng = np.random.default_rng(0)
     design = DESIGNS[name][1](rng)
@@ -20,14 +22,16 @@ def test_size(name):
 @pytest.mark.parametrize("shape", ["linear", "step", "sine"])
 def test_power_in_trios(shape):
     rates = rejection_rates("trios-3000", f"attribute-{shape}", replications=100, seed=0)
-    assert rates["calibrated"] >= 0.75
+    assert rates["robust"] >= 0.75
     assert shape != "sine" or rates["linear"] < 0.6
 
 
-@pytest.mark.parametrize("name", ["group-shocks-rows", "space-rows", "curvature"])
+@pytest.mark.parametrize(
+    "name", ["group-shocks-rows", "space-rows", "curved-control", "interaction", "noisy-attribute"]
+)
 def test_false_alarms_carry_a_note(name):
     rates = rejection_rates(name, "none", replications=60, seed=0)
-    assert rates["calibrated"] > 0.1
+    assert rates["robust"] > 0.1
     assert rates["unwarned"] <= 0.05
 
 

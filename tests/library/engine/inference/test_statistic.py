@@ -15,7 +15,7 @@ def test_linear_2sls_statistic_from_the_residuals_of_linearmodels(table):
     )
     partialled = table["wx"] - instruments @ np.linalg.solve(regressors.T @ instruments, regressors.T @ table["wx"])
     scores = partialled * fit.resids
-    found = run(table, "y ~ x + z | price ~ cost", degree=1, cluster=None).channels["c"].quadratic
+    found = run(table, "y ~ x + z | price ~ cost", degree=1, cluster=None, guards=False).channels["c"].quadratic
     assert found == pytest.approx(scores.sum() ** 2 / (scores**2).sum(), rel=1e-8)
 
 

@@ -27,7 +27,7 @@ def test_a_sample_may_be_a_query_or_a_mask(table):
 
 def test_a_ready_made_exposure_equals_the_attribute(table):
     table["wx"] = st.Peers.from_groups(table, "group").exposure(table, "x")
-    assert_same(run(table), run(table, attributes=[], exposures=["wx"]))
+    assert_same(run(table, guards=False), run(table, attributes=[], exposures=["wx"], guards=False))
     assert_same(run(table, "y ~ x"), run(table, "y ~ x", instruments=["wx"]))
 
 

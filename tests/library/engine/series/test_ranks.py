@@ -3,7 +3,7 @@ import pytest
 from tests.support import make_table, notes, run
 
 
-@pytest.mark.parametrize("method", ["paper", "calibrated"])
+@pytest.mark.parametrize("method", ["paper", "calibrated", "robust"])
 @pytest.mark.parametrize(("size", "df"), [(2, 1), (3, 2), (4, 3)])
 def test_df_follows_the_values_of_a_binary_attributes_mean(method, size, df):
     table = make_table(size=size).assign(treated=lambda own: own["z"] > 0)
@@ -19,7 +19,7 @@ def test_channels_that_coincide_or_cannot_be_formed_say_so(table):
     assert result.reject is not None
 
 
-@pytest.mark.parametrize("method", ["paper", "calibrated"])
+@pytest.mark.parametrize("method", ["paper", "calibrated", "robust"])
 @pytest.mark.parametrize("clusters", [1, 2, 4])
 def test_very_few_clusters_give_a_reason_and_no_verdict(table, method, clusters):
     result = run(table.assign(block=table["group"] % clusters), cluster="block", method=method)

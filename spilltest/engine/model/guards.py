@@ -1,0 +1,130 @@
+"""Guards: functions of a unit's own values that join the null model, so that no exposure can stand in for them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spilltest.engine.model.distinct import Support
+from spilltest.engine.model.exposures import Exposure
+from spilltest.engine.model.null_fit import NullFit, weighted_and_scaled
+from spilltest.engine.model.setting import Setting
+from spilltest.engine.model.splines import Spline, flexibility
+from spilltest.support.arrays import Bools, Floats
+from spilltest.support.linalg import RANK_TOLERANCE, independent_columns
+
+CLUSTERS_PER_COUNT_COLUMN = 10
+# Files often hold a stored exposure in single precision.
+COPY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Guard:
+    words: str
+    spline: Spline
+
+
+def _flag(words: str, marked: Bools) -> Iterator[Guard]:
+    if marked.any() and not marked.all():
+        yield Guard(words, Spline(Support.of(marked.astype(np.float64)), 1))
+
+
+def _own_attributes(setting: Setting) -> dict[str, Floats]:
+    """An endogenous regressor cannot be a control, and an outside instrument would be lost as one."""
+    barred, rows = setting.model.instrumented_variables, setting.sample.rows
+    return {name: values[rows] for name, values in setting.exposures.own.items() if name not in barred}
+
+
+def own_value_guards(setting: Setting) -> list[Guard]:
+    guards = []
+    for name, values in _own_attributes(setting).items():
+        guards += [Guard(f"own {name}", Spline(Support.of(values), flexibility(len(values))))]
+        guards += _flag(f"whether own {name} is missing", np.isnan(values))
+    return guards
+
+
+def copies_of_exposures(setting: Setting, tested: list[Exposure]) -> set[str]:
+    """The exogenous regressors that are a tested exposure, up to their units."""
+    sample, copies = setting.sample, set()
+    for support in map(sample.support_of, tested):
+        if support.highest_degree == 0:
+            continue
+        linear, rows = support.centred()[support.linked], sample.rows[support.linked]
+        for name, values in setting.model.exogenous.items():
+            own = values[rows] - values[rows].mean()
+            if np.linalg.norm(own - linear * (own @ linear / (linear @ linear))) < COPY_TOLERANCE * np.linalg.norm(own):
+                copies.add(name)
+    return copies
+
+
+def _prediction_guards(setting: Setting, fit: NullFit, tested: list[Exposure]) -> Iterator[Guard]:
+    """For each exposure, the one direction of own values that it can stand in for."""
+    sample, left_out = setting.sample, copies_of_exposures(setting, tested) | setting.model.peer_terms
+    own = [
+        values[sample.rows]
+        for name, values in setting.exposures.predictors.items()
+        if name in fit.coefficients and name not in left_out
+    ]
+    for values in _own_attributes(setting).values():
+        if not np.isnan(values).all():
+            own.append(np.where(np.isnan(values), np.nanmean(values), values))
+    if not own:
+        return
+    scaled, lengths = weighted_and_scaled(own, slice(None), sample.root_weights)
+    within = fit.effects.remove_from(scaled)
+    kept = independent_columns(within)
+    basis, triangle = np.linalg.qr(within[:, kept])
+    for exposure in tested:
+        linear = sample.support_of(exposure).centred() * sample.root_weights
+        explained = basis.T @ linear
+        if np.linalg.norm(explained) > RANK_TOLERANCE * np.linalg.norm(linear):
+            slopes = np.linalg.solve(triangle, explained) / lengths[kept]
+            prediction = sum(
+                slope * (own[place] - own[place].mean()) for slope, place in zip(slopes, kept, strict=True)
+            )
+            spline = Spline(Support.of(np.asarray(prediction)), flexibility(sample.n))
+            yield Guard(f"what own values predict of {exposure.name}", spline)
+
+
+def _link_guards(setting: Setting, tested: list[Exposure]) -> Iterator[Guard]:
+    sample = setting.sample
+    size = max(1, min(flexibility(sample.n), sample.cluster_count // CLUSTERS_PER_COUNT_COLUMN))
+    for name, peers in setting.networks.items():
+        measures = {"the number of peers": peers.row_counts}
+        # A weighted sum reveals its total weight, as a plain one reveals the number of links.
+        if peers.aggregate == "sum" and not np.array_equal(
+            total := peers.apply(np.ones(peers.units)), peers.row_counts
+        ):
+            measures["the links' total weight"] = total
+        for words, values in measures.items():
+            support = Support.of(values[sample.rows])
+            if not any(sample.support_of(exposure).is_function_of(support) for exposure in tested):
+                yield Guard(words + ("" if name is None else f" in {name}"), Spline(support, size))
+    isolated = [exposure.isolated for exposure in tested] + list(setting.model.filled)
+    for marked in isolated:
+        yield from _flag("having no observed peer", marked[sample.rows])
+
+
+def all_guards(setting: Setting, fit: NullFit, tested: list[Exposure]) -> list[Guard]:
+    varying = [exposure for exposure in tested if setting.sample.support_of(exposure).highest_degree]
+    return [*own_value_guards(setting), *_prediction_guards(setting, fit, varying), *_link_guards(setting, varying)]
+
+
+def guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
+    """Weighted and of unit length. A guard that repeats an earlier one is left out."""
+    splines: list[Spline] = []
+    for spline in (guard.spline for guard in guards if guard.spline.support.highest_degree):
+        if not any(other.size == spline.size and other.support.direction_to(spline.support) for other in splines):
+            splines.append(spline)
+    columns = np.empty((len(root_weights), sum(spline.size for spline in splines)))
+    width = 0
+    for spline in splines:
+        block = spline.table()[0][spline.support.codes]
+        block *= root_weights[:, None]
+        np.divide(block, np.sqrt(np.einsum("ij,ij->j", block, block)), out=columns[:, width : width + block.shape[1]])
+        width += block.shape[1]
+    return columns[:, :width]
+
+
+def in_words(guards: list[Guard]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(guard.words for guard in guards if guard.spline.support.highest_degree))
