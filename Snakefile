@@ -1,4 +1,11 @@
-from snakemake.utils import min_version, validate
+import sys
+from pathlib import Path
+
+import yaml
+from snakemake.cli import parse_config
+from snakemake.utils import min_version, update_config, validate
+
+from workflow.configuration import config_entries, typed
 
 min_version("9.0")
 
@@ -6,7 +13,11 @@ min_version("9.0")
 configfile: "workflow/config.yaml"
 
 
-validate(config, "workflow/config.schema.yaml")
+SCHEMA = "workflow/config.schema.yaml"
+for entry in config_entries(sys.argv):
+    update_config(config, parse_config([entry]))
+config.update(typed(config, yaml.safe_load(Path(SCHEMA).read_text())))
+validate(config, SCHEMA)
 
 
 include: "workflow/rules/common.smk"

@@ -10,8 +10,9 @@ from spilltest.engine.model.null_fit import weighted_and_scaled
 from spilltest.engine.model.sample import analytic_weights
 from spilltest.errors import DataError, counted
 from spilltest.support.linalg import independent_columns
-from spilltest.table.columns import Names, as_names, numbers, require_table
+from spilltest.table.columns import Names, as_names, numbers
 from spilltest.table.labels import encode
+from spilltest.table.tables import as_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Absorbed:
 
 def absorb(data: pd.DataFrame, columns: Names, effects: Names = (), *, weights: str | None = None) -> Absorbed:
     """Partial effects such as `["firm", "year^sector"]`, or just the constant, out of complete columns."""
-    require_table(data)
+    data = as_table(data)
     values = {name: numbers(data, name) for name in as_names(columns, "columns")}
     factors = {name: encode(data, name.split("^")) for name in as_names(effects, "effects")}
     weight = analytic_weights(data, weights, np.ones(len(data), dtype=bool))

@@ -1,5 +1,6 @@
 """Errors for bad input, and the wording that they share."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -37,7 +38,11 @@ class TooLargeError(SpilltestError):
 
 
 class SpilltestWarning(UserWarning):
-    """A file was read under an assumption that is worth checking."""
+    """A file, a column or a formula was read under an assumption that is worth checking."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SpilltestWarning, stacklevel=2)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -7,29 +7,26 @@ import pandas as pd
 from spilltest.engine.inference.methods import METHODS
 from spilltest.engine.inference.problem import pose
 from spilltest.engine.inference.profiles import residual_profile
-from spilltest.engine.model.exposures import Networks, build_exposures, check_attributes
 from spilltest.engine.model.guards import in_words
 from spilltest.engine.model.null_fit import fit_null
-from spilltest.engine.model.sample import select_sample
-from spilltest.engine.model.setting import Setting
+from spilltest.engine.model.setting import Call, Setting, understand
 from spilltest.engine.notes.collection import notes_on_test
 from spilltest.engine.notes.sorting import sorted_variables
 from spilltest.engine.options import CHANNELS, Degree, Options
 from spilltest.engine.series.columns import LOWER_THE_DEGREE
-from spilltest.errors import PeersError, TooLargeError
+from spilltest.errors import TooLargeError
 from spilltest.peers.peers import Peers
 from spilltest.results.parts import FrozenMap
 from spilltest.results.result import Result
 from spilltest.support.progress import showing_progress
-from spilltest.table.columns import Names, as_names, require_table
-from spilltest.table.expressions import Selection
-from spilltest.table.formula import evaluate_formula
+from spilltest.table.columns import Names, as_names
+from spilltest.table.queries import Selection
 
 
 def s_test(
     formula: str,
     data: pd.DataFrame,
-    peers: Peers | Mapping[str, Peers],
+    peers: Peers | Mapping[str, Peers] | None = None,
     *,
     attributes: Names = (),
     exposures: Names = (),
@@ -53,9 +50,9 @@ def s_test(
     Args:
         formula: The model without spillovers: "y ~ x | effects | endogenous ~ instruments". It is run as code.
         data: The whole table, including units that are peers but not in the sample.
-        peers: One `Peers`, or a dict of named ones.
-        attributes: Columns that W is applied to.
-        exposures: Ready-made exposure columns. A missing value marks an isolate.
+        peers: One `Peers`, a dict of named ones, or None to test ready-made exposures alone.
+        attributes: Columns that W is applied to. For text or categories, peers' share of each level but one.
+        exposures: Ready-made columns, or expressions such as "age * peers(x)". A missing value marks an isolate.
         instruments: Exposure columns that stand in for peers' regressors in the y channel.
         cluster: A column, "firm^year" for a combination, or "firm + worker" for two-way clusters.
             "auto" follows the peers; None makes each row a cluster.
@@ -77,28 +74,15 @@ def s_test(
     """
     wanted = tuple(as_names(channels, "channels"))
     options = Options(method, wanted, degree, isolates, alpha, draws, seed, bootstrap, guards)
-    require_table(data)
+    call = Call(formula, data, peers, attributes, exposures, instruments, cluster, weights, sample)
     try:
         with showing_progress(progress):
-            networks = _aligned_networks(peers, data)
-            model = evaluate_formula(formula, data)
-            named = as_names(attributes, "attributes"), as_names(exposures, "exposures")
-            exposed = build_exposures(data, model, networks, *named, as_names(instruments, "instruments"), options)
-            chosen = select_sample(data, model, exposed, networks, sample, weights, cluster, options)
-            notes = check_attributes(exposed, model, networks, chosen.rows)
-            return _test(formula, Setting(model, networks, exposed, chosen, options, notes))
+            return _test(understand(call, options))
     except MemoryError as error:
         raise TooLargeError(f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}") from error
 
 
-def _aligned_networks(peers: Peers | Mapping[str, Peers], data: pd.DataFrame) -> Networks:
-    named = peers if isinstance(peers, Mapping) else {"": peers}
-    if not named or not all(isinstance(network, Peers) for network in named.values()):
-        raise PeersError("peers must be a Peers, such as Peers.from_groups(data, 'team'), or a dict of them.")
-    return {str(name) if len(named) > 1 else None: network.aligned_to(data) for name, network in named.items()}
-
-
-def _test(formula: str, setting: Setting) -> Result:
+def _test(setting: Setting) -> Result:
     model, sample, options = setting.model, setting.sample, setting.options
     method = METHODS[options.method]
     fit = fit_null(model, sample)
@@ -108,7 +92,7 @@ def _test(formula: str, setting: Setting) -> Result:
     supports = {exposure: sample.support_of(exposure) for exposure in problem.tested}
     channels = {"c": problem.attributes, "y": problem.outcomes}
     return Result(
-        formula=formula,
+        formula=model.formula,
         outcome=model.outcome_name,
         method=options.method,
         alpha=float(options.alpha),

@@ -1,17 +1,37 @@
 """The command's options. Nothing heavy is imported here, so that `--help` is quick."""
 
 import argparse
-from typing import NoReturn
+import sys
+from typing import Any, NoReturn
 
 from spilltest import __version__
 
 FORMATS = ("text", "json", "csv", "latex")
+PURPOSES = {
+    "run": "test whether peers' attributes or outcomes predict a unit's outcome, in any shape",
+    "check": "show how the file and the options of run are understood, without testing",
+}
 EXAMPLE = """example:
   spilltest run pga_data.dta --formula "scorerd ~ handicap + C(round) | tourn^cat" \\
       --group grouping_id --attributes handicap --plot golf.png"""
 
 
+class Once(argparse.Action):
+    """Stores a value. A second one wins, as in most programs, but not in silence."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, value: object, flag: str | None = None) -> None:
+        seen = vars(namespace).setdefault("seen", {})
+        if seen.setdefault(self.dest, value) != value:
+            print(f"spilltest: warning: {flag} is repeated; {value!r} replaces {seen[self.dest]!r}.", file=sys.stderr)
+        seen[self.dest] = value
+        setattr(namespace, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, Once)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"spilltest: error: {message} (see {self.prog} --help)\n")
 
@@ -46,11 +66,12 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
         "peers", "Give --group, --edges or --coordinates. Repeat or mix them to test several networks at once."
     ).add_argument
     add("--group", nargs="+", action="append", default=[], metavar="COL", help="peers share these values")
-    add("--unit", nargs="+", metavar="COL", help="in a panel, rows of one unit are not peers")
-    add("--edges", action="append", default=[], metavar="FILE", help="a table with one link a row")
+    add("--unit", nargs="+", action="extend", metavar="COL", help="in a panel, rows of one unit are not peers")
+    add("--edges", action="append", default=[], metavar="FILE", help="a table of links, or .gal or .gwt weights")
     add("--id", metavar="COL", help="the column of DATA that the links refer to")
+    add("--period", metavar="COL", help="in a panel, links and neighbours hold within a period")
     add("--source", metavar="COL", help="the edge file's column of the exposed unit (default: source)")
-    add("--target", metavar="COL", help="its column of the peer (default: target)")
+    add("--target", nargs="+", action="extend", metavar="COL", help="its columns of peers (default: target)")
     add("--edge-weight", metavar="COL", help="its column of link weights")
     add("--undirected", action="store_true", default=None, help="each link holds both ways")
     add("--coordinates", nargs="+", action="append", default=[], metavar="COL", help="with --k or --radius")
@@ -63,7 +84,7 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimated network, in place of the links of --edges").add_argument
     add("--link-model", metavar="TERMS", help="a logit for links, such as 'abs(age_i - age_j)'")
     add("--links", choices=("binary", "probability"), help="the predicted links (default: binary)")
-    add("--within", nargs="+", metavar="COL", help="groups outside which no link forms")
+    add("--within", nargs="+", action="extend", metavar="COL", help="groups outside which no link forms")
     add("--observed", metavar="QUERY", help="the units whose links were recorded")
     add("--both-ends", action="store_true", default=None, help="only links among those units were recorded")
 
@@ -72,7 +93,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("test").add_argument
     add("--method", choices=("robust", "calibrated", "paper"), default="robust", help="default: robust")
     add("--no-guards", dest="guards", action="store_false", help="add nothing to the null model")
-    add("--channels", nargs="+", choices=("c", "y", "cy"), default=("c", "y", "cy"), help="default: all")
+    add("--channels", nargs="+", action="extend", choices=("c", "y", "cy"), help="default: all")
     add("--degree", type=_degree, help="a number, or like c=26,y=26,cy=13 (default: up to the paper's rule)")
     add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
     add("--draws", type=int, default=999, help="bootstrap draws (default: 999)")
@@ -88,7 +109,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
         add(f"{prefix}encoding", metavar="NAME")
         add(f"{prefix}delimiter", metavar="CHAR")
         add(f"{prefix}decimal", choices=(".", ","), metavar="MARK")
-        add(f"{prefix}missing", nargs="*", metavar="TEXT")
+        add(f"{prefix}missing", nargs="*", action="extend", metavar="TEXT")
         add(f"{prefix}sheet", metavar="NAME")
 
     add = parser.add_argument_group("output").add_argument
@@ -100,16 +121,18 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
 def build_parser() -> Parser:
     parser = Parser(prog="spilltest", description="A nonparametric test for cross-unit spillovers.")
     parser.add_argument("--version", action="version", version=f"spilltest {__version__}")
-    run = parser.add_subparsers(dest="command", required=True).add_parser(
-        "run",
-        help="test a data file for spillovers",
-        usage="%(prog)s DATA --formula F (--group COL | --edges FILE | --coordinates COL COL) [options]",
-        description="Test whether peers' attributes or outcomes affect a unit's outcome, in any shape.",
-        epilog=EXAMPLE,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    run.add_argument("data", metavar="DATA", help="a .dta, .sav, .csv, .tsv, .xlsx or .parquet file")
-    for add_options in (_add_model, _add_peers, _add_test, _add_files):
-        add_options(run)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose in PURPOSES.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            usage="%(prog)s DATA --formula F (--group COL | --edges FILE | --coordinates COL COL) [options]",
+            description=f"{purpose.capitalize()}.",
+            epilog=EXAMPLE.replace("run", name),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        command.add_argument("data", metavar="DATA", help="a .dta, .sav, .csv, .tsv, .xlsx, .parquet or .dbf file")
+        for add_options in (_add_model, _add_peers, _add_test, _add_files):
+            add_options(command)
     return parser

@@ -18,11 +18,11 @@ def _say(kind: str, message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
-        from spilltest.cli.run import run  # After parsing, which must not wait for pandas.
+        from spilltest.cli.commands import COMMANDS  # After parsing, which must not wait for pandas.
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            run(arguments)
+            COMMANDS[arguments.command](arguments)
     except SpilltestError as error:
         _say("error", error)
         return 1

@@ -9,14 +9,19 @@ import pandas as pd
 from spilltest.errors import OptionError
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
+from spilltest.readers.pysal_files import WEIGHT_KINDS, read_weights
 from spilltest.readers.read import read_table
+from spilltest.table.columns import find_name
 
 READING = ("encoding", "delimiter", "decimal", "missing", "sheet")
-BELONGS_TO = {
-    "group": ("unit",),
-    "edges": ("id", "source", "target", "edge_weight", "undirected", "link_model"),
-    "coordinates": ("k", "radius", "metric"),
-    "link_model": ("links", "within", "observed", "both_ends"),
+# Each option, and those of which it needs one.
+NEEDS = {
+    "unit": ("group",),
+    "id": ("edges", "period"),
+    "period": ("edges", "coordinates", "group"),
+    **dict.fromkeys(("source", "target", "edge_weight", "undirected", "link_model"), ("edges",)),
+    **dict.fromkeys(("k", "radius", "metric"), ("coordinates",)),
+    **dict.fromkeys(("links", "within", "observed", "both_ends"), ("link_model",)),
 }
 
 
@@ -31,38 +36,46 @@ def _flag(name: str) -> str:
 
 
 def check_peer_options(arguments: Namespace) -> None:
-    if not (arguments.group or arguments.edges or arguments.coordinates):
-        raise OptionError("Say who the peers are, with --group, --edges or --coordinates.")
-    for owner, options in BELONGS_TO.items():
-        if not getattr(arguments, owner) and (stray := list(given(arguments, *options))):
-            raise OptionError(f"{_flag(stray[0])} has no effect without {_flag(owner)}.")
-    if arguments.edges and arguments.id is None:
-        raise OptionError("--edges needs --id, the column of the data that the links refer to.")
-    if arguments.link_model and arguments.edge_weight:
-        raise OptionError("--link-model fits whether a link exists, and cannot use --edge-weight.")
+    if not (arguments.group or arguments.edges or arguments.coordinates or arguments.exposures):
+        raise OptionError("Say who the peers are, with --group, --edges or --coordinates, or give --exposures.")
+    for option in given(arguments, *NEEDS):
+        if not any(getattr(arguments, owner) for owner in NEEDS[option]):
+            raise OptionError(f"{_flag(option)} has no effect without {' or '.join(map(_flag, NEEDS[option]))}.")
+    if arguments.link_model and (stray := list(given(arguments, "edge_weight", "period"))):
+        raise OptionError(
+            f"--link-model fits whether a link exists between two units, and cannot use {_flag(stray[0])}."
+        )
 
 
 def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
-    edges = read_table(path, **given(arguments, *READING, prefix="edges_"))
     ends: dict[str, Any] = given(arguments, "id", "source", "target") | {"directed": not arguments.undirected}
+    if Path(path).suffix.lower() in WEIGHT_KINDS:
+        edges, named = read_weights(Path(path).expanduser())
+        ends = ({"id": named} if named and find_name(data, named) else {}) | ends
+    else:
+        edges = read_table(path, **given(arguments, *READING, prefix="edges_"))
+    if "id" not in ends:
+        raise OptionError("--edges needs --id, the column of the data that the links refer to.")
     if not arguments.link_model:
-        return Peers.from_edges(data, edges, weight=arguments.edge_weight, aggregate=arguments.aggregate, **ends)
+        more = given(arguments, "period", "aggregate")
+        return Peers.from_edges(data, edges, weight=arguments.edge_weight, **ends, **more)
     scope = given(arguments, "within", "observed", "both_ends")
     model = LinkModel.fit(arguments.link_model, data, edges, **ends, **scope)
     return model.peers(**given(arguments, "links", "aggregate"))
 
 
-def build_networks(arguments: Namespace, data: pd.DataFrame) -> dict[str, Peers]:
+def build_networks(arguments: Namespace, data: pd.DataFrame) -> dict[str, Peers] | None:
     """Each network is named after its columns or its file."""
+    period, unit = [arguments.period] if arguments.period else [], arguments.unit or (arguments.period and arguments.id)
     named = [
-        ("+".join(columns), Peers.from_groups(data, columns, **given(arguments, "unit", "aggregate")))
+        ("+".join(columns), Peers.from_groups(data, [*columns, *period], unit=unit, aggregate=arguments.aggregate))
         for columns in arguments.group
     ]
     named += [(Path(path).stem, _from_edges(arguments, data, path)) for path in arguments.edges]
-    reach = given(arguments, "k", "radius", "metric", "aggregate")
+    reach = given(arguments, "k", "radius", "metric", "aggregate", *(["period", "id"] if period else []))
     named += [("+".join(names), Peers.from_coordinates(data, names, **reach)) for names in arguments.coordinates]
     names = [name for name, _ in named]
     return {
         name if names.count(name) == 1 else f"{name} {place}": peers
         for place, (name, peers) in enumerate(named, start=1)
-    }
+    } or None

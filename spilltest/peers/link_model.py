@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.errors import DataError, PeersError, TooLargeError, counted, first_line, require_choice
-from spilltest.peers.edges import edge_matrix
+from spilltest.errors import DataError, PeersError, TooLargeError, counted, first_line, require_choice, warn
+from spilltest.peers.edges import EdgeList, edge_matrix
 from spilltest.peers.links import MatrixLinks
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Bools, Floats, Ints, membership, tied_ranks
-from spilltest.table.columns import Names, as_names, column, require_table
-from spilltest.table.expressions import Expression, Selection, selected_rows
-from spilltest.table.labels import encode, fill_with_singletons
+from spilltest.table.algebra import Side
+from spilltest.table.columns import Names, as_names, column
+from spilltest.table.evaluation import Evaluator
+from spilltest.table.expressions import Expression
+from spilltest.table.labels import IdIndex, encode, fill_with_singletons
+from spilltest.table.queries import Selection, selected_rows
+from spilltest.table.tables import as_table
 from spilltest.table.terms import Terms
 
 MOST_PAIRS = 5_000_000
@@ -36,13 +40,17 @@ def _candidate_pairs(data: pd.DataFrame, within: list[str]) -> tuple[Ints, Ints]
 
 def _pair_regressors(formula: str, data: pd.DataFrame, sources: Ints, targets: Ints) -> pd.DataFrame:
     ends = {f"{name}_{end}": (name, rows) for name in data for end, rows in (("i", sources), ("j", targets))}
-    expression = Expression.of(formula, list(ends))
+    expression = Expression.of(formula, pd.DataFrame(columns=list(ends)))
     used = expression.columns.values()
     pairs = pd.DataFrame(
         {name: column(data, ends[name][0]).array.take(ends[name][1]) for name in used},
         index=pd.RangeIndex(len(sources)),
     )
-    columns = Terms(expression, pairs).evaluate(expression.text)
+    side = Side.of(expression.text, expression)
+    for doubt in side.doubts:
+        warn(doubt)
+    by_term = Terms(Evaluator(expression, pairs)).evaluate(side.terms)
+    columns = {name: values for own in by_term.values() for name, values in own.items()}
     return pd.DataFrame({"Intercept": np.ones(len(sources)), **columns})
 
 
@@ -87,7 +95,7 @@ class LinkModel:
         *,
         id: str,
         source: str = "source",
-        target: str = "target",
+        target: Names = "target",
         directed: bool = True,
         within: Names = None,
         observed: Selection = None,
@@ -98,8 +106,9 @@ class LinkModel:
         `within` names groups outside which no link forms. `observed` picks the units whose links were
         recorded: all their links, or with `both_ends` only those among them. Other pairs are predicted.
         """
-        require_table(data)
-        matrix, _ = edge_matrix(data, edges, id=id, source=source, target=target, weight=None, directed=directed)
+        data = as_table(data)
+        links, index = EdgeList.of(edges, id, source, target, directed), IdIndex(column(data, id), f"The column {id!r}")
+        matrix, directed = edge_matrix(links, index.rows_of, len(data), id, None)[0], links.directed
         sources, targets = _candidate_pairs(data, as_names(within, "within"))
         if len(sources) == 0:
             raise PeersError("Nobody has a possible peer: no two rows share a value of within=.")

@@ -1,4 +1,4 @@
-"""A ready-made W from NumPy, SciPy, pandas or libpysal, put in the table's row order."""
+"""A ready-made W from NumPy, SciPy, pandas, libpysal or networkx, put in the table's row order."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import PeersError, counted, first_line, listing
-from spilltest.table.columns import column
+from spilltest.peers.edges import is_graph
 from spilltest.table.labels import IdIndex
 
 
@@ -19,6 +19,10 @@ def _unpack(weights: Any) -> tuple[Any, Any]:
         if weights.shape[0] != weights.shape[1] or (order < 0).any():
             raise PeersError("W's rows and columns must carry the same labels.")
         return weights.iloc[:, order].to_numpy(dtype=np.float64), weights.index
+    if is_graph(weights):
+        from networkx import to_scipy_sparse_array  # Installed, since the user has a graph.
+
+        return to_scipy_sparse_array(weights), list(weights.nodes)
     for attribute in ("id_order", "unique_ids"):  # libpysal's W and Graph
         if hasattr(weights, attribute):
             return weights.sparse, getattr(weights, attribute)
@@ -26,23 +30,31 @@ def _unpack(weights: Any) -> tuple[Any, Any]:
 
 
 def aligned_matrix(
-    table: pd.DataFrame, weights: Any, id: str | None, labels: Sequence[object] | None
+    ids: pd.Series, weights: Any, id: str | None, labels: Sequence[object] | None, exact: bool = True
 ) -> tuple[sparse.csr_array, dict[str, int]]:
-    """W without its diagonal, and the count of self-links dropped."""
+    """W in the order of `ids` without its diagonal, and the count of self-links dropped.
+
+    Unless `exact`, W may hold further units: a panel's network can have members who are never observed.
+    """
     try:
         values, own_labels = _unpack(weights)
         matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
     except (TypeError, ValueError) as error:
         raise PeersError(f"W must be a square matrix of numbers: {first_line(error)}") from error
-    size = len(table)
+    size = len(ids) if exact else matrix.shape[0]
     if matrix.shape != (size, size):
         shape = " × ".join(f"{length:,}" for length in matrix.shape)
-        raise PeersError(f"W is {shape}, but the table has {size:,} rows. Give it a row and a column a unit.")
+        raise PeersError(f"W is {shape}, but the table has {len(ids):,} units. Give it a row and a column for each.")
     if faulty := int((~np.isfinite(matrix.data)).sum()):
         raise PeersError(f"W has {counted(faulty, 'missing or infinite weight')}. Use 0 for no link.")
 
+    positions = list(range(size))
+    if labels is None and id is None and own_labels is not None and list(own_labels) == positions != ids.tolist():
+        raise PeersError(
+            "W's labels are mere positions, and the table's index is not in that order, so it is not clear which "
+            "row is which. Pass id= with the column that holds those positions, or labels= with each row's label."
+        )
     labels = own_labels if labels is None else labels
-    ids = pd.Series(table.index) if id is None else column(table, id)
     what = "The table's index" if id is None else f"The column {id!r}"
     if labels is None and id is not None:
         raise PeersError(

@@ -10,13 +10,16 @@ import pandas as pd
 
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice
 from spilltest.peers.alignment import origin_rows
-from spilltest.peers.edges import edge_matrix
+from spilltest.peers.edges import EdgeList, edge_matrix
+from spilltest.peers.geography import coordinate_names, locate
 from spilltest.peers.links import Links, MatrixLinks, group_links, peer_mean
 from spilltest.peers.matrices import aligned_matrix
-from spilltest.peers.spatial import locate, neighbour_matrix
+from spilltest.peers.panels import Panel, filled_codes
+from spilltest.peers.spatial import neighbour_matrix, place_codes, repeated_places
 from spilltest.support.arrays import Floats, Ints
-from spilltest.table.columns import Names, as_names, numbers, require_table
-from spilltest.table.labels import MISSING, encode
+from spilltest.table.columns import Names, as_names, column, numbers, require_name
+from spilltest.table.labels import IdIndex, encode
+from spilltest.table.tables import as_table
 
 DROP_CAUSES = {
     "blank": "with a blank end",
@@ -44,10 +47,12 @@ class Peers:
     points: Floats | None = None
     unit: tuple[str, ...] = ()  # in a panel, the columns that name a unit,
     unit_codes: Ints | None = None  # and each row's code for it
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_choice("aggregate", self.aggregate, ("mean", "sum"))
         # A snapshot, so that sorting the user's table in place cannot go unnoticed.
+        object.__setattr__(self, "keys", tuple(require_name(self.origin, key) for key in self.keys))
         object.__setattr__(self, "origin", self.origin.copy(deep=False))
         if self.links == 0:
             raise PeersError(
@@ -64,67 +69,85 @@ class Peers:
     @classmethod
     def from_groups(cls, data: pd.DataFrame, group: Names, *, unit: Names = None, aggregate: str = "mean") -> "Peers":
         """Peers share a value of `group` (a column or several). Rows of the same `unit` are not peers."""
-        require_table(data)
+        data = as_table(data)
         groups, units = as_names(group, "group"), as_names(unit, "unit")
         if not groups:
             raise OptionError("Name at least one column as the group.")
-        unit_codes = encode(data, units) if units else None
-        if unit_codes is not None and (blank := int((unit_codes == MISSING).sum())):
-            raise PeersError(f"The unit {listing(units)} is blank on {counted(blank, 'row')}. Fill it in.")
+        unit_codes = filled_codes(data, units, "unit") if units else None
         structure = group_links(encode(data, groups), unit_codes)
-        return cls(
-            f"grouping by {listing(groups)}",
-            aggregate,
-            structure,
-            data,
-            (*groups, *units),
-            unit=tuple(units),
-            unit_codes=unit_codes,
-        )
+        description, keys = f"grouping by {listing(groups)}", (*groups, *units)
+        return cls(description, aggregate, structure, data, keys, unit=tuple(units), unit_codes=unit_codes)
 
     @classmethod
     def from_edges(
         cls,
         data: pd.DataFrame,
-        edges: pd.DataFrame,
+        edges: Any,
         *,
         id: str,
         source: str = "source",
-        target: str = "target",
+        target: Names = "target",
         weight: str | None = None,
         directed: bool = True,
+        period: str | None = None,
         aggregate: str = "mean",
     ) -> "Peers":
-        """Each row of `edges` makes its target a peer of its source, and the reverse unless `directed`."""
-        require_table(data)
-        matrix, dropped = edge_matrix(
-            data, edges, id=id, source=source, target=target, weight=weight, directed=directed
-        )
-        description = f"{'directed' if directed else 'undirected'} network on {id!r}"
-        return cls(description, aggregate, MatrixLinks(matrix), data, (id,), dropped)
+        """Each row of `edges`, a table or a networkx graph, makes its target a peer of its source.
+
+        `target` may list several columns. Unless `directed`, links hold both ways. In a panel a link holds in its
+        own `period` if `edges` has that column too, and else in every period.
+        """
+        data, links = as_table(data), EdgeList.of(edges, id, source, target, directed)
+        description = f"{'directed' if links.directed else 'undirected'} network on {id!r}"
+        if period is None:
+            index = IdIndex(column(data, id), f"The column {id!r}")
+            matrix, dropped = edge_matrix(links, index.rows_of, len(data), id, weight)
+            return cls(description, aggregate, MatrixLinks(matrix), data, (id,), dropped)
+        panel = Panel(data, id, period)
+        if dated := [name for name in links.table if str(name).casefold() == period.casefold()]:
+            periods = column(links.table, period if period in dated else dated[0])
+            matrix, dropped = edge_matrix(links, lambda ids: panel.rows_of(ids, periods), len(data), id, weight)
+            description += f", by {period!r}"
+        else:
+            among_units, dropped = edge_matrix(links, panel.unit_index.rows_of, len(panel.ids), id, weight)
+            matrix, description = panel.in_every_period(among_units), f"{description}, the same in every {period!r}"
+        return cls(description, aggregate, MatrixLinks(matrix), data, (id, period), dropped, None, (id,), panel.units)
 
     @classmethod
     def from_coordinates(
         cls,
         data: pd.DataFrame,
-        coordinates: Names,
+        coordinates: Names = None,
         *,
         k: int | None = None,
         radius: float | None = None,
-        metric: str = "planar",
+        metric: str | None = None,
+        period: str | None = None,
+        id: str | None = None,
         aggregate: str = "mean",
     ) -> "Peers":
         """Peers are the `k` nearest units (ties included), or all within `radius`.
 
-        With `metric="great-circle"` the columns are longitude and latitude in degrees, and `radius` is in km.
+        The `metric` is "planar", or "great-circle" for longitude and latitude in degrees and a `radius` in km.
+        A GeoDataFrame's points need no `coordinates`, and their reference system sets the metric.
+        In a panel, peers are sought within each `period`, and a unit is an `id` or else a place.
         """
-        require_table(data)
-        names = as_names(coordinates, "coordinates")
-        points = locate(data, names, metric)
-        structure = MatrixLinks(neighbour_matrix(points, k, radius, metric))
+        data = as_table(data)
+        names = coordinate_names(data, coordinates)
+        points, metric = locate(data, names, metric)
+        periods = np.zeros(len(data), dtype=np.int64) if period is None else filled_codes(data, [period], "period")
+        structure = MatrixLinks(neighbour_matrix(points, periods, k, radius, metric))
         reach = f"{k} nearest" if radius is None else f"radius {radius:g}"
         description = f"neighbourhood in {listing(names)} ({reach}, {metric})"
-        return cls(description, aggregate, structure, data, tuple(names), points=points)
+        if period is None:
+            if id is not None:
+                raise OptionError("id= names the units of a panel, and needs period=.")
+            return cls(
+                description, aggregate, structure, data, tuple(names), points=points, notes=repeated_places(points)
+            )
+        unit, codes = (tuple(names), place_codes(points)) if id is None else ((id,), Panel(data, id, period).units)
+        keys = (*names, period)
+        return cls(f"{description}, by {period!r}", aggregate, structure, data, keys, {}, points, unit, codes)
 
     @classmethod
     def from_matrix(
@@ -134,16 +157,26 @@ class Peers:
         *,
         id: str | None = None,
         labels: Sequence[object] | None = None,
+        period: str | None = None,
         aggregate: str = "mean",
     ) -> "Peers":
-        """Peers from a NumPy, SciPy, pandas or libpysal matrix.
+        """Peers from a NumPy, SciPy, pandas or libpysal matrix, or a networkx graph.
 
         Its labels (its own, or `labels`) are matched to the column `id`, or else to the table's index.
         A matrix without labels is taken to be in the table's row order.
+        In a panel it has a row for each `id`, and holds within every `period`.
         """
-        require_table(data)
-        aligned, dropped = aligned_matrix(data, matrix, id, labels)
-        return cls("weight matrix", aggregate, MatrixLinks(aligned), data, (id,) if id else (), dropped)
+        data = as_table(data)
+        if period is None:
+            ids = pd.Series(data.index) if id is None else column(data, id)
+            aligned, dropped = aligned_matrix(ids, matrix, id, labels)
+            return cls("weight matrix", aggregate, MatrixLinks(aligned), data, (id,) if id else (), dropped)
+        if id is None:
+            raise OptionError("period= needs id=, the column that W's labels refer to.")
+        panel = Panel(data, id, period)
+        among_units, dropped = aligned_matrix(panel.ids, matrix, id, labels, exact=False)
+        structure, description = MatrixLinks(panel.in_every_period(among_units)), f"weight matrix, in every {period!r}"
+        return cls(description, aggregate, structure, data, (id, period), dropped, None, (id,), panel.units)
 
     @property
     def counts(self) -> pd.Series:
@@ -169,6 +202,7 @@ class Peers:
 
     def exposure(self, data: pd.DataFrame, name: str) -> pd.Series:
         """W times a column of `data`. A mean is NaN where no peer is observed."""
+        data = as_table(data)
         return pd.Series(self.aligned_to(data).apply(numbers(data, name)), index=data.index, name=name)
 
     def apply(self, values: Floats) -> Floats:
@@ -179,7 +213,7 @@ class Peers:
 
     def aligned_to(self, data: pd.DataFrame) -> "Peers":
         """The same peers in the row order of `data`, matched by index label."""
-        require_table(data)
+        data = as_table(data)
         rows = origin_rows(self.origin, data, self.keys)
         if rows is None:
             return self
@@ -197,4 +231,7 @@ class Peers:
             f"Peers: {self.aggregate}s over the {self.description}\n"
             f"  {', '.join(sizes)}\n"
             f"  Links dropped: {self.describe_dropped() or 'none'}"
-        )
+        ) + "".join(f"\n  {note}" for note in self.notes)
+
+
+Networks = Mapping[str | None, Peers]  # a lone network has the name None

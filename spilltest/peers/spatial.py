@@ -1,6 +1,6 @@
 """Neighbours in space, found with a KD-tree."""
 
-from collections.abc import Sequence
+from functools import reduce
 from numbers import Integral, Real
 
 import numpy as np
@@ -8,44 +8,25 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from spilltest.errors import OptionError, PeersError, counted, require_choice
+from spilltest.errors import OptionError, PeersError
+from spilltest.peers.geography import EARTH_RADIUS_KM
 from spilltest.support.arrays import Floats, Ints
 from spilltest.support.memory import require_memory
-from spilltest.table.columns import numbers
+from spilltest.table.labels import cross, fill_with_singletons
 
-EARTH_RADIUS_KM = 6371.0088
+REPEATED_SHARE = 0.25
 # Distances this close count as equal, so that a grid gives the same neighbours in any units.
 TIE = 1 + 1e-8
 
 
-def locate(table: pd.DataFrame, names: Sequence[str], metric: str) -> Floats:
-    """Points whose straight-line distances rank as the metric's do; NaN where a coordinate is missing."""
-    require_choice("metric", metric, ("planar", "great-circle"))
-    if not names or (metric == "great-circle" and len(names) != 2):
-        raise OptionError("Name the coordinate columns; for great-circle distance, longitude then latitude.")
-    points = np.column_stack([numbers(table, name) for name in names])
-    points[np.isnan(points).any(axis=1)] = np.nan
-    if metric == "planar":
-        return points
-    for name, degrees, limit in zip(names, points.T, (360, 90), strict=True):
-        if outside := int((np.abs(degrees) > limit).sum()):
-            raise PeersError(
-                f"{name!r} lies outside ±{limit} degrees on {counted(outside, 'row')}. "
-                "Give longitude first and latitude second, in degrees."
-            )
-    longitude, latitude = np.radians(points.T)
-    directions = [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
-    return EARTH_RADIUS_KM * np.column_stack(directions)
-
-
-def _reach(tree: KDTree, k: int | None, radius: float | None, metric: str) -> Floats:
-    """How far each point's neighbourhood extends."""
+def _reach(tree: KDTree, k: int | None, radius: float | None, metric: str, most: int) -> Floats:
+    """How far each point's neighbourhood extends. `most` counts the points of the fullest period."""
     if (k is None) == (radius is None):
         raise OptionError("Give either k (the number of neighbours) or radius, and not both.")
     if k is not None:
-        if not isinstance(k, Integral) or not 1 <= k < tree.n:
-            raise OptionError(f"k={k!r} must be a whole number from 1 to {tree.n - 1:,}, the other units.")
-        return tree.query(tree.data, k=[k + 1])[0][:, 0]
+        if not isinstance(k, Integral) or not 1 <= k < most:
+            raise OptionError(f"k={k!r} must be a whole number from 1 to {most - 1:,}, the other units.")
+        return tree.query(tree.data, k=[min(k + 1, tree.n)])[0][:, 0]
     if not isinstance(radius, Real) or not float(radius) > 0:
         raise OptionError(f"radius={radius!r} must be a positive number.")
     if metric == "planar":
@@ -68,13 +49,33 @@ def _neighbours(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
     return np.concatenate(sources), np.concatenate(targets)
 
 
-def neighbour_matrix(points: Floats, k: int | None, radius: float | None, metric: str) -> sparse.csr_array:
-    """Links to the k nearest points, with all that tie for the last place, or to those within a radius."""
+def neighbour_matrix(
+    points: Floats, periods: Ints, k: int | None, radius: float | None, metric: str
+) -> sparse.csr_array:
+    """Links within each period: to the k nearest points, with all that tie for the last place, or within a radius."""
     located = np.flatnonzero(~np.isnan(points[:, 0]))
-    if len(located) < 2:
-        raise PeersError("Nobody has a peer: fewer than two rows have all their coordinates.")
-    tree = KDTree(points[located])
-    sources, targets = _neighbours(tree, _reach(tree, k, radius, metric) * TIE)
-    other = sources != targets
-    ends = (located[sources[other]], located[targets[other]])
-    return sparse.csr_array((np.ones(other.sum()), ends), shape=(len(points),) * 2)
+    most, ends = int(np.bincount(periods[located]).max(initial=0)), []
+    if most < 2:
+        raise PeersError("Nobody has a peer: fewer than two rows of any one period have all their coordinates.")
+    for period in np.unique(periods[located]):
+        rows = located[periods[located] == period]
+        tree = KDTree(points[rows])
+        sources, targets = _neighbours(tree, _reach(tree, k, radius, metric, most) * TIE)
+        ends.append(rows[np.stack([sources, targets])[:, sources != targets]])
+    sources, targets = np.hstack(ends)
+    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(len(points),) * 2)
+
+
+def place_codes(points: Floats) -> Ints:
+    """A code for each distinct point. A row without coordinates has one of its own."""
+    return fill_with_singletons(reduce(cross, (pd.factorize(values)[0] for values in points.T)))
+
+
+def repeated_places(points: Floats) -> tuple[str, ...]:
+    repeats = len(points) - int(place_codes(points).max()) - 1
+    if repeats < REPEATED_SHARE * len(points):
+        return ()
+    return (
+        f"{repeats:,} of the {len(points):,} rows repeat another's coordinates. If this is a panel, a unit's own "
+        "other rows count as its neighbours: pass period= (--period).",
+    )

@@ -1,64 +1,109 @@
-"""Turning columns of text cells into numbers, under one decimal mark for the whole file."""
+"""Turning columns of cells into numbers, dates or text, under one decimal mark for the whole file."""
 
-import string
-import warnings
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from spilltest.errors import FileError, SpilltestWarning, listing
+from spilltest.errors import FileError, counted, listing, warn
+from spilltest.readers import numerals
+from spilltest.readers.missing import SPREADSHEET_ERRORS, Missing
+from spilltest.table.tables import LARGEST_EXACT
 
-MISSING_TOKENS = (
-    *("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!", "."),
-    *(f".{letter}" for letter in string.ascii_lowercase),
-)
-SPACES = " \u00a0\u202f'’"
+TEXT = "string[pyarrow]"
+SHORT_OF_DIGITS = r"[0-9][.,][0-9]{1,5}E\+1[1-9]"
+ORDINARY = r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?"
 
 
-def _pattern(decimal: str) -> str:
-    groups = ("," if decimal == "." else ".") + SPACES
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+)"
-    return rf"[-+−]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?|[iI]nf(?:inity)?)"
+def _is_exact_number(cell: object) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < LARGEST_EXACT)
+
+
+def _marks(texts: pd.Series) -> frozenset[str]:
+    marks = (mark for mark in ".," if texts.head(50).str.fullmatch(numerals.pattern(mark)).all())
+    return frozenset(mark for mark in marks if texts.str.fullmatch(numerals.pattern(mark)).all())
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     """A column's distinct texts, and under which decimal marks they are all numbers."""
 
+    name: str
     codes: np.ndarray
     texts: pd.Series
     stored: pd.Series | None  # a worksheet's own numbers, NaN where the cell is text
     marks: frozenset[str]
+    is_ordinary: bool  # nothing but digits, a minus and a point, which needs no further look
 
     @classmethod
-    def of(cls, cells: pd.Series, missing: list[str]) -> "Cells":
-        present = ~cells.isin(["", *missing])
+    def of(cls, name: str, cells: pd.Series, missing: Missing) -> "Cells":
         stored = None
         if cells.dtype == object:
-            numeric = cells.map(lambda cell: isinstance(cell, int | float))
-            stored, present = cells.where(numeric).astype(np.float64), present & ~numeric
-        codes, distinct = pd.factorize(cells.where(present))
-        texts = pd.Series(distinct, dtype="string[pyarrow]")
-        marks = {mark for mark in ".," if texts.head(50).str.fullmatch(_pattern(mark)).all()}
-        marks = {mark for mark in marks if texts.str.fullmatch(_pattern(mark)).all()}
-        # Padded or very long digits are ids, which a float would merge.
-        if marks and texts.str.fullmatch(r"0\d+|\d{16,}").any() and texts.str.isdigit().all():
-            marks = set()
-        return cls(codes, texts, stored, frozenset(marks))
+            numeric = cells.map(_is_exact_number).astype(bool)
+            stored, cells = cells.where(numeric).astype(np.float64), cells.mask(numeric, "").map(str)
+        codes, distinct = pd.factorize(cells)
+        texts = pd.Series(distinct, dtype=TEXT)
+        absent = texts.isin(["", *missing.texts, *SPREADSHEET_ERRORS]).to_numpy(dtype=bool)
+        if absent.any():
+            if len(errors := texts[absent & texts.isin([*{*SPREADSHEET_ERRORS} - {*missing.texts}])]):
+                count = counted(int(np.isin(codes, errors.index).sum()), "cell")
+                warn(f"In {name!r}, {count} with a spreadsheet's error ({listing(errors)}) counted as missing.")
+            codes, texts = np.where(absent, -1, np.cumsum(~absent) - 1)[codes], texts[~absent].reset_index(drop=True)
+        marks = _marks(texts)
+        if not marks and _marks(numerals.regularised(texts.head(50))):
+            # Brackets around all the values, as in (1) and (2), mark labels and not debts.
+            regular = numerals.regularised(texts)
+            if (marks := _marks(regular)) and (stored is not None or not texts.str.startswith("(").all()):
+                texts = regular
+            else:
+                marks = frozenset()
+        return cls(name, codes, texts, stored, marks, "." in marks and bool(texts.str.fullmatch(ORDINARY).all()))
 
     def first_marked(self) -> str | None:
         """A text whose value depends on the decimal mark."""
         return next(iter(self.texts[self.texts.str.contains("[.,]")]), None)
 
-    def numbers(self, decimal: str) -> np.ndarray:
-        plain = self.texts.str.replace(f"[{',' if decimal == '.' else '.'}{SPACES}]", "", regex=True)
-        plain = plain.str.replace(decimal, ".", regex=False).str.replace("−", "-", regex=False)
-        values = np.append(plain.astype("float64[pyarrow]").to_numpy(dtype=np.float64), np.nan)[self.codes]
+    def _are_labels(self, plain: pd.Series, values: np.ndarray) -> bool:
+        """Whether reading these numerals as numbers would merge ids, or lose their padding."""
+        if not self.is_ordinary:
+            if len(short := self.texts[self.texts.str.fullmatch(SHORT_OF_DIGITS)]):
+                warn(f"{self.name!r} has values such as {short.iloc[0]!r}, cut by a spreadsheet. Ids may merge.")
+            are_whole = self.texts.str.fullmatch(r"-?[0-9]+(\.0*)?").all()
+            if are_whole and self.texts.str.fullmatch(r"0[0-9]+|-?[0-9]{16,}(\.0*)?").any():
+                return True
+        if np.any((values < 0) & (values != values.round())) or len(np.unique(values)) == len(values):
+            return False
+        labels = plain.str.replace(r"\.0*$", "", regex=True)[
+            plain.str.fullmatch(r"[0-9]+(\.[0-9]*)?")
+        ].drop_duplicates()
+        twins = labels[pd.Series(values)[labels.index].duplicated(keep=False)]
+        if len(twins):
+            pair = twins[values[twins.index] == values[twins.index[0]]]
+            warn(f"{self.name!r} has both {listing(pair, most=2)}, so it was kept as text. It still serves as numbers.")
+        return len(twins) > 0
+
+    def typed(self, decimal: str, missing: Missing) -> pd.Series | None:
+        """Numbers; or their plain spellings where numbers would merge labels; or None for other text."""
+        if decimal not in self.marks:
+            return None
+        plain = self.texts if self.is_ordinary and decimal == "." else numerals.plain(self.texts, decimal)
+        distinct = plain.astype("float64[pyarrow]").to_numpy(dtype=np.float64)
+        values = pd.Series(np.append(distinct, np.nan)[self.codes])
         if self.stored is not None:
-            values = np.where(self.codes < 0, self.stored, values)
-        whole = np.all(np.abs(values) < 2**53) and np.all(values == np.round(values))
-        return values.astype(np.int64) if whole else values
+            values = values.where(self.codes >= 0, self.stored.to_numpy())
+        values = missing.applied_to(values).astype(np.float64) if missing.numbers else values
+        if self._are_labels(plain, distinct):
+            labels = pd.Series(np.append(plain.to_numpy(dtype=object), None)[self.codes])
+            if self.stored is not None:
+                labels = labels.fillna(values.map(lambda value: repr(value).removesuffix(".0")))
+            return labels.astype(str).where(values.notna())
+        array = values.to_numpy()
+        return (
+            values.astype(np.int64)
+            if np.all(np.abs(array) < LARGEST_EXACT) and np.all(array == array.round())
+            else values
+        )
 
 
 def _decimal_mark(columns: dict[str, Cells], usual: str | None) -> str:
@@ -79,18 +124,24 @@ def _decimal_mark(columns: dict[str, Cells], usual: str | None) -> str:
     return usual or "."
 
 
-def type_columns(table: pd.DataFrame, missing: list[str], decimal: str | None, usual: str | None) -> pd.DataFrame:
-    columns = {name: Cells.of(table[name], missing) for name in table}
+def _other_than_numbers(name: str, cells: pd.Series, missing: Missing) -> pd.Series:
+    codes, distinct = pd.factorize(cells)
+    texts = pd.Series([str(cell) for cell in distinct], dtype=object)
+    absent = missing.among_texts(texts, ("", *missing.texts, *SPREADSHEET_ERRORS))
+    if cells.dtype == object and all(isinstance(cell, datetime.date) for cell in distinct[~absent]):
+        return pd.Series(pd.to_datetime(distinct.where(~absent)).take(codes))
+    truth = texts.str.lower().map({"true": 1.0, "false": 0.0})
+    if truth[~absent].notna().all():
+        return pd.Series(truth.to_numpy(dtype=np.float64)[codes])
+    if not missing.chosen and len(tokens := texts[texts.isin(missing.texts)]):
+        warn(f"{listing(tokens)} in the text column {name!r} was read as missing; see the missing option.")
+    return cells.astype(str).mask(absent.to_numpy()[codes])
+
+
+def type_columns(table: pd.DataFrame, missing: Missing, decimal: str | None, usual: str | None) -> pd.DataFrame:
+    columns = {name: Cells.of(name, table[name], missing) for name in table}
     decimal = decimal or _decimal_mark(columns, usual)
-    typed: dict[str, object] = {}
-    for name, cells in columns.items():
-        if decimal in cells.marks:
-            typed[name] = cells.numbers(decimal)
-            continue
-        text = table[name].astype(str).mask(table[name].isin(["", *missing]))
-        truth = text.str.lower().map({"true": 1.0, "false": 0.0})
-        typed[name] = truth if truth.count() == text.count() else text
-        if truth.count() != text.count() and (tokens := table[name][table[name].isin(missing)].unique()).size:
-            message = f"{listing(tokens)} in the text column {name!r} was read as missing; see the missing option."
-            warnings.warn(message, SpilltestWarning, stacklevel=3)
-    return pd.DataFrame(typed)
+    typed = {name: cells.typed(decimal, missing) for name, cells in columns.items()}
+    return pd.DataFrame(
+        {name: _other_than_numbers(name, table[name], missing) if own is None else own for name, own in typed.items()}
+    )

@@ -1,70 +1,44 @@
-"""Delimited text: its encoding, delimiter and header, as a table of text cells."""
+"""Delimited text: its delimiter and header, as a table of text cells."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from spilltest.errors import FileError, OptionError
-from spilltest.readers.encodings import FALLBACK, warn_of_fallback
 from spilltest.readers.layout import header_row, table_from_grid
+from spilltest.readers.missing import Missing
 
 DELIMITERS = ("\t", ";", ",", "|")
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 ROWS_SNIFFED = 200
+LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+LARGEST_BLOCK = 2**31 - 1
 
 
-def _evident_encoding(raw: bytes) -> str:
-    for mark, encoding in MARKS.items():
-        if raw.startswith(mark):
-            return encoding
-    start = raw[:1000]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return "utf-8"
+def _first_rows(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows, and where each ends."""
+    ends, position = [], 0
 
+    def lines() -> Iterator[str]:
+        nonlocal position
+        for line in LINE.finditer(text):
+            position = line.end()
+            yield line[0]
 
-def _decode(path: Path, encoding: str | None) -> str:
-    raw = path.read_bytes()
-    evident = encoding or _evident_encoding(raw)
-    for attempt in [evident, FALLBACK] if evident == "utf-8" and not encoding else [evident]:
-        try:
-            text = raw.decode(attempt)
-        except LookupError as error:
-            raise OptionError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'windows-1252'.") from error
-        except UnicodeDecodeError as error:
-            if attempt == "utf-8" and not raw.decode(errors="ignore").isascii():
-                line = raw.count(b"\n", 0, error.start) + 1
-                raise FileError(
-                    f"line {line:,} is not UTF-8, though other text is. Mend it, or set the encoding option."
-                ) from error
-            continue
-        if "\0" in text:
-            raise FileError("it is not a text file, or needs the encoding option.")
-        if attempt != evident:
-            warn_of_fallback(path)
-        return text.lstrip("\ufeff").rstrip("\x1a")
-    raise FileError(f"its text is not {evident}. Set the encoding option, as in 'gbk'.")
-
-
-def _first_rows(text: str, delimiter: str) -> list[list[str]]:
-    start = io.StringIO(text[: 2**20], newline="")
+    rows, limit = [], csv.field_size_limit(LARGEST_BLOCK)
     try:
-        return list(islice(csv.reader(start, delimiter=delimiter), ROWS_SNIFFED))
-    except csv.Error as error:
-        raise FileError(f"a quotation mark seems never to be closed ({error}).") from error
+        for row in islice(csv.reader(lines(), delimiter=delimiter, skipinitialspace=delimiter != " "), ROWS_SNIFFED):
+            rows.append(row)
+            ends.append(position)
+    finally:
+        csv.field_size_limit(limit)
+    return rows, ends
 
 
 def _regularity(rows: list[list[str]]) -> tuple[float, int]:
@@ -74,38 +48,69 @@ def _regularity(rows: list[list[str]]) -> tuple[float, int]:
     return (count / widths.total() if width > 1 else 0.0), width
 
 
-def read_delimited(path: Path, encoding: str | None, delimiter: str | None) -> tuple[pd.DataFrame, str | None]:
+def _line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + text.count("\r", 0, position) - text.count("\r\n", 0, position) + 1
+
+
+def _quoted(delimiter: str) -> re.Pattern[str]:
+    return re.compile(rf'(?<![^{re.escape(delimiter)}\r\n])( *)"((?:[^"]++|"")*+)("|\Z)')
+
+
+def _refuse_stray_quotes(text: str, delimiter: str, width: int | None) -> None:
+    """A cell over several lines is suspect if it is not closed at a cell's end, or holds whole rows."""
+    for cell in _quoted(delimiter).finditer(text):
+        breaks = len([line for line in cell[2].splitlines() if line.strip()]) - 1
+        closed = cell[3] and text[cell.end() : cell.end() + 1] in ("", delimiter, "\r", "\n", " ")
+        holds_rows = width is not None and cell[2].count(delimiter) >= breaks * (width - 1) > 0
+        if breaks > 0 and (holds_rows or not closed):
+            until = f"until line {_line_at(text, cell.end()):,}" if cell[3] else "at all"
+            raise FileError(
+                f"a quotation mark on line {_line_at(text, cell.start()):,} is not closed {until}, so the rows "
+                "after it would be lost. Remove it, or close it."
+            )
+
+
+def _unwrapped(text: str, delimiter: str | None) -> tuple[str, str | None]:
+    """Without a Markdown fence, or Excel's hint of the delimiter. Line numbers stay."""
+    if fence := re.match(r"```\w*(?=[\r\n])", text):
+        text = text[fence.end() :].rstrip().removesuffix("```")
+    if declared := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n?|\n)', text):
+        return "\n" + text[declared.end() :], delimiter or declared[1]
+    return text, delimiter
+
+
+def read_delimited(text: str, delimiter: str | None, missing: Missing) -> tuple[pd.DataFrame, str | None]:
     """The cells, and the decimal mark that goes with the delimiter, if one does."""
-    text = _decode(path, encoding)
-    if declared := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n?|\n)', text):  # Excel's hint
-        delimiter, text = delimiter or declared[1], "\n" + text[declared.end() :]
-    delimiter = "\t" if delimiter == r"\t" else delimiter
+    text, delimiter = _unwrapped(text, "\t" if delimiter == r"\t" else delimiter)
     if delimiter is None:
         # A tie goes to the rarer character, since commas also turn up as decimal marks.
-        shares = {candidate: _regularity(_first_rows(text, candidate))[0] for candidate in DELIMITERS}
+        shares = {candidate: _regularity(_first_rows(text, candidate)[0])[0] for candidate in DELIMITERS}
         delimiter = next(candidate for candidate, share in shares.items() if share >= 0.9 * max(shares.values()))
-    elif len(delimiter) != 1 or not delimiter.isascii():
+    elif len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
         raise OptionError(f"delimiter={delimiter!r} must be one plain character.")
-    rows = _first_rows(text, delimiter)
+    if delimiter != " " and f'{delimiter} "' in text[: 2**16]:  # Arrow would take such a quote for text.
+        text = _quoted(delimiter).sub(lambda cell: cell[0].lstrip(" "), text)
+    rows, ends = _first_rows(text, delimiter)
     width = _regularity(rows)[1]
-    if width == 1 and " " in text.strip().partition("\n")[0].strip() and delimiter != " ":
-        raise FileError("no tab, semicolon, comma or bar separates its columns. Set the delimiter option.")
-    header = header_row(rows, width)
-    # R leaves the column of row names without a heading.
-    names = [""] * (len(rows[header]) == width - 1 and rows[-1][-1].strip() != "") + rows[header]
-    if any(cell.strip() for cell in names[width:]):
-        raise FileError(f"its header has {len(names)} cells but most rows have {width}. Check the delimiter.")
-    names = (names + [""] * width)[:width]
+    try:
+        if width == 1 and " " in text.strip().partition("\n")[0].strip() and delimiter != " ":
+            raise FileError("no tab, semicolon, comma or bar separates its columns. Set the delimiter option.")
+        header = header_row(rows, width)
+        # R leaves the column of row names without a heading.
+        names = [""] * (len(rows[header]) == width - 1 and "".join(rows[-1][-1:]).strip() != "") + rows[header]
+        if any(cell.strip() for cell in names[width:]):
+            raise FileError(f"its header has {len(names)} cells but most rows have {width}. Check the delimiter.")
+        body = _parse(text, ends[header], delimiter, width)
+    except FileError:
+        _refuse_stray_quotes(text, delimiter, width)
+        raise
+    if '"' in text and _line_at(text, len(text.rstrip())) > len(body) + header + 1:
+        _refuse_stray_quotes(text, delimiter, width)
+    return table_from_grid((names + [""] * width)[:width], body, missing), None if delimiter == ";" else "."
 
-    stream = io.StringIO(text[: 2**20], newline="")
-    reader = csv.reader(iter(stream.readline, ""), delimiter=delimiter)
-    next(islice(reader, header, None))
-    body = _parse(text[stream.tell() :], delimiter, width)
-    return table_from_grid(names, body), None if delimiter == ";" else "."
 
-
-def _parse(text: str, delimiter: str, width: int) -> pd.DataFrame:
-    if not text.strip():
+def _parse(text: str, start: int, delimiter: str, width: int) -> pd.DataFrame:
+    if not (body := text[start:].encode()).strip():
         raise FileError("it has a header but no rows.")
     ragged = []
 
@@ -116,14 +121,17 @@ def _parse(text: str, delimiter: str, width: int) -> pd.DataFrame:
 
     places = [str(place) for place in range(width)]
     table = arrow_csv.read_csv(
-        io.BytesIO(text.encode()),
-        arrow_csv.ReadOptions(column_names=places, use_threads=False),
+        io.BytesIO(body),
+        # One block, since a cell may not span two.
+        arrow_csv.ReadOptions(column_names=places, use_threads=False, block_size=min(len(body) + 2, LARGEST_BLOCK)),
         arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_ragged),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
     )
     if ragged:
+        found = re.compile(rf"(?<![^\r\n]){re.escape(ragged[0].text)}(?![^\r\n])").search(text, start)
+        where = f"line {_line_at(text, found.start()):,}" if found else "the row"
         raise FileError(
-            f"the row {ragged[0].text[:60]!r} has {ragged[0].actual_columns} cells where the others have {width} "
+            f"{where}, {ragged[0].text[:60]!r}, has {ragged[0].actual_columns} cells where the others have {width} "
             f"({len(ragged):,} such in all). Mend or remove it."
         )
     return table.to_pandas()

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion
+from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion, warn
 from spilltest.support.arrays import Floats
+from spilltest.table.dates import days, days_of_labels
+from spilltest.table.tables import TYPED_HEADER
 
+BLANKS = ("", ".")  # Stata writes a missing value as a dot, in text too.
 Names = str | Iterable[str] | None
 
 
@@ -25,32 +28,43 @@ def as_names(names: Names, option: str) -> list[str]:
     raise OptionError(f"{option} takes column names. Put the values in the table and pass their name.")
 
 
-def require_table(table: object, what: str = "The data") -> None:
-    if not isinstance(table, pd.DataFrame):
-        raise DataError(f"{what} must be a pandas DataFrame, not {type(table).__name__}. See read_table.")
-    if len(table) == 0:
-        raise DataError(f"{what} has no rows.")
-
-
 def unknown_column(name: str, known: Iterable[str]) -> ColumnError:
     return ColumnError(f"There is no column {name!r}. {suggestion(name, known)}")
+
+
+def find_name(table: pd.DataFrame, name: str) -> str | None:
+    """The column's own name. A header that was typed into a sheet may differ in case, if only one fits."""
+    if name in table.columns:
+        return name
+    if table.attrs.get(TYPED_HEADER):
+        alike = [own for own in table.columns if str(own).casefold() == name.casefold()]
+        if len(alike) == 1:
+            warn(f"There is no column {name!r}, so {alike[0]!r} was taken for it.")
+            return str(alike[0])
+    return None
+
+
+def require_name(table: pd.DataFrame, name: str) -> str:
+    if (found := find_name(table, name)) is None:
+        raise unknown_column(name, table.columns)
+    return found
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     if not isinstance(name, str):
         raise OptionError(f"Expected the name of one column, not a value of type {type(name).__name__}.")
-    if name not in table.columns:
-        raise unknown_column(name, table.columns)
-    found = table[name]
+    found = table[require_name(table, name)]
     if isinstance(found, pd.DataFrame):
         raise ColumnError(f"{found.shape[1]} columns are called {name!r}. Rename all but one.")
     return found
 
 
 def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
-    """The values as float64, and the distinct ones that are neither numbers nor blank."""
+    """The values as float64, dates as days, and the distinct ones that are neither numbers nor blank."""
     if types.is_numeric_dtype(values) and not types.is_complex_dtype(values):
         return values.to_numpy(dtype=np.float64, na_value=np.nan), []
+    if values.dtype.kind in "mM":
+        return days(values), []
     codes, distinct = pd.factorize(values)
     parsed = np.full(len(distinct) + 1, np.nan)
     words = []
@@ -59,8 +73,10 @@ def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
             # Python would read the label "1_2" as twelve.
             parsed[position] = float(value.replace("_", "?") if isinstance(value, str) else value)
         except (TypeError, ValueError):
-            if str(value).strip():
+            if str(value).strip() not in BLANKS:
                 words.append(value)
+    if words and np.isnan(parsed).all() and (dated := days_of_labels(words, str(values.name))) is not None:
+        parsed[:-1][pd.Index(distinct, dtype=object).isin(words)], words = dated, []
     return parsed[codes], words
 
 

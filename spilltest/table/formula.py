@@ -1,107 +1,172 @@
 """The null model's formula, `y ~ x | effects | endogenous ~ instruments`, evaluated on the whole table."""
 
+import ast
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import pandas as pd
-from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Token
 
-from spilltest.errors import FormulaError, counted, listing
-from spilltest.support.arrays import Bools, Floats, Ints
-from spilltest.table.columns import numbers, unknown_column
+from spilltest.errors import FormulaError, counted, listing, warn
+from spilltest.support.arrays import Floats, Ints
+from spilltest.table.algebra import Side, Term
+from spilltest.table.columns import numbers, require_finite, unknown_column
+from spilltest.table.evaluation import Evaluator, OfPeers, parse
 from spilltest.table.expressions import ALIAS, Expression
 from spilltest.table.labels import encode
-from spilltest.table.terms import Terms
+from spilltest.table.syntax import split
+from spilltest.table.terms import Columns, Terms
 
 SHAPE = "Write it as 'y ~ x1 + x2', 'y ~ x | effects' or 'y ~ x | effects | endogenous ~ instruments'."
+PEERS_CALL = re.compile(r"(?<![\w.])peers\(")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Slope:
+    """A factor whose effect an interaction lets differ with something else: its partners."""
+
+    columns: list[str]  # the interaction's, and the factor's own
+    partners: list[Floats]
+    partners_in_model: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
+    formula: str
     outcome_name: str
     outcome: Floats
-    exogenous: dict[str, Floats]  # without the constant
-    endogenous: dict[str, Floats]
-    instruments: dict[str, Floats]
+    outcome_variable: str | None  # the first of the table's columns behind it
+    exogenous: Columns  # without the constant
+    endogenous: Columns
+    instruments: Columns
     effects: dict[str, Ints]
-    regressor_variables: frozenset[str]  # the table's columns behind the exogenous and endogenous ones
-    instrumented_variables: frozenset[str]  # those behind the first stage alone
-    peer_terms: frozenset[str] = frozenset()  # the regressors that are built with peers()
-    filled: tuple[Bools, ...] = ()  # for each peers() call, its isolates
+    variables: tuple[str, ...]  # all the table's columns behind the formula;
+    regressor_variables: frozenset[str]  # those behind the exogenous and endogenous regressors;
+    instrumented_variables: frozenset[str]  # and those behind the first stage alone
+    peer_terms: frozenset[str]  # the columns that are built with peers()
+    slopes: list[Slope]
+    notes: list[str]
 
 
-@lru_cache(maxsize=256)
-def _operators(text: str) -> list[Token]:
-    return [token for token in tokenize(text) if token.kind is Token.Kind.OPERATOR]
-
-
-def _split(expression: Expression) -> list[list[str]]:
-    """The parts between bars, each cut at its tilde. Bars inside function calls are left alone."""
-    text = expression.text
+def _parts(expression: Expression) -> tuple[list[str], str | None, list[str]]:
+    """The main equation's sides, the effects, and the first stage's sides."""
     try:
-        operators = _operators(text)
-    except Exception as error:
+        main, *rest = (split(part, "~") for part in split(expression.text, "|"))
+    except SyntaxError as error:
         raise expression.failure(error) from error
-    parts: list[list[str]] = [[]]
-    start = 0
-    for token in operators:
-        for place in range(token.source_start or 0, (token.source_end or 0) + 1):
-            if text[place] in "|~":
-                parts[-1].append(text[start:place].strip())
-                start = place + 1
-            if text[place] == "|":
-                parts.append([])
-    parts[-1].append(text[start:].strip())
-    return parts
+    shape = [len(part) for part in rest]
+    if len(main) != 2 or shape not in ([], [1], [2], [1, 2]) or not all(map(all, [main, *rest])):
+        raise FormulaError(f"Cannot read the formula {expression.original!r}. {SHAPE}")
+    return main, rest[0][0] if shape[:1] == [1] else None, rest[-1] if shape[-1:] == [2] else []
 
 
-def _effects(text: str, terms: Terms, expression: Expression, table: pd.DataFrame) -> dict[str, Ints]:
+def _effects(text: str, expression: Expression, table: pd.DataFrame) -> dict[str, Ints]:
     effects = {}
-    for factors in terms.factors(text.replace("^", ":")):
-        if factors == ["1"]:
-            continue
-        for factor in factors:
+    for term in filter(None, Side.of(text.replace("^", ":"), expression).terms):
+        for factor in term:
             if factor.isidentifier() and factor not in expression.columns:
                 raise unknown_column(factor, table.columns)
             if factor not in expression.columns:
                 raise FormulaError(
                     f"{expression.restore(factor)!r} cannot be absorbed. Name plain columns, as in 'a + b^c'."
                 )
-        names = [expression.columns[factor] for factor in factors]
+        names = [expression.columns[factor] for factor in dict.fromkeys(term)]
         effects["^".join(names)] = encode(table, names)
     return effects
 
 
-def evaluate_formula(formula: str, table: pd.DataFrame) -> Model:
+def _outcome(text: str, evaluator: Evaluator, terms: Terms) -> tuple[str, Floats]:
+    """The left side is arithmetic. Only a sum is in doubt, since other programs take it for several outcomes."""
+    expression, name = evaluator.expression, evaluator.expression.restore(text)
+    if text in expression.columns:
+        return name, numbers(evaluator.table, name)
+    try:
+        top = parse(text).body
+    except (SyntaxError, ValueError):
+        top = None
+    is_sum = isinstance(top, ast.BinOp) and isinstance(top.op, ast.Add) and len(set(ALIAS.findall(text))) > 1
+    if isinstance(top, ast.BinOp | ast.UnaryOp | ast.Compare | ast.BoolOp) and not is_sum:
+        return name, require_finite(evaluator.numbers(text), name)
+    outcomes = _flat(terms.evaluate(Side.of(text, expression).terms))
+    if len(outcomes) != 1:
+        raise FormulaError(
+            f"{expression.original!r} has {counted(len(outcomes), 'outcome')}; the test takes one. "
+            "For a sum write I(a + b)."
+        )
+    return next(iter(outcomes.items()))
+
+
+def _flat(by_term: dict[Term, Columns]) -> Columns:
+    return {name: values for columns in by_term.values() for name, values in columns.items()}
+
+
+def _slopes(by_term: dict[Term, Columns], terms: Terms, absorbs: bool) -> Iterator[Slope]:
+    columns = {frozenset(term): own for term, own in by_term.items()}
+    for term, own in by_term.items():
+        for factor in term if len(term) > 1 else ():
+            rest = tuple(other for other in term if other != factor)
+            if (in_model := frozenset(rest) in columns) or absorbs:
+                partners = columns[frozenset(rest)] if in_model else _flat(terms.evaluate([rest]))
+                yield Slope([*own, *columns.get(frozenset([factor]), ())], list(partners.values()), in_model)
+
+
+def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None = None) -> Model:
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, not {type(formula).__name__}. {SHAPE}")
-    expression = Expression.of(formula, table.columns)
-    main, *rest = _split(expression)
-    shape = [len(part) for part in rest]
-    if len(main) != 2 or shape not in ([], [1], [2], [1, 2]) or not all(map(all, [main, *rest])):
-        raise FormulaError(f"Cannot read the formula {formula!r}. {SHAPE}")
-    terms = Terms(expression, table)
-    effects = _effects(rest[0][0], terms, expression, table) if shape[:1] == [1] else {}
-    if not effects and ["1"] not in terms.factors(main[1]):
+    expression = Expression.of(formula, table)
+    expression.refuse_stata_notation()
+    (left, right), absorbed, first_stage = _parts(expression)
+    effects = _effects(absorbed, expression, table) if absorbed else {}
+    sides = [Side.of(text, expression) for text in (right, *(first_stage or ["1", "1"]))]
+    if not effects and () not in sides[0].terms:
         raise FormulaError(
             f"{formula!r} has no constant, and without one the statistic depends on the exposures' units. "
             "Remove the '0 +' or '- 1'."
         )
 
-    if main[0] in expression.columns:
-        outcomes = {expression.columns[main[0]]: numbers(table, expression.columns[main[0]])}
-    else:
-        outcomes = terms.evaluate(main[0])
-    if len(outcomes) != 1:
-        raise FormulaError(f"{formula!r} has {counted(len(outcomes), 'outcome')}; the test takes one.")
-    [(outcome_name, outcome)] = outcomes.items()
+    def behind(*texts: str) -> list[str]:
+        return [expression.columns[alias] for alias in ALIAS.findall(" ".join(texts))]
 
-    first_stage = rest[-1] if shape[-1:] == [2] else ["1", "1"]
-    exogenous, endogenous, instruments = (terms.evaluate(text) for text in (main[1], *first_stage))
+    outcome_variable = next(iter(behind(left)), None)
+
+    def of_peers_unless_outcome(values: Floats, name: str, used: frozenset[str], network: str | None) -> Floats:
+        if outcome_variable in used:
+            raise FormulaError(
+                f"peers({name}) depends on the outcome, so it is endogenous. Instrument it, as in "
+                f"'y ~ x | peers({name}) ~ peers(z)', or leave it to the y channel."
+            )
+        assert of_peers is not None
+        return of_peers(values, name, used, network)
+
+    evaluator = Evaluator(expression, table, of_peers)
+    free, bound = Terms(evaluator), Terms(Evaluator(expression, table, of_peers and of_peers_unless_outcome))
+    outcome_name, outcome = _outcome(left, evaluator, free)
+    by_term = [terms.evaluate(side.terms) for terms, side in zip((bound, free, bound), sides, strict=True)]
+    exogenous, endogenous, instruments = map(_flat, by_term)
     if twice := set(endogenous) & (set(exogenous) | set(instruments)):
         raise FormulaError(f"{listing(twice)} cannot be both endogenous and exogenous. {SHAPE}")
-    variables = frozenset(expression.columns[alias] for alias in ALIAS.findall(main[1] + first_stage[0]))
-    staged = set(ALIAS.findall("".join(first_stage))) - set(ALIAS.findall(main[1]))
-    instrumented = frozenset(expression.columns[alias] for alias in staged)
-    return Model(outcome_name, outcome, exogenous, endogenous, instruments, effects, variables, instrumented)
+    doubts = [doubt for side in sides for doubt in side.doubts]
+    for doubt in doubts:
+        warn(doubt)
+    readings = [*(reading for side in sides for reading in side.readings), *bound.readings, *free.readings]
+    own_stage = [
+        factor for side in sides[1:] for term in side.terms for factor in term if not PEERS_CALL.search(factor)
+    ]
+    return Model(
+        formula=formula,
+        outcome_name=outcome_name,
+        outcome=outcome,
+        outcome_variable=outcome_variable,
+        exogenous=exogenous,
+        endogenous=endogenous,
+        instruments=instruments,
+        effects=effects,
+        variables=tuple(expression.columns.values()),
+        regressor_variables=frozenset(behind(right, *first_stage[:1])),
+        instrumented_variables=frozenset(behind(*own_stage)) - set(behind(right)),
+        peer_terms=frozenset(
+            name for own in by_term for term in own if PEERS_CALL.search(":".join(term)) for name in own[term]
+        ),
+        slopes=list(_slopes(by_term[0], bound, bool(effects))),
+        notes=list(dict.fromkeys([*doubts, *readings])),
+    )

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.errors import PeersError, counted, listing
-from spilltest.support.arrays import Ints
-from spilltest.table.columns import column
+from spilltest.errors import ColumnError, PeersError, counted, listing, warn
+from spilltest.support.arrays import Floats, Ints
+from spilltest.table.columns import BLANKS, column, parse_numbers
+from spilltest.table.tables import LARGEST_EXACT
 
 MISSING = -1
 UNKNOWN = -2
+MOST_NUMERALS_IN_A_CATEGORY = 10
 WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
 
 
@@ -23,7 +25,26 @@ def spelling(value: object) -> str | None:
         return str(int(value))
     text = unicodedata.normalize("NFC", " ".join(str(value).split()))
     whole = WHOLE_NUMBER.fullmatch(text)
-    return whole[1] if whole else text or None
+    return whole[1] if whole else None if text in BLANKS else text
+
+
+def warn_of_rounding(ids: pd.Series) -> None:
+    """Ids that were held as floats may have lost their last digits, and so have merged."""
+    if not types.is_numeric_dtype(ids) or types.is_bool_dtype(ids):
+        return
+    sizes = np.abs(ids.to_numpy(dtype=np.float64, na_value=0.0))
+    if not 2**24 < sizes.max() < np.inf:
+        return
+    large = np.unique(sizes[sizes > 2**24])
+    if types.is_float_dtype(ids) and large[-1] > LARGEST_EXACT:
+        cause = "as floats, which hold about 16 digits"
+    elif types.is_float_dtype(ids) and np.array_equal(large.astype(np.float32), large):
+        cause = "in single precision, which holds about 7 digits"
+    elif 1e11 <= large[0] <= large[-1] < LARGEST_EXACT and all(float(f"{value:.5e}") == value for value in large):
+        cause = "by a spreadsheet as 1.23457E+11"
+    else:
+        return
+    warn(f"The ids in {ids.name!r} seem to have been stored {cause}, so some may have merged. Keep ids as text.")
 
 
 def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
@@ -62,11 +83,47 @@ def encode(table: pd.DataFrame, names: Sequence[str]) -> Ints:
     """A code for each combination of the columns' labels, MISSING where any is blank."""
     combined = None
     for name in names:
-        values = column(table, name)
+        warn_of_rounding(values := column(table, name))
         codes = pd.factorize(values)[0] if types.is_numeric_dtype(values) else spelled_codes(values)[0]
         combined = codes if combined is None else cross(combined, codes)
     assert combined is not None
     return combined
+
+
+def _numbered(values: Floats) -> pd.Categorical:
+    """A whole level is labelled 2, not 2.0."""
+    categories = pd.Categorical(values)
+    levels = [int(level) if level.is_integer() else level for level in categories.categories]
+    return categories.rename_categories(pd.Index(levels, dtype=object))
+
+
+def as_categories(values: pd.Series, numerals: bool = True) -> pd.Categorical:
+    """Levels in order. They are numbers where `numerals` allows it and no two labels would merge."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.array
+    if types.is_numeric_dtype(values):
+        warn_of_rounding(values)
+        return pd.Categorical(values) if types.is_integer_dtype(values) else _numbered(parse_numbers(values)[0])
+    codes, spellings = spelled_codes(values)
+    as_floats = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(np.float64)
+    if numerals and as_floats.nunique() == len(spellings):
+        return _numbered(np.append(as_floats, np.nan)[codes])
+    return pd.Categorical.from_codes(codes, spellings).reorder_categories(sorted(spellings))
+
+
+def numbers_or_categories(values: pd.Series, name: str) -> Floats | pd.Categorical:
+    """How a column is read when it stands alone in a model."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.array
+    parsed, words = parse_numbers(values)
+    if not words:
+        return parsed
+    if len(np.unique(parsed[~np.isnan(parsed)])) > MOST_NUMERALS_IN_A_CATEGORY:
+        raise ColumnError(
+            f"{name!r} mixes numbers with text such as {listing(words, most=3)}. "
+            f"Set the text to missing, or write C({name}) if the values are categories."
+        )
+    return as_categories(values)
 
 
 def _unpadded(spellings: list[str]) -> list[str]:
@@ -77,6 +134,7 @@ class IdIndex:
     """Finds rows by their id."""
 
     def __init__(self, ids: pd.Series, what: str) -> None:
+        warn_of_rounding(ids)
         codes, spellings = spelled_codes(ids)
         if blank := int((codes == MISSING).sum()):
             raise PeersError(f"{what} is blank on {counted(blank, 'row')}. Every unit needs an id.")
@@ -84,7 +142,7 @@ class IdIndex:
             repeated = [spellings[code] for code in np.flatnonzero(np.bincount(codes) > 1)]
             raise PeersError(
                 f"{what} has {counted(len(repeated), 'duplicate id')}: {listing(repeated, most=3)}. "
-                "Give each row an id of its own."
+                "Give each row an id of its own; in a panel, pass period=."
             )
         # Spreadsheets turn "007" into 7, so padding is ignored unless it tells two ids apart.
         self._ignore_padding = len(set(_unpadded(spellings))) == len(spellings)

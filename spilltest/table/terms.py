@@ -1,133 +1,146 @@
-"""Turning one side of a formula into named columns of numbers, with formulaic."""
+"""Turning the terms of one side of a formula into named columns of numbers."""
 
+import ast
 import math
-import warnings
-from functools import lru_cache
-from itertools import pairwise
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
-from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Token
-from formulaic.transforms import TRANSFORMS
 
-from spilltest.errors import ColumnError, FormulaError, SpilltestError, listing
-from spilltest.support.arrays import Floats
+from spilltest.errors import FormulaError, SpilltestError
+from spilltest.support.arrays import Bools, Floats
 from spilltest.support.memory import require_memory
-from spilltest.table.columns import column, parse_numbers, require_finite
-from spilltest.table.expressions import ALIAS, Expression
-from spilltest.table.labels import spelled_codes
+from spilltest.table.algebra import Term, tidy
+from spilltest.table.columns import column, require_finite
+from spilltest.table.evaluation import FUNCTIONS, Evaluator, parse
+from spilltest.table.labels import numbers_or_categories
 
-MOST_NUMERALS_IN_A_CATEGORY = 10
-
-
-def _centre(values: pd.Series) -> pd.Series:
-    return values - np.nanmean(values)
+Columns = dict[str, Floats]
 
 
-def _scale(values: pd.Series) -> pd.Series:
-    return _centre(values) / np.nanstd(values, ddof=1)
+@cache
+def _transforms() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS  # Slow to load, and plain regressors do without it.
+
+    return dict(TRANSFORMS)
 
 
-# Formulaic's own versions turn the whole column into NaN when one value is missing.
-FUNCTIONS = {"center": _centre, "scale": _scale, "standardize": _scale}
+def _needs_formulaic(text: str) -> bool:
+    called = (node.func for node in ast.walk(parse(text)) if isinstance(node, ast.Call))
+    return any(isinstance(own, ast.Name) and own.id not in (*FUNCTIONS, "peers", "abs") for own in called)
 
 
-@lru_cache(maxsize=256)
-def _parse(text: str) -> Any:
-    return Formula(text)
+@dataclass(frozen=True, eq=False)
+class Factor:
+    values: Any  # an array of numbers; or categories or a basis, for formulaic to encode
+    missing: Bools
+
+    @property
+    def is_plain(self) -> bool:
+        return type(self.values) is np.ndarray
+
+    @property
+    def width(self) -> int:
+        inner = getattr(self.values, "__wrapped__", self.values)
+        return 1 if self.is_plain or not isinstance(inner, pd.Series) else inner.nunique()
 
 
 class Terms:
-    """Evaluates pieces of one formula on the whole of one table."""
+    """Evaluates terms on the whole of one table."""
 
-    def __init__(self, expression: Expression, table: pd.DataFrame) -> None:
-        self._expression = expression
-        self._table = table
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._restore = evaluator, evaluator.expression.restore
+        self._factors: dict[str, Factor] = {}
+        self.readings: list[str] = []
 
-    def factors(self, text: str) -> list[list[str]]:
-        """The factors of each term. The constant is the term ["1"]."""
-        try:
-            return [[factor.expr for factor in term.factors] for term in _parse(text)]
-        except Exception as error:
-            raise self._expression.failure(error) from error
-
-    def evaluate(self, text: str) -> dict[str, Floats]:
-        """The columns without the constant; each is NaN where a variable behind it is missing."""
-        terms = [term for term in self.factors(text) if term != ["1"]]
-        self._refuse_bare_powers(text)
-        factors = {factor for term in terms for factor in term}
-        variables = {alias: self._variable(alias, alias in factors) for alias in set(ALIAS.findall(text))}
-        plain = {alias for alias, values in variables.items() if isinstance(values, np.ndarray)}
-        if all(len(term) == 1 and term[0] in plain for term in terms):
-            columns = {term[0]: variables[term[0]] for term in terms}
+    def _evaluate(self, text: str) -> Factor:
+        evaluator, name = self._evaluator, self._restore(text)
+        if text in evaluator.expression.columns:
+            values, missing = column(evaluator.table, name), False
         else:
-            frame = pd.DataFrame(variables, index=pd.RangeIndex(len(self._table)))
-            self._require_room(terms, frame, plain)
-            columns = self._materialise(text, frame)
-        named = {self._expression.restore(label): values for label, values in columns.items()}
-        return {name: require_finite(values, name) for name, values in named.items()}
+            try:
+                functions = _transforms() if _needs_formulaic(text) else None
+            except SyntaxError as error:
+                raise evaluator.expression.failure(error) from error
+            values, missing = evaluator.value(text, functions), evaluator.missing(text)
+            inner = getattr(values, "__wrapped__", values)
+            if hasattr(values, "__formulaic_metadata__") or np.ndim(inner) == 2 or isinstance(inner, dict):
+                return Factor(values, missing | (pd.isna(inner).to_numpy() if isinstance(inner, pd.Series) else False))
+            values = evaluator.one_per_row(values, text)
+        read = numbers_or_categories(values, name)
+        if isinstance(read, np.ndarray):
+            read = read if missing is False else np.where(missing, np.nan, read)
+            return Factor(require_finite(read, name), np.isnan(read))
+        return Factor(pd.Series(read), missing | read.isna())
 
-    def _refuse_bare_powers(self, text: str) -> None:
-        """Formulaic reads x^2 as x crossed with itself, which is x."""
-        for base, operator in pairwise(tokenize(text) if "^" in text or "**" in text else ()):
-            if operator.token in ("^", "**") and base.kind in (Token.Kind.NAME, Token.Kind.PYTHON):
-                name = self._expression.restore(base.token)
-                raise FormulaError(f"Write a power as I({name}**2), and an interaction of regressors as a:b.")
+    def factor(self, text: str) -> Factor:
+        if text not in self._factors:
+            self._factors[text] = self._evaluate(text)
+        return self._factors[text]
 
-    def _variable(self, alias: str, bare: bool) -> Any:
-        """Float64 where the values are numbers, so that small integer types cannot overflow."""
-        name = self._expression.columns[alias]
-        values = column(self._table, name)
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            return values.array
-        if pd.api.types.is_datetime64_any_dtype(values):  # A number of days, as in Stata.
-            values = (values - values.min()) / pd.Timedelta(days=1)
-        parsed, words = parse_numbers(values)
-        if pd.api.types.is_numeric_dtype(values):
-            return parsed
-        codes, spellings = spelled_codes(values)
-        numerals = len(np.unique(parsed[~np.isnan(parsed)]))
-        if not words and (bare or numerals == len(spellings)):
-            return parsed
-        if bare and numerals > MOST_NUMERALS_IN_A_CATEGORY:
-            raise ColumnError(
-                f"{name!r} mixes numbers with text such as {listing(words, most=3)}. "
-                f"Set the text to missing, or write C({name}) if the values are categories."
-            )
-        return pd.Categorical.from_codes(codes, spellings).reorder_categories(sorted(spellings))
+    def _with_powers(self, term: Term) -> Term:
+        """A number times itself is its square. A category crossed with itself is itself."""
+        factors = []
+        for text, count in Counter(term).items():
+            power = tidy(f"I(({text}) ** {count})") if count > 1 and self.factor(text).is_plain else text
+            if power != text:
+                self.readings.append(self._restore(f"{text} times itself was read as {power}."))
+            factors.append(power)
+        return tuple(factors)
 
-    def _require_room(self, terms: list[list[str]], frame: pd.DataFrame, plain: set[str]) -> None:
-        def width(factor: str) -> int:
-            categorical = factor.startswith("C(") or (factor in frame and factor not in plain)
-            return math.prod(frame[alias].nunique() for alias in ALIAS.findall(factor)) if categorical else 1
+    def evaluate(self, terms: list[Term]) -> dict[Term, Columns]:
+        """Each term's columns, without the constant. They are NaN where the term is missing."""
+        distinct: dict[frozenset[str], Term] = {}
+        for term in map(self._with_powers, filter(None, terms)):
+            distinct.setdefault(frozenset(term), term)
+        ordered = sorted(distinct.values(), key=len)
+        if all(self.factor(text).is_plain for term in ordered for text in term):
+            found = {
+                term: {":".join(term): reduce(np.multiply, (self.factor(own).values for own in term))}
+                for term in ordered
+            }
+        else:
+            found = self._encode(ordered, constant=() in terms)
+        named = {
+            term: {(name := self._restore(label)): require_finite(values, name) for label, values in own.items()}
+            for term, own in found.items()
+        }
+        if len({name for own in named.values() for name in own}) < sum(map(len, found.values())):
+            raise FormulaError(f"{self._evaluator.expression.original!r} makes two columns of the same name.")
+        return named
 
-        columns = sum(math.prod(map(width, term)) for term in terms)
-        require_memory(
-            6 * len(frame) * columns,
-            f"{columns:,} regressors on {len(frame):,} rows",
-            "Absorb large sets of dummies by naming them after a | in the formula.",
-        )
+    def _encode(self, terms: list[Term], constant: bool) -> dict[Term, Columns]:
+        """Formulaic chooses the dummies, leaving out those that lower terms make redundant."""
+        from formulaic import Formula
 
-    def _materialise(self, text: str, frame: pd.DataFrame) -> dict[str, Floats]:
+        n, width = len(self._evaluator.table), sum(math.prod(self.factor(own).width for own in term) for term in terms)
+        remedy = "Absorb large sets of dummies by naming them after a | in the formula."
+        require_memory(6 * n * width, f"{width:,} regressors on {n:,} rows", remedy)
+        texts = list(dict.fromkeys(text for term in terms for text in term))
+        short = {text: f"_factor{place}_" for place, text in enumerate(texts)}
+        written = {":".join(short[text] for text in term): term for term in terms}
         try:
-            with warnings.catch_warnings():
-                # The log of a zero is reported below, with the column's name.
-                warnings.simplefilter("ignore", RuntimeWarning)
-                matrix = _parse(text).get_model_matrix(
-                    frame, context=TRANSFORMS | FUNCTIONS, na_action="ignore", output="numpy"
-                )
+            matrix = Formula(" + ".join([str(int(constant)), *written])).get_model_matrix(
+                pd.DataFrame(index=pd.RangeIndex(n)),
+                context={short[text]: self.factor(text).values for text in texts},
+                na_action="ignore",
+                output="numpy",
+            )
             values = np.array(matrix, dtype=np.float64, order="F")
         except (SpilltestError, MemoryError):
             raise
-        except Exception as error:  # A formula is the user's code, and may raise anything.
-            raise self._expression.failure(error) from error
-        for term, positions in matrix.model_spec.term_indices.items():
-            missing = frame[ALIAS.findall(str(term))].isna().any(axis=1).to_numpy()
-            values[np.ix_(missing, positions)] = np.nan
-        labels = [label.replace(".0]", "]") for label in matrix.model_spec.column_names]  # C(year)[T.2], not 2.0
-        if len(set(labels)) < len(labels):
-            raise FormulaError(f"{self._expression.original!r} makes two columns of the same name.")
-        return {label: values[:, place] for place, label in enumerate(labels) if label != "Intercept"}
+        except Exception as error:  # Contrasts and bases are the user's code too.
+            raise self._evaluator.expression.failure(error) from error
+        labels = [
+            re.sub(r"_factor(\d+)_", lambda own: texts[int(own[1])], label) for label in matrix.model_spec.column_names
+        ]
+        found = {}
+        for encoded, places in matrix.model_spec.term_indices.items():
+            if term := written.get(str(encoded)):
+                values[np.ix_(np.any([self.factor(text).missing for text in term], axis=0), places)] = np.nan
+                found[term] = {labels[place]: values[:, place] for place in places}
+        return found

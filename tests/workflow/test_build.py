@@ -191,6 +191,12 @@ def test_the_config_is_checked_and_format_1_still_opens(project):
     assert re.search(r"simulate_cell +50", snakemake(project, "--dry-run"))
 
 
+def test_nested_numbers_and_a_second_config_flag_both_count(project):
+    nested = ("--config", "simulations={replications: 7, sizes: [100]}")
+    assert "n = 100" in snakemake(project, "simulations", "--dry-run", *nested)
+    assert "real golf file" in snakemake(project, "golf", "--dry-run", "--config", "data=real", *nested, fails=True)
+
+
 def test_a_validation_job_runs(project):
     snakemake(project, cell := "results/validation/cells/two-networks_none.csv")
     assert pd.read_csv(project / cell)[["data", "replications"]].to_numpy().tolist() == [["synthetic", 3]]

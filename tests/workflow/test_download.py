@@ -12,6 +12,7 @@ from workflow.runner.download import download
 CONTENT = bytes(range(256)) * 400
 with zipfile.ZipFile(_buffer := io.BytesIO(), "w") as _archive:
     _archive.writestr("Stata/pga_data.dta", CONTENT)
+PAGE = b"<!DOCTYPE html><title>Access denied</title>"
 FILES = {"golf": _buffer.getvalue(), "deskmates": CONTENT}
 
 
@@ -20,10 +21,10 @@ class Handler(BaseHTTPRequestHandler):
         _, fault, name = self.path.split("/")
         body = FILES[name]
         self.send_response(404 if fault == "absent" else 200)
-        if fault != "cut-silently":
+        if fault not in ("cut-silently", "proxy"):
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write({"none": body, "changed": body[::-1]}.get(fault, body[:1000]))
+        self.wfile.write({"none": body, "changed": body[::-1], "proxy": PAGE}.get(fault, body[:1000]))
 
     def log_message(self, *_):
         pass
@@ -75,3 +76,9 @@ def test_a_file_that_is_there_is_kept(served, tmp_path):
     (tmp_path / "golf/pga_data.dta").write_bytes(b"mine")
     download(served(), tmp_path)
     assert saved(tmp_path)["golf/pga_data.dta"] == b"mine"
+
+
+def test_a_proxys_page_is_reported_as_one(served, tmp_path):
+    with pytest.raises(st.FileError, match="golf: .* a web page") as caught:
+        download(served(golf="proxy"), tmp_path)
+    assert "checksum" not in str(caught.value)

@@ -1,5 +1,6 @@
 """`make data`: fetch the public copies that exist, and say how to get the rest."""
 
+import re
 import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,10 +11,20 @@ import spilltest as st
 from workflow.study import Settings, load_study
 
 TIMEOUT_SECONDS = 60
+WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|\?xml|!--|h1|title)", re.IGNORECASE)
 
 
 def fetch(copy: Settings, target: Path) -> None:
     """Download to `target`, which appears only once the checksum has been met."""
+
+    def downloader(url: str, output: str, cache: pooch.Pooch) -> None:
+        pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(url, output, cache)
+        with Path(output).open("rb") as file:
+            if WEB_PAGE.match(file.read(512)):
+                raise st.FileError(
+                    f"{url} gave a web page in place of the file, such as a proxy's error or login page."
+                )
+
     unzip = pooch.Unzip([copy["member"]]) if copy.get("member") else None
     with TemporaryDirectory() as scratch:
         try:
@@ -22,7 +33,7 @@ def fetch(copy: Settings, target: Path) -> None:
                 known_hash=f"sha256:{copy['sha256']}",
                 path=scratch,
                 processor=unzip,
-                downloader=pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS),
+                downloader=downloader,
             )
         except ValueError as error:
             raise st.FileError(f"{copy['url']} has the wrong checksum: it was cut off or has changed.") from error

@@ -1,6 +1,7 @@
 """The s test on each specification: as printed, calibrated at the printed degrees, and the library's default."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -27,7 +28,8 @@ def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
 
 def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: str, seed: int) -> st.Result:
     """`method` is that of tests.csv."""
-    cluster, options = "^".join(spec.cluster), {}
+    cluster = "^".join(spec.cluster)
+    options: dict[str, Any] = {}
     if method == "ladder":
         cluster += f" + {spec.second_cluster}" if spec.second_cluster else ""
     else:

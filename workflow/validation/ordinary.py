@@ -12,7 +12,7 @@ from numpy.random import Generator
 import spilltest as st
 from workflow.validation.designs import Catalogue, Design, Floats, groups, space
 
-Outcome = Callable[[Floats, Floats, Floats], Floats]  # of x, z and a standard normal error
+Outcome = Callable[[Floats, Floats, Floats], np.ndarray]  # of x, z and a standard normal error
 
 
 def _shared(codes: pd.Series, rng: Generator) -> Floats:
@@ -156,6 +156,17 @@ def schools(rng: Generator) -> Design:
     return _changed(in_classes(rng, _linear, ""), by_school)
 
 
+def tracking(rng: Generator) -> Design:
+    """Half of the schools (z = 1) sort pupils into classes by x, and x counts for more in those schools."""
+
+    def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
+        z = units["shock"].to_numpy() % 2.0
+        x = np.where(z == 1, _alike(units["shock"], rng, 0.7), rng.standard_normal(len(units)))
+        return {"x": x, "z": z, "y": x + 0.5 * x * z + _alike(units["shock"], rng, 0.1)}
+
+    return groups(rng, 250, 4, columns=columns)
+
+
 def spatial_trend(rng: Generator) -> Design:
     def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
         waves = [np.cos(units[["east", "north"]] @ rng.normal(0, 5, 2) + rng.uniform(0, 7)) for _ in range(8)]
@@ -166,7 +177,7 @@ def spatial_trend(rng: Generator) -> Design:
     return replace(space(rng), columns=columns)
 
 
-def _classes(outcome: Outcome, sorted_on: str = "x", **shape: int) -> Callable[[Generator], Design]:
+def _classes(outcome: Outcome, sorted_on: str = "x", **shape: Any) -> Callable[[Generator], Design]:
     return partial(in_classes, outcome=outcome, sorted_on=sorted_on, **shape)
 
 
@@ -180,7 +191,7 @@ ORDINARY: Catalogue = {
     "popular": ("popular units do better, sums", partial(popular, weighted=False)),
     "small-strata": ("own attribute left out, small strata", small_strata),
     "rare": ("a 0/1 outcome with 2% ones", _classes(lambda x, z, e: 1.0 * (0.3 * x + e > 2.15), "")),
-    "panel": ("a panel, new teams each year", big_panel),
+    "panel": ("a panel, teams redrawn among all", big_panel),
     "worker-firm": ("workers who move between firms", worker_firm),
     "heavy-tails": ("errors from t(2)", heavy_tails),
     "curved-2sls": ("2SLS, curved in own x, sorted peers", curved_2sls),
@@ -194,6 +205,7 @@ ORDINARY: Catalogue = {
         _classes(lambda x, z, e: x - z + 0.3 * z**2 + e, "z"),
     ),
     "interaction": ("an omitted x × z, peers sort on both", _classes(lambda x, z, e: x - z + 0.4 * x * z + e, "xz")),
+    "tracking": ("sorting and slope differ by school type", tracking),
     "noisy-attribute": ("x measured with error, sorted peers", noisy_attribute),
     "departments": ("a panel, teams redrawn among 8 people", panel),
     "unnamed-unit": ("the same, without `unit=`", partial(panel, unit=None)),

@@ -9,7 +9,7 @@ SIZE_ONLY = (
     *("curvature", "curvature-cubic"),
     *("ceiling", "binary", "group-size", "popular", "small-strata", "rare", "panel", "worker-firm", "heavy-tails"),
     *("curved-2sls", "small-sample", "skewed", "rare-attribute", "strong-ties", "curved-control", "interaction"),
-    *("noisy-attribute", "departments", "unnamed-unit", "schools", "spatial-trend"),
+    *("noisy-attribute", "departments", "unnamed-unit", "schools", "spatial-trend", "tracking"),
 )
 EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
 NO_EFFECT = "none"

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from spilltest.engine.model.exposures import Exposure, predicted_outcomes, testable_attributes, varying_regressors
+from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.guards import Guard, guard_columns
 from spilltest.engine.model.null_fit import NullFit, with_controls
 from spilltest.engine.model.setting import Setting
+from spilltest.engine.model.variation import predicted_outcomes, testable_attributes, varying_regressors
 from spilltest.engine.series.hypotheses import Hypothesis, state_hypotheses
 from spilltest.errors import DataError
 

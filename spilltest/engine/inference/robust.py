@@ -31,7 +31,7 @@ def _draw_signs(problem: Problem, supports: list[Support]) -> Signs:
     agreement, share = np.zeros((2, sample.cluster_count))
     for support in supports:
         sums = np.bincount(sample.clusters, support.centred() * sample.root_weights * residuals)
-        sums /= np.linalg.norm(sums) or 1.0
+        sums = sums / (np.linalg.norm(sums) or 1.0)
         agreement += sums * sums.sum()
         share += sums**2
     return Signs(data_order(np.sqrt(np.bincount(sample.clusters, residuals**2)), agreement, share), problem.options)
@@ -101,7 +101,8 @@ def robust_test(problem: Problem) -> Verdicts:
         return problem.obstacle or (obstacle if df else hypothesis.reason_for_no_rank())
 
     def nominal_df(hypothesis: Hypothesis) -> int:
-        return sum(min(hypothesis.degrees[-1], own.highest_degree) for own in set(map(shared.get, hypothesis.tested)))  # type: ignore[union-attr]
+        supports = {shared[exposure] for exposure in hypothesis.tested}
+        return sum(min(hypothesis.degrees[-1], support.highest_degree) for support in supports)
 
     if not degrees or problem.obstacle:
         return judge.verdicts(pooled_ladders(hypotheses, {}, reason))

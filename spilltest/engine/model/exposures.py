@@ -1,20 +1,24 @@
 """The exposures Wc, Wy and Wx, computed on the whole table before the sample is taken."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
 from spilltest.engine.options import Options
-from spilltest.errors import DataError, counted, listing
-from spilltest.peers.links import peer_mean
-from spilltest.peers.peers import Peers
-from spilltest.support.arrays import Bools, Floats, Ints
-from spilltest.table.columns import numbers
-from spilltest.table.formula import Model
+from spilltest.errors import ColumnError, DataError, PeersError, counted
+from spilltest.peers.peers import Networks
+from spilltest.support.arrays import Bools, Floats
+from spilltest.table.columns import column, find_name, numbers, parse_numbers, require_finite
+from spilltest.table.evaluation import HANDLES_MISSING, Evaluator, parse
+from spilltest.table.expressions import Expression
+from spilltest.table.formula import PEERS_CALL, Model
+from spilltest.table.labels import numbers_or_categories
 
-Networks = Mapping[str | None, Peers]  # a lone network has the name None
+MOST_LEVELS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Exposure:
     variable: str | None = None  # what W was applied to,
     own: Floats | None = None  # and the units' own values of it
     zeroed: Bools | None = None  # the isolates, if their exposure was set to 0
+    written: str | None = None  # the user's expression, if it is one
 
     @property
     def isolated(self) -> Bools:
@@ -40,112 +45,107 @@ class Exposures:
     regressors: list[Exposure]  # Wx
     instruments: list[Exposure]  # named by the user, in place of Wx
     own: dict[str, Floats]  # the units' own attributes
-    predictors: dict[str, Floats]  # the exogenous regressors, as they enter Wx
     isolated: Bools  # rows for which some exposure has no observed peer
+    columns: frozenset[str]  # the table's columns behind the attributes
 
 
-def _label(what: str, network: str | None) -> str:
+def peers_label(what: str, network: str | None) -> str:
     return f"peers' {what}" if network is None else f"peers' {what} ({network})"
 
 
-def build_exposures(
-    table: pd.DataFrame,
-    model: Model,
-    networks: Networks,
-    attributes: list[str],
-    ready_made: list[str],
-    instruments: list[str],
-    options: Options,
-) -> Exposures:
-    isolated = np.zeros(len(table), dtype=bool)
+def attribute_columns(table: pd.DataFrame, name: str) -> dict[str, Floats]:
+    """A column of numbers; or, for categories, an indicator of each level but the first."""
+    values = column(table, name)
+    parsed, words = parse_numbers(values)
+    if not words:
+        return {name: require_finite(parsed, name)}
+    categories = pd.Categorical(numbers_or_categories(values, name)).remove_unused_categories()
+    if not 2 <= len(levels := categories.categories) <= MOST_LEVELS:
+        raise ColumnError(
+            f"The attribute {name!r} is text with {counted(len(levels), 'level')}. Peers' shares take 2 to "
+            f"{MOST_LEVELS}: combine levels, or recode it as numbers."
+        )
+    codes = categories.codes
+    return {f"{name}[{level}]": np.where(codes < 0, np.nan, codes == code) for code, level in enumerate(levels) if code}
 
-    def with_policy(exposure: Exposure) -> Exposure:
-        isolated[alone := exposure.isolated] = True
-        if options.isolates == "zero":
-            return replace(exposure, values=np.nan_to_num(exposure.values), zeroed=alone)
-        return exposure
 
-    def of_peers(variables: Mapping[str, Floats]) -> list[Exposure]:
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """What the exposures are made of. A shuffle follows it again for every draw."""
+
+    attributes: list[str]
+    ready_made: list[str]  # columns, or expressions
+    instruments: list[str]
+    predictors: dict[str, Floats]  # the exogenous regressors, as they enter Wx
+    model: Model
+    options: Options
+
+    def _with_policy(self, exposure: Exposure) -> Exposure:
+        if self.options.isolates != "zero":
+            return exposure
+        return replace(exposure, values=np.nan_to_num(exposure.values), zeroed=exposure.isolated)
+
+    def _of_peers(self, variables: Mapping[str, Floats], networks: Networks) -> list[Exposure]:
         return [
-            with_policy(Exposure(_label(name, network), peers.apply(values), network, name, values))
+            self._with_policy(Exposure(peers_label(name, network), peers.apply(values), network, name, values))
             for network, peers in networks.items()
             for name, values in variables.items()
         ]
 
-    def stored(names: list[str]) -> list[Exposure]:
-        return [with_policy(Exposure(name, numbers(table, name))) for name in names]
+    def _refuse_outcome(self, columns: frozenset[str]) -> None:
+        if (name := self.model.outcome_variable) in columns:
+            raise DataError(
+                f"The outcome {name!r} cannot be an attribute: the y channel tests peers' outcomes. To see whether "
+                "peers resemble each other in it, use balance_test, or `spilltest balance`."
+            )
 
-    uses_wy = options.tests_outcomes and options.traits.uses_peers_outcomes
-    own = {name: numbers(table, name) for name in attributes}
-    return Exposures(
-        attributes=of_peers(own) + stored(ready_made),
-        outcomes=of_peers({model.outcome_name: model.outcome} if uses_wy else {}),
-        regressors=of_peers(model.exogenous if options.tests_outcomes and not instruments else {}),
-        instruments=stored(instruments) if options.tests_outcomes else [],
-        own=own,
-        predictors=model.exogenous,
-        isolated=isolated,
-    )
+    def _written(self, text: str, table: pd.DataFrame, networks: Networks) -> tuple[Exposure, list[PeerCall]]:
+        """A ready-made exposure, and the own values that it was built from."""
+        if text in table.columns or not re.search(r"[(*`]", text):
+            return self._with_policy(Exposure(text, numbers(table, text))), []
+        expression, calls = Expression.of(text, table), PeerCalls(networks, self.options.isolates == "zero")
+        values = require_finite(Evaluator(expression, table, calls).numbers(expression.text.strip()), text)
+        isolated = np.any([np.isnan(values), *(call.isolated for call in calls.made)], axis=0)
+        exposure = Exposure(text, values, written=text)
+        if calls.zeroes_isolates:
+            exposure = replace(exposure, zeroed=isolated)
+        elif not HANDLES_MISSING & set(re.findall(r"\w+", expression.text)):
+            exposure = replace(exposure, values=np.where(isolated, np.nan, values))
+        if len({call.network for call in calls.made}) == 1:
+            exposure = replace(exposure, network=calls.made[0].network)
+        if getattr(getattr(parse(expression.text).body, "func", None), "id", None) == "peers":
+            outer = calls.made[-1]
+            return self._with_policy(replace(exposure, variable=outer.variable, own=outer.own)), calls.made
+        # In a product such as age * peers(x), a unit's own age is as much a part as its peers' x.
+        own = [name for name in expression.columns.values() if calls.made and not parse_numbers(table[name])[1]]
+        parts = [PeerCall(name, numbers(table, name), frozenset([name]), None, isolated) for name in own]
+        return self._with_policy(exposure), [*calls.made, *parts]
 
+    def build(self, table: pd.DataFrame, networks: Networks) -> Exposures:
+        if self.attributes and not networks:
+            raise PeersError("attributes= needs peers to average over. Without them, name ready-made exposures=.")
+        options, model = self.options, self.model
+        own = {label: values for name in self.attributes for label, values in attribute_columns(table, name).items()}
+        attributes = self._of_peers(own, networks)
+        columns = frozenset(str(find_name(table, name)) for name in self.attributes)
+        for exposure, calls in (self._written(text, table, networks) for text in self.ready_made):
+            attributes.append(exposure)
+            columns = columns.union(*(call.columns for call in calls))
+            # The guard on each exposure's prediction already covers regressors.
+            unguarded = [call for call in calls if call.own is exposure.own or call.variable not in model.exogenous]
+            own |= {call.variable: call.own for call in unguarded}
+        self._refuse_outcome(columns)
+        named = self.instruments if options.tests_outcomes else []
+        uses_wy = options.tests_outcomes and options.traits.uses_peers_outcomes
+        outcomes = self._of_peers({model.outcome_name: model.outcome} if uses_wy else {}, networks)
+        regressors = self._of_peers(self.predictors if options.tests_outcomes and not named else {}, networks)
+        instruments = [self._written(text, table, networks)[0] for text in named]
+        isolated = np.zeros(len(table), dtype=bool)
+        for exposure in (*attributes, *outcomes, *regressors, *instruments):
+            isolated |= exposure.isolated
+        return Exposures(attributes, outcomes, regressors, instruments, own, isolated, columns)
 
-def constant_among_peers(exposure: Exposure, networks: Networks, rows: Ints) -> bool:
-    """Whether every linked unit of the sample has its peers' value: Wx = x."""
-    if exposure.own is None:
-        return False
-    gaps = (peer_mean(networks[exposure.network].structure.unweighted(), exposure.own) - exposure.own)[rows]
-    compared = ~np.isnan(gaps)
-    if not compared.any():
-        return False
-    own = exposure.own[rows][compared]
-    return bool(np.abs(gaps[compared]).max() <= 1e-10 * np.ptp(own) + 1e-14 * np.abs(own).max())
-
-
-def check_attributes(exposures: Exposures, model: Model, networks: Networks, rows: Ints) -> list[str]:
-    """Refuse an attribute whose exposure is a regressor's own value, and note doubtful ones."""
-    notes = []
-    for exposure in exposures.attributes:
-        if exposure.own is None or exposure.variable is None:
-            continue
-        name, own = exposure.variable, exposure.own
-        if exposure.variable == model.outcome_name:
-            raise DataError(f"The outcome {name!r} cannot be an attribute: the y channel tests peers' outcomes.")
-        if constant_among_peers(exposure, networks, rows) and np.nanmax(own[rows]) > np.nanmin(own[rows]):
-            copied = any(np.array_equal(own, values, equal_nan=True) for values in model.exogenous.values())
-            if copied or name in model.regressor_variables:
-                raise DataError(
-                    f"The attribute {name!r} is constant among peers and is also a regressor, so its polynomial "
-                    "would test a unit's own nonlinearity, not its peers. Use an attribute that varies among peers."
-                )
-            notes.append(f"{name!r} is constant among peers: its own effect cannot be told from a spillover.")
-        if networks[exposure.network].aggregate == "sum" and (missing := int(np.isnan(own).sum())):
-            notes.append(f"{name!r} is missing on {counted(missing, 'row')}; these add 0 to their peers' sums.")
-    return notes
-
-
-def testable_attributes(
-    exposures: Exposures, networks: Networks, rows: Ints, options: Options
-) -> tuple[list[Exposure], str | None]:
-    """The c channel's exposures, and why any were left out."""
-    if options.traits.tests_shared_attributes:
-        return exposures.attributes, None
-    shared = [exposure for exposure in exposures.attributes if constant_among_peers(exposure, networks, rows)]
-    names = listing(dict.fromkeys(exposure.variable for exposure in shared))
-    reason = f"{names} is constant among peers, so its own effect cannot be told from a spillover" if shared else None
-    return [exposure for exposure in exposures.attributes if exposure not in shared], reason
-
-
-def varying_regressors(exposures: Exposures, fitted: Collection[str], networks: Networks, rows: Ints) -> list[Exposure]:
-    """Wx for the regressors that stayed in the fit and are not constant among peers."""
-    return [wx for wx in exposures.regressors if wx.variable in fitted and not constant_among_peers(wx, networks, rows)]
-
-
-def predicted_outcomes(regressors: list[Exposure], coefficients: Mapping[str, float]) -> list[Exposure]:
-    """For each network the index Σ β̂_j W x_j: the part of peers' outcomes that their regressors predict."""
-    indices = []
-    for network in dict.fromkeys(wx.network for wx in regressors):
-        parts = [(coefficients[str(wx.variable)], wx) for wx in regressors if wx.network == network]
-        index = np.asarray(sum(slope * wx.values for slope, wx in parts))
-        own = np.asarray(sum(slope * wx.own for slope, wx in parts if wx.own is not None))
-        zeroed = None if parts[0][1].zeroed is None else np.any([wx.isolated for _, wx in parts], axis=0)
-        indices.append(Exposure(_label("predicted outcome", network), index, network, None, own, zeroed))
-    return indices
+    def stored_exposures(self, table: pd.DataFrame) -> list[str]:
+        """Those that do not follow from the peers."""
+        named = (*self.ready_made, *(self.instruments if self.options.tests_outcomes else ()))
+        return [text for text in named if text in table.columns or not PEERS_CALL.search(text)]

@@ -32,7 +32,9 @@ def _flag(words: str, marked: Bools) -> Iterator[Guard]:
 def _own_attributes(setting: Setting) -> dict[str, Floats]:
     """An endogenous regressor cannot be a control, and an outside instrument would be lost as one."""
     barred, rows = setting.model.instrumented_variables, setting.sample.rows
-    return {name: values[rows] for name, values in setting.exposures.own.items() if name not in barred}
+    return {
+        name: values[rows] for name, values in setting.exposures.own.items() if name.partition("[")[0] not in barred
+    }
 
 
 def own_value_guards(setting: Setting) -> list[Guard]:
@@ -62,7 +64,7 @@ def _prediction_guards(setting: Setting, fit: NullFit, tested: list[Exposure]) -
     sample, left_out = setting.sample, copies_of_exposures(setting, tested) | setting.model.peer_terms
     own = [
         values[sample.rows]
-        for name, values in setting.exposures.predictors.items()
+        for name, values in setting.recipe.predictors.items()
         if name in fit.coefficients and name not in left_out
     ]
     for values in _own_attributes(setting).values():
@@ -90,18 +92,14 @@ def _link_guards(setting: Setting, tested: list[Exposure]) -> Iterator[Guard]:
     sample = setting.sample
     size = max(1, min(flexibility(sample.n), sample.cluster_count // CLUSTERS_PER_COUNT_COLUMN))
     for name, peers in setting.networks.items():
-        measures = {"the number of peers": peers.row_counts}
-        # A weighted sum reveals its total weight, as a plain one reveals the number of links.
-        if peers.aggregate == "sum" and not np.array_equal(
-            total := peers.apply(np.ones(peers.units)), peers.row_counts
-        ):
-            measures["the links' total weight"] = total
-        for words, values in measures.items():
-            support = Support.of(values[sample.rows])
-            if not any(sample.support_of(exposure).is_function_of(support) for exposure in tested):
-                yield Guard(words + ("" if name is None else f" in {name}"), Spline(support, size))
-    isolated = [exposure.isolated for exposure in tested] + list(setting.model.filled)
-    for marked in isolated:
+        where, counts = "" if name is None else f" in {name}", Support.of(peers.row_counts[sample.rows])
+        if not any(sample.support_of(exposure).is_function_of(counts) for exposure in tested):
+            yield Guard(f"the number of peers{where}", Spline(counts, size))
+        if peers.aggregate == "sum":  # A weighted sum reveals its total weight, as a plain one does the count.
+            total = Support.of(peers.apply(np.ones(peers.units))[sample.rows])
+            if not any(map(total.direction_to, [counts, *map(sample.support_of, tested)])):
+                yield Guard(f"the links' total weight{where}", Spline(total, size))
+    for marked in (*(own.isolated for own in tested), *(call.isolated for call in setting.peer_calls)):
         yield from _flag("having no observed peer", marked[sample.rows])
 
 

@@ -20,8 +20,8 @@ LARGEST_COMPONENT_SHARE = 0.1
 MOST_POINTS_FOR_CENTRES = 50_000
 
 
-def spatial_blocks(points: Floats, seed: int) -> Ints:
-    """About sqrt(n) compact blocks, the same for any row order and unit of length."""
+def spatial_blocks(points: Floats, units: int, seed: int) -> Ints:
+    """About sqrt(units) compact blocks, the same for any row order and unit of length."""
     located = ~np.isnan(points[:, 0])
     blocks = np.full(len(points), MISSING, dtype=np.int64)
     if located.any():
@@ -32,7 +32,7 @@ def spatial_blocks(points: Floats, seed: int) -> Ints:
         places = rng.permutation(places)[:MOST_POINTS_FOR_CENTRES]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "One of the clusters is empty")
-            centres, _ = kmeans2(places, places[: round(len(points) ** 0.5)], iter=20, minit="matrix")
+            centres, _ = kmeans2(places, places[: round(units**0.5)], iter=20, minit="matrix")
         blocks[located] = KDTree(centres).query(scaled)[1]
     return fill_with_singletons(blocks)
 
@@ -49,7 +49,8 @@ def default_clusters(networks: Sequence[Peers], rows: Ints, seed: int) -> tuple[
     """Cluster codes for the whole table (None for one a row) and their description, given the sample's rows."""
     if len(networks) == 1 and (points := networks[0].points) is not None:
         codes = np.full(len(points), MISSING, dtype=np.int64)
-        codes[rows] = spatial_blocks(points[rows], seed)
+        units = len(rows) if networks[0].unit_codes is None else len(np.unique(networks[0].unit_codes[rows]))
+        codes[rows] = spatial_blocks(points[rows], units, seed)
         return codes, SPATIAL_BLOCKS
 
     partitions = [peers.structure.components for peers in networks]

@@ -9,13 +9,14 @@ from scipy import sparse
 
 from spilltest.engine.model.clusters import Clustering, named_dimensions, resolve_clusters
 from spilltest.engine.model.distinct import Support
-from spilltest.engine.model.exposures import Exposure, Exposures, Networks
+from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted
+from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Bools, Floats, Ints, membership
 from spilltest.table.columns import Names, as_numbers, column, require_finite
-from spilltest.table.expressions import Selection, selected_rows
 from spilltest.table.formula import Model
+from spilltest.table.queries import Selection, selected_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Sample:
     root_weights: Floats
     clustering: Clustering
     isolates: int
+    selected: int  # the rows that sample= picks, before any is dropped
     notes: list[str]
     _supports: dict[Exposure, Support] = field(default_factory=dict, init=False)
 
@@ -75,7 +77,7 @@ def _drop_faulty(selected: Bools, faults: Mapping[str, Bools]) -> tuple[Ints, li
 def select_sample(
     table: pd.DataFrame,
     model: Model,
-    exposures: Exposures,
+    isolated: Bools,
     networks: Networks,
     selection: Selection,
     weights: str | None,
@@ -85,7 +87,6 @@ def select_sample(
     selected = selected_rows(table, selection, "sample")
     weight = analytic_weights(table, weights, selected)
     named = named_dimensions(cluster, table, options)
-    isolated = exposures.isolated
 
     variables = {model.outcome_name: model.outcome, **model.exogenous, **model.endogenous, **model.instruments}
     faults = {f"{name.split('[')[0]!r} missing": np.isnan(values) for name, values in variables.items()}
@@ -103,4 +104,4 @@ def select_sample(
 
     clustering = resolve_clusters(named, table, list(networks.values()), model.effects, rows, options)
     root_weights = np.sqrt(weight[rows] / weight[rows].mean())
-    return Sample(rows, root_weights, clustering, isolates, [*notes, *clustering.notes])
+    return Sample(rows, root_weights, clustering, isolates, int(selected.sum()), notes)

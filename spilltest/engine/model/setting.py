@@ -1,18 +1,86 @@
-"""What was understood of a call, before anything is fitted."""
+"""What a call asks for, and what was understood of it before anything is fitted."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from spilltest.engine.model.exposures import Exposures, Networks
-from spilltest.engine.model.sample import Sample
+import pandas as pd
+
+from spilltest.engine.model.exposures import Exposures, Recipe
+from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
+from spilltest.engine.model.sample import Sample, select_sample
+from spilltest.engine.model.variation import check_attributes, origin_free_predictors
 from spilltest.engine.options import Options
-from spilltest.table.formula import Model
+from spilltest.errors import PeersError
+from spilltest.peers.peers import Networks, Peers
+from spilltest.support.arrays import Ints
+from spilltest.table.columns import Names, as_names
+from spilltest.table.formula import Model, evaluate_formula
+from spilltest.table.queries import Selection
+from spilltest.table.tables import as_table
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """The arguments of `s_test` that say what is tested."""
+
+    formula: str
+    data: Any
+    peers: Peers | Mapping[str, Peers] | None
+    attributes: Names = ()
+    exposures: Names = ()
+    instruments: Names = ()
+    cluster: Names = "auto"
+    weights: str | None = None
+    sample: Selection = None
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    model: Model
+    call: Call
+    table: pd.DataFrame
     networks: Networks
+    model: Model
+    peer_calls: list[PeerCall]  # of the formula
+    recipe: Recipe
     exposures: Exposures
     sample: Sample
     options: Options
     notes: list[str]  # on the formula and the attributes
+
+
+def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFrame) -> Networks:
+    if peers is None:
+        return {}
+    named = peers if isinstance(peers, Mapping) else {"": peers}
+    if not named or not all(isinstance(network, Peers) for network in named.values()):
+        raise PeersError("peers must be a Peers, such as Peers.from_groups(data, 'team'), or a dict of them.")
+    return {str(name) if len(named) > 1 else None: network.aligned_to(table) for name, network in named.items()}
+
+
+def understand(call: Call, options: Options) -> Setting:
+    table = as_table(call.data)
+    networks = aligned_networks(call.peers, table)
+    attributes, ready_made, instruments = (
+        as_names(getattr(call, option), option) for option in ("attributes", "exposures", "instruments")
+    )
+    if not networks:
+        if not ready_made and not attributes:
+            raise PeersError("Without peers there is nothing to test. Pass peers, or name ready-made exposures=.")
+        options = replace(options, channels=("c",))
+
+    def on(rows: Ints | slice) -> Setting:
+        calls = PeerCalls(networks, options.isolates == "zero", fill_from=rows)
+        model = evaluate_formula(call.formula, table, calls)
+        recipe = Recipe(attributes, ready_made, instruments, origin_free_predictors(model, networks), model, options)
+        exposures = recipe.build(table, networks)
+        isolated = exposures.isolated
+        for made in calls.made:
+            isolated = isolated | made.isolated
+        sample = select_sample(table, model, isolated, networks, call.sample, call.weights, call.cluster, options)
+        notes = [*model.notes, *check_attributes(exposures, model, networks, sample.rows)]
+        return Setting(call, table, networks, model, calls.made, recipe, exposures, sample, options, notes)
+
+    setting = on(slice(None))
+    # What peers() gives an isolate depends on the sample, which is known only now.
+    return on(setting.sample.rows) if any(made.isolated.any() for made in setting.peer_calls) else setting

@@ -26,6 +26,7 @@ def link_notes(setting: Setting) -> list[str]:
     clusters = [own.codes for own in dimensions if own.codes is not None and own.name != SPATIAL_BLOCKS]
     for name, peers in setting.networks.items():
         where = "" if name is None else f" in {name!r}"
+        notes += peers.notes
         if dropped := peers.describe_dropped():
             notes.append(f"Links dropped{where}: {dropped}.")
         if len(clusters) < len(dimensions):

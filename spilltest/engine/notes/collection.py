@@ -2,13 +2,18 @@
 
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.verdicts import Verdicts
-from spilltest.engine.model.exposures import varying_regressors
 from spilltest.engine.model.setting import Setting
 from spilltest.engine.notes import cautions, false_alarms
 
 
 def notes_on_setting(setting: Setting) -> list[str]:
-    return [*setting.sample.notes, *setting.notes, *cautions.link_notes(setting), *cautions.cluster_notes(setting)]
+    return [
+        *setting.sample.notes,
+        *setting.sample.clustering.notes,
+        *setting.notes,
+        *cautions.link_notes(setting),
+        *cautions.cluster_notes(setting),
+    ]
 
 
 def notes_on_test(problem: Problem, verdicts: Verdicts) -> list[str]:
@@ -24,7 +29,7 @@ def notes_on_test(problem: Problem, verdicts: Verdicts) -> list[str]:
         *cautions.level_notes(problem, verdicts),
     ]
     if verdicts.reject:
-        regressors = varying_regressors(problem.exposures, fit.coefficients, problem.networks, sample.rows)
+        regressors = [wx for wx in problem.exposures.regressors if wx.variable in fit.coefficients]
         notes += false_alarms.correlated_residuals(problem.networks, fit, sample)
         notes += false_alarms.own_curvature([*problem.attributes, *regressors], fit, sample)
     return notes

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import special
 
 from spilltest.engine.inference.statistic import Scores
-from spilltest.engine.model.exposures import Exposure, Networks
+from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.null_fit import CONTROL_TOLERANCE, NullFit
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import Columns, Partialled
 from spilltest.errors import listing
 from spilltest.peers.links import sum_across_clusters
+from spilltest.peers.peers import Networks
 from spilltest.support.linalg import whitener
 
 CRITICAL_Z = 1.96

@@ -1,8 +1,12 @@
+import os
 import shlex
 import subprocess
 import sys
+from contextlib import closing
 from functools import partial
+from pathlib import Path
 
+import libpysal
 import pandas as pd
 import pytest
 from tqdm import tqdm
@@ -133,3 +137,66 @@ def test_help_loads_no_heavy_library():
     assert "--formula" in done.stdout
     assert "argparse" in done.stderr
     assert "numpy" not in done.stderr
+
+
+def test_output_to_standard_output_by_its_path(command, table, tmp_path):
+    words = [sys.executable, "-m", "spilltest", *shlex.split(START + "--group group --output /dev/stdout")]
+    done = subprocess.run(words, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True)
+    assert done.stdout.decode() == run(table).to_text()
+
+
+def test_no_repeated_flag_is_dropped_in_silence(command, table):
+    wide = table.assign(a=table["id"] % 180 + 1, b=(table["id"] + 5) % 180 + 1)[["id", "a", "b"]]
+    wide.to_csv("wide.csv", index=False)
+    status, output, errors = command("--edges wide.csv --id id --target a --target b --seed 1 --seed 2 --format json")
+    peers = st.Peers.from_edges(table, wide, id="id", target=["a", "b"])
+    assert peers.links == 360
+    assert_same(run(table, peers=peers, seed=2), st.Result.from_json(output))
+    assert "--seed is repeated; 2 replaces 1" in errors
+
+
+def test_ready_made_exposures_need_no_peers(command, table):
+    start = "run data.dta --formula 'y ~ x' --exposures tax --format json "
+    assert list(st.Result.from_json(command("--cluster group", start)[1]).channels) == ["c"]
+    assert "Name cluster=" in command("", start)[2]
+
+
+def test_check_shows_what_was_understood_and_runs_no_test(command, table, tmp_path):
+    table.assign(z=table["z"].mask(table["id"] < 3), twice=2 * table["x"]).to_csv("gaps.csv", index=False)
+    start = "check gaps.csv --formula 'y ~ x + twice + z*z | site' --attributes x --sample 'id < 171' "
+    status, output, errors = command("--group group --output result.json", start)
+    assert (status, errors, (tmp_path / "result.json").exists()) == (0, "", False)
+    for words in (
+        *("Columns: 14, on 180 rows", "'I(z ** 2)'", "'site' (6 levels)", "180 units, 360 links, 0 isolates"),
+        *(
+            "group sizes: 3",
+            "168 of 180 rows",
+            "Dropped 2 rows: 'z' missing",
+            "57 by the grouping",
+            "collinear: 'twice'",
+        ),
+    ):
+        assert words in output
+    assert "p =" not in output
+
+
+def test_a_panel_in_space(command, table):
+    panel = table.assign(wave=table.index // 60, east=table["east"][table.index % 60].to_numpy(), north=0.0)
+    panel.to_stata("data.dta", write_index=False)
+    found = st.Result.from_json(command("--coordinates east north --k 3 --period wave --format json")[1])
+    assert_same(run(panel, peers=st.Peers.from_coordinates(panel, ["east", "north"], k=3, period="wave")), found)
+
+
+@pytest.mark.parametrize("ending", ["gal", "gwt"])
+def test_weights_files_with_a_dbf(command, table, ending):
+    with closing(libpysal.io.open("map.dbf", "w")) as dbf:
+        dbf.header, dbf.field_spec = ["ID", "X", "Y", "Z"], [("N", 9, 0), *[("N", 19, 12)] * 3]
+        for row in table[["id", "x", "y", "z"]].itertuples(index=False):
+            dbf.write(list(row))
+    links = links_within_groups(table)
+    lines = [f"{source} {target} 1" for source, target in links.to_numpy()]
+    if ending == "gal":
+        lines = [f"{own} 2\n{' '.join(map(str, targets))}" for own, targets in links.groupby("source")["target"]]
+    Path(f"map.{ending}").write_text("\n".join(["0 180 map ID", *lines, ""]))
+    start = "run map.dbf --formula 'Y ~ X + Z' --attributes X --draws 199 --format json "
+    assert_same(run(table), st.Result.from_json(command(f"--edges map.{ending}", start)[1]))

@@ -89,7 +89,7 @@ def test_a_code_page_is_assumed_aloud_or_named(tmp_path):
         ("1,2\n3,4\n", "header row"),
         ("a,b\n", "no rows"),
         ("a,b\n1,Zürich\n".encode() + "2,Zürich\n".encode("cp1252"), "line 3 is not UTF-8.*encoding option"),
-        ("a,b\nx,1\ny,2\nTotal,3\n", "summary"),
+        ("a,b\nx,1\ny,2\nTotal,7\n", "summary"),
     ],
 )
 def test_an_ambiguous_csv_names_the_ambiguity(tmp_path, content, message):

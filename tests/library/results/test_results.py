@@ -3,6 +3,9 @@ import dataclasses
 import io
 import json
 import pickle
+import shutil
+import subprocess
+import unicodedata
 
 import numpy as np
 import pytest
@@ -110,3 +113,19 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         partial.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+def test_latex_prints_labels_as_typed(tmp_path):
+    labels = ["Δy", "a--b", '"q"', "α≤β", "x''y"]
+    compile_latex(" ".join(map(st.escape_latex, labels)), tmp_path)
+    printed = subprocess.run(["pdftotext", tmp_path / "page.pdf", "-"], capture_output=True, text=True).stdout
+    assert unicodedata.normalize("NFKC", printed).replace("∆", "Δ").replace(" ", "").startswith('Δya--b"q"α≤βx’’y')
+    with pytest.warns(st.SpilltestWarning, match="lualatex"):
+        st.escape_latex("北京")
+
+
+def test_a_replaced_file_keeps_its_permissions(table, tmp_path):
+    (path := tmp_path / "private.json").touch(0o640)
+    run(table).to_json(path)
+    assert (path.stat().st_mode & 0o777, st.load_result(path).n) == (0o640, 180)

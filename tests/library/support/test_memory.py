@@ -16,3 +16,17 @@ def test_work_that_cannot_fit_is_refused_with_a_remedy(monkeypatch):
         run(table, degree=2, draws=10**7)
     with pytest.raises(st.TooLargeError, match="Lower k or the radius"):
         st.Peers.from_coordinates(table, ["east", "north"], radius=0.5)
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [("0::/slurm/job/step", "slurm/job/memory.max"), ("4:memory:/job/step", "memory/job/memory.limit_in_bytes")],
+)
+def test_a_limit_on_a_parent_control_group_is_found(tmp_path, monkeypatch, line, file):
+    (tmp_path / file).with_name("step").mkdir(parents=True)
+    (tmp_path / file).with_name("step").joinpath("memory.max").write_text("max")
+    (tmp_path / file).write_text("1000")
+    (tmp_path / "own").write_text(line)
+    monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "GROUPS_ROOT", tmp_path)
+    assert memory.free_bytes() <= 1000

@@ -1,0 +1,118 @@
+"""Which variables vary among peers, and so can enter a channel."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from spilltest.engine.model.exposures import Exposure, Exposures, peers_label
+from spilltest.engine.options import Options
+from spilltest.errors import DataError, counted, listing
+from spilltest.peers.links import GroupLinks, peer_mean
+from spilltest.peers.peers import Networks
+from spilltest.support.arrays import Floats, Ints
+from spilltest.table.formula import Model
+
+
+def _equal_where_known(own: Floats, theirs: Floats) -> bool:
+    gaps = np.abs(theirs - own)
+    if not (compared := ~np.isnan(gaps)).any():
+        return False
+    own = own[compared]
+    return bool(gaps[compared].max() <= 1e-10 * np.ptp(own) + 1e-14 * np.abs(own).max())
+
+
+def constant_among_peers(exposure: Exposure, networks: Networks, rows: Ints) -> bool:
+    """Whether every linked unit of the sample has its peers' value: Wx = x."""
+    if exposure.own is None:
+        return False
+    peers = networks[exposure.network]
+    is_plain_mean = peers.aggregate == "mean" and isinstance(peers.structure, GroupLinks) and exposure.zeroed is None
+    means = exposure.values if is_plain_mean else peer_mean(peers.structure.unweighted(), exposure.own)
+    return _equal_where_known(exposure.own[rows], means[rows])
+
+
+def origin_free_predictors(model: Model, networks: Networks) -> dict[str, Floats]:
+    """The exogenous regressors, with interactions centred within whatever is left out of the y channel.
+
+    In C(school) * year, moving the origin of year moves weight onto the school dummies. If those are absorbed or
+    constant among peers, the index lacks them, and would change.
+    """
+
+    def absorbed(values: Floats, codes: Ints) -> bool:
+        known = (codes >= 0) & ~np.isnan(values)
+        seen = np.zeros(codes.max() + 1)
+        seen[codes[known]] = values[known]
+        return np.array_equal(seen[codes[known]], values[known])
+
+    def left_out(values: Floats, in_model: bool) -> bool:
+        means = (peer_mean(peers.structure.unweighted(), values) for peers in networks.values())
+        is_shared = in_model and all(_equal_where_known(values, mean) for mean in means)
+        return is_shared or any(absorbed(values, codes) for codes in model.effects.values())
+
+    slopes = [own for own in model.slopes if all(left_out(values, own.partners_in_model) for values in own.partners)]
+    names = {name for own in slopes for name in own.columns if not left_out(model.exogenous[name], True)}
+    if not names:
+        return model.exogenous
+    partners = np.column_stack([values for own in slopes for values in own.partners])
+    columns = np.column_stack([model.exogenous[name] for name in sorted(names)])
+    whole = ~(np.isnan(partners).any(axis=1) | np.isnan(columns).any(axis=1))
+    if not whole.any():
+        return model.exogenous
+    partners, columns = (own - own[whole].mean(axis=0) for own in (partners, columns))
+    partners /= np.maximum(np.abs(partners[whole]).max(axis=0), 1e-300)
+    centred = columns - partners @ np.linalg.lstsq(partners[whole], columns[whole], rcond=1e-10)[0]
+    return model.exogenous | dict(zip(sorted(names), centred.T, strict=True))
+
+
+def check_attributes(exposures: Exposures, model: Model, networks: Networks, rows: Ints) -> list[str]:
+    """Refuse an attribute whose exposure is a regressor's own value, and note doubtful ones."""
+    notes = []
+    for exposure in exposures.attributes:
+        if exposure.own is None or exposure.variable is None:
+            continue
+        name, own = exposure.variable, exposure.own
+        if constant_among_peers(exposure, networks, rows) and np.nanmax(own[rows]) > np.nanmin(own[rows]):
+            copied = any(np.array_equal(own, values, equal_nan=True) for values in model.exogenous.values())
+            if copied or name in model.regressor_variables:
+                raise DataError(
+                    f"The attribute {name!r} is constant among peers and is also a regressor, so its polynomial "
+                    "would test a unit's own nonlinearity, not its peers. Use an attribute that varies among peers."
+                )
+            notes.append(f"{name!r} is constant among peers: its own effect cannot be told from a spillover.")
+        if networks[exposure.network].aggregate == "sum" and (missing := int(np.isnan(own).sum())):
+            notes.append(f"{name!r} is missing on {counted(missing, 'row')}; these add 0 to their peers' sums.")
+    return notes
+
+
+def testable_attributes(
+    exposures: Exposures, networks: Networks, rows: Ints, options: Options
+) -> tuple[list[Exposure], str | None]:
+    """The c channel's exposures, and why any were left out."""
+    if options.traits.tests_shared_attributes:
+        return exposures.attributes, None
+    shared = [exposure for exposure in exposures.attributes if constant_among_peers(exposure, networks, rows)]
+    names = listing(dict.fromkeys(exposure.variable for exposure in shared))
+    reason = f"{names} is constant among peers, so its own effect cannot be told from a spillover" if shared else None
+    return [exposure for exposure in exposures.attributes if exposure not in shared], reason
+
+
+def varying_regressors(exposures: Exposures, fitted: Collection[str], networks: Networks, rows: Ints) -> list[Exposure]:
+    """Wx for the regressors that stayed in the fit and are not constant among peers."""
+    return [wx for wx in exposures.regressors if wx.variable in fitted and not constant_among_peers(wx, networks, rows)]
+
+
+def predicted_outcome(regressors: list[Exposure], coefficients: Mapping[str, float], network: str | None) -> Exposure:
+    """The index Σ β̂_j W x_j: the part of peers' outcomes that their regressors predict."""
+    parts = [(coefficients[str(wx.variable)], wx) for wx in regressors if wx.network == network]
+    index, own = np.zeros((2, len(regressors[0].values)))
+    for slope, wx in parts:
+        assert wx.own is not None
+        index += slope * wx.values
+        own += slope * wx.own
+    zeroed = np.any([wx.isolated for _, wx in parts], axis=0) if regressors[0].zeroed is not None else None
+    return Exposure(peers_label("predicted outcome", network), index, network, None, own, zeroed)
+
+
+def predicted_outcomes(regressors: list[Exposure], coefficients: Mapping[str, float]) -> list[Exposure]:
+    networks = dict.fromkeys(wx.network for wx in regressors)
+    return [predicted_outcome(regressors, coefficients, network) for network in networks]
