@@ -9,10 +9,10 @@ from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.null_fit import weighted_and_scaled
 from spilltest.engine.model.sample import analytic_weights
 from spilltest.errors import DataError, counted
+from spilltest.frame.columns import Names, as_names, numbers
+from spilltest.frame.labels import encode
+from spilltest.frame.tables import as_table
 from spilltest.support.linalg import independent_columns
-from spilltest.table.columns import Names, as_names, numbers
-from spilltest.table.labels import encode
-from spilltest.table.tables import as_table
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """The public names, all reached as `spilltest.<name>`."""
 
 from spilltest.absorption import Absorbed, absorb
+from spilltest.balance import balance_test
+from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.series.basis import polynomial_basis
 from spilltest.engine.series.degrees import degree_rule
 from spilltest.errors import (
@@ -18,16 +20,22 @@ from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
 from spilltest.procedure import s_test
 from spilltest.readers.read import read_table
+from spilltest.results.balance import AttributeBalance, Balance
 from spilltest.results.escaping import escape_latex
-from spilltest.results.parts import Channel, Network, Profile, Rung
-from spilltest.results.result import Result, load_result
+from spilltest.results.parts import Channel, Curve, Effect, Network, Profile, Rung
+from spilltest.results.result import Result, load_result, load_results
+from spilltest.results.summary_table import Table, table
 from spilltest.support.files import atomic_path
 
 __all__ = [
     "Absorbed",
+    "AttributeBalance",
+    "Balance",
     "Channel",
     "ColumnError",
+    "Curve",
     "DataError",
+    "Effect",
     "FileError",
     "FormulaError",
     "LinkModel",
@@ -38,15 +46,20 @@ __all__ = [
     "Profile",
     "Result",
     "Rung",
+    "Shuffle",
     "SpilltestError",
     "SpilltestWarning",
+    "Table",
     "TooLargeError",
     "absorb",
     "atomic_path",
+    "balance_test",
     "degree_rule",
     "escape_latex",
     "load_result",
+    "load_results",
     "polynomial_basis",
     "read_table",
     "s_test",
+    "table",
 ]

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from spilltest.engine.model.null_fit import fit_null
-from spilltest.engine.model.setting import Call, Setting, understand
+from spilltest.engine.model.setting import Call, Setting
+from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.notes.cautions import cluster_notes, link_notes
 from spilltest.engine.options import Options
 from spilltest.errors import ColumnError, counted, listing
+from spilltest.frame.columns import parse_numbers
+from spilltest.frame.labels import spelled_codes
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
 from spilltest.results.grids import Grid, wrapped
-from spilltest.table.columns import parse_numbers
-from spilltest.table.labels import spelled_codes
 
 MOST_TERMS_SHOWN = 30
 
@@ -78,7 +79,7 @@ def _peers(peers: Peers) -> list[str]:
 
 def describe(call: Call, options: Options) -> Iterator[str]:
     """Section by section, so that an error comes after all that could be shown."""
-    setting = understand(call, options)
+    setting = understand_call(call, options)
     sample = setting.sample
     yield _section("Model", _model(setting))
     for name, peers in setting.networks.items():
@@ -94,5 +95,8 @@ def describe(call: Call, options: Options) -> Iterator[str]:
     ]
     notes = [*sample.clustering.notes, *link_notes(setting), *cluster_notes(setting)]
     yield _section("Clusters" + ", two-way" * (len(clusters) == 2), [*clusters, *notes])
+    if redraws := setting.redraws:
+        ways = f"{redraws.count:,} assignments in all" if redraws.enumerated else "more assignments than draws"
+        yield _section("Shuffle", [f"{redraws.lottery.shuffle}; {redraws.obstacle or ways}.", f"Null: {redraws.null}."])
     fit = fit_null(setting.model, sample)
     yield _section("Null fit", [f"{counted(fit.parameters, 'parameter')}.", *fit.notes])

@@ -4,23 +4,21 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from spilltest.assembly import assemble
 from spilltest.engine.inference.methods import METHODS
 from spilltest.engine.inference.problem import pose
-from spilltest.engine.inference.profiles import residual_profile
-from spilltest.engine.model.guards import in_words
+from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.model.null_fit import fit_null
-from spilltest.engine.model.setting import Call, Setting, understand
-from spilltest.engine.notes.collection import notes_on_test
-from spilltest.engine.notes.sorting import sorted_variables
+from spilltest.engine.model.setting import Call, Setting
+from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.options import CHANNELS, Degree, Options
 from spilltest.engine.series.columns import LOWER_THE_DEGREE
 from spilltest.errors import TooLargeError
+from spilltest.frame.columns import Names, as_names
+from spilltest.frame.queries import Selection
 from spilltest.peers.peers import Peers
-from spilltest.results.parts import FrozenMap
 from spilltest.results.result import Result
 from spilltest.support.progress import showing_progress
-from spilltest.table.columns import Names, as_names
-from spilltest.table.queries import Selection
 
 
 def s_test(
@@ -39,6 +37,7 @@ def s_test(
     guards: bool = True,
     channels: Names = CHANNELS,
     degree: Degree = None,
+    shuffle: Shuffle | None = None,
     alpha: float = 0.05,
     draws: int = 999,
     seed: int = 0,
@@ -63,8 +62,9 @@ def s_test(
         guards: Let the robust method add curves in a unit's own values to the null model.
         channels: The channels to test.
         degree: One degree, or a dict by channel. None takes the paper's rule, or a ladder up to it.
+        shuffle: How groups or a treatment were drawn by lot. P-values then come from redrawing it.
         alpha: The level.
-        draws: Bootstrap draws; all sign patterns are used instead when there are few.
+        draws: Bootstrap or shuffle draws; all sign patterns or assignments are used instead when there are few.
         seed: For the draws and for spatial blocks.
         bootstrap: "refit" the null model in each draw, only "flip" the scores, or let the design decide.
         progress: Show progress bars on standard error during long steps.
@@ -73,46 +73,20 @@ def s_test(
         SpilltestError: For any bad input, naming the cause.
     """
     wanted = tuple(as_names(channels, "channels"))
-    options = Options(method, wanted, degree, isolates, alpha, draws, seed, bootstrap, guards)
-    call = Call(formula, data, peers, attributes, exposures, instruments, cluster, weights, sample)
+    options = Options(method, wanted, degree, isolates, alpha, draws, seed, bootstrap, guards, shuffle is not None)
+    call = Call(formula, data, peers, attributes, exposures, instruments, cluster, weights, sample, shuffle)
     try:
         with showing_progress(progress):
-            return _test(understand(call, options))
+            return run(understand_call(call, options))
     except MemoryError as error:
         raise TooLargeError(f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}") from error
 
 
-def _test(setting: Setting) -> Result:
-    model, sample, options = setting.model, setting.sample, setting.options
-    method = METHODS[options.method]
-    fit = fit_null(model, sample)
+def run(setting: Setting) -> Result:
+    method = METHODS[setting.options.inference]
+    fit = fit_null(setting.model, setting.sample)
     problem = pose(setting, fit)
     problem = problem.guarded_by(method.guards(problem))
     verdicts = method.test(problem)
-    supports = {exposure: sample.support_of(exposure) for exposure in problem.tested}
-    channels = {"c": problem.attributes, "y": problem.outcomes}
-    return Result(
-        formula=model.formula,
-        outcome=model.outcome_name,
-        method=options.method,
-        alpha=float(options.alpha),
-        seed=int(options.seed),
-        n=sample.n,
-        clusters=sample.cluster_count,
-        second_clusters=(*sample.clustering.counts, None)[1],
-        clustered_by=sample.clustering.description,
-        isolates=sample.isolates,
-        coefficients=FrozenMap(fit.coefficients),
-        guards=in_words(problem.guards),
-        tested=FrozenMap(
-            {name: tuple(own.name for own in named if own in supports) for name, named in channels.items()}
-        ),
-        sorted_on=sorted_variables(problem) if verdicts.reject else (),
-        notes=tuple(notes_on_test(problem, verdicts)),
-        profiles=tuple(
-            residual_profile(exposure.name, supports[exposure], fit, sample)
-            for exposure in (*problem.attributes, *problem.outcomes)
-            if exposure in supports and supports[exposure].highest_degree
-        ),
-        **vars(verdicts),
-    )
+    estimates = method.estimate(problem)
+    return assemble(problem, fit, verdicts, estimates)

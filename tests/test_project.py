@@ -16,9 +16,9 @@ from workflow.runner.stand_in import write_stand_in
 
 # A part may import those before it.
 LAYERS = [
-    *("errors", "support", "table", "peers", "readers", "results"),
+    *("errors", "support", "frame", "peers", "readers", "results"),
     *("engine.options", "engine.model", "engine.series", "engine.inference", "engine.notes"),
-    *("absorption", "procedure", "api", "cli"),
+    *("absorption", "assembly", "balance", "inspection", "procedure", "api", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

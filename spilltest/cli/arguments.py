@@ -6,10 +6,11 @@ from typing import Any, NoReturn
 
 from spilltest import __version__
 
-FORMATS = ("text", "json", "csv", "latex")
+FORMATS = ("text", "json", "csv", "latex", "html")
 PURPOSES = {
     "run": "test whether peers' attributes or outcomes predict a unit's outcome, in any shape",
     "check": "show how the file and the options of run are understood, without testing",
+    "balance": "test whether peers look as if drawn by the stated lot",
 }
 EXAMPLE = """example:
   spilltest run pga_data.dta --formula "scorerd ~ handicap + C(round) | tourn^cat" \\
@@ -45,20 +46,43 @@ def _degree(text: str) -> int | dict[str, int]:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor like c=26,y=26,cy=13") from None
 
 
+def _label(text: str) -> tuple[str, str]:
+    name, equals, label = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 'score=Test score'")
+    return name, label
+
+
+def _columns(group: Any, flag: str, purpose: str, **more: Any) -> None:
+    group.add_argument(flag, nargs="+", action="extend", default=[], metavar="COL", help=purpose, **more)
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("null model and exposures")
     add = group.add_argument
-
-    def columns(flag: str, purpose: str) -> None:
-        add(flag, nargs="+", action="extend", default=[], metavar="COL", help=purpose)
-
-    add("--formula", required=True, help="'y ~ x | effects | endogenous ~ instruments'; it is run as code")
-    columns("--attributes", "columns that W is applied to")
-    columns("--exposures", "ready-made exposure columns")
-    columns("--instruments", "exposure columns that stand in for peers' regressors in the y channel")
-    columns("--cluster", "'a^b' combines, 'a + b' is two-way, 'none' is each row (default: follow the peers)")
+    add("--formula", required=True, action="append", help="'y ~ x | effects', run as code; repeat it for a table")
+    _columns(group, "--attributes", "columns that W is applied to")
+    _columns(group, "--exposures", "ready-made columns, or expressions such as 'age * peers(x)'")
+    _columns(group, "--instruments", "exposure columns that stand in for peers' regressors in the y channel")
+    _columns(group, "--cluster", "'a^b' combines, 'a + b' is two-way, 'none' is each row (default: follow the peers)")
     add("--weights", metavar="COL", help="analytic weights")
+    add("--isolates", choices=("keep", "zero", "drop"), default="keep", help="units without peers (default: keep)")
+
+
+def _add_attributes(parser: argparse.ArgumentParser) -> None:
+    _columns(parser, "--attributes", "columns that were fixed before the assignment", required=True)
+
+
+def _add_draws(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sample and p-values")
+    add = group.add_argument
     add("--sample", metavar="QUERY", help="such as 'year > 2000'; it is run as code")
+    add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
+    add("--draws", type=int, default=999, help="of the bootstrap or the shuffle (default: 999)")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--shuffle", metavar="COL", help="the groups or the treatment that were drawn by lot")
+    _columns(group, "--shuffle-within", "the strata of that lot")
+    _columns(group, "--shuffle-unit", "rows that share these move together")
 
 
 def _add_peers(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +103,6 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
     add("--radius", type=float, help="in the coordinates' units; in km for great-circle")
     add("--metric", choices=("planar", "great-circle"), help="great-circle takes longitude, then latitude")
     add("--aggregate", choices=("mean", "sum"), default="mean", help="sum uses weights as given (default: mean)")
-    add("--isolates", choices=("keep", "zero", "drop"), default="keep", help="units without peers (default: keep)")
 
     add = parser.add_argument_group("estimated network, in place of the links of --edges").add_argument
     add("--link-model", metavar="TERMS", help="a logit for links, such as 'abs(age_i - age_j)'")
@@ -95,9 +118,6 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--no-guards", dest="guards", action="store_false", help="add nothing to the null model")
     add("--channels", nargs="+", action="extend", choices=("c", "y", "cy"), help="default: all")
     add("--degree", type=_degree, help="a number, or like c=26,y=26,cy=13 (default: up to the paper's rule)")
-    add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
-    add("--draws", type=int, default=999, help="bootstrap draws (default: 999)")
-    add("--seed", type=int, default=0, help="default: 0")
     add("--bootstrap", choices=("auto", "refit", "flip"), default="auto", help="default: auto")
 
 
@@ -115,7 +135,14 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=FORMATS, help="default: by the ending of --output, else text")
     add("--output", metavar="FILE", help="write here instead of to standard output")
-    add("--plot", metavar="FILE", help="residuals against each exposure: .png, .pdf or .svg")
+
+
+def _add_presentation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("picture and table").add_argument
+    add("--plot", metavar="FILE", help="the curves: .png, .pdf or .svg")
+    add("--table", action="store_true", help="the table of several formulas, for a single one too")
+    add("--adjust", choices=("holm", "none"), default="holm", help="the table's adjusted p-values (default: holm)")
+    add("--labels", nargs="+", action="extend", default=[], type=_label, metavar="COL=TEXT", help="for table and plot")
 
 
 def build_parser() -> Parser:
@@ -123,16 +150,19 @@ def build_parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"spilltest {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose in PURPOSES.items():
+        tests = name != "balance"
+        needed = "--formula F" if tests else "--attributes COL --shuffle COL"
         command = commands.add_parser(
             name,
             help=purpose,
-            usage="%(prog)s DATA --formula F (--group COL | --edges FILE | --coordinates COL COL) [options]",
+            usage=f"%(prog)s DATA {needed} (--group COL | --edges FILE | --coordinates COL COL) [options]",
             description=f"{purpose.capitalize()}.",
-            epilog=EXAMPLE.replace("run", name),
+            epilog=EXAMPLE.replace("run", name) if tests else None,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
         command.add_argument("data", metavar="DATA", help="a .dta, .sav, .csv, .tsv, .xlsx, .parquet or .dbf file")
-        for add_options in (_add_model, _add_peers, _add_test, _add_files):
+        own = (_add_model, _add_test, _add_presentation) if tests else (_add_attributes,)
+        for add_options in (own[0], _add_peers, _add_draws, *own[1:], _add_files):
             add_options(command)
     return parser

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from spilltest.errors import OptionError
+from spilltest.frame.columns import find_name
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
 from spilltest.readers.pysal_files import WEIGHT_KINDS, read_weights
 from spilltest.readers.read import read_table
-from spilltest.table.columns import find_name
 
 READING = ("encoding", "delimiter", "decimal", "missing", "sheet")
 # Each option, and those of which it needs one.
@@ -27,7 +27,7 @@ NEEDS = {
 
 def given(arguments: Namespace, *names: str, prefix: str = "") -> dict[str, Any]:
     """Those of the options that the user set, so that the library's defaults hold for the rest."""
-    values = {name: getattr(arguments, prefix + name) for name in names}
+    values = {name: getattr(arguments, prefix + name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -36,7 +36,7 @@ def _flag(name: str) -> str:
 
 
 def check_peer_options(arguments: Namespace) -> None:
-    if not (arguments.group or arguments.edges or arguments.coordinates or arguments.exposures):
+    if not (arguments.group or arguments.edges or arguments.coordinates or getattr(arguments, "exposures", None)):
         raise OptionError("Say who the peers are, with --group, --edges or --coordinates, or give --exposures.")
     for option in given(arguments, *NEEDS):
         if not any(getattr(arguments, owner) for owner in NEEDS[option]):

@@ -19,11 +19,13 @@ class Traits:
     uses_peers_outcomes: bool = False  # Wy itself, rather than its predicted part
     resamples: bool = True  # and so can search a ladder of degrees
     two_way: bool = False
+    by_design: bool = False  # whether the level follows from the lot, and not from the model and the clusters
     tests_shared_attributes: bool = True  # whether an attribute that is constant among peers stays in the test
 
 
 TRAITS = {
     "robust": Traits(two_way=True, tests_shared_attributes=False),
+    "shuffle": Traits(two_way=True, by_design=True),
     "calibrated": Traits(),
     "paper": Traits(uses_peers_outcomes=True, resamples=False),
 }
@@ -36,18 +38,21 @@ def _require_whole(option: str, value: object, least: int) -> None:
 
 @dataclass(frozen=True)
 class Options:
-    method: str
-    channels: tuple[str, ...]
-    degree: Degree
-    isolates: str
-    alpha: float
-    draws: int
-    seed: int
-    bootstrap: str
-    guards: bool
+    method: str = "robust"
+    channels: tuple[str, ...] = CHANNELS
+    degree: Degree = None
+    isolates: str = "keep"
+    alpha: float = 0.05
+    draws: int = 999
+    seed: int = 0
+    bootstrap: str = "auto"
+    guards: bool = True
+    shuffles: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, list(TRAITS))
+        require_choice("method", self.method, ("robust", "calibrated", "paper"))
+        if self.shuffles and self.method != "robust":
+            raise OptionError(f"shuffle= goes with the robust method, and not with method={self.method!r}.")
         if not isinstance(self.guards, bool | np.bool_):
             raise OptionError(f"guards={self.guards!r} must be True or False.")
         require_choice("isolates", self.isolates, ("keep", "zero", "drop"))
@@ -70,8 +75,12 @@ class Options:
             )
 
     @property
+    def inference(self) -> str:
+        return "shuffle" if self.shuffles else self.method
+
+    @property
     def traits(self) -> Traits:
-        return TRAITS[self.method]
+        return TRAITS[self.inference]
 
     def fixed_degree(self, channel: str) -> int | None:
         degree = self.degree.get(channel) if isinstance(self.degree, Mapping) else self.degree

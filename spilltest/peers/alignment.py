@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import PeersError, listing
+from spilltest.frame.labels import IdIndex, spelled_codes
 from spilltest.support.arrays import Ints
-from spilltest.table.labels import IdIndex, spelled_codes
 
 REBUILD = "Build the peers from the very table that you test, and restrict the rows with sample=."
 

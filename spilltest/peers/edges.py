@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import OptionError, PeersError, counted
+from spilltest.frame.columns import Names, as_names, column, numbers
+from spilltest.frame.labels import MISSING, UNKNOWN, spelled_codes
+from spilltest.frame.tables import as_table
 from spilltest.support.arrays import Bools, Floats, Ints
-from spilltest.table.columns import Names, as_names, column, numbers
-from spilltest.table.labels import MISSING, UNKNOWN, spelled_codes
-from spilltest.table.tables import as_table
 
 
 def _weights(edges: pd.DataFrame, weight: str | None, kept: Bools) -> Floats:

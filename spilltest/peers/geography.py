@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice, warn
+from spilltest.frame.columns import Names, as_names, column, numbers
 from spilltest.support.arrays import Floats
-from spilltest.table.columns import Names, as_names, column, numbers
 
 EARTH_RADIUS_KM = 6371.0088
 LATITUDE = re.compile(r"(?<![a-z])lat(itud\w*)?(?![a-z])", re.IGNORECASE)

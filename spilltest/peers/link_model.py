@@ -9,18 +9,18 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import DataError, PeersError, TooLargeError, counted, first_line, require_choice, warn
+from spilltest.frame.algebra import Side
+from spilltest.frame.columns import Names, as_names, column
+from spilltest.frame.evaluation import Evaluator
+from spilltest.frame.expressions import Expression
+from spilltest.frame.labels import IdIndex, encode, fill_with_singletons
+from spilltest.frame.queries import Selection, selected_rows
+from spilltest.frame.tables import as_table
+from spilltest.frame.terms import Terms
 from spilltest.peers.edges import EdgeList, edge_matrix
 from spilltest.peers.links import MatrixLinks
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Bools, Floats, Ints, membership, tied_ranks
-from spilltest.table.algebra import Side
-from spilltest.table.columns import Names, as_names, column
-from spilltest.table.evaluation import Evaluator
-from spilltest.table.expressions import Expression
-from spilltest.table.labels import IdIndex, encode, fill_with_singletons
-from spilltest.table.queries import Selection, selected_rows
-from spilltest.table.tables import as_table
-from spilltest.table.terms import Terms
 
 MOST_PAIRS = 5_000_000
 

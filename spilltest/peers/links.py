@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from spilltest.frame.labels import cross, fill_with_singletons
 from spilltest.support.arrays import Floats, Ints
-from spilltest.table.labels import cross, fill_with_singletons
 
 
 def _totals(codes: Ints, values: Floats) -> Floats:
@@ -27,6 +27,10 @@ class GroupLinks:
     def total(self, values: Floats) -> Floats:
         own = values if self.units is None else _totals(self.units, values)
         return _totals(self.groups, values) - own
+
+    @cached_property
+    def total_weights(self) -> Floats:
+        return self.total(np.ones(len(self.groups)))
 
     def unweighted(self) -> "GroupLinks":
         return self
@@ -55,6 +59,10 @@ class MatrixLinks:
 
     def total(self, values: Floats) -> Floats:
         return self.matrix @ values
+
+    @cached_property
+    def total_weights(self) -> Floats:
+        return self.total(np.ones(self.matrix.shape[0]))
 
     def _with_weights(self, weights: Floats) -> "MatrixLinks":
         matrix = self.matrix
@@ -95,11 +103,13 @@ def group_links(groups: Ints, units: Ints | None) -> GroupLinks:
 
 def peer_mean(links: Links, values: Floats) -> Floats:
     """The mean over the peers whose value is observed, and NaN where there are none."""
-    observed = ~np.isnan(values)
+    missing = np.isnan(values)
+    if complete := not missing.any():
+        centre, weight = values.mean(), links.total_weights
+    else:
+        centre, weight = (0.0 if missing.all() else values[~missing].mean()), links.total(1.0 - missing)
     # Centring keeps a large common level from costing digits.
-    centre = values[observed].mean() if observed.any() else 0.0
-    weight = links.total(observed.astype(np.float64))
-    total = links.total(np.where(observed, values - centre, 0.0))
+    total = links.total(values - centre if complete else np.where(missing, 0.0, values - centre))
     return centre + total / np.where(weight > 0, weight, np.nan)
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import PeersError, counted, first_line, listing
+from spilltest.frame.labels import IdIndex
 from spilltest.peers.edges import is_graph
-from spilltest.table.labels import IdIndex
 
 
 def _unpack(weights: Any) -> tuple[Any, Any]:

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import PeersError, counted, listing
+from spilltest.frame.columns import column
+from spilltest.frame.labels import MISSING, UNKNOWN, IdIndex, encode, renumber
 from spilltest.support.arrays import Ints
-from spilltest.table.columns import column
-from spilltest.table.labels import MISSING, UNKNOWN, IdIndex, encode, renumber
 
 
 def filled_codes(table: pd.DataFrame, names: list[str], role: str) -> Ints:

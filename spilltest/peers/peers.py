@@ -1,14 +1,17 @@
 """`Peers`: the matrix W, tied to the rows of a table."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice
+from spilltest.frame.columns import Names, as_names, column, numbers, require_name
+from spilltest.frame.labels import IdIndex, encode
+from spilltest.frame.tables import as_table
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.edges import EdgeList, edge_matrix
 from spilltest.peers.geography import coordinate_names, locate
@@ -17,9 +20,6 @@ from spilltest.peers.matrices import aligned_matrix
 from spilltest.peers.panels import Panel, filled_codes
 from spilltest.peers.spatial import neighbour_matrix, place_codes, repeated_places
 from spilltest.support.arrays import Floats, Ints
-from spilltest.table.columns import Names, as_names, column, numbers, require_name
-from spilltest.table.labels import IdIndex, encode
-from spilltest.table.tables import as_table
 
 DROP_CAUSES = {
     "blank": "with a blank end",
@@ -48,6 +48,7 @@ class Peers:
     unit: tuple[str, ...] = ()  # in a panel, the columns that name a unit,
     unit_codes: Ints | None = None  # and each row's code for it
     notes: tuple[str, ...] = ()
+    group: tuple[str, ...] = ()  # the columns that define groups
 
     def __post_init__(self) -> None:
         require_choice("aggregate", self.aggregate, ("mean", "sum"))
@@ -75,8 +76,10 @@ class Peers:
             raise OptionError("Name at least one column as the group.")
         unit_codes = filled_codes(data, units, "unit") if units else None
         structure = group_links(encode(data, groups), unit_codes)
-        description, keys = f"grouping by {listing(groups)}", (*groups, *units)
-        return cls(description, aggregate, structure, data, keys, unit=tuple(units), unit_codes=unit_codes)
+        description, group = f"grouping by {listing(groups)}", tuple(require_name(data, name) for name in groups)
+        return cls(
+            description, aggregate, structure, data, (*group, *units), {}, None, tuple(units), unit_codes, (), group
+        )
 
     @classmethod
     def from_edges(
@@ -183,9 +186,9 @@ class Peers:
         """Each row's number of peers."""
         return pd.Series(self.row_counts.astype(np.int64), index=self.origin.index, name="peers")
 
-    @cached_property
+    @property
     def row_counts(self) -> Floats:
-        return self.structure.unweighted().total(np.ones(self.units))
+        return self.structure.unweighted().total_weights
 
     @property
     def units(self) -> int:
@@ -220,6 +223,12 @@ class Peers:
         points = None if self.points is None else self.points[rows]
         codes = None if self.unit_codes is None else self.unit_codes[rows]
         return replace(self, structure=self.structure.reordered(rows), origin=data, points=points, unit_codes=codes)
+
+    def regrouped(self, groups: Ints) -> "Peers":
+        """The same rows in other groups. A shuffle calls this for every draw, so nothing is checked again."""
+        other = copy(self)
+        vars(other)["structure"] = group_links(groups, self.unit_codes)
+        return other
 
     def describe_dropped(self) -> str:
         """The links that were left out, in words; empty if there were none."""

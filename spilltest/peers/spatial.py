@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spilltest.errors import OptionError, PeersError
+from spilltest.frame.labels import cross, fill_with_singletons
 from spilltest.peers.geography import EARTH_RADIUS_KM
 from spilltest.support.arrays import Floats, Ints
 from spilltest.support.memory import require_memory
-from spilltest.table.labels import cross, fill_with_singletons
 
 REPEATED_SHARE = 0.25
 # Distances this close count as equal, so that a grid gives the same neighbours in any units.

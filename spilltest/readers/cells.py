@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import FileError, counted, listing, warn
+from spilltest.frame.tables import LARGEST_EXACT
 from spilltest.readers import numerals
 from spilltest.readers.missing import SPREADSHEET_ERRORS, Missing
-from spilltest.table.tables import LARGEST_EXACT
 
 TEXT = "string[pyarrow]"
 SHORT_OF_DIGITS = r"[0-9][.,][0-9]{1,5}E\+1[1-9]"

@@ -74,7 +74,7 @@ def _unwrapped(text: str, delimiter: str | None) -> tuple[str, str | None]:
     """Without a Markdown fence, or Excel's hint of the delimiter. Line numbers stay."""
     if fence := re.match(r"```\w*(?=[\r\n])", text):
         text = text[fence.end() :].rstrip().removesuffix("```")
-    if declared := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n?|\n)', text):
+    if declared := re.match(r'"?sep=([ !#-~\t])"?[^\r\n]*(\r\n?|\n)', text):
         return "\n" + text[declared.end() :], delimiter or declared[1]
     return text, delimiter
 

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api import types
 
 from spilltest.errors import OptionError
-from spilltest.table.columns import BLANKS
+from spilltest.frame.columns import BLANKS
 
 MISSING_TOKENS = (
     *("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!", "."),

@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from spilltest.errors import FileError, OptionError, SpilltestError, first_line, listing, require_choice
+from spilltest.frame.columns import Names, as_names, require_name
+from spilltest.frame.tables import TYPED_HEADER, from_arrow
 from spilltest.readers.cells import type_columns
 from spilltest.readers.delimited import read_delimited
 from spilltest.readers.encodings import decode, require_encoding
@@ -15,8 +17,6 @@ from spilltest.readers.missing import MISSING_TOKENS, Missing
 from spilltest.readers.packed import PACKINGS, unpacked
 from spilltest.readers.pysal_files import read_dbf
 from spilltest.readers.statistical import read_spss, read_stata
-from spilltest.table.columns import Names, as_names, require_name
-from spilltest.table.tables import TYPED_HEADER, from_arrow
 
 KINDS = (".dta", ".sav", ".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".dbf")
 WITH_TYPED_HEADER = (".csv", ".tsv", ".txt", ".xlsx", ".dbf")

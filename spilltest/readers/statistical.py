@@ -10,9 +10,9 @@ import pandas as pd
 import pyreadstat
 
 from spilltest.errors import FileError
+from spilltest.frame.columns import unknown_column
+from spilltest.frame.tables import LABELS, Labels
 from spilltest.readers.encodings import FALLBACK, warn_of_fallback
-from spilltest.table.columns import unknown_column
-from spilltest.table.tables import LABELS, Labels
 
 # Read so, each byte is one character and can be decoded here. The reader's own decoder drops a last letter unseen.
 BYTE_FOR_BYTE = "iso-8859-1"

@@ -1,6 +1,9 @@
-"""One result as a page of text or a LaTeX table."""
+"""One result as text, HTML or LaTeX."""
+
+import html
 
 from spilltest.results import wording
+from spilltest.results.effects import slopes
 from spilltest.results.grids import Grid, latex_table, wrapped
 from spilltest.results.parts import Findings
 from spilltest.results.tabular import records
@@ -32,20 +35,36 @@ def _channels(findings: Findings) -> Grid:
     return Grid(list(zip(*filled, strict=True)), words)
 
 
+def _grids(findings: Findings) -> list[Grid]:
+    return list(filter(None, [slopes(findings), _channels(findings)]))
+
+
 def as_text(findings: Findings) -> str:
     notes = wrapped(wording.remarks(findings), "- ", "  ")
     parts = [
         wrapped(wording.summary(findings)),
+        *(grid.as_text() for grid in _grids(findings)),
         wrapped(wording.setting(findings), later="  "),
-        _channels(findings).as_text(),
         notes and f"Notes\n{notes}",
     ]
     return "\n\n".join(filter(None, parts))
 
 
+def as_html(findings: Findings) -> str:
+    headline, *rest = map(html.escape, wording.summary(findings))
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in wording.remarks(findings))
+    parts = [
+        f"<p><b>{headline}</b> {' '.join(rest)}</p>",
+        *(grid.as_html() for grid in _grids(findings)),
+        f"<p>{'<br>'.join(map(html.escape, wording.setting(findings)))}</p>",
+        notes and f"<ul>{notes}</ul>",
+    ]
+    # The classes keep a notebook from reading a label's dollar signs as mathematics.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(filter(None, parts)) + "</div>"
+
+
 def as_latex(findings: Findings) -> str:
     setting = [f"{line}." for line in wording.setting(findings)]
     prose = [*wording.summary(findings), *setting, *wording.remarks(findings)]
-    return latex_table(
-        f"Test for spillovers on {findings.outcome}", _channels(findings).as_latex(booktabs=False), prose
-    )
+    tabulars = "\n\\par\\medskip\n".join("\n".join(grid.as_latex(booktabs=False)) for grid in _grids(findings))
+    return latex_table(f"Test for spillovers on {findings.outcome}", [tabulars], prose)

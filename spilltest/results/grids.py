@@ -1,6 +1,7 @@
 """Rows of text cells, laid out as plain text, LaTeX or HTML."""
 
 import html
+import re
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,12 @@ from dataclasses import dataclass
 from spilltest.results.escaping import escape_latex
 
 WIDTH = 100
+FIGURES = re.compile(r"\[?-?\d[\d.]*(, -?\d[\d.]*\])?")
+
+
+def _latex_cell(cell: str) -> str:
+    """A figure gets a true minus sign."""
+    return escape_latex(cell.replace("-", "−") if FIGURES.fullmatch(cell) else cell)
 
 
 @dataclass(frozen=True)
@@ -15,6 +22,7 @@ class Grid:
     rows: Sequence[Sequence[str]]  # the header first
     left: Collection[int] = (0,)  # the columns of words; numbers are set to the right
     rules: Collection[int] = ()  # the rows that start a section
+    centred: bool = False  # in LaTeX, for a column that mixes kinds of figures
 
     def as_text(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
@@ -28,11 +36,11 @@ class Grid:
 
     def as_latex(self, booktabs: bool) -> list[str]:
         top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
-        alignment = "".join("l" if place in self.left else "r" for place in range(len(self.rows[0])))
+        alignment = "".join("l" if place in self.left else "rc"[self.centred] for place in range(len(self.rows[0])))
         lines = [rf"\begin{{tabular}}{{{alignment}}}", top]
         for place, row in enumerate(self.rows):
             lines += [middle] * (place == 1 or place in self.rules)
-            lines.append(" & ".join(map(escape_latex, row)) + r" \\")
+            lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
         return [*lines, bottom, r"\end{tabular}"]
 
     def as_html(self) -> str:
@@ -50,7 +58,8 @@ class Grid:
 
 def wrapped(lines: Iterable[str], first: str = "", later: str = "") -> str:
     wrapper = textwrap.TextWrapper(WIDTH, first, later, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, lines))
+    # "p = 0.05" stays on one line.
+    return "\n".join(wrapper.fill(line.replace("(p = ", "(p\0=\0")).replace("\0", " ") for line in lines)
 
 
 def latex_table(caption: str, tabulars: Iterable[str], notes: Iterable[str]) -> str:

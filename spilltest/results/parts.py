@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
+NO_SPILLOVERS = "given what is held fixed, peers' values do not predict the outcome"
 NULLS = {
     "c": "peers' attributes have no effect",
     "y": "peers' outcomes have no effect",
@@ -87,6 +88,41 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A fitted shape with its uniform band, centred on a mean of zero, and what else its picture shows."""
+
+    at: tuple[float, ...]
+    fit: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    discrete: bool  # whether `at` holds all the exposure's values
+    centre: float  # the exposure's mean
+    points_at: tuple[float, ...]  # the means of bins of the exposure,
+    points: tuple[float, ...]  # and of the outcome in them, net of everything else
+    shares: tuple[float, ...]  # of the rows, at each value or else in equal steps over the grid
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An exposure's slope and curve. What cannot be estimated is None."""
+
+    variable: str
+    kind: str  # "attribute", "exposure" for a ready-made one, or "outcome" for peers' predicted outcome
+    slope: float | None = None
+    se: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    pvalue: float | None = None
+    per_sd: float | None = None
+    curve: Curve | None = None
+
+    @property
+    def reduced_form(self) -> bool:
+        """The slope on peers' predicted outcome is no coefficient on their outcomes."""
+        return self.kind == "outcome"
+
+
+@dataclass(frozen=True)
 class Network:
     """One of several networks. Its p-value is adjusted for the search over all of them."""
 
@@ -94,6 +130,7 @@ class Network:
     channels: FrozenMap[Channel]
     pvalue: float | None
     reject: bool | None
+    effects: FrozenMap[Effect] = field(default_factory=FrozenMap, metadata={"saved_if_any": True})
 
 
 @dataclass(frozen=True)
@@ -137,6 +174,10 @@ class Findings:
     second_clusters: int | None = None  # with two-way clusters, their number in the finer dimension
     tested: FrozenMap[tuple[str, ...]] = field(default_factory=FrozenMap)  # the exposures of "c" and of "y"
     sorted_on: tuple[str, ...] = ()  # under a rejection, variables in which units resemble their peers
+    effects: FrozenMap[Effect] = field(default_factory=FrozenMap)  # with several networks, see each one's too
+    labels: FrozenMap[str] = field(default_factory=FrozenMap)  # the file's, for the outcome and the exposures
+    shuffle: str | None = None  # what was redrawn, if p-values come from that
+    null: str = NO_SPILLOVERS
 
     @property
     def reason(self) -> str | None:

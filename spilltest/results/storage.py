@@ -1,25 +1,48 @@
 """The saved JSON format."""
 
 import json
-from dataclasses import fields, is_dataclass
+from collections.abc import Mapping
+from dataclasses import Field, fields, is_dataclass
 from types import UnionType
 from typing import Any, get_args, get_origin
 
 from spilltest.errors import FileError, first_line
-from spilltest.results.parts import Findings, FrozenMap
+from spilltest.results.parts import NO_SPILLOVERS, Findings, FrozenMap
 
 FORMAT = "spilltest-result"
 FORMAT_VERSION = 2
-ADDED_IN_FORMAT_2: dict[str, Any] = {"guards": [], "second_clusters": None, "tested": {}, "sorted_on": []}
+ADDED_IN_FORMAT_2: dict[str, Any] = {
+    **{"guards": [], "second_clusters": None, "tested": {}, "sorted_on": []},
+    **{"effects": {}, "labels": {}, "shuffle": None, "null": NO_SPILLOVERS},
+}
+
+
+def _is_saved(field: Field[Any], present: bool) -> bool:
+    return present or not field.metadata.get("saved_if_any")
 
 
 def _plain(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value)} if is_dataclass(value) else dict(value)
+    if not is_dataclass(value):
+        return dict(value)
+    return {
+        own.name: getattr(value, own.name) for own in fields(value) if _is_saved(own, bool(getattr(value, own.name)))
+    }
+
+
+def _stamped(findings: Findings) -> dict[str, Any]:
+    return {"format": FORMAT, "format_version": FORMAT_VERSION, **_plain(findings)}
+
+
+def _as_json(saved: dict[str, Any]) -> str:
+    return json.dumps(saved, default=_plain, indent=2, allow_nan=False) + "\n"
 
 
 def dump(findings: Findings) -> str:
-    saved = {"format": FORMAT, "format_version": FORMAT_VERSION, **_plain(findings)}
-    return json.dumps(saved, default=_plain, indent=2, allow_nan=False) + "\n"
+    return _as_json(_stamped(findings))
+
+
+def dump_several(results: Mapping[str, Findings]) -> str:
+    return _as_json({heading: _stamped(findings) for heading, findings in results.items()})
 
 
 def _restore(kind: Any, saved: Any) -> Any:
@@ -32,19 +55,33 @@ def _restore(kind: Any, saved: Any) -> Any:
     if origin is FrozenMap:
         return FrozenMap({name: _restore(inner[0], item) for name, item in saved.items()})
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{field.name: _restore(field.type, saved[field.name]) for field in fields(kind)})
+        expected = (field for field in fields(kind) if _is_saved(field, field.name in saved))
+        return kind(**{field.name: _restore(field.type, saved[field.name]) for field in expected})
     if saved is None or kind(saved) != saved:
         raise ValueError(f"{saved!r} is no {kind.__name__}")
     return kind(saved)
 
 
-def load(text: str | bytes, origin: str) -> dict[str, Any]:
-    """The fields of `Findings`, from saved JSON."""
+def parse(text: str | bytes, origin: str) -> Any:
     try:
-        saved = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        return json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
     except ValueError as error:
         raise FileError(f"{origin} is not whole JSON: {first_line(error)}.") from error
-    if not isinstance(saved, dict) or saved.get("format") != FORMAT:
+
+
+def is_result(saved: Any) -> bool:
+    return isinstance(saved, dict) and saved.get("format") == FORMAT
+
+
+def holds_several(saved: Any) -> bool:
+    return isinstance(saved, dict) and bool(saved) and all(map(is_result, saved.values()))
+
+
+def load(saved: Any, origin: str) -> dict[str, Any]:
+    """The fields of `Findings`, from parsed JSON of any format so far."""
+    if holds_several(saved):
+        raise FileError(f"{origin} holds several results. Open it with load_results.")
+    if not is_result(saved):
         raise FileError(f"{origin} is not a saved spilltest result.")
     if (version := saved.get("format_version")) == 1:
         saved = ADDED_IN_FORMAT_2 | saved

@@ -14,6 +14,10 @@ def _aside(pvalue: float | None) -> str:
     return "" if pvalue is None else " (p < 0.001)" if pvalue < 0.001 else f" (p = {pvalue:.3f})"
 
 
+def at_level(alpha: float, pvalue: float | None) -> str:
+    return f"at the {100 * alpha:g}% level{_aside(pvalue)}"
+
+
 def joined(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
@@ -21,7 +25,7 @@ def joined(words: Sequence[str]) -> str:
 def headline(findings: Findings) -> str:
     if findings.reject is None:
         return "No verdict: no channel can be tested."
-    level = f"at the {100 * findings.alpha:g}% level{_aside(findings.pvalue)}"
+    level = at_level(findings.alpha, findings.pvalue)
     if findings.reject:
         return f'Peers\' values predict {findings.outcome}: the test rejects "no spillovers" {level}.'
     return f"No evidence of spillovers on {findings.outcome}: the test does not reject their absence {level}."
@@ -44,8 +48,10 @@ def _where(findings: Findings) -> list[str]:
 
 def _meaning(findings: Findings) -> list[str]:
     if not findings.reject:
-        return ["A small spillover may have gone unseen."]
+        return ["The intervals show how large a linear effect may have gone unseen."] if findings.effects else []
     sentences = ["This shows a link, not its cause: a trait or a shock that peers share could give it too."]
+    if findings.shuffle:
+        sentences = ["If the lot was drawn as stated, this is an effect of the assignment."]
     if findings.sorted_on:
         sentences.append(
             f"Own and peers' {joined(findings.sorted_on)} are correlated beyond chance, so sorting can explain it. "
@@ -68,6 +74,9 @@ def _method(findings: Findings) -> str:
     if findings.draws is None:
         return findings.method
     drawn = f"{findings.draws:,} draws, seed {findings.seed}"
+    if findings.shuffle:
+        assignments = f"all {findings.draws + 1:,} assignments" if findings.enumerated else drawn
+        return f"{findings.method}; shuffle of {findings.shuffle}; {assignments}"
     patterns = f"all {findings.draws + 1:,} sign patterns" if findings.enumerated else drawn
     return f"{findings.method}; wild cluster bootstrap ({findings.bootstrap}), {patterns}"
 
@@ -79,6 +88,7 @@ def setting(findings: Findings) -> list[str]:
     if findings.second_clusters is not None:
         clusters = f"{findings.clusters:,} and {findings.second_clusters:,} clusters"
     return [
+        *([f"Null: {findings.null}"] if findings.shuffle else []),
         f"Held fixed: {findings.formula}{guards}",
         f"Sample: {counted(findings.n, 'row')} in {clusters}: {findings.clustered_by}",
         f"Method: {_method(findings)}",

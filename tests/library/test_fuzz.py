@@ -8,8 +8,8 @@ from contextlib import suppress
 import pytest
 
 import spilltest as st
-from spilltest.table.formula import evaluate_formula
-from spilltest.table.queries import selected_rows
+from spilltest.frame.formula import evaluate_formula
+from spilltest.frame.queries import selected_rows
 from tests.support import make_table
 
 COUNT = int(os.environ.get("SPILLTEST_FUZZ", "150"))

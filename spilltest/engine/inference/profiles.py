@@ -1,4 +1,4 @@
-"""Mean residuals in bins of an exposure: the data behind `Result.plot`."""
+"""Mean residuals in bins of an exposure."""
 
 import numpy as np
 import pandas as pd
@@ -8,21 +8,26 @@ from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.model.sample import Sample
 from spilltest.results.parts import Profile
+from spilltest.support.arrays import Ints
 
 MOST_BINS = 20
 BAND_LEVEL = 0.95
 
 
+def bins_of(support: Support) -> Ints:
+    """Each distinct value's bin. Bins hold about equally many rows, and never split a value."""
+    rows = support.counts.sum()
+    if len(support.values) <= (wanted := int(np.clip(rows**0.5 / 2, 4, MOST_BINS))):
+        return np.arange(len(support.values))
+    steps = np.floor((np.cumsum(support.counts) - support.counts / 2) / rows * wanted)
+    return np.cumsum(np.diff(steps, prepend=steps[0]) > 0)
+
+
 def residual_profile(name: str, support: Support, fit: NullFit, sample: Sample) -> Profile:
-    """Bins hold about equally many rows, and never split a value. Isolates are left out."""
+    """Isolates are left out."""
     linked = support.linked
     codes, clusters, roots = support.codes[linked], sample.clusters[linked], sample.root_weights[linked]
-    wanted = int(np.clip(len(codes) ** 0.5 / 2, 4, MOST_BINS))
-    bin_of_value = np.arange(len(support.values))
-    if len(bin_of_value) > wanted:
-        middles = (np.cumsum(support.counts) - support.counts / 2) / len(codes)
-        bin_of_value = np.unique(np.floor(middles * wanted), return_inverse=True)[1]
-    bins = bin_of_value[codes]
+    bins = bins_of(support)[codes]
 
     weighted = fit.residuals[linked] * fit.residual_scale * roots
     weight = np.bincount(bins, roots**2)

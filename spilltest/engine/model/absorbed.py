@@ -11,9 +11,9 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from spilltest.errors import DataError
+from spilltest.frame.labels import renumber
 from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
 from spilltest.support.linalg import BLOCK_NUMBERS
-from spilltest.table.labels import renumber
 
 MOST_LEVELS_FACTORISED = 4000
 NULL_PIVOT = 1e-10

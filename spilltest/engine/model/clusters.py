@@ -11,10 +11,10 @@ import pandas as pd
 from spilltest.engine.model.peer_clusters import default_clusters
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, listing
+from spilltest.frame.columns import Names, as_names
+from spilltest.frame.labels import cross, encode, is_nested, renumber
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Ints
-from spilltest.table.columns import Names, as_names
-from spilltest.table.labels import cross, encode, is_nested, renumber
 
 FEWEST_LEVELS_TO_CLUSTER = 50
 
@@ -127,7 +127,11 @@ def resolve_clusters(
             raise OptionError("Without peers there are no clusters to follow. Name cluster=, or pass None for rows.")
         codes, description = default_clusters(networks, rows, options.seed)
         dimensions = [Dimension(description, codes)]
-        dimensions += _second_dimension(networks, effects, rows) if options.traits.two_way else []
+        dimensions += (
+            _second_dimension(networks, effects, rows)
+            if options.traits.two_way and not options.traits.by_design
+            else []
+        )
     if len(dimensions) == 1:
         [only] = dimensions
         return Clustering((only,), (only.on(rows),), only.name, _combination_notes(only, table, rows))

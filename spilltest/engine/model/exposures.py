@@ -10,13 +10,13 @@ import pandas as pd
 from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
 from spilltest.engine.options import Options
 from spilltest.errors import ColumnError, DataError, PeersError, counted
+from spilltest.frame.columns import column, find_name, numbers, parse_numbers, require_finite
+from spilltest.frame.evaluation import HANDLES_MISSING, Evaluator, parse
+from spilltest.frame.expressions import Expression
+from spilltest.frame.formula import PEERS_CALL, Model
+from spilltest.frame.labels import numbers_or_categories
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Bools, Floats
-from spilltest.table.columns import column, find_name, numbers, parse_numbers, require_finite
-from spilltest.table.evaluation import HANDLES_MISSING, Evaluator, parse
-from spilltest.table.expressions import Expression
-from spilltest.table.formula import PEERS_CALL, Model
-from spilltest.table.labels import numbers_or_categories
 
 MOST_LEVELS = 50
 
@@ -117,8 +117,12 @@ class Recipe:
             outer = calls.made[-1]
             return self._with_policy(replace(exposure, variable=outer.variable, own=outer.own)), calls.made
         # In a product such as age * peers(x), a unit's own age is as much a part as its peers' x.
-        own = [name for name in expression.columns.values() if calls.made and not parse_numbers(table[name])[1]]
-        parts = [PeerCall(name, numbers(table, name), frozenset([name]), None, isolated) for name in own]
+        own = {name: parse_numbers(table[name]) for name in expression.columns.values() if calls.made}
+        parts = [
+            PeerCall(name, values, frozenset([name]), None, isolated)
+            for name, (values, words) in own.items()
+            if not words
+        ]
         return self._with_policy(exposure), [*calls.made, *parts]
 
     def build(self, table: pd.DataFrame, networks: Networks) -> Exposures:
@@ -133,7 +137,7 @@ class Recipe:
             columns = columns.union(*(call.columns for call in calls))
             # The guard on each exposure's prediction already covers regressors.
             unguarded = [call for call in calls if call.own is exposure.own or call.variable not in model.exogenous]
-            own |= {call.variable: call.own for call in unguarded}
+            own |= {call.variable: call.own for call in unguarded if not PEERS_CALL.search(call.variable)}
         self._refuse_outcome(columns)
         named = self.instruments if options.tests_outcomes else []
         uses_wy = options.tests_outcomes and options.traits.uses_peers_outcomes
@@ -144,6 +148,18 @@ class Recipe:
         for exposure in (*attributes, *outcomes, *regressors, *instruments):
             isolated |= exposure.isolated
         return Exposures(attributes, outcomes, regressors, instruments, own, isolated, columns)
+
+    def named(self, table: pd.DataFrame, networks: Networks, before: Exposures | None) -> list[Exposure]:
+        """The attributes' exposures and the instruments alone. With `before`, own values are taken as unchanged."""
+        if before is None:
+            again = self.build(table, networks)
+            return [*again.attributes, *again.instruments]
+        return [
+            self._of_peers({own.variable: own.own}, {own.network: networks[own.network]})[0]
+            if own.variable is not None and own.own is not None and not PEERS_CALL.search(own.variable)
+            else self._written(own.name, table, networks)[0]
+            for own in (*before.attributes, *before.instruments)
+        ]
 
     def stored_exposures(self, table: pd.DataFrame) -> list[str]:
         """Those that do not follow from the peers."""

@@ -9,7 +9,7 @@ from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.null_fit import NullFit, weighted_and_scaled
 from spilltest.engine.model.setting import Setting
-from spilltest.engine.model.splines import Spline, flexibility
+from spilltest.engine.model.splines import Spline, flexibility, stacked
 from spilltest.support.arrays import Bools, Floats
 from spilltest.support.linalg import RANK_TOLERANCE, independent_columns
 
@@ -85,7 +85,7 @@ def _prediction_guards(setting: Setting, fit: NullFit, tested: list[Exposure]) -
                 slope * (own[place] - own[place].mean()) for slope, place in zip(slopes, kept, strict=True)
             )
             spline = Spline(Support.of(np.asarray(prediction)), flexibility(sample.n))
-            yield Guard(f"what own values predict of {exposure.name}", spline)
+            yield Guard("the part of each exposure that own values predict", spline)
 
 
 def _link_guards(setting: Setting, tested: list[Exposure]) -> Iterator[Guard]:
@@ -114,14 +114,10 @@ def guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
     for spline in (guard.spline for guard in guards if guard.spline.support.highest_degree):
         if not any(other.size == spline.size and other.support.direction_to(spline.support) for other in splines):
             splines.append(spline)
-    columns = np.empty((len(root_weights), sum(spline.size for spline in splines)))
-    width = 0
-    for spline in splines:
-        block = spline.table()[0][spline.support.codes]
-        block *= root_weights[:, None]
-        np.divide(block, np.sqrt(np.einsum("ij,ij->j", block, block)), out=columns[:, width : width + block.shape[1]])
-        width += block.shape[1]
-    return columns[:, :width]
+    columns = stacked(splines, len(root_weights))[0]
+    columns *= root_weights[:, None]
+    columns /= np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    return columns
 
 
 def in_words(guards: list[Guard]) -> tuple[str, ...]:

@@ -8,9 +8,9 @@ import numpy as np
 from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.sample import Sample
 from spilltest.errors import DataError, counted, listing
+from spilltest.frame.formula import Model
 from spilltest.support.arrays import Floats, Ints, blocks
 from spilltest.support.linalg import BLOCK_NUMBERS, RANK_TOLERANCE, independent_columns, root_of, span, whitener
-from spilltest.table.formula import Model
 
 WEAK_FIRST_STAGE = 10
 # Splines that repeat one another differ by the rounding in their knots.

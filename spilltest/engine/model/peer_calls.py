@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spilltest.errors import FormulaError, listing, suggestion
+from spilltest.frame.columns import require_finite
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Bools, Floats, Ints
-from spilltest.table.columns import require_finite
 
 
 @dataclass(frozen=True, eq=False)

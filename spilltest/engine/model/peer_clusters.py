@@ -9,10 +9,10 @@ from scipy.cluster.vq import kmeans2
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from spilltest.frame.labels import MISSING, fill_with_singletons, renumber
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Floats, Ints, membership
-from spilltest.table.labels import MISSING, fill_with_singletons, renumber
 
 SPATIAL_BLOCKS = "spatial blocks"
 FEWEST_COMPONENTS = 30

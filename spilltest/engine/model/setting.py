@@ -7,17 +7,19 @@ from typing import Any
 import pandas as pd
 
 from spilltest.engine.model.exposures import Exposures, Recipe
+from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
+from spilltest.engine.model.redraws import Redraws
 from spilltest.engine.model.sample import Sample, select_sample
 from spilltest.engine.model.variation import check_attributes, origin_free_predictors
 from spilltest.engine.options import Options
 from spilltest.errors import PeersError
+from spilltest.frame.columns import Names, as_names
+from spilltest.frame.formula import Model, evaluate_formula
+from spilltest.frame.queries import Selection
+from spilltest.frame.tables import as_table
 from spilltest.peers.peers import Networks, Peers
 from spilltest.support.arrays import Ints
-from spilltest.table.columns import Names, as_names
-from spilltest.table.formula import Model, evaluate_formula
-from spilltest.table.queries import Selection
-from spilltest.table.tables import as_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Call:
     cluster: Names = "auto"
     weights: str | None = None
     sample: Selection = None
+    shuffle: Shuffle | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Setting:
     sample: Sample
     options: Options
     notes: list[str]  # on the formula and the attributes
+    redraws: Redraws | None
 
 
 def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFrame) -> Networks:
@@ -78,8 +82,8 @@ def understand(call: Call, options: Options) -> Setting:
         for made in calls.made:
             isolated = isolated | made.isolated
         sample = select_sample(table, model, isolated, networks, call.sample, call.weights, call.cluster, options)
-        notes = [*model.notes, *check_attributes(exposures, model, networks, sample.rows)]
-        return Setting(call, table, networks, model, calls.made, recipe, exposures, sample, options, notes)
+        notes = model.notes + ([] if options.shuffles else check_attributes(exposures, model, networks, sample.rows))
+        return Setting(call, table, networks, model, calls.made, recipe, exposures, sample, options, notes, None)
 
     setting = on(slice(None))
     # What peers() gives an isolate depends on the sample, which is known only now.

@@ -1,13 +1,18 @@
 """The flexible functions of one column that guards and curves are made of."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy import sparse
 
 from spilltest.engine.model.distinct import Support
-from spilltest.support.arrays import Floats
+from spilltest.support.arrays import Floats, blocks, membership
 
 CUBIC = 3
+ROWS_AT_ONCE = 2**14
 
 
 def flexibility(n: int) -> int:
@@ -15,7 +20,7 @@ def flexibility(n: int) -> int:
     return min(max(round(n**0.25), 3), 12)
 
 
-def _b_splines(points: Floats, knots: Floats, degree: int) -> Floats:
+def _b_splines(points: Floats, knots: Floats, degree: int) -> sparse.csr_array:
     """Cox and de Boor's recursion. SciPy's interpolation package takes longer to load than a test to run."""
     width = len(knots) - degree - 1
     last = np.clip(knots.searchsorted(points, "right") - 1, degree, width - 1)
@@ -28,10 +33,9 @@ def _b_splines(points: Floats, knots: Floats, degree: int) -> Floats:
             raised[-1] += part - rising
             raised.append(rising)
         parts = raised
-    columns = np.zeros((len(points), width))
-    for place, part in enumerate(parts):
-        columns[np.arange(len(points)), last - degree + place] = part
-    return columns
+    columns = (last[:, None] + np.arange(-degree, 1)).astype(np.int32).ravel()
+    starts = np.arange(0, len(columns) + 1, degree + 1, dtype=np.int32 if len(columns) < 2**31 else np.int64)
+    return sparse.csr_array((np.column_stack(parts).ravel(), columns, starts), shape=(len(points), width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +49,48 @@ class Spline:
     def is_discrete(self) -> bool:
         return len(self.support.values) <= self.size + 1
 
-    def at(self, points: Floats) -> Floats:
-        """The columns, without the first, which the constant makes redundant."""
-        values = self.support.values
-        if self.is_discrete:
-            return (points[:, None] == values[1:]).astype(np.float64)
-        degree, pieces = min(self.size, CUBIC), max(self.size - CUBIC, 0) + 1
+    @cached_property
+    def _knots(self) -> Floats:
+        values, degree, pieces = self.support.values, min(self.size, CUBIC), max(self.size - CUBIC, 0) + 1
         inner = np.unique(self.support.quantiles(np.arange(1, pieces) / pieces))
         inner = inner[(inner > values[0]) & (inner < values[-1])]
-        knots = np.concatenate([[values[0]] * (degree + 1), inner, [values[-1]] * (degree + 1)])
-        return _b_splines(points, knots, degree)[:, 1:]
+        return np.concatenate([[values[0]] * (degree + 1), inner, [values[-1]] * (degree + 1)])
 
-    def table(self) -> tuple[Floats, Floats]:
-        """The centred columns at each distinct value, with a last row of zeros for missing ones; and their means."""
-        columns, counts = self.at(self.support.values), self.support.counts
-        means = counts @ columns / max(counts.sum(), 1)
-        table = np.zeros((len(columns) + 1, columns.shape[1]))
-        np.subtract(columns, means, out=table[:-1])
-        return table, means
+    def _sparse(self, points: Floats) -> sparse.csr_array:
+        if self.is_discrete:
+            return membership(self.support.values.searchsorted(points), np.ones(len(points)), len(self.support.values))
+        return _b_splines(points, self._knots, min(self.size, CUBIC))
+
+    @cached_property
+    def _on_support(self) -> sparse.csr_array:
+        return self._sparse(self.support.values)
+
+    @cached_property
+    def means(self) -> Floats:
+        """Of each column, over the rows that have a value."""
+        return (self.support.counts @ self._on_support)[1:] / self.support.counts.sum()
+
+    def at(self, points: Floats) -> Floats:
+        """The columns, without the first, which the constant makes redundant."""
+        return self._sparse(points).toarray()[:, 1:]
+
+    def combined(self, coefficients: Floats) -> Floats:
+        """The centred curve at each distinct value."""
+        return self._on_support @ np.append(0.0, coefficients) - self.means @ coefficients
+
+    def fill(self, columns: Floats) -> None:
+        """Write the centred columns, which are 0 where the value is missing."""
+        last = len(self.support.values) - 1
+        for piece in blocks(len(columns), ROWS_AT_ONCE):
+            codes = self.support.codes[piece]
+            np.subtract(self._on_support[np.minimum(codes, last)].toarray()[:, 1:], self.means, out=columns[piece])
+            columns[piece][codes > last] = 0.0
+
+
+def stacked(splines: Sequence[Spline], n: int) -> tuple[Floats, list[slice]]:
+    """The splines' centred columns side by side, and where each one's are."""
+    places = [slice(*ends) for ends in pairwise(accumulate((len(own.means) for own in splines), initial=0))]
+    columns = np.empty((n, places[-1].stop if places else 0))
+    for spline, place in zip(splines, places, strict=True):
+        spline.fill(columns[:, place])
+    return columns, places

@@ -7,10 +7,10 @@ import numpy as np
 from spilltest.engine.model.exposures import Exposure, Exposures, peers_label
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted, listing
+from spilltest.frame.formula import Model
 from spilltest.peers.links import GroupLinks, peer_mean
-from spilltest.peers.peers import Networks
+from spilltest.peers.peers import Networks, Peers
 from spilltest.support.arrays import Floats, Ints
-from spilltest.table.formula import Model
 
 
 def _equal_where_known(own: Floats, theirs: Floats) -> bool:
@@ -21,14 +21,18 @@ def _equal_where_known(own: Floats, theirs: Floats) -> bool:
     return bool(gaps[compared].max() <= 1e-10 * np.ptp(own) + 1e-14 * np.abs(own).max())
 
 
+def shared_by_peers(values: Floats, peers: Peers, rows: Ints | slice) -> bool:
+    return _equal_where_known(values[rows], peer_mean(peers.structure.unweighted(), values)[rows])
+
+
 def constant_among_peers(exposure: Exposure, networks: Networks, rows: Ints) -> bool:
     """Whether every linked unit of the sample has its peers' value: Wx = x."""
     if exposure.own is None:
         return False
     peers = networks[exposure.network]
-    is_plain_mean = peers.aggregate == "mean" and isinstance(peers.structure, GroupLinks) and exposure.zeroed is None
-    means = exposure.values if is_plain_mean else peer_mean(peers.structure.unweighted(), exposure.own)
-    return _equal_where_known(exposure.own[rows], means[rows])
+    if peers.aggregate == "mean" and isinstance(peers.structure, GroupLinks) and exposure.zeroed is None:
+        return _equal_where_known(exposure.own[rows], exposure.values[rows])
+    return shared_by_peers(exposure.own, peers, rows)
 
 
 def origin_free_predictors(model: Model, networks: Networks) -> dict[str, Floats]:
@@ -45,8 +49,7 @@ def origin_free_predictors(model: Model, networks: Networks) -> dict[str, Floats
         return np.array_equal(seen[codes[known]], values[known])
 
     def left_out(values: Floats, in_model: bool) -> bool:
-        means = (peer_mean(peers.structure.unweighted(), values) for peers in networks.values())
-        is_shared = in_model and all(_equal_where_known(values, mean) for mean in means)
+        is_shared = in_model and all(shared_by_peers(values, peers, slice(None)) for peers in networks.values())
         return is_shared or any(absorbed(values, codes) for codes in model.effects.values())
 
     slopes = [own for own in model.slopes if all(left_out(values, own.partners_in_model) for values in own.partners)]

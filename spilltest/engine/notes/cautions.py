@@ -12,8 +12,8 @@ from spilltest.engine.model.peer_clusters import SPATIAL_BLOCKS
 from spilltest.engine.model.setting import Setting
 from spilltest.engine.series.columns import shared_supports
 from spilltest.errors import counted
+from spilltest.frame.labels import is_nested, renumber
 from spilltest.peers.links import sum_across_clusters
-from spilltest.table.labels import is_nested, renumber
 
 FEW_CLUSTERS = 20
 DOMINANT_SHARE = 0.25
@@ -38,6 +38,8 @@ def link_notes(setting: Setting) -> list[str]:
 
 
 def cluster_notes(setting: Setting) -> list[str]:
+    if setting.options.traits.by_design:
+        return []
     notes, sample = [], setting.sample
     if (clusters := sample.cluster_count) < FEW_CLUSTERS:
         notes.append(

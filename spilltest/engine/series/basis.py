@@ -3,40 +3,55 @@
 They span what the paper's Hermite polynomials span, and stay accurate at degrees where those do not.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spilltest.engine.model.distinct import Support
 from spilltest.errors import OptionError
-from spilltest.support.arrays import Floats
-from spilltest.table.columns import require_finite
+from spilltest.frame.columns import require_finite
+from spilltest.support.arrays import Bools, Floats
+
+
+def _normalise(vectors: Floats, alive: Bools) -> None:
+    lengths = np.sqrt(vectors @ vectors.transpose(0, 2, 1))
+    vectors *= alive / np.maximum(lengths, 1e-300)
+
+
+def polynomial_stack(supports: Sequence[Support], degree: int) -> Floats:
+    """For each support, degrees 1 to `degree` at each distinct value (Arnoldi), with positive leading coefficients.
+
+    Zeros fill the degrees that a support cannot have, and the rows after its values, as for isolates.
+    """
+    sizes = np.array([len(support.values) for support in supports])[:, None, None]
+    points, roots = np.zeros((2, len(supports), 1, sizes.max() + 1))
+    for place, support in enumerate(supports):
+        if (size := len(values := support.values)) > 1:
+            points[place, 0, :size] = (values - values[size // 2]) / (values[-1] - values[0])
+            roots[place, 0, :size] = np.sqrt(support.counts)
+    vectors = np.empty((len(supports), degree + 1, sizes.max() + 1))
+    vectors[:, :1] = roots
+    _normalise(vectors[:, :1], sizes > 1)
+    for order in range(1, degree + 1):
+        vector = np.multiply(points, vectors[:, order - 1 : order], out=vectors[:, order : order + 1])
+        # In exact arithmetic the last two would do; going over all of them removes the rounding.
+        for earlier in (vectors[:, max(order - 2, 0) : order], vectors[:, :order], vectors[:, :order]):
+            overlap = vector @ earlier.transpose(0, 2, 1)
+            largest = np.abs(overlap).max()
+            if earlier.shape[1] > 2 and largest < 1e-13:
+                break
+            vector -= overlap @ earlier
+            _normalise(vector, sizes > order)
+            if earlier.shape[1] > 2 and largest < 1e-3:
+                break
+    vectors /= np.where(roots > 0, roots, 1.0)
+    return np.ascontiguousarray(vectors[:, 1:].transpose(0, 2, 1))
 
 
 def polynomials(support: Support, degree: int) -> Floats:
-    """Degrees 1 to `degree` at each distinct value, and a last row of zeros for isolates (Arnoldi)."""
-    values = support.values
-    size, degree = len(values), min(degree, support.highest_degree)
-    table = np.zeros((size + 1, degree))
-    if degree == 0:
-        return table
-    points = (values - values[size // 2]) / np.ptp(values)
-    roots = np.sqrt(support.counts)
-    vectors = np.empty((degree + 1, size))
-    vectors[0] = roots / np.linalg.norm(roots)
-    for order in range(1, degree + 1):
-        vector = np.multiply(points, vectors[order - 1], out=vectors[order])
-        # In exact arithmetic the last two would do; going over all of them removes the rounding.
-        for earlier in (vectors[max(order - 2, 0) : order], vectors[:order], vectors[:order]):
-            vector /= np.linalg.norm(vector)
-            overlap = earlier @ vector
-            if len(earlier) > 2 and np.abs(overlap).max() < 1e-13:
-                break
-            vector -= overlap @ earlier
-            if len(earlier) > 2 and np.abs(overlap).max() < 1e-3:
-                break
-        vector /= np.linalg.norm(vector)
-    np.divide(vectors[1:].T, roots[:, None], out=table[:size])
-    return table
+    """Up to `degree`, or as far as the support allows."""
+    return polynomial_stack([support], min(degree, support.highest_degree))[0]
 
 
 def polynomial_basis(exposure: ArrayLike, degree: int) -> Floats:

@@ -109,7 +109,7 @@ def test_formats_and_files(command, table, tmp_path):
         ("--edges links.csv", "needs --id"),
         ("--edges absent.csv --id id", "no file absent.csv"),
         ("--group group --degree high", "whole number"),
-        ("--group group --formula 'y ~ x +* z'", "Cannot evaluate"),
+        ("--group group --formula 'y ~ x +* z' --output table.tex", "Cannot evaluate"),
         ("--group group --output data.dta", "would overwrite"),
         ("--group group --output result.json --plot shape.doc", "file ending"),
         ("--group group --output result.json --plot data.dta/shape.png", "Cannot write"),

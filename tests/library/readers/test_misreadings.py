@@ -186,6 +186,6 @@ def test_damaged_or_crowded_archives_are_named(tmp_path):
 
 
 def test_long_and_short_stata_strings_in_one_file(tmp_path):
-    table = pd.DataFrame({"short": ["Zürich", "北京"], "long": ["José", "Köln"]})
-    table.to_stata(tmp_path / "both.dta", write_index=False, version=118, convert_strl=["long"])
+    table = pd.DataFrame({"town": ["Zürich", "北京"], "remark": ["José", "Köln"]})
+    table.to_stata(tmp_path / "both.dta", write_index=False, version=118, convert_strl=["remark"])
     assert st.read_table(tmp_path / "both.dta").to_dict() == table.to_dict()

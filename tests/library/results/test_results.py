@@ -104,7 +104,7 @@ def test_the_plots_band_is_that_of_a_clustered_regression(table):
     profile = result.profiles[0]
     band = [profile.mean[1] - profile.margin[1], profile.mean[1] + profile.margin[1]]
     assert band == pytest.approx(fit.conf_int().iloc[0].tolist())
-    assert [axes.get_xlabel() for axes in result.plot().axes] == ["flag", "peers' predicted outcome"]
+    assert [axes.get_xlabel() for axes in result.plot().axes] == ["flag", "Peers' predicted y"]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

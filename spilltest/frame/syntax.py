@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from spilltest.table.expressions import STRING
+from spilltest.frame.expressions import STRING
 
 CLOSING = {"(": ")", "[": "]", "{": "}"}
 OPERATOR = re.compile(r"\*\*|%in%|[-+*/:^]")

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import FormulaError, SpilltestError
+from spilltest.frame.algebra import Term, tidy
+from spilltest.frame.columns import column, require_finite
+from spilltest.frame.evaluation import FUNCTIONS, Evaluator, parse
+from spilltest.frame.labels import numbers_or_categories
 from spilltest.support.arrays import Bools, Floats
 from spilltest.support.memory import require_memory
-from spilltest.table.algebra import Term, tidy
-from spilltest.table.columns import column, require_finite
-from spilltest.table.evaluation import FUNCTIONS, Evaluator, parse
-from spilltest.table.labels import numbers_or_categories
 
 Columns = dict[str, Floats]
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from spilltest.errors import FormulaError, SpilltestError, first_line
-from spilltest.table.columns import find_name, require_name, unknown_column
+from spilltest.frame.columns import find_name, require_name, unknown_column
 
 STRING = "|".join(rf"{quote}(?:[^{quote}\\]|\\.)*{quote}" for quote in "\"'")
 TOKEN = re.compile(

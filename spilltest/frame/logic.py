@@ -11,9 +11,9 @@ import pandas as pd
 from pandas.api import types
 
 from spilltest.errors import FormulaError
-from spilltest.table.columns import parse_numbers
-from spilltest.table.labels import spelled_codes, spelling
-from spilltest.table.tables import LARGEST_EXACT
+from spilltest.frame.columns import parse_numbers
+from spilltest.frame.labels import spelled_codes, spelling
+from spilltest.frame.tables import LARGEST_EXACT
 
 ORDERS: dict[str, Callable[[Any, Any], Any]] = {
     "Lt": operator.lt,

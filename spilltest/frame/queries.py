@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import OptionError
+from spilltest.frame.columns import parse_numbers
+from spilltest.frame.evaluation import Evaluator
+from spilltest.frame.expressions import Expression
 from spilltest.support.arrays import Bools
-from spilltest.table.columns import parse_numbers
-from spilltest.table.evaluation import Evaluator
-from spilltest.table.expressions import Expression
 
 Selection: TypeAlias = str | pd.Series | np.ndarray | list[bool] | None
 

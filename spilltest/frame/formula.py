@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from spilltest.errors import FormulaError, counted, listing, warn
+from spilltest.frame.algebra import Side, Term
+from spilltest.frame.columns import numbers, require_finite, unknown_column
+from spilltest.frame.evaluation import Evaluator, OfPeers, parse
+from spilltest.frame.expressions import ALIAS, Expression
+from spilltest.frame.labels import encode
+from spilltest.frame.syntax import split
+from spilltest.frame.terms import Columns, Terms
 from spilltest.support.arrays import Floats, Ints
-from spilltest.table.algebra import Side, Term
-from spilltest.table.columns import numbers, require_finite, unknown_column
-from spilltest.table.evaluation import Evaluator, OfPeers, parse
-from spilltest.table.expressions import ALIAS, Expression
-from spilltest.table.labels import encode
-from spilltest.table.syntax import split
-from spilltest.table.terms import Columns, Terms
 
 SHAPE = "Write it as 'y ~ x1 + x2', 'y ~ x | effects' or 'y ~ x | effects | endogenous ~ instruments'."
 PEERS_CALL = re.compile(r"(?<![\w.])peers\(")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 
 from spilltest.errors import FormulaError
-from spilltest.table.evaluation import parse
-from spilltest.table.expressions import Expression
-from spilltest.table.syntax import Node, parse_side
+from spilltest.frame.evaluation import parse
+from spilltest.frame.expressions import Expression
+from spilltest.frame.syntax import Node, parse_side
 
 Term = tuple[str, ...]  # factors, which may repeat; none for the constant
 MOST_TERMS = 10_000

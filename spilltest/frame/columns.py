@@ -7,9 +7,9 @@ import pandas as pd
 from pandas.api import types
 
 from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion, warn
+from spilltest.frame.dates import days, days_of_labels
+from spilltest.frame.tables import TYPED_HEADER
 from spilltest.support.arrays import Floats
-from spilltest.table.dates import days, days_of_labels
-from spilltest.table.tables import TYPED_HEADER
 
 BLANKS = ("", ".")  # Stata writes a missing value as a dot, in text too.
 Names = str | Iterable[str] | None

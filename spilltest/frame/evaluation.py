@@ -18,11 +18,11 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import FormulaError, SpilltestError
+from spilltest.frame import logic
+from spilltest.frame.columns import as_numbers, column, parse_numbers
+from spilltest.frame.expressions import ALIAS, STRING, Expression
+from spilltest.frame.labels import as_categories
 from spilltest.support.arrays import Bools, Floats
-from spilltest.table import logic
-from spilltest.table.columns import as_numbers, column, parse_numbers
-from spilltest.table.expressions import ALIAS, STRING, Expression
-from spilltest.table.labels import as_categories
 
 # Takes own values, their name, the columns behind them and a network's name. Gives the peers' values.
 OfPeers = Callable[[Floats, str, frozenset[str], str | None], Floats]

@@ -9,9 +9,9 @@ import pandas as pd
 from pandas.api import types
 
 from spilltest.errors import ColumnError, PeersError, counted, listing, warn
+from spilltest.frame.columns import BLANKS, column, parse_numbers
+from spilltest.frame.tables import LARGEST_EXACT
 from spilltest.support.arrays import Floats, Ints
-from spilltest.table.columns import BLANKS, column, parse_numbers
-from spilltest.table.tables import LARGEST_EXACT
 
 MISSING = -1
 UNKNOWN = -2
@@ -56,7 +56,8 @@ def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
 
 def renumber(codes: Ints) -> Ints:
     """Codes 0, 1, … in order of appearance; negative ones become MISSING."""
-    known = codes >= 0
+    if (known := codes >= 0).all():
+        return pd.factorize(codes)[0]
     compact = np.full(len(codes), MISSING, dtype=np.int64)
     compact[known] = pd.factorize(codes[known])[0]
     return compact
@@ -74,8 +75,14 @@ def is_nested(inner: Ints, outer: Ints) -> bool:
     return bool(np.array_equal(seen[inner], outer))
 
 
+def same_partition(first: Ints, second: Ints) -> bool:
+    return is_nested(first + 1, second) and is_nested(second + 1, first)
+
+
 def fill_with_singletons(codes: Ints) -> Ints:
     """Give each row without a code one of its own."""
+    if codes.min() >= 0:
+        return codes
     return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
 
 
@@ -87,6 +94,23 @@ def encode(table: pd.DataFrame, names: Sequence[str]) -> Ints:
         codes = pd.factorize(values)[0] if types.is_numeric_dtype(values) else spelled_codes(values)[0]
         combined = codes if combined is None else cross(combined, codes)
     assert combined is not None
+    return combined
+
+
+def ranked(table: pd.DataFrame, names: Sequence[str]) -> Ints:
+    """As `encode`, but in an order that depends on the labels alone. With no names, all rows share a code."""
+    combined = np.zeros(len(table), dtype=np.int64)
+    for values in (column(table, name) for name in names):
+        if types.is_numeric_dtype(values):
+            codes = pd.factorize(values, sort=True)[0]
+        else:
+            codes, spellings = spelled_codes(values)
+            numerals = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(np.float64)
+            order = np.lexsort((np.array(spellings, dtype=str), numerals))
+            codes = np.append(np.argsort(order), MISSING)[codes]
+        known = (combined >= 0) & (codes >= 0)
+        combined[known] = np.unique(combined[known] * (codes.max() + 1) + codes[known], return_inverse=True)[1]
+        combined[~known] = MISSING
     return combined
 
 

@@ -1,0 +1,104 @@
+"""Adding columns to the null model: their coefficients, and the cluster jackknife (CR3) without refitting.
+
+Leaving out cluster g moves the coefficients by U_g′(I − R_g U_g′)⁻¹ e_g, where U is an orthonormal basis of the
+instruments and R holds the regressors in matching coordinates. With all the controls in U that is exact for least
+squares. On a large table U holds only the added columns, with the controls partialled out once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spilltest.engine.model.null_fit import NullFit, beyond
+from spilltest.engine.model.sample import Sample
+from spilltest.support.arrays import Floats, Ints, blocks, runs
+from spilltest.support.linalg import BLOCK_NUMBERS, root_of, span
+
+MOST_EXACT_WORK = 1e8  # rows × parameters²
+TOLERANCE = 1e-7
+RIDGE = 1e-10  # A cluster's own effects make I − RU′ singular, in directions that its residuals lack.
+
+
+@dataclass(frozen=True, eq=False)
+class Added:
+    """In the units of the columns and of the outcome."""
+
+    coefficients: Floats
+    covariances: list[Floats]  # for each of the clustering's partitions
+    classical: Floats  # the covariance if errors were independent and alike
+    residuals: Floats  # weighted
+    lost: Floats  # the combinations of the columns, at unit length, that the controls explain
+    lengths: Floats
+
+    def identifies(self, contrasts: Floats) -> bool:
+        scaled = contrasts / self.lengths
+        return bool(np.abs(scaled @ self.lost).max(initial=0) <= 1e-5 * np.abs(scaled).max())
+
+
+def _shifts(u: Floats, r: Floats, residuals: Floats, clusters: Ints, wanted: int) -> Floats:
+    """The sum of squares of the first `wanted` coordinates' moves, when each cluster is left out."""
+    sizes, total = np.bincount(clusters), np.zeros((wanted, wanted))
+    order = np.argsort(sizes[clusters] * len(sizes) + clusters, kind="stable")
+    for size, run in runs(sizes[clusters[order]]):
+        members = order[run].reshape(-1, size)
+        for piece in blocks(len(members), BLOCK_NUMBERS // (size * u.shape[1])):
+            rows = members[piece]
+            own_u, own_e = u[rows], residuals[rows, None]
+            own_r, turned = own_u if r is u else r[rows], own_u.transpose(0, 2, 1)
+            if size <= u.shape[1]:
+                moves = turned[:, :wanted] @ np.linalg.solve((1 + RIDGE) * np.eye(size) - own_r @ turned, own_e)
+            else:
+                moves = np.linalg.solve((1 + RIDGE) * np.eye(u.shape[1]) - turned @ own_r, turned @ own_e)[:, :wanted]
+            total += moves[:, :, 0].T @ moves[:, :, 0]
+    return total * (len(sizes) - 1) / len(sizes)
+
+
+def _controls(fit: NullFit, added: int) -> Floats | None:
+    """An orthonormal basis of the exogenous regressors and the effects, if that is affordable."""
+    design = fit.effects.design
+    if design.shape[0] * (design.shape[1] + fit.fitted.shape[1] + added) ** 2 > MOST_EXACT_WORK:
+        return None
+    dummies = design.toarray()
+    return np.hstack([fit.exogenous, dummies if design.nnz == len(dummies) else span(dummies)])
+
+
+def _times(matrix: Floats, factor: Floats) -> Floats:
+    """`matrix @ factor` in the place of `matrix`, which is at least as wide."""
+    for piece in blocks(len(matrix), BLOCK_NUMBERS // matrix.shape[1]):
+        matrix[piece, : factor.shape[1]] = matrix[piece] @ factor
+    return matrix[:, : factor.shape[1]]
+
+
+def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> Added:
+    """The columns are unweighted, and are overwritten. Under 2SLS they are instruments too."""
+    width = columns.shape[1]
+    columns *= sample.root_weights[:, None]
+    lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    columns /= lengths
+    fitted = regressors = beyond(fit, columns)
+    if fit.endogenous.size:
+        endogenous, outside = (beyond(fit, own.copy()) for own in (fit.endogenous, fit.instruments))
+        instruments = span(np.hstack([columns, outside]))
+        fitted = np.hstack([columns, instruments @ (instruments.T @ endogenous)])
+        regressors = np.hstack([columns, endogenous])
+    _, singular, right = np.linalg.svd(root_of(fitted))
+    rank = int((singular > TOLERANCE).sum())
+    directions = right[:rank].T / singular[:rank]
+    u = _times(fitted, directions)
+    r = u if regressors is fitted else _times(regressors, directions)
+    coordinates = u.T @ fit.residuals
+    residuals = fit.residuals - r @ coordinates
+    if (controls := _controls(fit, rank)) is not None:
+        u, r = (whole := np.hstack([u, controls])), whole if r is u else np.hstack([r, controls])
+    in_units = directions[:width] * fit.residual_scale / lengths[:, None]
+    shifts = [
+        _shifts(u, r, residuals, codes, rank) if rank else np.zeros((0, 0)) for codes in sample.clustering.partitions
+    ]
+    return Added(
+        coefficients=in_units @ coordinates,
+        covariances=[in_units @ own @ in_units.T for own in shifts],
+        classical=in_units @ in_units.T * (residuals @ residuals) / max(sample.n - fit.parameters - rank, 1),
+        residuals=residuals * fit.residual_scale,
+        lost=right[rank:, :width].T,
+        lengths=lengths,
+    )
