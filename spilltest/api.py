@@ -2,6 +2,7 @@
 
 from spilltest.absorption import Absorbed, absorb
 from spilltest.balance import balance_test
+from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.series.basis import polynomial_basis
 from spilltest.engine.series.degrees import degree_rule
@@ -18,6 +19,7 @@ from spilltest.errors import (
 )
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
+from spilltest.prepared import Prepared, prepare
 from spilltest.procedure import s_test
 from spilltest.readers.read import read_table
 from spilltest.results.balance import AttributeBalance, Balance
@@ -43,6 +45,7 @@ __all__ = [
     "OptionError",
     "Peers",
     "PeersError",
+    "Prepared",
     "Profile",
     "Result",
     "Rung",
@@ -51,6 +54,7 @@ __all__ = [
     "SpilltestWarning",
     "Table",
     "TooLargeError",
+    "Verdicts",
     "absorb",
     "atomic_path",
     "balance_test",
@@ -59,6 +63,7 @@ __all__ = [
     "load_result",
     "load_results",
     "polynomial_basis",
+    "prepare",
     "read_table",
     "s_test",
     "table",

@@ -23,12 +23,14 @@ from spilltest.support.arrays import Floats, Ints
 from spilltest.support.progress import showing_progress, tracked
 
 
-def _slope(own: Floats, theirs: Floats, strata: Ints) -> tuple[float, int]:
-    """Of own value on peers' mean, with strata effects; and the rows that have both."""
+def _slope(own: Floats, theirs: Floats, units: Ints, strata: Ints) -> tuple[float, int]:
+    """Of own value on peers' mean, with strata effects; and the units that have both. Each counts once."""
     known = ~np.isnan(own + theirs)
-    own, theirs, strata = own[known], theirs[known], strata[known]
-    if len(own) == 0:
+    if not known.any():
         return np.nan, 0
+    seen = np.flatnonzero(rows := np.bincount(units[known]))
+    own, theirs = (np.bincount(units[known], values[known])[seen] / rows[seen] for values in (own, theirs))
+    strata = strata[seen]
     within = theirs - (np.bincount(strata, theirs) / np.maximum(np.bincount(strata), 1))[strata]
     varies = within @ within > 1e-24 * (theirs @ theirs)
     return float(within @ (own - own.mean()) / (within @ within)) if varies else np.nan, len(own)
@@ -87,14 +89,14 @@ def balance_test(
     if not len(rows := np.flatnonzero(selected_rows(table, sample, "sample"))):
         raise DataError("No rows are left: sample= selects none.")
     lottery = Lottery.of(shuffle, table, [*(key for network in networks.values() for key in network.keys), *names])
-    redraws, strata = Redraws(lottery, table, networks, options), lottery.strata[lottery.units][rows] + 1
+    redraws, units, strata = Redraws(lottery, table, networks, options), lottery.units[rows], lottery.strata + 1
     tested = [(name, network) for network in networks for name in own]
 
     def slopes(draw: int) -> list[tuple[float, int]]:
         drawn = redraws.networks_with(labels := redraws.labels(draw))
         sources = own if redraws.of_groups else dict.fromkeys(own, numbers(redraws.table_with(labels), redraws.name))
         return [
-            _slope(own[name][rows], peer_mean(drawn[network].structure, sources[name])[rows], strata)
+            _slope(own[name][rows], peer_mean(drawn[network].structure, sources[name])[rows], units, strata)
             for name, network in tested
         ]
 

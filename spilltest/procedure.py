@@ -5,14 +5,12 @@ from collections.abc import Mapping
 import pandas as pd
 
 from spilltest.assembly import assemble
-from spilltest.engine.inference.methods import METHODS
-from spilltest.engine.inference.problem import pose
+from spilltest.engine.inference.methods import METHODS, infer
 from spilltest.engine.model.lottery import Shuffle
-from spilltest.engine.model.null_fit import fit_null
-from spilltest.engine.model.setting import Call, Setting
+from spilltest.engine.model.setting import Call
 from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.options import CHANNELS, Degree, Options
-from spilltest.engine.series.columns import LOWER_THE_DEGREE
+from spilltest.engine.series.room import LOWER_THE_DEGREE, require_room
 from spilltest.errors import TooLargeError
 from spilltest.frame.columns import Names, as_names
 from spilltest.frame.queries import Selection
@@ -72,21 +70,16 @@ def s_test(
     Raises:
         SpilltestError: For any bad input, naming the cause.
     """
-    wanted = tuple(as_names(channels, "channels"))
-    options = Options(method, wanted, degree, isolates, alpha, draws, seed, bootstrap, guards, shuffle is not None)
     call = Call(formula, data, peers, attributes, exposures, instruments, cluster, weights, sample, shuffle)
+    options = Options(
+        method, tuple(as_names(channels, "channels")), degree, isolates, alpha, draws, seed, bootstrap, guards
+    )
     try:
         with showing_progress(progress):
-            return run(understand_call(call, options))
+            setting = understand_call(call, options)
+            require_room(setting)
+            fit, problem, verdicts = infer(setting)
+            estimates = METHODS[setting.options.inference].estimate(problem)
+            return assemble(problem, fit, verdicts, estimates)
     except MemoryError as error:
         raise TooLargeError(f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}") from error
-
-
-def run(setting: Setting) -> Result:
-    method = METHODS[setting.options.inference]
-    fit = fit_null(setting.model, setting.sample)
-    problem = pose(setting, fit)
-    problem = problem.guarded_by(method.guards(problem))
-    verdicts = method.test(problem)
-    estimates = method.estimate(problem)
-    return assemble(problem, fit, verdicts, estimates)

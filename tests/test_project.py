@@ -18,7 +18,7 @@ from workflow.runner.stand_in import write_stand_in
 LAYERS = [
     *("errors", "support", "frame", "peers", "readers", "results"),
     *("engine.options", "engine.model", "engine.series", "engine.inference", "engine.notes"),
-    *("absorption", "assembly", "balance", "inspection", "procedure", "api", "cli"),
+    *("absorption", "assembly", "balance", "inspection", "prepared", "procedure", "api", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -15,7 +15,7 @@ from spilltest.balance import balance_test
 from spilltest.cli.networks import READING, build_networks, check_peer_options, given
 from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.model.setting import Call
-from spilltest.engine.options import CHANNELS, Options
+from spilltest.engine.options import Options
 from spilltest.errors import OptionError
 from spilltest.inspection import describe, describe_columns
 from spilltest.procedure import s_test
@@ -26,7 +26,7 @@ from spilltest.support.files import atomic_path
 
 FORMAT_BY_ENDING = {".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
 TESTED = ("attributes", "exposures", "instruments", "weights", "sample")
-SETTINGS = ("method", "degree", "isolates", "alpha", "draws", "seed", "bootstrap", "guards")
+SETTINGS = ("method", "degree", "isolates", "alpha", "draws", "seed", "bootstrap", "guards", "channels")
 
 
 def _check_destinations(arguments: Namespace) -> None:
@@ -60,8 +60,7 @@ def _tested(arguments: Namespace) -> dict[str, Any]:
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
-    channels = tuple(dict.fromkeys(arguments.channels or CHANNELS))
-    return {name: getattr(arguments, name) for name in SETTINGS} | {"channels": channels}
+    return given(arguments, *SETTINGS)
 
 
 def _print(text: str) -> None:
@@ -101,7 +100,7 @@ def run(arguments: Namespace) -> None:
 
 def check(arguments: Namespace) -> None:
     """It writes no file, so that the options of a run can be left as they are."""
-    data, options = _read(arguments), Options(**_settings(arguments), shuffles=arguments.shuffle is not None)
+    data, options = _read(arguments), Options(**_settings(arguments))
     _print(describe_columns(data) + "\n")
     peers = build_networks(arguments, data)
     for formula in arguments.formula:

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from spilltest.errors import OptionError, require_choice
+from spilltest.frame.columns import as_names
 
 CHANNELS = ("c", "y", "cy")
 Degree = int | Mapping[str, int] | None
@@ -18,14 +19,14 @@ class Traits:
 
     uses_peers_outcomes: bool = False  # Wy itself, rather than its predicted part
     resamples: bool = True  # and so can search a ladder of degrees
-    two_way: bool = False
+    pools: bool = False  # whether it has the pooled variance, and with it guards and two-way clusters
     by_design: bool = False  # whether the level follows from the lot, and not from the model and the clusters
     tests_shared_attributes: bool = True  # whether an attribute that is constant among peers stays in the test
 
 
 TRAITS = {
-    "robust": Traits(two_way=True, tests_shared_attributes=False),
-    "shuffle": Traits(two_way=True, by_design=True),
+    "robust": Traits(pools=True, tests_shared_attributes=False),
+    "shuffle": Traits(pools=True, by_design=True),
     "calibrated": Traits(),
     "paper": Traits(uses_peers_outcomes=True, resamples=False),
 }
@@ -50,6 +51,7 @@ class Options:
     shuffles: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(as_names(self.channels, "channels")))
         require_choice("method", self.method, ("robust", "calibrated", "paper"))
         if self.shuffles and self.method != "robust":
             raise OptionError(f"shuffle= goes with the robust method, and not with method={self.method!r}.")

@@ -41,6 +41,7 @@ class Model:
     instruments: Columns
     effects: dict[str, Ints]
     variables: tuple[str, ...]  # all the table's columns behind the formula;
+    plain_variables: frozenset[str]  # those that appear once, as the outcome or a regressor;
     regressor_variables: frozenset[str]  # those behind the exogenous and endogenous regressors;
     instrumented_variables: frozenset[str]  # and those behind the first stage alone
     peer_terms: frozenset[str]  # the columns that are built with peers()
@@ -162,6 +163,15 @@ def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None
         instruments=instruments,
         effects=effects,
         variables=tuple(expression.columns.values()),
+        plain_variables=frozenset(
+            name
+            for alias, name in expression.columns.items()
+            if expression.text.count(alias) == 1
+            and (
+                left == alias
+                or (name in exogenous and not any(alias in term and len(term) > 1 for term in sides[0].terms))
+            )
+        ),
         regressor_variables=frozenset(behind(right, *first_stage[:1])),
         instrumented_variables=frozenset(behind(*own_stage)) - set(behind(right)),
         peer_terms=frozenset(

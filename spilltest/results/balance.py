@@ -19,7 +19,7 @@ from spilltest.results.wording import at_level, pvalue_text
 class AttributeBalance:
     """The slope of own value on peers' mean, as observed and over the redraws."""
 
-    n: int
+    n: int  # units
     slope: float | None = None
     mean: float | None = None
     sd: float | None = None

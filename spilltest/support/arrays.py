@@ -19,15 +19,22 @@ def blocks(length: int, size: int) -> Iterator[slice]:
 
 
 def membership(codes: Ints, values: Floats, levels: int) -> sparse.csr_array:
-    """The rows × levels matrix that holds each row's value in the column of its code."""
-    index = np.int32 if max(len(codes), levels) < 2**31 else np.int64
-    starts = np.arange(len(codes) + 1, dtype=index)
-    return sparse.csr_array((values, codes.astype(index), starts), shape=(len(codes), levels))
+    """The rows × levels matrix that holds each row's values in the columns of its codes: one a row, or several."""
+    index = np.int32 if max(codes.size, levels) < 2**31 else np.int64
+    starts = np.arange(0, codes.size + 1, codes.size // max(len(codes), 1) or 1, dtype=index)
+    return sparse.csr_array((values.ravel(), codes.astype(index).ravel(), starts), shape=(len(codes), levels))
 
 
 def sparse_rows(matrix: sparse.csr_array, piece: slice | Ints) -> sparse.csr_array:
-    """`matrix[piece]`, without the copy when that is all of it."""
-    return matrix if isinstance(piece, slice) and piece.stop - piece.start == matrix.shape[0] else matrix[piece]
+    """`matrix[piece]`, without copying the entries of a slice."""
+    if not isinstance(piece, slice):
+        return matrix[piece]
+    if piece.stop - piece.start == matrix.shape[0]:
+        return matrix
+    starts = matrix.indptr[piece.start : piece.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    parts = (matrix.data[entries], matrix.indices[entries], starts - starts[0])
+    return sparse.csr_array(parts, shape=(len(starts) - 1, matrix.shape[1]))
 
 
 def tied_ranks(values: Floats, tolerance: float) -> Ints:

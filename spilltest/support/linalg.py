@@ -1,23 +1,34 @@
 """Ranks and spans, resolved down to the tolerance of the method."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import lapack
 
 from spilltest.support.arrays import Floats, blocks
 from spilltest.support.threads import over_blocks
 
 RANK_TOLERANCE = 1e-10
 BLOCK_NUMBERS = 2**19
+CACHED_NUMBERS = 2**16
 # Below this many multiplications one Householder QR is quick enough.
 SMALL_WORK = 2e7
 # Rounding in a Gram matrix is harmless to eigenvalues above this.
 TRUSTED_EIGENVALUE = 1e-6
 
 
+def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    if 0 < matrix.size < 1000:  # As in _triangle
+        left, singular, right, failed = lapack.dgesvd(matrix, full_matrices=0)
+        if not failed:
+            return left, singular, right
+    return np.linalg.svd(matrix, full_matrices=False)
+
+
 def whitener(matrix: Floats, tolerance: float = RANK_TOLERANCE) -> Floats:
     """The map t for which `matrix @ t` is an orthonormal basis of the span, without its null directions."""
-    _, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    _, singular, right = _svd(matrix)
     kept = singular > tolerance
     return right[kept].T / singular[kept]
 
@@ -39,17 +50,28 @@ def nested_whitener(matrix: Floats, widths: Sequence[int]) -> tuple[Floats, list
 
 def span(matrix: Floats) -> Floats:
     """An orthonormal basis of the span, without its null directions."""
-    left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
+    left, singular, _ = _svd(matrix)
     return left[:, singular > RANK_TOLERANCE]
 
 
+@lru_cache(maxsize=32)
+def _upper(rows: int, columns: int) -> Floats:
+    return np.triu(np.ones((rows, columns)))
+
+
 def _triangle(matrix: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
+    """R of a QR factorisation. On a small matrix NumPy's wrapper takes longer than LAPACK."""
+    if matrix.size == 0:
+        return np.zeros((min(matrix.shape), matrix.shape[1]))
+    packed = lapack.dgeqrf(matrix, lwork=32 * matrix.shape[1])[0][: matrix.shape[1]]
+    return packed * _upper(*packed.shape)
 
 
 def independent_columns(matrix: Floats) -> list[int]:
     """The columns that add something to those on their left."""
     root = _triangle(matrix)
+    if len(root) == matrix.shape[1] and np.abs(root.diagonal()).min(initial=1) > RANK_TOLERANCE:
+        return list(range(len(root)))
     found = np.empty((len(root), 0))
     kept = []
     for place, remainder in enumerate(root.T):

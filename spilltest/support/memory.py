@@ -37,10 +37,14 @@ def free_bytes() -> int:
     return min(room)
 
 
+def fits(numbers: float) -> bool:
+    return 8 * numbers <= ALWAYS_FITS or 8 * numbers <= free_bytes()
+
+
 def require_memory(numbers: float, what: str, remedy: str) -> None:
     """Raise unless there is room for so many 8-byte numbers."""
-    needed = 8 * numbers
-    if needed > ALWAYS_FITS and needed > (free := free_bytes()):
+    if not fits(numbers):
+        needed, free = 8 * numbers, free_bytes()
         raise TooLargeError(
             f"{what} would take about {needed / GIB:,.1f} GiB of memory, and {free / GIB:,.1f} GiB is free. " + remedy
         )

@@ -39,15 +39,14 @@ def simulate(errors: str, nominal_n: int, design: str, settings: Settings) -> di
     n = len(matrix)
     clusters = contiguous_clusters(n, settings["units_per_cluster"])
     factor, degree = error_factor(clusters), st.degree_rule("cy", n, attributes=1)
-    peers = st.Peers.from_matrix(pd.DataFrame(index=range(n)), matrix, aggregate="sum")
-    names, pvalues = pd.Index(["y", "x1", "x2", "block"], dtype=object), []
+    table = pd.DataFrame({"y": 0.0, "x1": 0.0, "x2": 0.0, "block": clusters})
+    peers = st.Peers.from_matrix(table, matrix, aggregate="sum")
+    options = {"attributes": "x1", "cluster": "block", "method": "paper", "channels": "cy", "degree": degree}
+    prepared, pvalues = st.prepare("y ~ x1 + x2", table, peers, **options), []
     for _ in range(settings["replications"]):
         x1, x2 = rng.uniform(-2, 2, n), rng.uniform(-2.5, 2.5, n)
         y = 0.5 - 2 * x1 + x2 + factor @ shocks(errors, n, rng)
-        data = pd.DataFrame(np.column_stack([y, x1, x2, clusters]), columns=names)
-        channel = st.s_test(
-            "y ~ x1 + x2", data, peers, attributes="x1", cluster="block", method="paper", channels="cy", degree=degree
-        ).channels["cy"]
+        channel = prepared.test({"y": y, "x1": x1, "x2": x2}).channels["cy"]
         if channel.reason:
             raise st.DataError(f"The {design} design at n = {n} has no verdict: {channel.reason}.")
         pvalues.append((channel.pvalue_chi2, channel.pvalue))

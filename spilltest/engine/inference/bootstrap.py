@@ -11,7 +11,8 @@ from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.signs import Signs
 from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.model.sample import Sample
-from spilltest.engine.series.columns import LOWER_THE_DEGREE, Partialled
+from spilltest.engine.series.partialled import Partialled
+from spilltest.engine.series.room import LOWER_THE_DEGREE
 from spilltest.support.arrays import Floats, Ints, blocks, membership, runs
 from spilltest.support.linalg import BLOCK_NUMBERS
 from spilltest.support.memory import require_memory
@@ -99,7 +100,8 @@ class RefittedScores:
         for large in blocks(self._count, WORKING_NUMBERS // 8 * self._count // (count * len(self._vectors))):
             items = slice(self._starts[large.start], self._starts[large.stop])
             weights = self._sparse[items] @ theta
-            weights -= self._dense[items] @ coefficients
+            if len(coefficients):
+                weights -= self._dense[items] @ coefficients
             vectors, sizes, low = self._vectors[items], self._sizes[large], 0
             for piece in blocks(len(sizes), numbers // (count * width)):
                 scores = np.empty((piece.stop - piece.start, count, width))

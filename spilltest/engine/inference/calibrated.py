@@ -10,8 +10,9 @@ from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.signs import Signs, data_order, reason_if_too_few_patterns
 from spilltest.engine.inference.statistic import Scores, directions_of, reason_if_saturated
 from spilltest.engine.inference.verdicts import Verdicts
-from spilltest.engine.series.columns import Columns, Partialled
+from spilltest.engine.series.columns import Columns
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
+from spilltest.engine.series.partialled import Partialled
 from spilltest.support.arrays import Floats, blocks
 from spilltest.support.linalg import whitener
 from spilltest.support.threads import over_blocks

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from spilltest.engine.inference.calibrated import calibrated_test
 from spilltest.engine.inference.estimates import Estimates, estimate_effects
 from spilltest.engine.inference.paper import paper_test
-from spilltest.engine.inference.problem import Problem
+from spilltest.engine.inference.problem import Problem, pose
 from spilltest.engine.inference.robust import robust_test
 from spilltest.engine.inference.shuffle import shuffle_test
 from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.guards import Guard, all_guards, own_value_guards
+from spilltest.engine.model.null_fit import NullFit, fit_null
+from spilltest.engine.model.setting import Setting
 
 
 def _no_guards(problem: Problem) -> list[Guard]:
@@ -43,3 +45,12 @@ METHODS = {
     "calibrated": Method(calibrated_test),
     "paper": Method(paper_test),
 }
+
+
+def infer(setting: Setting) -> tuple[NullFit, Problem, Verdicts]:
+    """The user's own regression, the problem with its guards, and the verdicts."""
+    method = METHODS[setting.options.inference]
+    fit = fit_null(setting.model, setting.sample)
+    problem = pose(setting, fit)
+    problem = problem.guarded_by(method.guards(problem))
+    return fit, problem, method.test(problem)

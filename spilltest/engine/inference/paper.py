@@ -8,8 +8,9 @@ from scipy import special
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.statistic import Scores, directions_of_projection, reason_if_saturated, standardised
 from spilltest.engine.inference.verdicts import Verdicts, by_network
-from spilltest.engine.series.columns import Columns, Partialled
+from spilltest.engine.series.columns import Columns
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
+from spilltest.engine.series.partialled import Partialled
 from spilltest.results.parts import Channel, FrozenMap, Network, Rung
 
 

@@ -14,15 +14,16 @@ from spilltest.engine.inference.signs import Signs, data_order, reason_if_too_fe
 from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.clusters import largest_variance
 from spilltest.engine.model.distinct import Support
-from spilltest.engine.series.columns import Columns, Partialled, shared_supports
+from spilltest.engine.model.sample import Sample
+from spilltest.engine.series.columns import Columns, shared_supports
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
+from spilltest.engine.series.partialled import Partialled
 from spilltest.support.arrays import Floats, blocks
-from spilltest.support.linalg import nested_whitener
+from spilltest.support.linalg import CACHED_NUMBERS, nested_whitener
 from spilltest.support.progress import tracked
 from spilltest.support.threads import over_blocks
 
-BATCH_NUMBERS = 2**22
-CACHED_NUMBERS = 2**16
+BATCH_NUMBERS = 2**24
 
 
 def _draw_signs(problem: Problem, supports: list[Support]) -> Signs:
@@ -37,11 +38,15 @@ def _draw_signs(problem: Problem, supports: list[Support]) -> Signs:
     return Signs(data_order(np.sqrt(np.bincount(sample.clusters, residuals**2)), agreement, share), problem.options)
 
 
-def _batches(degrees: Mapping[Support, int], n: int) -> Iterator[dict[Support, int]]:
-    """No product of two exposures' columns is needed, so on a large table they are worked one at a time."""
+def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Support, int]]:
+    """No product of two exposures' columns is needed, so where memory is short they are worked one at a time."""
     batch: dict[Support, int] = {}
     for support, degree in degrees.items():
-        if batch and n * (sum(batch.values()) + degree) > BATCH_NUMBERS:
+        held = (
+            max(len(own.values), sample.cluster_count, sample.n // 10) * width
+            for own, width in (batch | {support: degree}).items()
+        )
+        if batch and sum(held) > BATCH_NUMBERS:
             yield batch
             batch = {}
         batch[support] = degree
@@ -67,8 +72,7 @@ def _terms(
     fit, sample = problem.fit, problem.sample
     columns = Columns(batch, sample.root_weights)
     partialled = Partialled(columns, fit.effects, fit.fitted, fit.regressors)
-    root = partialled.root()
-    nested = [nested_whitener(root[:, columns.places[support]], rungs) for support in batch]
+    nested = [nested_whitener(partialled.root(columns.places[support]), rungs) for support in batch]
     basis = linalg.block_diag(*(directions for directions, _ in nested))
     if basis.shape[1] == 0:
         return
@@ -109,7 +113,7 @@ def robust_test(problem: Problem) -> Verdicts:
     signs, bootstrap = _draw_signs(problem, list(degrees)), choose_bootstrap(problem, max(map(nominal_df, hypotheses)))
     rungs = sorted({degree for hypothesis in hypotheses for degree in hypothesis.rungs})
     found: dict[Support, dict[int, Term]] = {}
-    for batch in tracked(_batches(degrees, sample.n), "Exposures"):
+    for batch in tracked(_batches(degrees, sample), "Exposures"):
         found.update(_terms(batch, rungs, problem, signs, bootstrap))
     terms = {exposure: found[support] for exposure, support in shared.items() if support in found}
     verdicts = judge.verdicts(pooled_ladders(hypotheses, terms, reason))

@@ -1,4 +1,4 @@
-"""What either method hands back."""
+"""What every method hands back."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from spilltest.results.parts import Channel, FrozenMap, Network
 
 @dataclass(frozen=True)
 class Verdicts:
+    """The fields of a `Result` that say what the test found."""
+
     channels: FrozenMap[Channel]
     networks: FrozenMap[Network]
     reject: bool | None

@@ -1,28 +1,26 @@
 """Absorbing fixed effects without dummies.
 
-The factor with most levels is eliminated exactly. What is left of the normal equations is factorised once
-if it is small, and solved by conjugate gradients if not.
+The factor with most levels is eliminated exactly, and what is left of the normal equations goes to a solver.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy import sparse
 
-from spilltest.errors import DataError
 from spilltest.frame.labels import renumber
 from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
 from spilltest.support.linalg import BLOCK_NUMBERS
+from spilltest.support.semidefinite import MOST_FACTORISED, Semidefinite
 
-MOST_LEVELS_FACTORISED = 4000
-NULL_PIVOT = 1e-10
+DENSE_SHARE = 0.05
 
 
-def _unit_dummies(codes: Ints, root_weights: Floats) -> sparse.csr_array:
+def _unit_dummies(codes: Ints, root_weights: Floats) -> tuple[Ints, Floats]:
+    """Each row's level, and its entry in that level's column of unit length."""
     codes = renumber(codes)
-    lengths = np.sqrt(np.bincount(codes, weights=root_weights**2))
-    return membership(codes, root_weights / lengths[codes], len(lengths))
+    return codes, root_weights / np.sqrt(np.bincount(codes, weights=root_weights**2))[codes]
 
 
 class Effects:
@@ -30,66 +28,40 @@ class Effects:
 
     def __init__(self, factors: Sequence[Ints], root_weights: Floats) -> None:
         factors = factors or [np.zeros(len(root_weights), dtype=np.int64)]
-        largest, *others = sorted(
-            (_unit_dummies(codes, root_weights) for codes in factors), key=lambda dummies: -dummies.shape[1]
-        )
-        self.design = sparse.hstack([largest, *others], format="csr") if others else largest
-        self.shares: Floats = largest.data**2  # each row's share of its level of the largest factor
-        self._eliminated = largest.shape[1]
-        self._remaining = self.design.shape[1] - self._eliminated
-        self._pivots: Ints | None = None
-        # Where the system is too large to factorise, each further factor is taken to lose one level.
-        self.rank: int = self.design.shape[1] - len(others)
-        if others:
-            rest = sparse.hstack(others, format="csr")
-            self._overlap = (largest.T @ rest).tocsr()
-            self._gram = (rest.T @ rest).tocsr()
-            if self._remaining <= MOST_LEVELS_FACTORISED:
-                self._factorise()
+        dummies = sorted((_unit_dummies(codes, root_weights) for codes in factors), key=lambda own: -own[0].max())
+        starts = np.cumsum([0, *(codes.max() + 1 for codes, _ in dummies)])
+        levels = np.column_stack([codes + start for (codes, _), start in zip(dummies, starts, strict=False)])
+        self.design = membership(levels, np.column_stack([entries for _, entries in dummies]), int(starts[-1]))
+        self.shares: Floats = dummies[0][1] ** 2  # each row's share of its level of the largest factor
+        self._eliminated = self.rank = int(starts[1])
+        self._solver: Semidefinite | None = None
+        if len(dummies) > 1:
+            gram = (self.transposed @ self.design)[:, self._eliminated :]
+            overlap, rest = gram[: self._eliminated], gram[self._eliminated :]
+            is_dense = overlap.nnz > DENSE_SHARE * np.prod(overlap.shape) and rest.shape[0] <= MOST_FACTORISED
+            self._overlap = overlap.toarray() if is_dense else overlap
+            self._solver = Semidefinite(sparse.csr_array(rest - self._overlap.T @ self._overlap))
+            # Where the rank is not known, each further factor is taken to lose one level.
+            self.rank += self._solver.rank - (0 if self._solver.is_factorised else len(dummies) - 1)
 
-    def _factorise(self) -> None:
-        schur = self._gram.toarray()
-        if self._overlap.nnz > 0.05 * self._eliminated * self._remaining:
-            for piece in blocks(self._eliminated, 2048):
-                dense = self._overlap[piece].toarray()
-                schur -= dense.T @ dense
-        else:
-            schur -= (self._overlap.T @ self._overlap).toarray()
-        factor, pivots, rank, _ = linalg.lapack.dpstrf(schur, tol=NULL_PIVOT, lower=1)
-        if np.diag(schur).max() <= NULL_PIVOT:  # LAPACK does not test its first pivot.
-            rank = 0
-        self._factor, self._pivots = np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1
-        self.rank = self._eliminated + int(rank)
-
-    def _iterate(self, totals: Floats, length: float) -> Floats:
-        schur = LinearOperator(
-            self._gram.shape, lambda x: self._gram @ x - self._overlap.T @ (self._overlap @ x), dtype=float
-        )
-        solution, unfinished = cg(schur, totals, rtol=0.0, atol=1e-14 * length, maxiter=50_000)
-        if unfinished:
-            raise DataError(
-                f"The absorbed effects ({self.design.shape[1]:,} levels) are too weakly connected to solve for. "
-                "Absorb fewer factors, or keep their largest connected set."
-            )
-        return solution
+    @cached_property
+    def transposed(self) -> sparse.csr_array:
+        return self.design.T.tocsr()
 
     def solve(self, totals: Floats, length: float = 1.0) -> Floats:
         """Coefficients on `design`, given `design.T @ columns` for columns of about this length."""
-        if not self._remaining:
+        if self._solver is None:
             return totals
         first = totals[: self._eliminated]
-        reduced = totals[self._eliminated :] - self._overlap.T @ first
-        rest = np.zeros_like(reduced)
-        if self._pivots is None:
-            for place, column in enumerate(reduced.T):
-                rest[:, place] = self._iterate(column, length)
-        elif len(self._pivots):
-            rest[self._pivots] = linalg.cho_solve((self._factor, True), reduced[self._pivots])
+        rest = self._solver.solve(totals[self._eliminated :] - self._overlap.T @ first, length)
         return np.vstack([first - self._overlap @ rest, rest])
 
     def subtract_from(self, columns: Floats) -> None:
         """Leave the residuals in place of weighted columns of unit length."""
-        coefficients = self.solve(self.design.T @ columns)
+        if self.design.shape[1] == 1:
+            columns -= self.design.data[:, None] * (self.design.data @ columns)
+            return
+        coefficients = self.solve(self.transposed @ columns)
         for piece in blocks(len(columns), BLOCK_NUMBERS // max(columns.shape[1], 1)):
             columns[piece] -= sparse_rows(self.design, piece) @ coefficients
 

@@ -80,7 +80,7 @@ def named_dimensions(cluster: Names, table: pd.DataFrame, options: Options) -> l
         ways = [_parts(way, "^", table) for way in _parts(" ".join(names), "+", table)]
     if len(ways) > 2:
         raise OptionError(f"cluster names {len(ways)} dimensions, and two is the most. Combine columns with ^.")
-    if len(ways) == 2 and not options.traits.two_way:
+    if len(ways) == 2 and not options.traits.pools:
         raise OptionError(f"method={options.method!r} takes one dimension of clusters. Two need method='robust'.")
     combined = len(names) > 1 and len(ways) == 1
     return [
@@ -128,9 +128,7 @@ def resolve_clusters(
         codes, description = default_clusters(networks, rows, options.seed)
         dimensions = [Dimension(description, codes)]
         dimensions += (
-            _second_dimension(networks, effects, rows)
-            if options.traits.two_way and not options.traits.by_design
-            else []
+            _second_dimension(networks, effects, rows) if options.traits.pools and not options.traits.by_design else []
         )
     if len(dimensions) == 1:
         [only] = dimensions

@@ -10,7 +10,7 @@ import pandas as pd
 from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
 from spilltest.engine.options import Options
 from spilltest.errors import ColumnError, DataError, PeersError, counted
-from spilltest.frame.columns import column, find_name, numbers, parse_numbers, require_finite
+from spilltest.frame.columns import column, numbers, parse_numbers, require_finite, require_name
 from spilltest.frame.evaluation import HANDLES_MISSING, Evaluator, parse
 from spilltest.frame.expressions import Expression
 from spilltest.frame.formula import PEERS_CALL, Model
@@ -125,13 +125,16 @@ class Recipe:
         ]
         return self._with_policy(exposure), [*calls.made, *parts]
 
-    def build(self, table: pd.DataFrame, networks: Networks) -> Exposures:
+    def own_values(self, table: pd.DataFrame) -> dict[str, Floats]:
+        return {label: values for name in self.attributes for label, values in attribute_columns(table, name).items()}
+
+    def build(self, table: pd.DataFrame, networks: Networks, own: dict[str, Floats] | None = None) -> Exposures:
         if self.attributes and not networks:
             raise PeersError("attributes= needs peers to average over. Without them, name ready-made exposures=.")
         options, model = self.options, self.model
-        own = {label: values for name in self.attributes for label, values in attribute_columns(table, name).items()}
+        own = self.own_values(table) if own is None else own
         attributes = self._of_peers(own, networks)
-        columns = frozenset(str(find_name(table, name)) for name in self.attributes)
+        columns = frozenset(require_name(table, name) for name in self.attributes)
         for exposure, calls in (self._written(text, table, networks) for text in self.ready_made):
             attributes.append(exposure)
             columns = columns.union(*(call.columns for call in calls))

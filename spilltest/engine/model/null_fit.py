@@ -45,10 +45,10 @@ def weighted_and_scaled(columns: Sequence[Floats], rows: Ints | slice, root_weig
     matrix = np.empty((len(root_weights), len(columns)))
     lengths = np.empty(len(columns))
     for place, values in enumerate(columns):
-        level = values[rows].mean()
-        centred = (values[rows] - level) * root_weights
+        own = values[rows]
+        centred = (own - (level := own.sum() / len(own))) * root_weights
         # The second term keeps the rounding of a large level from passing for variation.
-        lengths[place] = np.linalg.norm(centred) + 1e-4 * abs(level) * len(root_weights) ** 0.5 or 1.0
+        lengths[place] = (centred @ centred) ** 0.5 + 1e-4 * abs(level) * len(root_weights) ** 0.5 or 1.0
         matrix[:, place] = centred / lengths[place]
     return matrix, lengths
 
@@ -74,15 +74,15 @@ def _weak_instruments(fitted: Floats, regressors: Floats, instruments: int, spar
 
 def fit_null(model: Model, sample: Sample) -> NullFit:
     rows = sample.rows
-    if np.ptp(model.outcome[rows]) == 0:
+    if (model.outcome[rows] == model.outcome[rows[0]]).all():
         raise DataError(f"The outcome {model.outcome_name!r} is constant on the sample's {counted(sample.n, 'row')}.")
-    effects = Effects([codes[rows] for codes in model.effects.values()], sample.root_weights)
+    effects = sample.effects
     variables = {**model.exogenous, **model.endogenous, **model.instruments}
     names = [*model.exogenous, *model.endogenous, *(name for name in model.instruments if name not in model.exogenous)]
-    scaled, lengths = weighted_and_scaled(
+    columns, lengths = weighted_and_scaled(
         [*(variables[name] for name in names), model.outcome], rows, sample.root_weights
     )
-    columns = effects.remove_from(scaled)
+    effects.subtract_from(columns)
     outcome = columns[:, -1]
 
     def independent(wanted: dict[str, Floats]) -> list[int]:

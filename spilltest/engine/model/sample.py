@@ -1,12 +1,15 @@
 """The one estimation sample: its rows, weights and clusters."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.clusters import Clustering, named_dimensions, resolve_clusters
 from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
@@ -27,6 +30,8 @@ class Sample:
     isolates: int
     selected: int  # the rows that sample= picks, before any is dropped
     notes: list[str]
+    factors: list[Ints]  # the absorbed ones, on the whole table
+    _fixed: dict[str, Any] = field(default_factory=dict)  # Copies of a sample share this, and not the supports.
     _supports: dict[Exposure, Support] = field(default_factory=dict, init=False)
 
     @property
@@ -42,6 +47,12 @@ class Sample:
     def cluster_count(self) -> int:
         return self.clustering.counts[0]
 
+    @property
+    def effects(self) -> Effects:
+        if "effects" not in self._fixed:
+            self._fixed["effects"] = Effects([codes[self.rows] for codes in self.factors], self.root_weights)
+        return self._fixed["effects"]
+
     def support_of(self, exposure: Exposure) -> Support:
         if exposure not in self._supports:
             self._supports[exposure] = Support.of(exposure.values[self.rows])
@@ -49,7 +60,11 @@ class Sample:
 
     def cluster_sums(self, values: Floats) -> sparse.csr_array:
         """The G × n matrix that sums (column × values) over each cluster."""
-        return membership(self.clusters, values, self.cluster_count).T.tocsr()
+        if "members" not in self._fixed:
+            self._fixed["members"] = membership(self.clusters, values, self.cluster_count).T.tocsr()
+        operator = copy(self._fixed["members"])
+        operator.data = values[operator.indices]
+        return operator
 
 
 def analytic_weights(table: pd.DataFrame, name: str | None, selected: Bools) -> Floats:
@@ -104,4 +119,4 @@ def select_sample(
 
     clustering = resolve_clusters(named, table, list(networks.values()), model.effects, rows, options)
     root_weights = np.sqrt(weight[rows] / weight[rows].mean())
-    return Sample(rows, root_weights, clustering, isolates, int(selected.sum()), notes)
+    return Sample(rows, root_weights, clustering, isolates, int(selected.sum()), notes, list(model.effects.values()))

@@ -15,6 +15,7 @@ from spilltest.engine.model.variation import check_attributes, origin_free_predi
 from spilltest.engine.options import Options
 from spilltest.errors import PeersError
 from spilltest.frame.columns import Names, as_names
+from spilltest.frame.expressions import Expression
 from spilltest.frame.formula import Model, evaluate_formula
 from spilltest.frame.queries import Selection
 from spilltest.frame.tables import as_table
@@ -51,6 +52,25 @@ class Setting:
     options: Options
     notes: list[str]  # on the formula and the attributes
     redraws: Redraws | None
+
+    def columns_in(self, text: object) -> list[str]:
+        """Those behind a column's name, an expression or a query."""
+        if not isinstance(text, str):
+            return []
+        return [text] if text in self.table.columns else list(Expression.of(text, self.table).columns.values())
+
+    @property
+    def other_columns(self) -> list[str]:
+        """The table's columns that the call uses besides the formula's and the attributes, with the ids first."""
+        ids = [name for peers in self.networks.values() for name in peers.keys]
+        clusters = [name for own in self.sample.clustering.dimensions for name in own.columns]
+        texts = (*clusters, *self.recipe.ready_made, *self.recipe.instruments, self.call.weights, self.call.sample)
+        return [*ids, *(name for text in texts for name in self.columns_in(text))]
+
+    def reseeded(self, seed: int) -> "Setting":
+        """For other draws. Spatial blocks, and a shuffle's half of the units, stay."""
+        options = replace(self.options, seed=seed)
+        return replace(self, options=options, redraws=self.redraws and replace(self.redraws, options=options))
 
 
 def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFrame) -> Networks:

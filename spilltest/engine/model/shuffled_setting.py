@@ -9,30 +9,20 @@ from spilltest.engine.model.redraws import Redraws, defines_groups
 from spilltest.engine.model.setting import Call, Setting, aligned_networks, understand
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, counted, listing
-from spilltest.frame.expressions import Expression
 from spilltest.frame.labels import same_partition
 from spilltest.frame.tables import as_table
 
 FEW_OUTSIDE = 0.1
 
 
-def _columns_in(text: object, setting: Setting) -> list[str]:
-    if not isinstance(text, str):
-        return []
-    return [text] if text in setting.table.columns else list(Expression.of(text, setting.table).columns.values())
-
-
 def _redraws(setting: Setting, shuffle: Shuffle) -> Redraws:
     """Rows are told apart by ids first and by the outcome last."""
-    table, call, recipe = setting.table, setting.call, setting.recipe
-    ids = [name for peers in setting.networks.values() for name in peers.keys]
-    texts = (*recipe.attributes, *recipe.ready_made, *recipe.instruments, call.weights, call.sample)
-    clusters = [name for own in setting.sample.clustering.dimensions for name in own.columns]
-    used = [name for text in texts for name in _columns_in(text, setting)]
-    telling = list(dict.fromkeys([*ids, *clusters, *used, *setting.model.variables[::-1]]))
-    lottery = Lottery.of(shuffle, table, telling)
-    needed = dict.fromkeys([*telling, *_columns_in(shuffle.column, setting)])
-    return Redraws(lottery, table[list(needed)], setting.networks, setting.options)
+    telling = [*setting.other_columns, *sorted(setting.exposures.columns), *setting.model.variables[::-1]]
+    lottery, needed = (
+        Lottery.of(shuffle, setting.table, telling),
+        dict.fromkeys([*telling, *setting.columns_in(shuffle.column)]),
+    )
+    return Redraws(lottery, setting.table[list(needed)], setting.networks, setting.options)
 
 
 def _refuse_what_cannot_be_rebuilt(setting: Setting) -> None:
@@ -59,7 +49,7 @@ def _refuse_dependence_on_groups(setting: Setting, redraws: Redraws) -> None:
         *setting.model.variables,
         *setting.exposures.columns,
         setting.call.weights,
-        *_columns_in(setting.call.sample, setting),
+        *setting.columns_in(setting.call.sample),
     )
     if name in used or absorbs_groups:
         raise OptionError(
@@ -73,6 +63,7 @@ def _refuse_dependence_on_groups(setting: Setting, redraws: Redraws) -> None:
 def understand_call(call: Call, options: Options) -> Setting:
     if call.shuffle is None:
         return understand(call, options)
+    options = replace(options, shuffles=True)
     shuffle, table = call.shuffle, as_table(call.data)
     if not isinstance(shuffle, Shuffle):
         raise OptionError("shuffle must be a Shuffle, such as Shuffle('room', within='hall').")

@@ -33,9 +33,7 @@ def _b_splines(points: Floats, knots: Floats, degree: int) -> sparse.csr_array:
             raised[-1] += part - rising
             raised.append(rising)
         parts = raised
-    columns = (last[:, None] + np.arange(-degree, 1)).astype(np.int32).ravel()
-    starts = np.arange(0, len(columns) + 1, degree + 1, dtype=np.int32 if len(columns) < 2**31 else np.int64)
-    return sparse.csr_array((np.column_stack(parts).ravel(), columns, starts), shape=(len(points), width))
+    return membership(last[:, None] + np.arange(-degree, 1), np.column_stack(parts), width)
 
 
 @dataclass(frozen=True, eq=False)

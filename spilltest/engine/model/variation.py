@@ -15,6 +15,8 @@ from spilltest.support.arrays import Floats, Ints
 
 def _equal_where_known(own: Floats, theirs: Floats) -> bool:
     gaps = np.abs(theirs - own)
+    if gaps[0] > 1e-9 * np.abs(own).max():  # The usual case, seen at once. A NaN fails this test.
+        return False
     if not (compared := ~np.isnan(gaps)).any():
         return False
     own = own[compared]

@@ -10,7 +10,8 @@ from spilltest.engine.inference.statistic import Scores
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.null_fit import CONTROL_TOLERANCE, NullFit
 from spilltest.engine.model.sample import Sample
-from spilltest.engine.series.columns import Columns, Partialled
+from spilltest.engine.series.columns import Columns
+from spilltest.engine.series.partialled import Partialled
 from spilltest.errors import listing
 from spilltest.peers.links import sum_across_clusters
 from spilltest.peers.peers import Networks

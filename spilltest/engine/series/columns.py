@@ -6,22 +6,18 @@ clusters or effects are taken straight from the stored values.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
-from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.sample import Sample
-from spilltest.engine.series.basis import polynomials
-from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
-from spilltest.support.linalg import BLOCK_NUMBERS, tall_root
-from spilltest.support.memory import require_memory
+from spilltest.engine.series.basis import polynomial_stack, polynomials
+from spilltest.support.arrays import Floats, Ints, blocks, membership
+from spilltest.support.linalg import CACHED_NUMBERS
 from spilltest.support.progress import tracked
-
-SMALL_NUMBERS = 2**15
-LOWER_THE_DEGREE = "Lower degree=, name fewer attributes, or use larger clusters."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +49,16 @@ class Columns:
         self._root_weights, self.width = root_weights, 0
         self._stored: list[Stored] = []
         self._shared: dict[Exposure, Support] = {}
-        tables = [len(support.values) * degree for support, degree in degrees.items()]
-        require_memory(
-            sum(tables) + max(tables, default=0) + 12 * sum(degrees.values()) ** 2,
-            f"{sum(degrees.values()):,} basis columns on {len(root_weights):,} rows",
-            LOWER_THE_DEGREE,
-        )
+        if degrees and len(root_weights) * sum(degrees.values()) <= CACHED_NUMBERS:  # Together is quicker when small.
+            stack = polynomial_stack(list(degrees), max(degrees.values()))
+            tables = (
+                table[: len(own.values) + 1, :degree]
+                for table, (own, degree) in zip(stack, degrees.items(), strict=True)
+            )
+        else:
+            tables = (polynomials(support, degree) for support, degree in tracked(degrees.items(), "Building bases"))
         self.places = {
-            support: self._store(polynomials(support, degree), support.codes)
-            for support, degree in tracked(degrees.items(), "Building bases")
+            support: self._store(table, support.codes) for support, table in zip(degrees, tables, strict=True)
         }
 
     @classmethod
@@ -91,23 +88,15 @@ class Columns:
         places = [self.places[self._shared[exposure]] for exposure in exposures]
         return sorted({position for place in places for position in range(place.start, place.stop)[:degree]})
 
-    def _whole_if_small(self) -> Floats | None:
-        """On a small table, setting up the sparse products would take longer than the arithmetic."""
-        n = len(self._root_weights)
-        return self.rows(slice(0, n)) if n * self.width <= SMALL_NUMBERS else None
-
     def rows(self, piece: slice | Ints) -> Floats:
         root_weights = self._root_weights[piece]
-        block = np.empty((len(root_weights), self.width))
-        for stored in self._stored:
-            block[:, stored.place] = stored.table.take(stored.codes[piece], axis=0)
+        parts = [stored.table.take(stored.codes[piece], axis=0) for stored in self._stored]
+        block = parts[0] if len(parts) == 1 else np.concatenate([np.empty((len(root_weights), 0)), *parts], axis=1)
         block *= root_weights[:, None]
         return block
 
     def sparse_product(self, operator: sparse.csr_array) -> Floats:
         """`operator @ columns`."""
-        if (whole := self._whole_if_small()) is not None:
-            return operator @ whole
         product = np.empty((operator.shape[0], self.width))
         weighted = operator.data * self._root_weights[operator.indices]
         for stored in self._stored:
@@ -118,51 +107,24 @@ class Columns:
 
     def dense_product(self, matrix: Floats) -> Floats:
         """`matrix.T @ columns`."""
-        if (whole := self._whole_if_small()) is not None:
-            return matrix.T @ whole
         product = np.empty((matrix.shape[1], self.width))
-        for stored in self._stored:
+        for stored in self._stored if matrix.size else ():
             by_value = membership(stored.codes, self._root_weights, len(stored.table)).T @ matrix
             product[:, stored.place] = by_value.T @ stored.table
         return product
 
-
-class Partialled:
-    """The columns B with the effects removed, less `fitted @ regressors.T @ B`.
-
-    That is B − X̂(X′X̂)⁻¹X′B, and the usual residual when `fitted` is `regressors`.
-    """
-
-    def __init__(self, columns: Columns, effects: Effects, fitted: Floats, regressors: Floats) -> None:
-        self.width = columns.width
-        self._columns, self._design, self._fitted = columns, effects.design, fitted
-        self._on_effects = effects.solve(columns.sparse_product(effects.design.T.tocsr()))
-        self._on_regressors = columns.dense_product(regressors)
-
-    def rows(self, piece: slice | Ints) -> Floats:
-        block = self._columns.rows(piece)
-        block -= sparse_rows(self._design, piece) @ self._on_effects
-        if self._fitted.size:
-            block -= self._fitted[piece] @ self._on_regressors
-        return block
-
-    def root(self) -> Floats:
-        """A small matrix with the same lengths and angles between its columns."""
-        return tall_root(self.rows, self._design.shape[0], self.width)
-
-    def sums(self, operator: sparse.csr_array) -> Floats:
-        """`operator @ columns`."""
-        product = self._columns.sparse_product(operator)
-        for piece in blocks(operator.shape[0], 4 * BLOCK_NUMBERS // max(self.width, 1)):
-            part = sparse_rows(operator, piece)
-            product[piece] -= (part @ self._design) @ self._on_effects
-            product[piece] -= (part @ self._fitted) @ self._on_regressors
-        return product
-
-    def energies(self, residuals: Floats, clusters: Ints, basis: Floats) -> Floats:
-        """The squared length of each column of A, in this basis. There may be nearly as many clusters as rows."""
-        operator = membership(clusters, residuals, int(clusters.max()) + 1).T.tocsr()
-        pieces = blocks(operator.shape[0], 16 * BLOCK_NUMBERS // self.width)
-        return np.sum(
-            [np.sum((self.sums(sparse_rows(operator, piece)) @ basis) ** 2, axis=0) for piece in pieces], axis=0
-        )
+    def gram(self, place: slice) -> Floats:
+        """`columns.T @ columns`, for the whole bases at `place`."""
+        wanted = range(self.width)[place]
+        inside = [stored for stored in self._stored if stored.place.start in wanted and stored.table.size]
+        gram, weights = np.zeros((self.width, self.width)), self._root_weights**2
+        for own in inside:
+            roots = np.sqrt(np.bincount(own.codes, weights, len(own.table)))
+            for piece in blocks(len(roots), CACHED_NUMBERS // own.table.shape[1]):
+                block = own.table[piece] * roots[piece, None]
+                gram[own.place, own.place] += block.T @ block
+        for few, many in combinations(sorted(inside, key=lambda stored: len(stored.table)), 2):
+            pairs = sparse.coo_array((weights, (few.codes, many.codes)), shape=(len(few.table), len(many.table)))
+            gram[few.place, many.place] = few.table.T @ (pairs @ many.table)
+            gram[many.place, few.place] = gram[few.place, many.place].T
+        return gram[place, place]

@@ -5,9 +5,8 @@ import pytest
 
 import spilltest as st
 from spilltest.engine.inference import bootstrap, robust
-from spilltest.engine.model import absorbed
-from spilltest.engine.series import columns
-from spilltest.support import linalg
+from spilltest.engine.series import partialled
+from spilltest.support import linalg, semidefinite
 from tests.library.engine import dense_robust
 from tests.library.engine.dense import Dense, group_matrix, joint_pvalue
 from tests.support import make_table
@@ -54,12 +53,12 @@ def path(request, monkeypatch):
     """Sends small tables down the paths that large ones take."""
     if request.param == "blockwise":
         monkeypatch.setattr(linalg, "SMALL_WORK", 0)
-        monkeypatch.setattr(columns, "SMALL_NUMBERS", 0)
+        monkeypatch.setattr(partialled, "SMALL_NUMBERS", 0)
         monkeypatch.setattr(bootstrap, "WORKING_NUMBERS", 2**12)
         monkeypatch.setattr(bootstrap, "BLOCK_NUMBERS", 2**9)
         monkeypatch.setattr(robust, "BATCH_NUMBERS", 0)
     if request.param == "iterative":
-        monkeypatch.setattr(absorbed, "MOST_LEVELS_FACTORISED", 0)
+        monkeypatch.setattr(semidefinite, "MOST_FACTORISED", 0)
 
 
 @pytest.mark.parametrize("design", DESIGNS)
