@@ -4,39 +4,46 @@ CORES ?= 8
 VENV ?= .venv
 
 RUN = "$(VENV)/bin/python" -m
-SNAKEMAKE = $(RUN) snakemake --cores $(CORES)
+INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --no-deps
+SNAKEMAKE = $(RUN) workflow.lock snakemake --cores $(CORES)
 TARGETS = all golf roommates deskmates academics simulations diagnosis validation data
 
 .PHONY: $(TARGETS) environment verify resume test lint bench
 .NOTPARALLEL:
 
+# Installs one list of pins. Its copy in the environment marks an installation that finished.
+add = @cmp -s requirements/$(1).txt "$(VENV)/$(1).txt" || { \
+  $(INSTALL) -r requirements/$(1).txt && cp requirements/$(1).txt "$(VENV)/$(1).txt"; }
+
 $(TARGETS): environment
 	$(SNAKEMAKE) $@ $(ARGS)
 
-# The copy of requirements.txt marks an installation that finished.
 environment:
 	@cmp -s requirements.txt "$(VENV)/installed.txt" || { \
 	  "$(PYTHON)" -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=..." if sys.version_info < (3, 11) else 0)' && \
 	  "$(PYTHON)" -m venv "$(VENV)" && \
-	  $(RUN) pip install --quiet --disable-pip-version-check -r requirements.txt && \
-	  $(RUN) pip install --quiet --disable-pip-version-check --no-deps --editable . && \
+	  $(INSTALL) -r requirements.txt && \
+	  $(INSTALL) --editable . && \
 	  cp requirements.txt "$(VENV)/installed.txt"; }
 
 verify: environment
 	$(SNAKEMAKE) verify --config data=real $(ARGS)
 
-# After a run was killed, and left its lock behind.
+# For a lock that `make` will not remove by itself.
 resume: environment
 	$(SNAKEMAKE) --unlock $(ARGS)
 	$(SNAKEMAKE) $(ARGS)
 
 test: environment
+	$(call add,test)
 	$(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(ARGS)
 
 lint: environment
+	$(call add,lint)
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 
 bench: environment
+	$(call add,bench)
 	$(RUN) benchmarks.measure $(ARGS)

@@ -26,7 +26,7 @@ from spilltest.results.balance import AttributeBalance, Balance
 from spilltest.results.escaping import escape_latex
 from spilltest.results.parts import Channel, Curve, Effect, Network, Profile, Rung
 from spilltest.results.result import Result, load_result, load_results
-from spilltest.results.summary_table import Table, table
+from spilltest.results.summary_table import Table, holm, table
 from spilltest.support.files import atomic_path
 
 __all__ = [
@@ -60,6 +60,7 @@ __all__ = [
     "balance_test",
     "degree_rule",
     "escape_latex",
+    "holm",
     "load_result",
     "load_results",
     "polynomial_basis",

@@ -8,9 +8,9 @@ import json
 import sys
 import warnings
 from importlib import import_module
+from typing import get_origin
 
 import spilltest as st
-from workflow.study import Settings
 
 
 def main(job: str, *texts: str) -> None:
@@ -18,7 +18,9 @@ def main(job: str, *texts: str) -> None:
     function = getattr(import_module(f"workflow.{module}"), name)
     types = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
     types += types[-1:] * (len(texts) - len(types))  # for *paths
-    arguments = [json.loads(text) if kind == Settings else kind(text) for kind, text in zip(types, texts, strict=False)]
+    arguments = [
+        json.loads(text) if get_origin(kind) is dict else kind(text) for kind, text in zip(types, texts, strict=False)
+    ]
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     try:
         function(*arguments)

@@ -40,15 +40,21 @@ class Cell:
     data: str  # "real" or "synthetic"
     panel: str
     spec: str
+    title: str
     estimates: dict[str, Estimate]  # the terms that the paper's table prints
     regression_n: int
     clusters: int
     original: str  # the linear regression's verdict on its peer terms
     printed: dict[str, Outcome]  # the printed formula, by channel and for "s"
     default: Outcome  # the library's default s test
+    shuffle: Outcome | None  # its s test under the study's lot, if the study declares one
     n: int
     exposures: int
     degrees: tuple[int, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.panel}({self.spec})"
 
     @property
     def rejecting(self) -> list[str]:
@@ -59,7 +65,7 @@ class Cell:
         return [reason for channel in CHANNELS if (reason := self.printed[channel].reason)]
 
 
-def _rows_by_cell(path: Path) -> dict[tuple[str, str], pd.DataFrame]:
+def rows_by_cell(path: Path) -> dict[tuple[str, str], pd.DataFrame]:
     """Keyed by panel and spec, with None for a blank."""
     table = pd.read_csv(path, dtype={"panel": str, "spec": str}, keep_default_na=False, na_values=[""])
     cells = table.astype(object).where(table.notna(), None).groupby([table["panel"].fillna(""), table["spec"]])
@@ -73,12 +79,14 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
         data=tests["data"].iloc[0],
         panel=spec.panel,
         spec=spec.spec,
+        title=spec.title,
         estimates={term: estimates[term] for term in (*spec.shown_controls, *spec.peer_terms)},
         regression_n=regression["n"].iloc[0],
         clusters=regression["clusters"].iloc[0],
         original=VERDICTS[any(estimates[term].pvalue < LEVEL for term in spec.peer_terms)],
         printed={channel: outcomes["paper", channel] for channel in (*CHANNELS, "s")},
         default=outcomes["ladder", "s"],
+        shuffle=outcomes.get(("shuffle", "s")),
         n=tests["n"].iloc[0],
         exposures=len(spec.attributes or spec.peer_terms),
         degrees=spec.degrees,
@@ -86,7 +94,7 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
 
 
 def read_cells(study: Study, folder: Path) -> list[Cell]:
-    regressions, tests = _rows_by_cell(folder / "regressions.csv"), _rows_by_cell(folder / "tests.csv")
+    regressions, tests = rows_by_cell(folder / "regressions.csv"), rows_by_cell(folder / "tests.csv")
     return [
         _cell(spec, regressions[spec.panel, spec.spec], tests[spec.panel, spec.spec]) for spec in study.specifications
     ]

@@ -32,6 +32,8 @@ properties:
             sha256: {type: string, pattern: "^[0-9a-f]{64}$"}
             member: {type: [string, "null"]}
         mem_mb: &count {type: integer, minimum: 1}
+        beyond_linear: {type: boolean}
+        shuffle_draws: {type: integer, minimum: 19}
         cluster: {enum: [university-year, university, author]}
         stand_in_scale: {type: number, minimum: 0.02, maximum: 10}
         columns:

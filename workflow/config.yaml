@@ -7,6 +7,8 @@ studies:
   golf:
     file: pga_data.dta
     tables: {tests: "1", regressions: E1}
+    beyond_linear: true  # also test with the published peer terms kept in the null model
+    shuffle_draws: 999
     public_copy:
       url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
       sha256: 354d17385f4ca57c9400a0fef7f2183e9bcdce8c1a29bab57c6e258409b68aae
@@ -17,6 +19,8 @@ studies:
   deskmates:
     file: final.dta
     tables: {tests: "3", regressions: E3}
+    beyond_linear: true
+    shuffle_draws: 999
     public_copy:
       url: https://raw.githubusercontent.com/ETymch/Econometrics_2023/54432d486c5d8f708cf2aec74f73af98a6fafaa9/Datasets/final.dta
       sha256: c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd

@@ -41,6 +41,8 @@ def typed(value: Any, schema: Any) -> Any:
     kinds = _kinds(schema)
     if "null" in kinds and value in ("null", "None", "~"):
         return None
+    if "boolean" in kinds and value.lower() in ("true", "false"):
+        return value.lower() == "true"
     if "string" not in kinds and kinds & {"number", "integer"}:
         with suppress(ValueError):
             return float(value) if "number" in kinds else int(value)

@@ -20,6 +20,11 @@ def _imports(file: Path) -> list[str]:
     return names
 
 
+def declares_assignment(study: str) -> bool:
+    """Read from the source, since loading a study would make every run wait for pandas."""
+    return "workflow.study.Assignment" in _imports(Path("workflow", "studies", f"{study}.py"))
+
+
 def _files(module: str, seen: set[str]) -> Iterator[Path]:
     if module in seen:
         return

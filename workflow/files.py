@@ -1,11 +1,13 @@
-"""The workflow's own files, written whole or not at all."""
+"""The workflow's own files, written whole or not at all. Small jobs use these, so pandas loads only on demand."""
 
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 import spilltest as st
 from workflow.provenance import sha256
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def write_text(text: str, path: Path) -> None:
@@ -13,17 +15,23 @@ def write_text(text: str, path: Path) -> None:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
     write_text(table.to_csv(index=False, float_format="%.12g", lineterminator="\n"), path)
 
 
-def read_texts(path: Path) -> pd.DataFrame:
+def read_texts(path: Path) -> "pd.DataFrame":
     """Every cell as it is written, with "" for a blank."""
+    import pandas as pd
+
     return pd.read_csv(path, dtype=str, keep_default_na=False)
 
 
 def concatenate(output: Path, *parts: Path) -> None:
-    write_csv(pd.concat(map(read_texts, parts)), output)
+    """CSV files with the same header."""
+    headers, _, bodies = zip(*(part.read_text(encoding="utf-8").partition("\n") for part in parts), strict=True)
+    if len(set(headers)) > 1:
+        raise st.FileError(f"The parts of {output} have different columns. Remove them, and build again.")
+    write_text(f"{headers[0]}\n{''.join(bodies)}", output)
 
 
 def write_digest(output: Path, *files: Path) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+import spilltest as st
+
 Settings = dict[str, Any]  # a section of the config, with the seed
 Check = Callable[[pd.DataFrame], str | None]  # says what is wrong, if anything is
 Transform = Callable[[pd.DataFrame], pd.DataFrame]
@@ -27,7 +29,9 @@ class Specification:
     spec: str
     panel: str = ""
     table: Transform = unchanged  # from the study's prepared table to this specification's
+    title: str = ""  # the paper's heading for it
     sample: str | None = None
+    sample_depends_on_peers: bool = False
     outcome: str
     peer_terms: Sequence[str]
     controls: Sequence[str]
@@ -44,6 +48,22 @@ class Specification:
     isolates: str = "keep"
     degrees: tuple[int, int, int]  # for c, y and cy, as the paper prints them
 
+    @property
+    def name(self) -> str:
+        return f"{self.panel}({self.spec})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assignment:
+    """How a study's peers were drawn by lot."""
+
+    shuffle: "st.Shuffle"
+    scheme: str  # in words, with how well we know it
+    group: Sequence[str]  # the peers' columns, with the shuffled one among them
+    clusters_follow: bool  # whether the regressions' clusters are these groups
+    terms: Mapping[str, str]  # each regressor that depends on the lot, written with peers()
+    balance: Mapping[str, str]  # attributes that were fixed before the lot, with their labels
+
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
@@ -58,6 +78,9 @@ class Study:
     checks: Sequence[Check] = ()
     prepare: Transform = unchanged  # adds derived columns, after the checks
     specifications: Sequence[Specification]
+    terms: Mapping[str, str] = field(default_factory=dict)  # the paper's label for each printed term
+    panels: Mapping[str, str] = field(default_factory=dict)  # and for each panel
+    assignment: Assignment | None = None
     normal_pvalues: bool = False  # rather than t with G - 1 degrees of freedom
 
 

@@ -17,11 +17,11 @@ from scipy import linalg, sparse, special
 import spilltest as st
 from workflow.files import write_csv
 from workflow.provenance import kind_of_data
-from workflow.runner.reading import read_study
+from workflow.runner.reading import open_study
 from workflow.runner.regressions import estimation_rows
-from workflow.runner.spillovers import peers_of, run_test
+from workflow.runner.spillovers import arguments_of, peers_of
 from workflow.seeds import stream
-from workflow.study import CHANNELS, LEVEL, Settings, Specification, load_study
+from workflow.study import CHANNELS, LEVEL, Settings, Specification
 
 Floats = NDArray[np.float64]
 
@@ -40,7 +40,8 @@ class UnweightedMoments:
     """The variant on one specification."""
 
     def __init__(self, rows: pd.DataFrame, spec: Specification) -> None:
-        self._rows, self._spec = rows, spec
+        self._spec, degree = spec, max(spec.degrees[0], spec.degrees[2])
+        self._attributes = [st.polynomial_basis(rows[term], degree) for term in spec.peer_terms]
         self.clusters = _dummies(rows, list(spec.cluster))
         effects = [_dummies(rows, effect.split("^")) for effect in spec.effects]
         controls = rows[list(spec.controls)]
@@ -62,11 +63,10 @@ class UnweightedMoments:
 
         ones = np.ones(shared.shape[0])
         rest = beyond_x(ones)
-        attributes = [self._rows[term].to_numpy() for term in self._spec.peer_terms]
-        exposures = (attributes, [peers_outcome], [*attributes, peers_outcome])
-        for tested, degree in zip(exposures, self._spec.degrees, strict=True):
-            basis = np.hstack([st.polynomial_basis(exposure, degree) for exposure in tested])
-            directions = linalg.orth(beyond_x(over_clusters @ basis), rcond=1e-10)
+        bases = [*self._attributes, st.polynomial_basis(peers_outcome, max(self._spec.degrees[1:]))]
+        *attributes, outcomes = (beyond_x(over_clusters @ basis) for basis in bases)
+        for tested, degree in zip((attributes, [outcomes], [*attributes, outcomes]), self._spec.degrees, strict=True):
+            directions = linalg.orth(np.hstack([sums[:, :degree] for sums in tested]), rcond=1e-10)
             quadratic, df = ones @ (ones - rest) + np.sum((directions.T @ rest) ** 2), directions.shape[1]
             yield float(quadratic - df) / math.sqrt(2 * df)
 
@@ -77,12 +77,16 @@ def diagnose(data: pd.DataFrame, spec: Specification, placebos: int, rng: np.ran
     variant, observed = UnweightedMoments(rows, spec), rows[spec.outcome].to_numpy()
     residuals = variant.residuals(observed)
 
+    prepared = st.prepare(data=data, peers=peers, **arguments_of(spec, "paper", seed=0))
+    places, whole = data.index.get_indexer(rows.index), data[spec.outcome].to_numpy(dtype=float, copy=True)
+
     def statistics(outcome: Floats) -> list[float | None]:
-        table = data.astype({spec.outcome: float})
-        table.loc[rows.index, spec.outcome] = outcome
-        printed = run_test(table, peers, spec, "paper", seed=0).channels
-        peers_outcome = peers.exposure(table, spec.outcome).loc[rows.index].to_numpy()
-        return [*(printed[channel].statistic for channel in CHANNELS), *variant.statistics(outcome, peers_outcome)]
+        whole[places] = outcome
+        printed = prepared.test({spec.outcome: whole}).channels
+        return [
+            *(printed[channel].statistic for channel in CHANNELS),
+            *variant.statistics(outcome, peers.apply(whole)[places]),
+        ]
 
     signs = (variant.clusters @ rng.choice([-1, 1], variant.clusters.shape[1]) for _ in range(placebos))
     drawn = np.array([statistics(observed + (flip - 1) * residuals) for flip in signs], dtype=float)
@@ -101,8 +105,7 @@ def diagnose(data: pd.DataFrame, spec: Specification, placebos: int, rng: np.ran
 
 
 def write_diagnosis(settings: Settings, placebos: int, path: Path, output: Path) -> None:
-    study = load_study("golf", settings)
-    data = read_study(study, path)
+    study, data = open_study("golf", settings, path)
     table = pd.concat(
         diagnose(data, spec, placebos, stream(settings["seed"], "placebo", spec.spec)) for spec in study.specifications
     )

@@ -22,7 +22,7 @@ def environment(folder: Path, latex: bool) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.filters.update(decimals=decimals, thousands="{:,}".format)
+    made.filters.update(decimals=decimals, thousands="{:,}".format, percent="{:.0%}".format)
     if not latex:
         return made
     # Braces, and {# above all, belong to LaTeX.

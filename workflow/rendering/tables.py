@@ -10,14 +10,16 @@ from workflow.simulations.grid import NUMBER, SIZE_COLUMNS, read_grid
 from workflow.study import Settings, load_study
 
 
-def write_study_table(name: str, settings: Settings, number: str, results: Path, template: Path, output: Path) -> None:
+def write_study_tables(name: str, settings: Settings, results: Path, template: Path) -> None:
     study = load_study(name, settings)
-    cells = read_cells(study, results / name)
-    context = {"study": study, "settings": settings, "number": number, "cells": cells}
-    macros = environment(template.parent, latex=True).get_template(template.name).make_module(context)
-    [macro] = (macro for macro, own in settings["tables"].items() if str(own) == number)
-    write_text(getattr(macros, macro)(), output)
-    print(f"{name}: Table {number} was built from {cells[0].data} data.")
+    cells, page = (
+        read_cells(study, results / name),
+        environment(template.parent, latex=True).get_template(template.name),
+    )
+    for macro, number in settings["tables"].items():
+        macros = page.make_module({"study": study, "settings": settings, "number": str(number), "cells": cells})
+        write_text(getattr(macros, macro)(), results / "tables" / f"table{number}.tex")
+        print(f"{name}: Table {number} was built from {cells[0].data} data.")
 
 
 def write_size_table(settings: Settings, sizes: Path, template: Path, output: Path) -> None:

@@ -5,7 +5,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from workflow.dependencies import LIBRARY, code
+from workflow.dependencies import LIBRARY, code, declares_assignment
 from workflow.provenance import kind_of_data
 
 RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or "raw_data").expanduser()
@@ -25,7 +25,6 @@ resource_scopes:
 
 wildcard_constraints:
     study="|".join(STUDIES),
-    number="|".join(TABLES),
 
 
 def job(call):

@@ -3,29 +3,29 @@ SIMULATION_SETTINGS = as_param(
 )
 
 
+SIZES = sorted(config["simulations"]["sizes"])
+CELL = "results/simulations/cells/{errors}_{n}_{design}.csv"
+
+
 rule simulate_cell:
     input:
         code=code("simulations.size"),
     output:
-        cell="results/simulations/cells/{errors}_{n}_{design}.csv",
+        cells=expand(CELL, n=SIZES, allow_missing=True),
     log:
-        "results/logs/simulations/{errors}_{n}_{design}.log",
+        "results/logs/simulations/{errors}_{design}.log",
     params:
         settings=SIMULATION_SETTINGS,
+        sizes=SIZES,
     message:
-        "Simulating {wildcards.design}, n = {wildcards.n}, {wildcards.errors} errors"
+        "Simulating {wildcards.design}, {wildcards.errors} errors, n = {params.sizes}"
     shell:
-        job("simulations.size:write_cell {wildcards.errors} {wildcards.n} {wildcards.design} {params.settings:q} {output.cell:q}")
+        job("simulations.size:write_cells {wildcards.errors} {wildcards.design} {params.settings:q} results/simulations/cells {params.sizes}")
 
 
 rule collect_sizes:
     input:
-        cells=expand(
-            rules.simulate_cell.output.cell,
-            errors=["normal", "t10"],
-            n=sorted(config["simulations"]["sizes"]),
-            design=["expo", "cutoff", "circ", "rand", "latt"],
-        ),
+        cells=expand(CELL, errors=["normal", "t10"], n=SIZES, design=["expo", "cutoff", "circ", "rand", "latt"]),
         code=code("files"),
     output:
         table="results/simulations/size.csv",

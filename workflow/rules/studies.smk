@@ -31,21 +31,20 @@ def study_settings(study):
     return as_json(used, seed=config["seed"])
 
 
-def settings_of(wildcards):
-    return study_settings(wildcards.study)
+def study_results(study):
+    names = ["source.json", "regressions.csv", "tests.csv", "effects.json"]
+    names += ["balance.csv", "redraws.csv"] * declares_assignment(study)
+    names += ["beyond_linear.csv"] * STUDIES[study].get("beyond_linear", False)
+    return [f"results/{study}/{name}" for name in names]
 
 
-def study_memory(wildcards):
-    return STUDIES[wildcards.study].get("mem_mb", 500)
+def tests_by_method(study):
+    methods = ["paper", "calibrated", "ladder"] + ["shuffle"] * declares_assignment(study)
+    return [f"results/{study}/tests/{method}.csv" for method in methods]
 
 
-def checked_input(job_module):
-    """What a job on a study's file needs: the file, the record of its check, and the code."""
-    return lambda wildcards: {
-        "data": data_file(wildcards.study),
-        "checked": f"results/{wildcards.study}/source.json",
-        "code": code(job_module, f"studies.{wildcards.study}"),
-    }
+def study_tables(study):
+    return [f"results/tables/table{number}.tex" for number, own in TABLES.items() if own == study]
 
 
 rule write_stand_in:
@@ -56,119 +55,69 @@ rule write_stand_in:
     log:
         "results/logs/{study}/stand_in.log",
     params:
-        settings=settings_of,
-    priority: 2
+        settings=lambda wildcards: study_settings(wildcards.study),
+    priority: 3
     resources:
-        mem_mb=study_memory,
+        mem_mb=lambda wildcards: STUDIES[wildcards.study].get("mem_mb", 500),
     message:
         "Writing a synthetic stand-in for {wildcards.study}"
     shell:
         job("runner.stand_in:write_stand_in {wildcards.study} {params.settings:q} {output.data:q}")
 
 
-rule check_file:
-    input:
-        data=lambda wildcards: data_file(wildcards.study),
-        code=lambda wildcards: code("runner.reading", f"studies.{wildcards.study}"),
-    output:
-        record="results/{study}/source.json",
-    log:
-        "results/logs/{study}/check.log",
-    params:
-        settings=settings_of,
-        identity=lambda wildcards: file_identity(wildcards.study),
-    priority: 2
-    resources:
-        mem_mb=study_memory,
-    message:
-        "Checking {input.data}"
-    shell:
-        job("runner.reading:check_file {wildcards.study} {params.settings:q} {input.data:q} {output.record:q}")
-
-
-rule fit_regressions:
-    input:
-        unpack(checked_input("runner.regressions")),
-    output:
-        table="results/{study}/regressions.csv",
-    log:
-        "results/logs/{study}/regressions.log",
-    params:
-        settings=settings_of,
-    resources:
-        mem_mb=study_memory,
-    message:
-        "Fitting the regressions of {wildcards.study}"
-    shell:
-        job("runner.regressions:write_regressions {wildcards.study} {params.settings:q} {input.data:q} {output.table:q}")
-
-
-rule run_tests:
-    input:
-        unpack(checked_input("runner.spillovers")),
-    output:
-        table="results/{study}/tests/{method}.csv",
-    log:
-        "results/logs/{study}/tests_{method}.log",
-    params:
-        settings=settings_of,
-    priority: 2  # The academics' are the longest jobs of all.
-    resources:
-        mem_mb=study_memory,
-    message:
-        "Testing {wildcards.study} for spillovers ({wildcards.method})"
-    shell:
-        job("runner.spillovers:write_tests {wildcards.study} {params.settings:q} {input.data:q} {output.table:q} {wildcards.method}")
-
-
-rule collect_tests:
-    input:
-        parts=expand("results/{{study}}/tests/{method}.csv", method=["paper", "calibrated", "ladder"]),
-        code=code("files"),
-    output:
-        table="results/{study}/tests.csv",
-    log:
-        "results/logs/{study}/tests.log",
-    message:
-        "Collecting the tests of {wildcards.study}"
-    shell:
-        job("files:concatenate {output.table:q} {input.parts:q}")
-
-
-rule render_table:
-    input:
-        estimates=lambda wildcards: study_results(TABLES[wildcards.number]),
-        template=lambda wildcards: f"paper/{TABLES[wildcards.number]}.tex.j2",
-        macros="paper/macros.tex.j2",
-        code=lambda wildcards: code("rendering.tables", f"studies.{TABLES[wildcards.number]}"),
-    output:
-        table="results/tables/table{number}.tex",
-    log:
-        "results/logs/tables/table{number}.log",
-    params:
-        study=lambda wildcards: TABLES[wildcards.number],
-        settings=lambda wildcards: study_settings(TABLES[wildcards.number]),
-    message:
-        "Rendering Table {wildcards.number}"
-    shell:
-        job(
-            "rendering.tables:write_study_table {params.study} {params.settings:q} {wildcards.number} results "
-            "{input.template:q} {output.table:q}"
-        )
-
-
-def study_results(study):
-    return [f"results/{study}/{name}" for name in ("source.json", "regressions.csv", "tests.csv")]
-
-
+# A study's outputs depend on what it declares, so each has rules of its own.
 for study in STUDIES:
+
+    rule:
+        name:
+            f"analyse_{study}"
+        input:
+            data=lambda wildcards, study=study: data_file(study),
+            code=code("runner.analysis", f"studies.{study}"),
+        output:
+            results=study_results(study),
+            parts=tests_by_method(study),
+        log:
+            f"results/logs/{study}/analysis.log",
+        params:
+            study=study,
+            settings=as_param(study_settings(study)),
+            identity=file_identity(study),
+        priority: 2  # These are the longest jobs.
+        resources:
+            mem_mb=STUDIES[study].get("mem_mb", 500),
+        message:
+            "Testing {params.study} for spillovers, on {input.data}"
+        shell:
+            job("runner.analysis:analyse {params.study} {params.settings:q} {input.data:q} results/{params.study}")
+
+    rule:
+        name:
+            f"render_{study}"
+        input:
+            estimates=study_results(study),
+            template=f"paper/{study}.tex.j2",
+            macros="paper/macros.tex.j2",
+            code=code("rendering.tables", f"studies.{study}"),
+        output:
+            tables=study_tables(study),
+        log:
+            f"results/logs/{study}/tables.log",
+        params:
+            study=study,
+            settings=as_param(study_settings(study)),
+        priority: 1
+        message:
+            "Rendering the tables of {params.study}"
+        shell:
+            job("rendering.tables:write_study_tables {params.study} {params.settings:q} results {input.template:q}")
 
     rule:
         name:
             study
         input:
             study_results(study),
-            [f"results/tables/table{number}.tex" for number, own in TABLES.items() if own == study],
+            study_tables(study),
 
 
 rule data:

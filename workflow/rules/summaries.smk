@@ -6,7 +6,6 @@ EXPECTED = Path("paper/expected")
 rule diagnose_golf:
     input:
         data=lambda wildcards: data_file("golf"),
-        checked="results/golf/source.json",
         code=code("audit.diagnosis", "studies.golf"),
     output:
         table="results/golf/diagnosis.csv",
@@ -49,10 +48,10 @@ rule compare_with_paper:
 rule write_report:
     input:
         results=ALL_RESULTS,
-        tables=ALL_TABLES,
         comparison=rules.compare_with_paper.output.table,
         diagnosis=rules.diagnose_golf.output.table,
-        template="paper/report.html.j2",
+        causes="paper/causes.csv",
+        templates=sorted(map(str, Path("paper/report").iterdir())),
         code=code("rendering.report", *STUDY_MODULES),
     output:
         page="results/report.html",
@@ -63,7 +62,7 @@ rule write_report:
     message:
         "Writing the report"
     shell:
-        job("rendering.report:write_report {params.settings:q} results {input.template:q} {output.page:q}")
+        job("rendering.report:write_report {params.settings:q} results paper {output.page:q}")
 
 
 rule typeset_tables:

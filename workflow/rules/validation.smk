@@ -1,4 +1,4 @@
-from workflow.validation.plan import JOBS
+from workflow.validation.plan import COVERAGE_DESIGNS, JOBS, LOT_DESIGNS, LOT_EFFECTS
 
 VALIDATION_SETTINGS = as_param(as_json(config["validation"], seed=config["seed"]))
 
@@ -34,6 +34,36 @@ rule measure_academics_rates:
         job("validation.academics:write_rates {params.settings:q} {output.rates:q}")
 
 
+rule measure_coverage:
+    input:
+        code=code("validation.coverage"),
+    output:
+        shares="results/validation/coverage/{design}.csv",
+    log:
+        "results/logs/validation/coverage_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating intervals and bands: {wildcards.design}"
+    shell:
+        job("validation.coverage:write_coverage {wildcards.design} {params.settings:q} {output.shares:q}")
+
+
+rule measure_shuffle:
+    input:
+        code=code("validation.lots"),
+    output:
+        rates="results/validation/lots/{design}_{effect}.csv",
+    log:
+        "results/logs/validation/lots_{design}_{effect}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating the shuffle: {wildcards.design}, effect {wildcards.effect}"
+    shell:
+        job("validation.lots:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
+
+
 rule collect_rejection_rates:
     input:
         cells=[f"results/validation/cells/{design}_{effect}.csv" for design, effect in JOBS],
@@ -49,9 +79,12 @@ rule collect_rejection_rates:
 
 
 rule validation:
-    """Size and power of the paper's, the calibrated and the linear test. Not part of the default build."""
+    """Size, power and coverage on synthetic designs. Not part of the default build."""
     input:
         rates=rules.collect_rejection_rates.output.table,
+        academics=rules.measure_academics_rates.output.rates,
+        coverage=expand(rules.measure_coverage.output.shares, design=COVERAGE_DESIGNS),
+        lots=expand(rules.measure_shuffle.output.rates, design=LOT_DESIGNS, effect=LOT_EFFECTS),
         code=code("validation.summary"),
     output:
         tables="results/validation/tables.md",

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
@@ -42,11 +43,21 @@ def read_study(study: Study, path: Path) -> pd.DataFrame:
     return study.prepare(data)
 
 
+@lru_cache(maxsize=1)
+def _opened(name: str, settings: str, path: Path, checksum: str) -> tuple[Study, pd.DataFrame]:
+    study = load_study(name, json.loads(settings))
+    return study, read_study(study, path)
+
+
+def open_study(name: str, settings: Settings, path: Path) -> tuple[Study, pd.DataFrame]:
+    """The study and its table. The steps of one job share them, as long as the file is the same."""
+    return _opened(name, json.dumps(settings), path, sha256(path))
+
+
 def check_file(name: str, settings: Settings, path: Path, output: Path) -> None:
     """Stop at a faulty file before any estimate is made, and record which file was used."""
-    study = load_study(name, settings)
-    rows = len(read_study(study, path))
-    data, checksum = kind_of_data(path), sha256(path)
+    study, table = open_study(name, settings, path)
+    rows, data, checksum = len(table), kind_of_data(path), sha256(path)
     known = None if data == "synthetic" or study.sha256 is None else checksum == study.sha256
     if known is False:
         message = f"{path} has the right structure but another checksum (sha256 {checksum}) than the file we used."

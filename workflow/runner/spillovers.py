@@ -1,5 +1,6 @@
-"""The s test on each specification: as printed, calibrated at the printed degrees, and the library's default."""
+"""The s test on each specification, by each of the methods of tests.csv."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ import pandas as pd
 import spilltest as st
 from workflow.files import write_csv
 from workflow.provenance import kind_of_data
-from workflow.runner.reading import read_study
-from workflow.study import CHANNELS, LEVEL, Settings, Specification, load_study
+from workflow.runner.reading import open_study
+from workflow.study import CHANNELS, LEVEL, Assignment, Settings, Specification
 
 COLUMNS = [
     *("data", "panel", "spec", "method", "channel", "degree", "q", "df"),
@@ -17,46 +18,64 @@ COLUMNS = [
 ]
 
 
-def null_formula(spec: Specification) -> str:
-    controls = " + ".join(f"`{name}`" for name in spec.controls) or "1"
-    return " | ".join(filter(None, [f"`{spec.outcome}` ~ {controls}", " + ".join(spec.effects)]))
+def null_formula(spec: Specification, regressors: Sequence[str] | None = None) -> str:
+    terms = " + ".join(f"`{name}`" for name in (spec.controls if regressors is None else regressors)) or "1"
+    return " | ".join(filter(None, [f"`{spec.outcome}` ~ {terms}", " + ".join(spec.effects)]))
 
 
 def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
     return st.Peers.from_groups(data, spec.group, unit=spec.unit)
 
 
+def arguments_of(spec: Specification, method: str, seed: int) -> dict[str, Any]:
+    """For `s_test`. The paper's and the calibrated method take the printed degrees, and the others the default."""
+    arguments = {
+        "formula": null_formula(spec, [*spec.controls, *(spec.peer_terms if method == "beyond linear" else ())]),
+        "attributes": spec.attributes,
+        "exposures": () if spec.attributes else spec.peer_terms,
+        "instruments": spec.instruments,
+        "cluster": "^".join(spec.cluster),
+        "weights": spec.weights,
+        "sample": spec.sample,
+        "isolates": spec.isolates,
+        "alpha": LEVEL,
+        "seed": seed,
+    }
+    if method in ("paper", "calibrated"):
+        return arguments | {"method": method, "degree": dict(zip(CHANNELS, spec.degrees, strict=True))}
+    return arguments | {"cluster": " + ".join(filter(None, ["^".join(spec.cluster), spec.second_cluster]))}
+
+
 def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: str, seed: int) -> st.Result:
-    """`method` is that of tests.csv."""
-    cluster = "^".join(spec.cluster)
-    options: dict[str, Any] = {}
-    if method == "ladder":
-        cluster += f" + {spec.second_cluster}" if spec.second_cluster else ""
-    else:
-        options = {"method": method, "degree": dict(zip(CHANNELS, spec.degrees, strict=True))}
+    return st.s_test(data=data, peers=peers, **arguments_of(spec, method, seed))
+
+
+def run_shuffle(data: pd.DataFrame, spec: Specification, lot: Assignment, draws: int, seed: int) -> st.Result:
+    """Whatever depends on the assignment is rebuilt in each draw, or else left out."""
+    arguments = arguments_of(spec, "shuffle", seed) | {
+        "formula": null_formula(spec, [name for name in spec.controls if name not in lot.terms]),
+        "exposures": () if spec.attributes else [lot.terms[term] for term in spec.peer_terms],
+        "sample": None if spec.sample_depends_on_peers else spec.sample,
+    }
     return st.s_test(
-        null_formula(spec),
-        data,
-        peers,
-        attributes=spec.attributes,
-        exposures=() if spec.attributes else spec.peer_terms,
-        instruments=spec.instruments,
-        cluster=cluster,
-        weights=spec.weights,
-        sample=spec.sample,
-        isolates=spec.isolates,
-        alpha=LEVEL,
-        seed=seed,
-        **options,
+        data=data, peers=st.Peers.from_groups(data, lot.group), shuffle=lot.shuffle, draws=draws, **arguments
     )
 
 
-def write_tests(name: str, settings: Settings, path: Path, output: Path, method: str) -> None:
-    study = load_study(name, settings)
-    prepared, kind = read_study(study, path), kind_of_data(path)
-    frames = []
+def write_tests(
+    name: str, settings: Settings, path: Path, output: Path, method: str, saved: Path | None = None
+) -> None:
+    """`saved` takes the whole results, with their slopes and curves."""
+    (study, prepared), kind, seed = open_study(name, settings, path), kind_of_data(path), settings["seed"]
+    frames, results = [], {}
     for spec in study.specifications:
         data = spec.table(prepared)
-        result = run_test(data, peers_of(data, spec), spec, method, settings["seed"])
+        if method == "shuffle" and study.assignment:
+            result = run_shuffle(data, spec, study.assignment, settings.get("shuffle_draws", 999), seed)
+        else:
+            result = run_test(data, peers_of(data, spec), spec, method, seed)
+        results[f"{spec.name}, {kind} data"] = result
         frames.append(result.to_frame().assign(data=kind, panel=spec.panel, spec=spec.spec, method=method))
     write_csv(pd.concat(frames)[COLUMNS], output)
+    if saved:
+        st.table(results).to_json(saved)

@@ -55,5 +55,7 @@ def simulate(errors: str, nominal_n: int, design: str, settings: Settings) -> di
     return {"errors": errors, "n": n, "degree": degree, "design": design, **sizes}
 
 
-def write_cell(errors: str, n: int, design: str, settings: Settings, output: Path) -> None:
-    write_csv(pd.DataFrame([simulate(errors, n, design, settings)]), output)
+def write_cells(errors: str, design: str, settings: Settings, folder: Path, *sizes: int) -> None:
+    """All the sizes in one job, which then pays for its imports once."""
+    for n in sizes:
+        write_csv(pd.DataFrame([simulate(errors, n, design, settings)]), folder / f"{errors}_{n}_{design}.csv")

@@ -1,5 +1,7 @@
 """17,492 synthetic rounds in 4,612 trios and 1,828 pairs."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
@@ -15,17 +17,20 @@ TRIOS_WITH_A_GAP, PAIRS_WITH_A_GAP = 122, 94
 def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
     sizes = np.repeat([3, 2], [TRIOS, PAIRS])
     group = np.repeat(np.arange(len(sizes)), sizes)
-    first_member = np.cumsum(sizes) - sizes
-    player = np.concatenate([rng.choice(PLAYERS, size, replace=False) for size in sizes])
-    tournament = rng.integers(TOURNAMENTS, size=len(sizes))[group]
-    handicap = rng.normal(-3, 0.8, PLAYERS)[player] + rng.normal(0, 0.2, len(group))
+    first_member, party = np.cumsum(sizes) - sizes, group // 2  # A party plays two rounds, as two groups.
+    tournaments = rng.integers(TOURNAMENTS, size=len(sizes) // 2)
+    fields = [iter(rng.permutation(PLAYERS)) for _ in range(TOURNAMENTS)]
+    parties = (list(islice(fields[own], size)) for own, size in zip(tournaments, sizes[::2], strict=True))
+    player, tournament = np.concatenate([members * 2 for members in parties]), tournaments[party]
+    handicap = rng.normal(-3, 0.8, PLAYERS)[player] + rng.normal(0, 0.2, (PLAYERS, TOURNAMENTS))[player, tournament]
     noise = rng.normal(0, 0.5, len(sizes))[group] + rng.normal(0, 2.8, len(group))
     data = pd.DataFrame(
         {
-            "grouping_id": [f"g{number}" for number in group],
+            "grouping_id": [f"{number // 2 + 1}_{number % 2 + 1}" for number in group],
+            "player": [f"p{number}" for number in player],
             "tourn": [f"t{number}" for number in tournament],
-            "cat": rng.choice(CATEGORIES, len(sizes), p=[0.35, 0.4, 0.15, 0.1])[group],
-            "round": rng.integers(1, 3, len(sizes))[group],
+            "cat": rng.choice(CATEGORIES, len(sizes), p=[0.35, 0.4, 0.15, 0.1])[party],
+            "round": group % 2 + 1,
             "scorerd": np.round(74 + handicap + rng.normal(0, 1.2, TOURNAMENTS)[tournament] + noise),
             "handicap": handicap,
             "first_year": rng.integers(0, 27, PLAYERS)[player],

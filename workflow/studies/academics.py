@@ -76,6 +76,13 @@ def declare(settings: Settings) -> Study:
             checks.values("woman", {0, 1}),
         ],
         prepare=prepare,
+        terms={
+            "peer_count": "w′Peer",
+            "peer_output": "w′Output (department)",
+            "peer_field_output": "w′Output (field)",
+            "woman_x_peer_field_output": "Woman × w′Output (field)",
+            "age_x_peer_field_output": "Age × w′Output (field)",
+        },
         specifications=[
             by_department(spec="i", table=author_years, effects=AUTHOR_YEAR, degrees=(17, 17, 11)),
             by_department(spec="ii", degrees=(46, 46, 31)),

@@ -6,7 +6,7 @@ import pandas as pd
 
 import spilltest as st
 from workflow import checks
-from workflow.study import NUMERALS, Settings, Specification, Study
+from workflow.study import NUMERALS, Assignment, Settings, Specification, Study
 
 TRAITS = ("extra", "agree", "open", "neur", "cons")
 MEASURES = ("chn1", "math1", "chn3", "math3", *(f"{trait}{wave}" for trait in TRAITS for wave in (1, 2)))
@@ -22,6 +22,19 @@ PANELS = {
     "C": "treat2 == 1 and hsco == 0",
     "D": "treat2 == 1 and hsco == 1",
 }
+PANEL_TITLES = {"A": "MS, lower track", "B": "MS, upper track", "C": "MSR, lower track", "D": "MSR, upper track"}
+TITLES = {
+    **{"zscore": "Z-score", "extra": "Extraversion", "agree": "Agreeableness", "open": "Openness"},
+    **{"neur": "Neuroticism", "cons": "Conscientiousness"},
+}
+ASSIGNMENT = Assignment(
+    shuffle=st.Shuffle("desk", within=["class1", "hgroup", "hsco"]),
+    scheme="Desks are redrawn within class, height group and track. That the experiment did so is our assumption.",
+    group=["desk"],
+    clusters_follow=False,
+    terms={"deskmate_baseline": "peers(baseline)", "de_gender": "peers(gender)"},
+    balance={**{f"{measure}1": f"{title} at baseline" for measure, title in TITLES.items()}, "gender": "Gender"},
+)
 
 
 def prepare(data: pd.DataFrame) -> pd.DataFrame:
@@ -60,6 +73,7 @@ def declare(settings: Settings) -> Study:
             Specification(
                 panel=panel,
                 spec=numeral,
+                title=TITLES[measure],
                 table=partial(with_measure, measure),
                 sample=sample,
                 outcome="endline",
@@ -72,7 +86,10 @@ def declare(settings: Settings) -> Study:
                 degrees=(7, 7, 3),
             )
             for panel, sample in PANELS.items()
-            for numeral, measure in zip(NUMERALS, ("zscore", *TRAITS), strict=True)
+            for numeral, measure in zip(NUMERALS, TITLES, strict=True)
         ],
+        terms={"deskmate_baseline": "w′y (baseline)"},
+        panels=PANEL_TITLES,
+        assignment=ASSIGNMENT,
         normal_pvalues=True,
     )

@@ -4,18 +4,42 @@ from functools import partial
 
 import pandas as pd
 
+import spilltest as st
 from workflow import checks
-from workflow.study import Settings, Specification, Study
+from workflow.study import Assignment, Settings, Specification, Study
 
 SKILLS = ("drivdist", "putts", "greenrd")
 PARTNERS_SKILLS = tuple(f"{skill}_i" for skill in SKILLS)
-LABELS = ("grouping_id", "tourn", "cat")
+LABELS = ("grouping_id", "tourn", "cat", "player")
+OWN = {"handicap": "Ability", "drivdist": "DrivDist", "putts": "Putts", "greenrd": "Greens", "first_year": "Exp"}
+TERMS = {
+    **OWN,
+    "hand_i": "w′Ability",
+    **{f"{skill}_i": f"w′{OWN[skill]}" for skill in SKILLS},
+    "handicap_x_hand_i": "Ability × w′Ability",
+    "first_year_x_hand_i": "Exp × w′Ability",
+}
+ASSIGNMENT = Assignment(
+    shuffle=st.Shuffle("party", within=["tourn", "first_cat"], unit=["player", "tourn"]),
+    scheme="The tour draws parties at random within a tournament and player category, and a party plays both rounds.",
+    group=["party", "round"],
+    clusters_follow=True,
+    terms={
+        "hand_i": "peers(handicap)",
+        **{f"{skill}_i": f"peers({skill})" for skill in SKILLS},
+        **{f"{own}_x_hand_i": f"center({own}) * center(peers(handicap))" for own in ("handicap", "first_year")},
+    },
+    balance=OWN,
+)
 COMPLETE = ("scorerd", "round", "handicap", "first_year", "hand_i", "use_in_skill", "ntourn", "handicap_c2")
 
 
 def prepare(data: pd.DataFrame) -> pd.DataFrame:
     centred = {name: data[name] - data[name].mean() for name in ("handicap", "hand_i", "first_year")}
     return data.assign(
+        party=data["grouping_id"].astype(str).str.partition("_")[0],
+        # Fifteen players change category between the rounds.
+        first_cat=data.sort_values("round").groupby(["player", "tourn"])["cat"].transform("first"),
         weight=data["ntourn"] / data["handicap_c2"],
         round2=(data["round"] == 2).astype(float),
         handicap_x_hand_i=centred["handicap"] * centred["hand_i"],
@@ -49,9 +73,12 @@ def declare(settings: Settings) -> Study:
             checks.peer_mean("hand_i", of="handicap", group="grouping_id"),
         ],
         prepare=prepare,
+        terms=TERMS,
+        assignment=ASSIGNMENT,
         specifications=[
             column(
                 spec="i",
+                title="Ability",
                 peer_terms=["hand_i"],
                 controls=["handicap", "round2"],
                 shown_controls=["handicap"],
@@ -59,7 +86,9 @@ def declare(settings: Settings) -> Study:
             ),
             column(
                 spec="ii",
+                title="Skills",
                 sample="use_in_skill == 1",
+                sample_depends_on_peers=True,
                 peer_terms=PARTNERS_SKILLS,
                 controls=[*SKILLS, "round2"],
                 shown_controls=SKILLS,
@@ -67,6 +96,7 @@ def declare(settings: Settings) -> Study:
             ),
             column(
                 spec="iii",
+                title="Interactions",
                 peer_terms=["hand_i", "handicap_x_hand_i", "first_year_x_hand_i"],
                 controls=["handicap", "first_year", "round2"],
                 shown_controls=["handicap", "first_year"],

@@ -6,6 +6,7 @@ from workflow import checks
 from workflow.study import NUMERALS, Settings, Specification, Study
 
 OUTCOMES = ("GPA", "examspassed", "continue", "PCAperf")
+TITLES = ("GPA", "Exams passed", "Eligible to continue", "Performance index")
 RACES = ("white", "coloured", "Else")
 OWN_CONTROLS = (
     *("Female", "Falseuct2012", "missfalse", "Foreign", "foreign_missing", "privateschool_nomiss"),
@@ -42,10 +43,13 @@ def declare(settings: Settings) -> Study:
             *(checks.values(flag, {0, 1}) for flag in ("black", *RACES, "mixracebas", "continue")),
         ],
         prepare=prepare,
+        terms={"mixracebas": "w′Race"},
+        panels={"A": "White students", "B": "Black students", "C": "full sample"},
         specifications=[
             Specification(
                 panel=panel,
                 spec=numeral,
+                title=title,
                 sample=sample,
                 outcome=outcome,
                 peer_terms=["mixracebas"],
@@ -57,6 +61,6 @@ def declare(settings: Settings) -> Study:
                 degrees=degrees,
             )
             for panel, (sample, degrees) in PANELS.items()
-            for numeral, outcome in zip(NUMERALS, OUTCOMES, strict=False)
+            for numeral, outcome, title in zip(NUMERALS, OUTCOMES, TITLES, strict=False)
         ],
     )

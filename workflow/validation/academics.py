@@ -30,7 +30,7 @@ def write_rates(settings: Settings, output: Path) -> None:
         tables = {OWN: prepare(drawn), UNRELATED: prepare(drawn.assign(career_output=other["career_output"]))}
         peers = st.Peers.from_groups(drawn, FIELD, unit="author")
         for source, cluster in VARIANTS:
-            result = st.s_test(
+            result = st.prepare(
                 "output ~ age | author + university + year^jel",
                 tables[source],
                 peers,
@@ -41,7 +41,7 @@ def write_rates(settings: Settings, output: Path) -> None:
                 degree=DEGREE,
                 draws=199,
                 seed=replication,
-            )
+            ).test()
             verdicts.append({"career_output": source, "cluster": cluster, "robust": bool(result.reject)})
     rates = pd.DataFrame(verdicts).groupby(["career_output", "cluster"], sort=False).mean().reset_index()
     write_csv(rates.assign(data="synthetic", replications=settings["null_replications"]), output)

@@ -65,10 +65,11 @@ def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dic
         data = draw(design, rng)
         data = with_spillover(data, design, effect, size) if size else data
         arguments = design.formula, data, design.tested or design.peers
-        paper, calibrated, default = (
-            st.s_test(*arguments, attributes="x", method=method, seed=replication, **design.options)
-            for method in ("paper", "calibrated", "robust")
+        options = {"attributes": "x", "seed": replication} | design.options
+        paper, calibrated = (
+            st.prepare(*arguments, method=method, **options).test() for method in ("paper", "calibrated")
         )
+        default = st.s_test(*arguments, **options)
         warned = default.sorted_on or any(warning in note for note in default.notes for warning in WARNINGS)
         outcomes.append(
             {

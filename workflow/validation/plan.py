@@ -17,3 +17,6 @@ JOBS = [
     *((design, NO_EFFECT) for design in (*WITH_POWER, *SIZE_ONLY)),
     *((design, effect) for design in WITH_POWER for effect in EFFECTS),
 ]
+COVERAGE_DESIGNS = ("12-clusters", "30-clusters", "300-clusters", "skewed", "panel", "worker-firm")
+LOT_DESIGNS = ("small-strata", "skewed", "wrong-model", "group-shocks", "8-clusters", "treatment")
+LOT_EFFECTS = (NO_EFFECT, "linear", "sine")

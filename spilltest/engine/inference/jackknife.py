@@ -91,13 +91,18 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> Added:
     if (controls := _controls(fit, rank)) is not None:
         u, r = (whole := np.hstack([u, controls])), whole if r is u else np.hstack([r, controls])
     in_units = directions[:width] * fit.residual_scale / lengths[:, None]
-    shifts = [
-        _shifts(u, r, residuals, codes, rank) if rank else np.zeros((0, 0)) for codes in sample.clustering.partitions
-    ]
+    spare_rows = max(sample.n - fit.parameters - rank, 1)
+
+    def covariance(clusters: Ints) -> Floats:
+        shifts = _shifts(u, r, residuals, clusters, rank) if rank else np.zeros((0, 0))
+        # The shortcut does not see that the controls shrink the residuals, unless they lie within clusters.
+        shrinkage = 1.0 if controls is not None else (sample.n - sample.levels_within(clusters) - rank) / spare_rows
+        return shrinkage * in_units @ shifts @ in_units.T
+
     return Added(
         coefficients=in_units @ coordinates,
-        covariances=[in_units @ own @ in_units.T for own in shifts],
-        classical=in_units @ in_units.T * (residuals @ residuals) / max(sample.n - fit.parameters - rank, 1),
+        covariances=list(map(covariance, sample.clustering.partitions)),
+        classical=in_units @ in_units.T * (residuals @ residuals) / spare_rows,
         residuals=residuals * fit.residual_scale,
         lost=right[rank:, :width].T,
         lengths=lengths,

@@ -66,9 +66,10 @@ def scores_of(
     directions, kept = _in_order(by_draw.transpose(0, 2, 1) @ by_draw, lengths)
 
     grams = np.empty((len(partitions[0]), draws, degree, degree))
-    for draw, own in enumerate(partitions):
-        for place, codes in enumerate(own):
-            sums = membership(codes, fit.residuals, int(codes.max()) + 1).T @ by_draw[draw]
-            grams[place, draw] = sums.T @ sums
+    for place, drawn in enumerate(zip(*partitions, strict=True)):
+        count = int((codes := np.column_stack(drawn)).max()) + 1
+        in_batch = membership((codes + count * np.arange(draws)).ravel(), fit.residuals.repeat(draws), count * draws)
+        sums = (in_batch.T @ columns.reshape(-1, degree)).reshape(draws, count, degree)
+        grams[place] = sums.transpose(0, 2, 1) @ sums
     totals = (fit.residuals @ flat).reshape(draws, 1, degree) @ directions
     return RedrawnScores(totals[:, 0], kept, np.sum(directions * (grams @ directions), axis=2))

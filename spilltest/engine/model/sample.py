@@ -17,6 +17,7 @@ from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted
 from spilltest.frame.columns import Names, as_numbers, column, require_finite
 from spilltest.frame.formula import Model
+from spilltest.frame.labels import is_nested
 from spilltest.frame.queries import Selection, selected_rows
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Bools, Floats, Ints, membership
@@ -52,6 +53,11 @@ class Sample:
         if "effects" not in self._fixed:
             self._fixed["effects"] = Effects([codes[self.rows] for codes in self.factors], self.root_weights)
         return self._fixed["effects"]
+
+    def levels_within(self, clusters: Ints) -> int:
+        """The most levels of any absorbed factor whose levels each lie in one of these clusters."""
+        factors = (codes[self.rows] for codes in self.factors)
+        return max((np.count_nonzero(np.bincount(own)) for own in factors if is_nested(own, clusters)), default=0)
 
     def support_of(self, exposure: Exposure) -> Support:
         if exposure not in self._supports:

@@ -12,7 +12,6 @@ from spilltest.engine.model.peer_clusters import SPATIAL_BLOCKS
 from spilltest.engine.model.setting import Setting
 from spilltest.engine.series.columns import shared_supports
 from spilltest.errors import counted
-from spilltest.frame.labels import is_nested, renumber
 from spilltest.peers.links import sum_across_clusters
 
 FEW_CLUSTERS = 20
@@ -59,12 +58,8 @@ def cluster_notes(setting: Setting) -> list[str]:
 
 def parameter_notes(problem: Problem) -> list[str]:
     """Residuals shrunk by many parameters make the bootstrap liberal. Effects within clusters do no such harm."""
-    model, fit, sample = problem.model, problem.fit, problem.sample
-    if fit.parameters <= MOST_PARAMETERS_PER_ROW * sample.n:
-        return []
-    factors = [renumber(codes[sample.rows]) for codes in model.effects.values()]
-    nested = [codes.max() + 1 for codes in factors if is_nested(codes, sample.clusters)]
-    if fit.parameters - max(nested, default=0) <= MOST_PARAMETERS_PER_ROW * sample.n:
+    fit, sample, most = problem.fit, problem.sample, MOST_PARAMETERS_PER_ROW * problem.sample.n
+    if fit.parameters <= most or fit.parameters - sample.levels_within(sample.clusters) <= most:
         return []
     return [
         f"With {fit.parameters:,} parameters on {sample.n:,} rows the level is not assured: the test can reject "
