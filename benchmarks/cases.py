@@ -12,10 +12,11 @@ import pandas as pd
 import yaml
 
 import spilltest as st
-from workflow.runner.spillovers import peers_of, run_test
+from workflow.runner.spillovers import arguments_of, peers_of, run_shuffle
 from workflow.stand_ins import academics as academics_stand_in
 from workflow.stand_ins import golf as golf_stand_in
-from workflow.studies import academics
+from workflow.studies import academics, golf
+from workflow.study import CHANNELS
 
 SETTINGS = yaml.safe_load(Path("workflow/config.yaml").read_text(encoding="utf-8"))["studies"]["academics"]
 DEGREE = 46
@@ -40,10 +41,35 @@ def network_table(n: int) -> pd.DataFrame:
     return pd.DataFrame({"id": np.arange(n), "x": x, "z": z, "y": x - z + noise, **friends})
 
 
-def run_academics(data: pd.DataFrame) -> None:
-    """Column (ii) of Table 4: the default method at degrees 46, 46 and 31."""
+def worker_firm_table(rows: int = 100_000, firms: int = 6_000, years: int = 5) -> pd.DataFrame:
+    """Each year a tenth of the workers move, to any firm."""
+    rng, workers = np.random.default_rng(0), rows // years
+    homes = [rng.integers(firms, size=workers)]
+    for _ in range(years - 1):
+        homes.append(np.where(rng.random(workers) < 0.1, rng.integers(firms, size=workers), homes[-1]))
+    x, z, noise = rng.normal(size=(3, rows))
+    ids = {"worker": np.arange(rows) % workers, "year": np.arange(rows) // workers, "firm": np.concatenate(homes)}
+    return pd.DataFrame({**ids, "x": x, "z": z, "y": x - z + noise})
+
+
+def golf_table() -> pd.DataFrame:
+    return golf.prepare(golf_stand_in.generate(np.random.default_rng(0), {}))
+
+
+def run_academics(data: pd.DataFrame, printed_degrees: bool = True) -> None:
+    """Column (ii) of Table 4 by the default method, with its guards, two-way clusters and effects."""
     spec = academics.declare(SETTINGS).specifications[1]
-    run_test(data, peers_of(data, spec), spec, "calibrated", seed=0)
+    degree = dict(zip(CHANNELS, spec.degrees, strict=True)) if printed_degrees else None
+    st.s_test(data=data, peers=peers_of(data, spec), degree=degree, **arguments_of(spec, "ladder", seed=0))
+
+
+def run_worker_firm(data: pd.DataFrame) -> None:
+    peers = st.Peers.from_groups(data, ["firm", "year"], unit="worker")
+    st.s_test("y ~ x + z | worker + firm", data, peers, attributes="x")
+
+
+def run_golf_shuffle(data: pd.DataFrame) -> None:
+    run_shuffle(data, golf.declare({}).specifications[0], golf.ASSIGNMENT, draws=999, seed=0)
 
 
 def run_network(data: pd.DataFrame) -> None:
@@ -78,9 +104,14 @@ def run_pyfixest(data: pd.DataFrame) -> float:
 
 Call = Callable[[pd.DataFrame], float | None]
 CASES: dict[str, tuple[Callable[[], pd.DataFrame], dict[str, Call]]] = {
-    "academics": (partial(academics_table, 1), {"s_test": run_academics, "pyfixest": run_pyfixest}),
-    "all-distinct": (partial(academics_table, 1, all_distinct=True), {"s_test": run_academics}),
+    "all-distinct": (partial(academics_table, 1, True), {"s_test": run_academics, "pyfixest": run_pyfixest}),
+    "ladder": (partial(academics_table, 1, True), {"s_test": partial(run_academics, printed_degrees=False)}),
+    "academics": (partial(academics_table, 1), {"s_test": run_academics}),
+    "worker-firm": (worker_firm_table, {"s_test": run_worker_firm}),
     "network": (partial(network_table, 200_000), {"s_test": run_network}),
-    "golf": (lambda: golf_stand_in.generate(np.random.default_rng(0), {}), {"s_test": run_golf}),
-    **{f"academics-x{scale}": (partial(academics_table, scale), {"s_test": run_academics}) for scale in (2, 5, 10)},
+    "golf": (golf_table, {"s_test": run_golf, "shuffle": run_golf_shuffle}),
+    **{
+        f"academics-x{scale}": (partial(academics_table, scale, True), {"s_test": run_academics})
+        for scale in (2, 5, 10)
+    },
 }

@@ -63,8 +63,8 @@ def main() -> None:
     table = pd.DataFrame(records).assign(data="synthetic")
     write_csv(table, OUTPUT)
     print(f"spilltest --help: {help_seconds():.2f} s")
-    if "academics" in cases:
-        seconds = table[table["case"] == "academics"].set_index("call")["seconds"]
+    if "all-distinct" in cases:
+        seconds = table[table["case"] == "all-distinct"].set_index("call")["seconds"]
         print(f"Whole s_test / faster pyfixest demeaner: {seconds['s_test'] / seconds['pyfixest']:.2f}")
 
 

@@ -45,12 +45,20 @@ def test_imports_run_one_way():
         assert not [name for name in imports(file) if name.startswith("spilltest.")], file
 
 
+def pins_in(file):
+    return re.findall(r"^([\w.-]+)==(\S+)", (ROOT / file).read_text(), re.MULTILINE)
+
+
 def test_the_pins_satisfy_the_project():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    pins = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
-    for wanted in map(Requirement, sum(project["optional-dependencies"].values(), project["dependencies"])):
-        versions = [version for name, version in pins if name == wanted.name]
-        assert versions and all(version in wanted.specifier for version in versions), wanted
+    extras, of_build = project["optional-dependencies"], pins_in("requirements.txt")
+    lists = [(project["dependencies"] + extras["workflow"], of_build)]
+    lists += [(extras[name], of_build + pins_in(f"requirements/{name}.txt")) for name in ("test", "lint", "bench")]
+    for needed, pins in lists:
+        for wanted in map(Requirement, needed):
+            versions = [version for name, version in pins if name == wanted.name]
+            assert versions and all(version in wanted.specifier for version in versions), wanted
+    assert not {"pytest", "ruff", "pyfixest"} & dict(of_build).keys()
 
 
 def blocks(page, language):

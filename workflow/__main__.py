@@ -3,6 +3,7 @@
 Each argument is converted to the type of its parameter; `Settings` travel as JSON.
 """
 
+import gc
 import inspect
 import json
 import sys
@@ -22,6 +23,7 @@ def main(job: str, *texts: str) -> None:
         json.loads(text) if get_origin(kind) is dict else kind(text) for kind, text in zip(types, texts, strict=False)
     ]
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+    gc.freeze()  # The libraries just loaded need not be searched for garbage again and again.
     try:
         function(*arguments)
     except st.SpilltestError as error:

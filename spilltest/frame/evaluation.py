@@ -41,7 +41,7 @@ MATHEMATICS = (
 
 
 def _centre(values: pd.Series) -> pd.Series:
-    return values - np.nanmean(values)
+    return values - np.nanmean(np.asarray(values))
 
 
 def _scale(values: pd.Series) -> pd.Series:
@@ -180,6 +180,7 @@ class Evaluator:
 
     def __init__(self, expression: Expression, table: pd.DataFrame, of_peers: OfPeers | None = None) -> None:
         self.expression, self.table, self._of_peers = expression, table, of_peers
+        self._parsed: dict[str, pd.Series] = {}
 
     def stored(self, alias: str) -> pd.Series:
         return column(self.table, self.expression.columns[alias]).reset_index(drop=True)
@@ -189,8 +190,10 @@ class Evaluator:
         return self._numbers(alias) if pd.api.types.is_numeric_dtype(values) else values.astype(object)
 
     def _numbers(self, alias: str) -> pd.Series:
-        parsed, words = parse_numbers(values := self.stored(alias))
-        return pd.Series(as_categories(values)).astype(object) if words else pd.Series(parsed)
+        if alias not in self._parsed:
+            parsed, words = parse_numbers(values := self.stored(alias))
+            self._parsed[alias] = pd.Series(as_categories(values)).astype(object) if words else pd.Series(parsed)
+        return self._parsed[alias]
 
     def _peers(self, text: str, network: str | None) -> pd.Series:
         if self._of_peers is None:
@@ -223,7 +226,7 @@ class Evaluator:
         """The rows that lack a column which the expression needs. A comparison would hide that."""
         missing = np.zeros(len(self.table), dtype=bool)
         for alias in _compile(text).needed:
-            missing |= self._numbers(alias).isna().to_numpy()
+            missing |= pd.isna(self._numbers(alias).to_numpy())
         return missing
 
     def one_per_row(self, value: Any, text: str) -> pd.Series:

@@ -57,7 +57,7 @@ def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
 def renumber(codes: Ints) -> Ints:
     """Codes 0, 1, … in order of appearance; negative ones become MISSING."""
     if (known := codes >= 0).all():
-        return pd.factorize(codes)[0]
+        return pd.factorize(codes, size_hint=min(len(codes), int(codes.max(initial=0)) + 1))[0]
     compact = np.full(len(codes), MISSING, dtype=np.int64)
     compact[known] = pd.factorize(codes[known])[0]
     return compact

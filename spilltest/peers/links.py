@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from spilltest.frame.labels import cross, fill_with_singletons
+from spilltest.frame.labels import cross, fill_with_singletons, is_nested
 from spilltest.support.arrays import Floats, Ints
 
 
@@ -116,6 +116,8 @@ def peer_mean(links: Links, values: Floats) -> Floats:
 def sum_across_clusters(links: Links, values: Floats, dimensions: Sequence[Ints]) -> float:
     """The sum of w_ij · values_i · values_j over the links whose ends share a cluster in neither dimension."""
     codes = [fill_with_singletons(own) for own in dimensions]
+    if isinstance(links, GroupLinks) and any(is_nested(links.groups, own) for own in codes):
+        return 0.0
     across = links.total(values) - sum(links.within(own).total(values) for own in codes)
     if len(codes) == 2:
         across += links.within(cross(*codes)).total(values)

@@ -67,6 +67,15 @@ def _triangle(matrix: Floats) -> Floats:
     return packed * _upper(*packed.shape)
 
 
+def orthogonalised(matrix: Floats) -> tuple[Floats, Floats]:
+    """Q and R of a tall matrix."""
+    if matrix.size == 0:
+        return matrix, np.zeros((0, 0))
+    packed, scales, *_ = lapack.dgeqrf(matrix, lwork=32 * matrix.shape[1])
+    triangle = packed[: matrix.shape[1]] * _upper(matrix.shape[1], matrix.shape[1])
+    return np.ascontiguousarray(lapack.dorgqr(packed, scales, lwork=32 * matrix.shape[1], overwrite_a=1)[0]), triangle
+
+
 def independent_columns(matrix: Floats) -> list[int]:
     """The columns that add something to those on their left."""
     root = _triangle(matrix)

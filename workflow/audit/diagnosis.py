@@ -33,7 +33,11 @@ def _dummies(rows: pd.DataFrame, columns: list[str]) -> sparse.csr_array:
 
 def _inverse(gram: sparse.csr_array) -> Floats:
     """Generalised, since a cell of one player has no residual."""
-    return np.linalg.pinv(gram.toarray(), rtol=1e-13, hermitian=True)
+    dense = gram.toarray()
+    _, order, rank, _ = linalg.lapack.dpstrf(dense, tol=1e-13 * dense.max())
+    kept, inverse = np.ix_(*[order[:rank] - 1] * 2), np.zeros_like(dense)
+    inverse[kept] = np.linalg.inv(dense[kept])
+    return inverse
 
 
 class UnweightedMoments:

@@ -13,6 +13,8 @@ STUDIES = config["studies"]
 TABLES = {str(number): study for study, own in STUDIES.items() for number in own["tables"].values()}
 ALL_TABLES = [f"results/tables/table{number}.tex" for number in sorted([*TABLES, "A1"])]
 HAS_LATEX = shutil.which("pdflatex") is not None
+# Otherwise glibc hands each large array back to the system, and pays for its pages again in the next draw.
+KEEP_FREED_MEMORY = f"MALLOC_TRIM_THRESHOLD_={2**27} MALLOC_MMAP_THRESHOLD_={2**25}"
 
 # With --cores 8 on two cores, eight jobs at once would only slow one another. A cluster's jobs are not held back.
 PROCESSORS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -29,7 +31,7 @@ wildcard_constraints:
 
 def job(call):
     """A shell command, since `script:` fails under a path with a space. What it prints is also logged."""
-    return f"{shlex.quote(sys.executable)} -m workflow {call} 2>&1 | tee {{log:q}}"
+    return f"{KEEP_FREED_MEMORY} {shlex.quote(sys.executable)} -m workflow {call} 2>&1 | tee {{log:q}}"
 
 
 def as_json(section, **more):

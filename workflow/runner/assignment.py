@@ -101,13 +101,14 @@ def redrawn_terms(study: Study, data: pd.DataFrame, draws: int, seed: int) -> pd
     for regression, own in zip(regressions, zip(*fits, strict=True), strict=True):
         coefficients, statistics, clusters = map(np.array, zip(*own, strict=True))
         pvalues = two_sided_pvalue(statistics, clusters[:, None], study.normal_pvalues)
-        distances = np.abs(coefficients - coefficients.mean(axis=0))
+        sizes, distances = np.abs(coefficients), np.abs(coefficients - coefficients.mean(axis=0))
         figures = {
             "coef": coefficients[0],
             "pvalue": pvalues[0],
             "mean_in_redraws": coefficients[1:].mean(axis=0),
             "significant_in_redraws": (pvalues[1:] < LEVEL).mean(axis=0),
-            "randomisation_pvalue": (distances >= distances[0]).mean(axis=0),
+            "randomisation_pvalue": (sizes >= sizes[0]).mean(axis=0),
+            "recentred_pvalue": (distances >= distances[0]).mean(axis=0),
         }
         spec = regression.spec
         frame = pd.DataFrame({"panel": spec.panel, "spec": spec.spec, "term": regression.terms, **figures})

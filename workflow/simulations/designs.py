@@ -52,4 +52,4 @@ DESIGNS = {"expo": _exponential, "cutoff": _cutoff, "circ": _circulant, "rand": 
 def weight_matrix(design: str, n: int, rng: np.random.Generator) -> Matrix:
     matrix = DESIGNS[design](n, rng)
     np.fill_diagonal(matrix, 0)
-    return matrix / np.linalg.norm(matrix, 2)
+    return matrix / math.sqrt(np.linalg.eigvalsh(matrix.T @ matrix)[-1])  # Quicker than its SVD

@@ -30,14 +30,15 @@ def paper_test(problem: Problem) -> Verdicts:
     root = partialled.root()
     over_clusters = sample.cluster_sums(fit.residuals)
     scores = Scores(np.hstack([partialled.sums(over_clusters), over_clusters @ controls]))
-    of_columns, of_controls = np.hsplit(np.eye(columns.width + controls.shape[1]), [columns.width])
 
     def evaluate(hypothesis: Hypothesis, degree: int) -> tuple[int, Rung | None, str | None]:
         u = columns.positions(hypothesis.tested, degree) + endogenous
         z = columns.positions(hypothesis.instruments, degree) + outside
         projected = directions_of_projection(root, u, z)
         df = max(projected.shape[1] - len(endogenous), 0)
-        directions = np.hstack([of_columns @ projected, of_controls])
+        directions = np.zeros(np.add(projected.shape, controls.shape[1]))
+        directions[: columns.width, : projected.shape[1]] = projected
+        np.fill_diagonal(directions[columns.width :, projected.shape[1] :], 1.0)
         if df == 0:
             return df, None, hypothesis.reason_for_no_rank()
         if reason := reason_if_saturated(directions.shape[1], sample.cluster_count):

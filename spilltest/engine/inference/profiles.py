@@ -32,7 +32,8 @@ def residual_profile(name: str, support: Support, fit: NullFit, sample: Sample) 
     weighted = fit.residuals[linked] * fit.residual_scale * roots
     weight = np.bincount(bins, roots**2)
     mean = np.bincount(bins, weighted) / weight
-    cell, keys = pd.factorize(clusters * len(mean) + bins)  # A cell is one cluster's part of one bin.
+    # A cell is one cluster's part of one bin.
+    cell, keys = pd.factorize(clusters * len(mean) + bins, size_hint=min(len(bins), sample.cluster_count * len(mean)))
     bin_of_cell, sums = keys % len(mean), np.bincount(cell, weighted - mean[bins] * roots**2)
     present = np.bincount(bin_of_cell)
     df = np.maximum(present - 1, 1)

@@ -43,7 +43,7 @@ def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Su
     batch: dict[Support, int] = {}
     for support, degree in degrees.items():
         held = (
-            max(len(own.values), sample.cluster_count, sample.n // 10) * width
+            max(len(own.values), sample.cluster_count, sample.n // 16) * width
             for own, width in (batch | {support: degree}).items()
         )
         if batch and sum(held) > BATCH_NUMBERS:

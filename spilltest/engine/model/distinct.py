@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from spilltest.support.arrays import Bools, Floats, Ints
+
+LONG = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +20,29 @@ class Support:
 
     @classmethod
     def of(cls, column: Floats) -> "Support":
-        order = np.argsort(column)  # NaN sorts last.
+        if len(column) < LONG or len(pd.unique(column[:LONG])) > 0.8 * LONG:
+            return cls._by_sorting(column)
+        # With many repeats it is quicker to sort each value once.
+        codes, repeated = pd.factorize(column, use_na_sentinel=False)
+        once = cls._by_sorting(repeated)
+        counts = np.bincount(once.codes, np.bincount(codes))[: len(once.values)]
+        return cls(once.values, counts.astype(np.float64), once.codes[codes])
+
+    @classmethod
+    def _by_sorting(cls, column: Floats) -> "Support":
+        order = column.argsort()  # NaN sorts last.
         present = len(column) - np.count_nonzero(np.isnan(column))
         if present == 0:
             return cls(np.empty(0), np.empty(0), np.zeros(len(column), dtype=np.int32))
         ordered = column[order[:present]]
         # Equal peer means can differ in their last bits, and must not pass for distinct values.
         rounding = 1e-12 * (ordered[-1] - ordered[0]) + 16 * np.spacing(max(-ordered[0], ordered[-1]))
-        is_new = np.ones(present, dtype=bool)
+        is_new = np.empty(present, dtype=bool)
+        is_new[0] = True
         np.greater(ordered[1:] - ordered[:-1], rounding, out=is_new[1:])
         ranks, values = is_new.cumsum() - 1, ordered[is_new]
-        codes = np.full(len(column), len(values), dtype=np.int32)
-        codes[order[:present]] = ranks
+        codes = np.empty(len(column), dtype=np.int32)
+        codes[order[:present]], codes[order[present:]] = ranks, len(values)
         return cls(values, np.bincount(ranks).astype(np.float64), codes)
 
     @property
@@ -67,7 +81,7 @@ class Support:
         size = len(self.values)
         if size != len(other.values) or size < 2:
             return 0
-        if np.array_equal(self.codes, other.codes):
+        if self.codes[0] == other.codes[0] and np.array_equal(self.codes, other.codes):
             direction = 1
         elif self.codes[0] in (size, size - 1 - other.codes[0]):
             direction = -int(np.array_equal(self.codes, np.where(other.linked, size - 1 - other.codes, size)))

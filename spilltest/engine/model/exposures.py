@@ -92,6 +92,19 @@ class Recipe:
             for name, values in variables.items()
         ]
 
+    def _regressors(self, attributes: list[Exposure], networks: Networks) -> list[Exposure]:
+        """A regressor that is also an attribute keeps its exposure, and so its basis."""
+        known = {(own.variable, own.network): own for own in attributes if not own.written}
+        return [
+            wc
+            if (wc := known.get((name, network)))
+            and wc.own is not None
+            and (wc.own is values or (wc.own == values).all())
+            else self._of_peers({name: values}, {network: peers})[0]
+            for network, peers in networks.items()
+            for name, values in self.predictors.items()
+        ]
+
     def _refuse_outcome(self, columns: frozenset[str]) -> None:
         if (name := self.model.outcome_variable) in columns:
             raise DataError(
@@ -145,7 +158,7 @@ class Recipe:
         named = self.instruments if options.tests_outcomes else []
         uses_wy = options.tests_outcomes and options.traits.uses_peers_outcomes
         outcomes = self._of_peers({model.outcome_name: model.outcome} if uses_wy else {}, networks)
-        regressors = self._of_peers(self.predictors if options.tests_outcomes and not named else {}, networks)
+        regressors = self._regressors(attributes, networks) if options.tests_outcomes and not named else []
         instruments = [self._written(text, table, networks)[0] for text in named]
         isolated = np.zeros(len(table), dtype=bool)
         for exposure in (*attributes, *outcomes, *regressors, *instruments):

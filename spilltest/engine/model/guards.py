@@ -11,7 +11,7 @@ from spilltest.engine.model.null_fit import NullFit, weighted_and_scaled
 from spilltest.engine.model.setting import Setting
 from spilltest.engine.model.splines import Spline, flexibility, stacked
 from spilltest.support.arrays import Bools, Floats
-from spilltest.support.linalg import RANK_TOLERANCE, independent_columns
+from spilltest.support.linalg import RANK_TOLERANCE, independent_columns, orthogonalised
 
 CLUSTERS_PER_COUNT_COLUMN = 10
 # Files often hold a stored exposure in single precision.
@@ -75,7 +75,7 @@ def _prediction_guards(setting: Setting, fit: NullFit, tested: list[Exposure]) -
     scaled, lengths = weighted_and_scaled(own, slice(None), sample.root_weights)
     within = fit.effects.remove_from(scaled)
     kept = independent_columns(within)
-    basis, triangle = np.linalg.qr(within[:, kept])
+    basis, triangle = orthogonalised(within[:, kept])
     for exposure in tested:
         linear = sample.support_of(exposure).centred() * sample.root_weights
         explained = basis.T @ linear

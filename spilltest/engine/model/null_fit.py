@@ -10,7 +10,15 @@ from spilltest.engine.model.sample import Sample
 from spilltest.errors import DataError, counted, listing
 from spilltest.frame.formula import Model
 from spilltest.support.arrays import Floats, Ints, blocks
-from spilltest.support.linalg import BLOCK_NUMBERS, RANK_TOLERANCE, independent_columns, root_of, span, whitener
+from spilltest.support.linalg import (
+    BLOCK_NUMBERS,
+    RANK_TOLERANCE,
+    independent_columns,
+    orthogonalised,
+    root_of,
+    span,
+    whitener,
+)
 
 WEAK_FIRST_STAGE = 10
 # Splines that repeat one another differ by the rounding in their knots.
@@ -100,7 +108,7 @@ def fit_null(model: Model, sample: Sample) -> NullFit:
     if endogenous:
         unidentified = [names[place] for place in endogenous]
         projected = _first_stage(columns[:, exogenous], columns[:, endogenous], columns[:, outside], unidentified)
-    fitted, triangle = np.linalg.qr(projected)
+    fitted, triangle = orthogonalised(projected)
     regressors = np.linalg.solve(triangle.T, design.T).T if endogenous else fitted
     if endogenous:
         spare_rows = sample.n - effects.rank - len(exogenous) - len(outside)

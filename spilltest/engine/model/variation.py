@@ -8,15 +8,13 @@ from spilltest.engine.model.exposures import Exposure, Exposures, peers_label
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted, listing
 from spilltest.frame.formula import Model
-from spilltest.peers.links import GroupLinks, peer_mean
+from spilltest.peers.links import GroupLinks, MatrixLinks, peer_mean
 from spilltest.peers.peers import Networks, Peers
 from spilltest.support.arrays import Floats, Ints
 
 
 def _equal_where_known(own: Floats, theirs: Floats) -> bool:
     gaps = np.abs(theirs - own)
-    if gaps[0] > 1e-9 * np.abs(own).max():  # The usual case, seen at once. A NaN fails this test.
-        return False
     if not (compared := ~np.isnan(gaps)).any():
         return False
     own = own[compared]
@@ -24,6 +22,11 @@ def _equal_where_known(own: Floats, theirs: Floats) -> bool:
 
 
 def shared_by_peers(values: Floats, peers: Peers, rows: Ints | slice) -> bool:
+    if isinstance(links := peers.structure, MatrixLinks) and not isinstance(rows, slice):
+        # The usual case shows in the first row.
+        first = values[links.matrix.indices[links.matrix.indptr[rows[0]] : links.matrix.indptr[rows[0] + 1]]]
+        if len(first) and abs(first.sum() / len(first) - values[rows[0]]) > 1e-9 * np.abs(values).max():
+            return False
     return _equal_where_known(values[rows], peer_mean(peers.structure.unweighted(), values)[rows])
 
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from spilltest.engine.model.distinct import Support
 from spilltest.errors import OptionError
 from spilltest.frame.columns import require_finite
-from spilltest.support.arrays import Bools, Floats
+from spilltest.support.arrays import Bools, Floats, blocks
+from spilltest.support.linalg import CACHED_NUMBERS
 
 
 def _normalise(vectors: Floats, alive: Bools) -> None:
@@ -35,18 +36,22 @@ def polynomial_stack(supports: Sequence[Support], degree: int) -> Floats:
     _normalise(vectors[:, :1], sizes > 1)
     for order in range(1, degree + 1):
         vector = np.multiply(points, vectors[:, order - 1 : order], out=vectors[:, order : order + 1])
-        # In exact arithmetic the last two would do; going over all of them removes the rounding.
-        for earlier in (vectors[:, max(order - 2, 0) : order], vectors[:, :order], vectors[:, :order]):
+        recent, earlier, alive = vectors[:, max(order - 2, 0) : order], vectors[:, :order], sizes > order
+        vector -= (vector @ recent.transpose(0, 2, 1)) @ recent
+        _normalise(vector, alive)
+        # In exact arithmetic the last two would do. Going over all of them removes the rounding.
+        for _ in range(2):
             overlap = vector @ earlier.transpose(0, 2, 1)
-            largest = np.abs(overlap).max()
-            if earlier.shape[1] > 2 and largest < 1e-13:
+            if (largest := np.abs(overlap).max()) < 1e-13:
                 break
             vector -= overlap @ earlier
-            _normalise(vector, sizes > order)
-            if earlier.shape[1] > 2 and largest < 1e-3:
+            if largest < 1e-8:  # Too little to change its length
                 break
-    vectors /= np.where(roots > 0, roots, 1.0)
-    return np.ascontiguousarray(vectors[:, 1:].transpose(0, 2, 1))
+            _normalise(vector, alive)
+    tables, divisors = np.empty((len(supports), sizes.max() + 1, degree)), np.where(roots > 0, roots, 1.0)
+    for piece in blocks(sizes.max() + 1, CACHED_NUMBERS // max(degree, 1)):
+        tables[:, piece] = (vectors[:, 1:, piece] / divisors[:, :, piece]).transpose(0, 2, 1)
+    return tables
 
 
 def polynomials(support: Support, degree: int) -> Floats:

@@ -47,6 +47,7 @@ class Columns:
 
     def __init__(self, degrees: Mapping[Support, int], root_weights: Floats) -> None:
         self._root_weights, self.width = root_weights, 0
+        self._weighted = bool((root_weights != 1).any())
         self._stored: list[Stored] = []
         self._shared: dict[Exposure, Support] = {}
         if degrees and len(root_weights) * sum(degrees.values()) <= CACHED_NUMBERS:  # Together is quicker when small.
@@ -68,9 +69,11 @@ class Columns:
         columns._shared = shared
         return columns
 
-    def _store(self, table: Floats, codes: Ints) -> slice:
-        weight = np.bincount(codes, weights=self._root_weights**2, minlength=len(table))
-        table /= np.sqrt(np.einsum("v,vp,vp->p", weight, table, table))
+    def _store(self, table: Floats, codes: Ints, is_basis: bool = True) -> slice:
+        if self._weighted or not is_basis:  # Without weights a basis has unit length already.
+            weight = np.bincount(codes, weights=self._root_weights**2, minlength=len(table))
+            pieces = blocks(len(table), CACHED_NUMBERS // max(table.shape[1], 1))
+            table /= np.sqrt(sum(weight[piece] @ table[piece] ** 2 for piece in pieces))
         place = slice(self.width, self.width + table.shape[1])
         self._stored.append(Stored(table, codes, place))
         self.width = place.stop
@@ -80,7 +83,7 @@ class Columns:
         """Add plain columns, and return their positions."""
         if weighted.shape[1] == 0:
             return []
-        place = self._store(weighted / self._root_weights[:, None], np.arange(len(weighted)))
+        place = self._store(weighted / self._root_weights[:, None], np.arange(len(weighted)), is_basis=False)
         return list(range(place.start, place.stop))
 
     def positions(self, exposures: Iterable[Exposure], degree: int) -> list[int]:
@@ -92,7 +95,8 @@ class Columns:
         root_weights = self._root_weights[piece]
         parts = [stored.table.take(stored.codes[piece], axis=0) for stored in self._stored]
         block = parts[0] if len(parts) == 1 else np.concatenate([np.empty((len(root_weights), 0)), *parts], axis=1)
-        block *= root_weights[:, None]
+        if self._weighted:
+            block *= root_weights[:, None]
         return block
 
     def sparse_product(self, operator: sparse.csr_array) -> Floats:
