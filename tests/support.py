@@ -60,9 +60,11 @@ def notes(result):
 
 
 def compile_latex(body, folder):
-    if not shutil.which("pdflatex"):
-        pytest.skip("needs pdflatex")
-    (folder / "page.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
+    if not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
+        pytest.skip("needs pdflatex, with booktabs")
+    (folder / "page.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    )
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

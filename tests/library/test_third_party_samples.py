@@ -48,3 +48,16 @@ def test_the_friendship_network_from_python_and_the_command_line(sample_file, tm
         ["run", str(data), "--formula", FORMULA, "--sample", SAMPLE, "--edges", str(links), *options, "--output", saved]
     )
     assert_same(result, st.load_result(saved))
+
+
+def test_shuffling_the_treatment_on_the_friendship_network(sample_file):
+    survey, links = (st.read_table(sample_file(f"cai2015/{name}.dta")) for name in ("0422survey", "0422allinforawnet"))
+    survey["treated"] = ((survey["delay"] == 0) & (survey["intensive"] == 1)).astype(int)
+    peers = st.Peers.from_edges(survey, links, id="id", source="id", target="network_id")
+    options = {"attributes": "treated", "cluster": "address", "sample": SAMPLE, "draws": 299}
+    options["shuffle"] = st.Shuffle("treated", within="address")
+    result = st.s_test(FORMULA, survey, peers, **options)
+    assert (list(result.channels), "random half" in notes(result)) == (["c"], False)
+    assert (result.n, result.draws) == (1_296, 299)
+    planted = survey["takeup_survey"] + 0.2 * (peers.exposure(survey, "treated") > 0)
+    assert st.s_test(FORMULA, survey.assign(takeup_survey=planted), peers, **options).pvalue < 0.01 < result.pvalue

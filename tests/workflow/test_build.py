@@ -19,16 +19,27 @@ MINIATURE = """
 simulations: {replications: 10, sizes: [200]}
 diagnosis: {placebos: 2}
 validation: {null_replications: 3}
-studies: {academics: {stand_in_scale: 0.03}}
+studies: {academics: {stand_in_scale: 0.03}, golf: {shuffle_draws: 19}, deskmates: {shuffle_draws: 19}}
 """
 STUDIES = ("golf", "roommates", "deskmates", "academics")
 NUMBERS = ("1", "2", "3", "4", "E1", "E2", "E3", "E4")
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 SUMMARIES = {"comparison.csv", "report.html"}
 
 
 def start(project, *arguments, cores=8, **variables):
     environment = {name: value for name, value in os.environ.items() if name != "SPILLTEST_RAW_DATA"} | variables
-    command = [sys.executable, "-m", "snakemake", "--configfile", "miniature.yaml", "--cores", str(cores), *arguments]
+    command = [
+        sys.executable,
+        "-m",
+        "workflow.lock",
+        "snakemake",
+        "--configfile",
+        "miniature.yaml",
+        "--cores",
+        str(cores),
+        *arguments,
+    ]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     return subprocess.Popen(command, cwd=project, env=environment, start_new_session=True, **streams)
 
@@ -103,6 +114,37 @@ def test_the_report_is_whole_and_self_contained(built):
     assert set(re.findall(r'<table id="table(\w+)"', page)) == {*NUMBERS, "A1"}
     assert "<svg" in page
     assert not re.search(r'(src|href)="[^#]', page)
+    assert not re.search("hand_i|mixracebas|deskmate_baseline|peer_count", page)
+
+
+PROBE = """<iframe src="report.html" style="width: %dpx; height: %dpx" onload="
+  const page = this.contentDocument, root = page.documentElement, rows = page.querySelectorAll('#overview tbody tr');
+  const fits = rows[rows.length - 1].getBoundingClientRect().bottom <= this.clientHeight;
+  page.querySelectorAll('details').forEach(own => own.open = true);
+  const drawn = [...page.querySelectorAll('.curves svg')].filter(own => own.getBoundingClientRect().width > 100);
+  document.title = [rows.length, fits, root.scrollWidth <= root.clientWidth, drawn.length > 48];
+"></iframe>"""
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
+@pytest.mark.parametrize("screen", [(1280, 720), (390, 760)], ids=["desktop", "phone"])
+def test_in_a_browser_the_nine_tables_fit_one_screen_and_nothing_runs_off_it(built, tmp_path, screen):
+    shutil.copy(built[0] / "results/report.html", tmp_path)
+    (tmp_path / "probe.html").write_text(PROBE % screen)
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+    flags = ["--headless", "--disable-gpu", "--allow-file-access-from-files", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    command = [
+        BROWSER,
+        *flags,
+        *quiet,
+        f"--user-data-dir={tmp_path}/profile",
+        "--dump-dom",
+        (tmp_path / "probe.html").as_uri(),
+    ]
+    assert (
+        "<title>9,true,true,true</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -128,11 +170,12 @@ def test_a_second_run_does_nothing(built):
 @pytest.mark.parametrize(
     ("source", "expected"),
     [
-        ("paper/deskmates.tex.j2", {"report.html"}),
+        ("paper/deskmates.tex.j2", set()),
         (
             "workflow/studies/deskmates.py",
             SUMMARIES
-            | {f"deskmates/{name}" for name in ("synthetic.dta", "source.json", "regressions.csv", "tests.csv")},
+            | {f"deskmates/{name}" for name in ("synthetic.dta", "source.json", "effects.json")}
+            | {f"deskmates/{name}.csv" for name in ("regressions", "tests", "balance", "redraws", "beyond_linear")},
         ),
     ],
 )
@@ -153,17 +196,17 @@ def test_a_killed_run_completes_on_one_core_with_the_same_numbers(project):
     for name in (
         "deskmates/tests.csv",
         "deskmates/tests/ladder.csv",
-        "golf/diagnosis.csv",
         "simulations/cells/t10_200_rand.csv",
         "simulations/size.csv",
     ):
         (project / "results" / name).unlink()
     with start(project, cores=1) as process:
         next(line for line in process.stdout if "Testing deskmates" in line)
+        os.killpg(process.pid, signal.SIGSTOP)
+        assert "cannot be locked" in snakemake(project, fails=True)
         os.killpg(process.pid, signal.SIGKILL)
     assert not (project / "results/deskmates/tests.csv").exists()
-    snakemake(project, "--unlock")
-    snakemake(project, cores=1)
+    assert "last run was killed" in snakemake(project, cores=1)
     assert tables(project) == before
 
 
@@ -188,7 +231,7 @@ def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project,
 def test_the_config_is_checked_and_format_1_still_opens(project):
     assert "'dta' was unexpected" in snakemake(project, "--dry-run", "--config", "dta=real", fails=True)
     shutil.copy(ROOT / "tests/stored/config_format_1.yaml", project / "miniature.yaml")
-    assert re.search(r"simulate_cell +50", snakemake(project, "--dry-run"))
+    assert re.search(r"simulate_cell +10", snakemake(project, "--dry-run"))
 
 
 def test_nested_numbers_and_a_second_config_flag_both_count(project):
@@ -198,8 +241,12 @@ def test_nested_numbers_and_a_second_config_flag_both_count(project):
 
 
 def test_a_validation_job_runs(project):
-    snakemake(project, cell := "results/validation/cells/two-networks_none.csv")
-    assert pd.read_csv(project / cell)[["data", "replications"]].to_numpy().tolist() == [["synthetic", 3]]
+    files = [
+        f"results/validation/{name}.csv" for name in ("cells/two-networks_none", "lots/treatment_none", "academics")
+    ]
+    snakemake(project, *files)
+    for file in files:
+        assert pd.read_csv(project / file)[["data", "replications"]].iloc[0].tolist() == ["synthetic", 3]
 
 
 def test_a_fifth_study_takes_just_the_steps_of_the_page(project):

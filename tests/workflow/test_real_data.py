@@ -10,10 +10,10 @@ from tests.workflow import references
 from workflow.audit.comparison import write_comparison
 from workflow.audit.diagnosis import write_diagnosis
 from workflow.audit.verification import differences
-from workflow.files import concatenate, read_texts
+from workflow.files import read_texts
+from workflow.runner.analysis import analyse
 from workflow.runner.reading import read_study
-from workflow.runner.regressions import write_regressions
-from workflow.runner.spillovers import null_formula, peers_of, write_tests
+from workflow.runner.spillovers import null_formula, peers_of
 from workflow.study import load_study
 
 pytestmark = pytest.mark.xdist_group("real data")
@@ -25,12 +25,7 @@ EXPECTED = ROOT / "paper/expected"
 def results(real_file, settings, tmp_path_factory):
     folder = tmp_path_factory.mktemp("results")
     for name in STUDIES:
-        path = real_file(f"{name}/{settings[name]['file']}")
-        write_regressions(name, settings[name], path, folder / name / "regressions.csv")
-        parts = [folder / name / method for method in ("paper", "calibrated", "ladder")]
-        for part in parts:
-            write_tests(name, settings[name], path, part, part.name)
-        concatenate(folder / name / "tests.csv", *parts)
+        analyse(name, settings[name], real_file(f"{name}/{settings[name]['file']}"), folder / name)
     return folder
 
 
@@ -95,6 +90,30 @@ def test_robust_statistics(real_file, settings, name, place):
         assert [round(channel.quadratic, 4) for channel in result.channels.values()] == expected
 
 
+def test_the_golfers_lot_agrees_with_the_reference_within_monte_carlo_error(results):
+    balance = pd.read_csv(results / "golf/balance.csv").set_index("attribute").loc["handicap"]
+    assert balance[["slope", "mean", "sd"]].tolist() == pytest.approx([-0.088, -0.063, 0.023], abs=0.002)
+    assert balance["pvalue"] == pytest.approx(0.28, abs=0.06)
+    terms = (
+        rows(results / "golf/redraws.csv", spec="iii")
+        .set_index("term")
+        .loc[["handicap_x_hand_i", "first_year_x_hand_i"]]
+    )
+    assert terms["mean_in_redraws"].tolist() == pytest.approx([0.022, 0.0068], rel=0.12)
+    assert terms["significant_in_redraws"].tolist() == pytest.approx([0.06, 0.24], abs=0.03)
+    assert terms["randomisation_pvalue"].tolist() == pytest.approx([0.04, 0.05], abs=0.02)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_observed_draw_is_the_published_regression(results, study):
+    both = rows(results / study / "redraws.csv", data="real").merge(
+        rows(results / study / "regressions.csv", data="real"), on=["panel", "spec", "term"]
+    )
+    both = both[(both["spec"] != "ii") | (study != "golf")]  # Its stored means differ from rebuilt ones on 24 rows.
+    assert len(both) >= 4
+    assert both[["coef_x", "pvalue_x"]].to_numpy() == pytest.approx(both[["coef_y", "pvalue_y"]].to_numpy(), rel=1e-4)
+
+
 def test_the_printed_formula_has_no_verdict_for_any_deskmates(results):
     table = rows(results / "deskmates/tests.csv", method="paper")
     assert len(table) == 24 * 4
@@ -138,6 +157,13 @@ def test_the_diagnosis(real_file, settings, tmp_path):
     assert printed["placebo_rejection_rate"].mean() < 0.25
 
 
-@pytest.mark.parametrize("file", [f"{study}/{name}.csv" for study in STUDIES for name in ("regressions", "tests")])
+@pytest.mark.parametrize(
+    "file",
+    [
+        f"{study}/{name}.csv"
+        for study in STUDIES
+        for name in ("regressions", "tests", "beyond_linear", "balance", "redraws")
+    ],
+)
 def test_the_expected_results_are_current(results, file):
     assert differences(read_texts(EXPECTED / file), read_texts(results / file)) == []

@@ -24,8 +24,8 @@ class Scale:
         return round(self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start), 1)
 
     def ticks(self) -> list[tuple[float, str]]:
-        """Two to five round values, with their places."""
-        rough = (self.high - self.low) / 4.5
+        """Two to six round values, with their places."""
+        rough = (self.high - self.low) / 5.5
         unit = 10.0 ** math.floor(math.log10(rough))
         step = next(own * unit for own in (1, 2, 5, 10) if own * unit >= rough)
         values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)

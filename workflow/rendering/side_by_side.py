@@ -51,7 +51,7 @@ def _line(heading: str, columns: list[tuple[list[Any], Callable[[list[Any], str]
     )
     status = _worst(figures)
     words = {
-        UNDEFINED: "undefined by the printed formula",
+        UNDEFINED: "undefined",
         "same": "same" if any(own["status"] for own in figures) else "not printed",
     }.get(status, status)
     if differing:
@@ -110,7 +110,5 @@ def size_table(figures: pd.DataFrame, designs: list[str]) -> dict[str, Any]:
     for critical, law in (("chi2", "χ²"), ("normal", "N(0,1)")):
         for (errors, n), row in rows.items():
             own = [row[f"{critical} {design}"] | {"quantity": design} for design in designs]
-            lines.append(
-                _line(f"{law} critical value, {errors} errors, n = {n}", [([figure], _as_is) for figure in own])
-            )
+            lines.append(_line(f"{law}; {errors} errors; n = {n}", [([figure], _as_is) for figure in own]))
     return {"number": figures["table"].iloc[0], "lines": lines, "causes": causes, "designs": designs}

@@ -200,3 +200,24 @@ def test_weights_files_with_a_dbf(command, table, ending):
     Path(f"map.{ending}").write_text("\n".join(["0 180 map ID", *lines, ""]))
     start = "run map.dbf --formula 'Y ~ X + Z' --attributes X --draws 199 --format json "
     assert_same(run(table), st.Result.from_json(command(f"--edges map.{ending}", start)[1]))
+
+
+def test_several_formulas_give_one_table(command, table, tmp_path):
+    status, output, errors = command("--group group --formula 'y ~ x' --labels x=ability --plot all.png")
+    assert output == st.table([run(table), run(table, "y ~ x")], labels={"x": "ability"}).to_text()
+    assert (status, (tmp_path / "all.png").exists()) == (0, True)
+    assert "note: (2) The y channel spans" in errors
+    assert command("--group group --table --adjust none --format csv")[1] == st.table([run(table)], None).to_csv()
+
+
+def test_shuffle_and_balance(command, table, monkeypatch):
+    table.assign(hall=table["group"] // 6).to_stata("data.dta", write_index=False)
+    table, options = st.read_table("data.dta"), "--group group --shuffle group --shuffle-within hall --shuffle-unit id"
+    lot = st.Shuffle("group", "hall", "id")
+    assert st.Result.from_json(command(f"{options} --format json")[1]) == run(table, shuffle=lot)
+    expected = st.balance_test(table, st.Peers.from_groups(table, "group"), ["x", "z"], shuffle=lot)
+    assert command(options, "balance data.dta --attributes x z ")[1] == expected.to_text()
+    assert "without --shuffle" in command("--group group --shuffle-within hall")[2]
+    monkeypatch.setattr(progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "Shuffling" in command(options)[2]

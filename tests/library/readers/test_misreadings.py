@@ -25,7 +25,7 @@ FORMATS = {
     "parquet": lambda table, path: table.to_parquet(path),
     "csv.gz": lambda table, path: table.to_csv(path, index=False),
     "csv.zip": lambda table, path: table.to_csv(path, index=False),
-    "dta.gz": lambda table, path: table.to_stata(path, write_index=False),
+    "dta.gz": lambda table, path: table.to_stata(path, write_index=False, version=118),
 }
 
 

@@ -5,6 +5,12 @@ from spilltest.support import memory
 from tests.support import make_table, run
 
 
+def test_the_refusal_comes_before_the_null_fit(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2**27)
+    with pytest.raises(st.TooLargeError):
+        run(make_table(groups=20_000).assign(y=1.0), degree=500)  # The fit would refuse this outcome.
+
+
 def test_work_that_cannot_fit_is_refused_with_a_remedy(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 2**27)
     table = make_table(groups=20_000)

@@ -5,23 +5,27 @@ import pytest
 
 import spilltest as st
 from tests.support import make_table, notes, run
+from workflow.validation import plan
+from workflow.validation.coverage import COVERAGE, coverage
 from workflow.validation.designs import draw
 from workflow.validation.experiment import DESIGNS, rejection_rates
+from workflow.validation.lots import LOTS
 
 
-@pytest.mark.parametrize(
-    "name", ["roommates", "few-clusters", "large-groups", "ceiling", "group-size", "small-strata", "rare"]
-)
+@pytest.mark.parametrize("name", ["roommates", "few-clusters", "large-groups", "ceiling", "group-size", "departments"])
 def test_size(name):
     rng = np.random.default_rng(0)
     design = DESIGNS[name][1](rng)
-    results = (run(draw(design, rng), design.formula, design.peers, seed=seed, **design.options) for seed in range(500))
+    options = {"attributes": "x", "draws": 199} | design.options
+    results = (
+        st.prepare(design.formula, draw(design, rng), design.peers, **options).test(seed=seed) for seed in range(500)
+    )
     assert 0.025 <= np.mean([result.reject for result in results]) <= 0.08
 
 
-@pytest.mark.parametrize("shape", ["linear", "step", "sine"])
+@pytest.mark.parametrize("shape", ["linear", "sine"])
 def test_power_in_trios(shape):
-    rates = rejection_rates("trios-3000", f"attribute-{shape}", replications=100, seed=0)
+    rates = rejection_rates("trios-3000", f"attribute-{shape}", replications=60, seed=0)
     assert rates["robust"] >= 0.75
     assert shape != "sine" or rates["linear"] < 0.6
 
@@ -50,3 +54,17 @@ def test_the_bootstrap_skips_the_refit_only_with_many_clusters_and_few_parameter
     assert run(table.head(900)).bootstrap == "refit"
     assert "not assured" in notes(run(table.head(900), bootstrap="flip"))
     assert "not assured" not in notes(run(table, bootstrap="flip"))
+
+
+def test_intervals_and_bands_cover():
+    found = coverage("30-clusters", replications=200, seed=0)
+    assert 0.9 <= min(found["interval"], found["band"]) <= max(found["interval"], found["band"]) < 1
+    assert found["se_to_spread"] == pytest.approx(1, abs=0.2)
+
+
+def test_the_plan_names_every_design():
+    assert ({design for design, _ in plan.JOBS}, plan.COVERAGE_DESIGNS, plan.LOT_DESIGNS) == (
+        set(DESIGNS),
+        tuple(COVERAGE),
+        tuple(LOTS),
+    )

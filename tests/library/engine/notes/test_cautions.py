@@ -1,4 +1,4 @@
-from tests.support import notes, run
+from tests.support import make_table, notes, run
 
 
 def test_a_dominant_cluster_is_noted(table):
@@ -15,3 +15,12 @@ def test_weak_instruments_are_noted(table):
 def test_many_parameters_are_noted_unless_they_lie_within_clusters(table):
     assert "on 180 rows the level is not assured" in notes(run(table.assign(f=table["id"] % 47), "y ~ x + z | f"))
     assert "not assured" not in notes(run(table, "y ~ x + z | group"))
+
+
+def test_a_rejection_with_sorted_peers_says_that_sorting_can_explain_it():
+    table = make_table(groups=200)
+    trait = table.groupby("group")["cost"].transform("mean") * 2
+    result = run(table.assign(x=table["x"] + trait, y=table["y"] + 2 * trait))
+    assert result.reject
+    assert "x" in result.sorted_on
+    assert "so sorting can explain it" in " ".join(str(result).split())
