@@ -10,7 +10,7 @@ CONFIG_FLAGS = ("--config", "-C")
 
 def config_entries(argv: Sequence[str]) -> list[str]:
     """The key=value words of every --config. Snakemake keeps only the last one's."""
-    entries = []
+    entries: list[str] = []
     for place, word in enumerate(argv):
         if word in CONFIG_FLAGS:
             entries += takewhile(lambda entry: not entry.startswith("-"), argv[place + 1 :])

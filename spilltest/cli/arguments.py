@@ -2,6 +2,8 @@
 
 import argparse
 import sys
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from spilltest import __version__
@@ -166,3 +168,13 @@ def build_parser() -> Parser:
         for add_options in (own[0], _add_peers, _add_draws, *own[1:], _add_files):
             add_options(command)
     return parser
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """DATA may follow `--target COL`, although that option takes several columns."""
+    words = list(words)
+    for place in range(1, len(words) - 2):
+        if words[place] == "--target" and Path(words[place + 2]).suffix and Path(words[place + 2]).is_file():
+            words.insert(1, words.pop(place + 2))
+            break
+    return build_parser().parse_args(words)

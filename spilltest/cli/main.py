@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from spilltest.cli.arguments import build_parser
+from spilltest.cli.arguments import parse
 from spilltest.errors import SpilltestError
 
 INTERRUPTED = 130
@@ -16,11 +16,12 @@ def _say(kind: str, message: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = build_parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
         from spilltest.cli.commands import COMMANDS  # After parsing, which must not wait for pandas.
 
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # Those of other libraries are not for the user.
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             COMMANDS[arguments.command](arguments)
     except SpilltestError as error:

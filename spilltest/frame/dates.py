@@ -40,7 +40,7 @@ def days_of_labels(labels: list[object], name: str) -> Floats | None:
             texts = pd.Series([str(label).strip() for label in labels], dtype=object)
             readings = [pd.to_datetime(texts, format=form, errors="coerce") for form in formats]
             whole = [days(reading) for reading in readings if reading.notna().all()]
-            if len(whole) == 2 and not np.array_equal(*whole):
+            if len(whole) == 2 and not np.array_equal(whole[0], whole[1]):
                 raise ColumnError(
                     f"{name!r} holds dates such as {texts[0]!r}, which may have the day or the month first. "
                     f"Write them as 2024-01-31, or use C({name}) for a dummy for each."

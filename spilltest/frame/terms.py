@@ -60,7 +60,7 @@ class Terms:
     def _evaluate(self, text: str) -> Factor:
         evaluator, name = self._evaluator, self._restore(text)
         if text in evaluator.expression.columns:
-            values, missing = column(evaluator.table, name), False
+            values, missing = column(evaluator.table, name), np.zeros(len(evaluator.table), dtype=bool)
         else:
             try:
                 functions = _transforms() if _needs_formulaic(text) else None
@@ -73,7 +73,7 @@ class Terms:
             values = evaluator.one_per_row(values, text)
         read = numbers_or_categories(values, name)
         if isinstance(read, np.ndarray):
-            read = read if missing is False else np.where(missing, np.nan, read)
+            read = np.where(missing, np.nan, read) if missing.any() else read
             return Factor(require_finite(read, name), np.isnan(read))
         return Factor(pd.Series(read), missing | read.isna())
 
@@ -138,7 +138,7 @@ class Terms:
         labels = [
             re.sub(r"_factor(\d+)_", lambda own: texts[int(own[1])], label) for label in matrix.model_spec.column_names
         ]
-        found = {}
+        found: dict[Term, Columns] = {}
         for encoded, places in matrix.model_spec.term_indices.items():
             if term := written.get(str(encoded)):
                 values[np.ix_(np.any([self.factor(text).missing for text in term], axis=0), places)] = np.nan

@@ -94,7 +94,7 @@ class Cells:
             values = values.where(self.codes >= 0, self.stored.to_numpy())
         values = missing.applied_to(values).astype(np.float64) if missing.numbers else values
         if self._are_labels(plain, distinct):
-            labels = pd.Series(np.append(plain.to_numpy(dtype=object), None)[self.codes])
+            labels = pd.Series(np.array([*plain, None], dtype=object)[self.codes])
             if self.stored is not None:
                 labels = labels.fillna(values.map(lambda value: repr(value).removesuffix(".0")))
             return labels.astype(str).where(values.notna())

@@ -42,7 +42,7 @@ ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0
 
 
 def _is_printable(character: str) -> bool:
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     is_latin = character < "\u0180" and letter.isascii() and letter.isprintable()
     return (is_latin and all(accent in ACCENTS for accent in accents)) or character in PRINTABLE + "șțȘȚ"
 

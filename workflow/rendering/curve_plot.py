@@ -43,7 +43,7 @@ def _bars(curve: st.Curve, across: Scale) -> list[tuple[float, float, float]]:
         [across(at) - width / 2 for at in curve.at] if curve.discrete else LEFT + width * np.arange(len(curve.shares))
     )
     return [
-        (round(left, 1), round(width, 2), round(STRIP * share / max(curve.shares), 1))
+        (round(float(left), 1), round(width, 2), round(STRIP * share / max(curve.shares), 1))
         for left, share in zip(lefts, curve.shares, strict=True)
     ]
 

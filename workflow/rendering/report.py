@@ -54,7 +54,7 @@ def _our_tests(study: Study, settings: Settings, folder: Path) -> list[dict[str,
             else None
             for cell in cells
         ],
-        "shuffle": [cell.shuffle and cell.shuffle.pvalue for cell in cells],
+        "shuffle": [cell.shuffle.pvalue if cell.shuffle else None for cell in cells],
     }
     adjusted = {name: st.holm(own) for name, own in pvalues.items()}
     return [

@@ -75,7 +75,7 @@ class RedrawnRegression:
             groups[self._rows] if self._follows else self._clusters,
             self._outcome - terms @ coefficients,
         )
-        n, g = len(residuals), np.count_nonzero(np.bincount(clusters))
+        n, g = len(residuals), int(np.count_nonzero(np.bincount(clusters)))
         variances = np.array([np.sum(np.bincount(clusters, own * residuals) ** 2) for own in influence])
         return coefficients, coefficients / np.sqrt(variances * g / (g - 1) * (n - 1) / (n - self._parameters)), g
 

@@ -52,7 +52,7 @@ def run_test(data: pd.DataFrame, peers: st.Peers, spec: Specification, method: s
 
 def run_shuffle(data: pd.DataFrame, spec: Specification, lot: Assignment, draws: int, seed: int) -> st.Result:
     """Whatever depends on the assignment is rebuilt in each draw, or else left out."""
-    arguments = arguments_of(spec, "shuffle", seed) | {
+    arguments: dict[str, Any] = arguments_of(spec, "shuffle", seed) | {
         "formula": null_formula(spec, [name for name in spec.controls if name not in lot.terms]),
         "exposures": () if spec.attributes else [lot.terms[term] for term in spec.peer_terms],
         "sample": None if spec.sample_depends_on_peers else spec.sample,

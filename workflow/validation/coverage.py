@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ def _trial(design: Design, data: pd.DataFrame) -> dict[str, float]:
 
     def effect_of(truth: pd.Series) -> st.Effect:
         table = data.assign(y=data["y"] + (truth - truth.mean()).fillna(0))
-        options = {"attributes": "x", "channels": "c", "degree": 1, "draws": 19} | design.options
+        options: dict[str, Any] = {"attributes": "x", "channels": "c", "degree": 1, "draws": 19} | design.options
         return st.s_test(design.formula, table, design.peers, **options).effects["x"]
 
     line, curve = effect_of(SLOPE * exposure), effect_of(bend(exposure)).curve

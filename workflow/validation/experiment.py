@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,7 @@ def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dic
         data = draw(design, rng)
         data = with_spillover(data, design, effect, size) if size else data
         arguments = design.formula, data, design.tested or design.peers
-        options = {"attributes": "x", "seed": replication} | design.options
+        options: dict[str, Any] = {"attributes": "x", "seed": replication} | design.options
         paper, calibrated = (
             st.prepare(*arguments, method=method, **options).test() for method in ("paper", "calibrated")
         )

@@ -43,7 +43,7 @@ def _grid(spline: Spline) -> Floats:
     if spline.is_discrete:
         return values
     low, high = spline.support.quantiles(GRID_SHARES)
-    return np.linspace(*((low, high) if low < high else values[[0, -1]]), GRID_POINTS)
+    return np.linspace(low, high, GRID_POINTS) if low < high else np.linspace(values[0], values[-1], GRID_POINTS)
 
 
 def _rarely_seen(support: Support, sample: Sample) -> Floats:

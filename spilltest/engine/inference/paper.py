@@ -36,7 +36,7 @@ def paper_test(problem: Problem) -> Verdicts:
         z = columns.positions(hypothesis.instruments, degree) + outside
         projected = directions_of_projection(root, u, z)
         df = max(projected.shape[1] - len(endogenous), 0)
-        directions = np.zeros(np.add(projected.shape, controls.shape[1]))
+        directions = np.zeros((columns.width + controls.shape[1], projected.shape[1] + controls.shape[1]))
         directions[: columns.width, : projected.shape[1]] = projected
         np.fill_diagonal(directions[columns.width :, projected.shape[1] :], 1.0)
         if df == 0:

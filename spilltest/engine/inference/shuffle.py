@@ -113,7 +113,7 @@ def _term(batches: Sequence[RedrawnScores], degree: int) -> Term:
     scores = totals / np.sqrt(per_column(variances, ranks))[:, None]
     # Peers drawn without replacement from a small stratum mirror a unit, which shifts every draw's scores alike.
     quadratics = np.sum((scores - scores.mean(axis=0)) ** 2, axis=1)
-    return Term(int(ranks.max()) if quadratics.max() > 1e-14 else 0, quadratics)
+    return Term(int(ranks.max()) if np.ptp(totals, axis=0).max() > 1e-7 else 0, quadratics)
 
 
 def shuffle_test(problem: Problem) -> Verdicts:

@@ -57,7 +57,7 @@ class Sample:
     def levels_within(self, clusters: Ints) -> int:
         """The most levels of any absorbed factor whose levels each lie in one of these clusters."""
         factors = (codes[self.rows] for codes in self.factors)
-        return max((np.count_nonzero(np.bincount(own)) for own in factors if is_nested(own, clusters)), default=0)
+        return max((int(np.count_nonzero(np.bincount(own))) for own in factors if is_nested(own, clusters)), default=0)
 
     def support_of(self, exposure: Exposure) -> Support:
         if exposure not in self._supports:

@@ -20,7 +20,8 @@ MOST_PARAMETERS_PER_ROW = 0.25
 
 
 def link_notes(setting: Setting) -> list[str]:
-    notes, dimensions = [], setting.sample.clustering.dimensions
+    notes: list[str] = []
+    dimensions = setting.sample.clustering.dimensions
     # Links must cross the borders of spatial blocks, which the user did not choose.
     clusters = [own.codes for own in dimensions if own.codes is not None and own.name != SPATIAL_BLOCKS]
     for name, peers in setting.networks.items():

@@ -11,13 +11,29 @@ from numpy.typing import ArrayLike
 from spilltest.engine.model.distinct import Support
 from spilltest.errors import OptionError
 from spilltest.frame.columns import require_finite
-from spilltest.support.arrays import Bools, Floats, blocks
-from spilltest.support.linalg import CACHED_NUMBERS
+from spilltest.support.arrays import Bools, Floats
+
+LONGEST_BLOCK = 2**15
 
 
-def _normalise(vectors: Floats, alive: Bools) -> None:
-    lengths = np.sqrt(vectors @ vectors.transpose(0, 2, 1))
-    vectors *= alive / np.maximum(lengths, 1e-300)
+def _products(first: Floats, second: Floats) -> Floats:
+    """Of vectors that are held as supports × blocks × vectors × values."""
+    products = first @ second.swapaxes(2, 3)
+    return products if products.shape[1] == 1 else products.sum(axis=1, keepdims=True)
+
+
+def _normalise(vector: Floats, alive: Bools) -> None:
+    vector *= alive / np.sqrt(_products(vector, vector) + 1e-300)
+
+
+def _as_tables(vectors: Floats, roots: Floats) -> Floats:
+    """Supports × values × degrees. Each block is turned in place, since a second copy could be a gigabyte."""
+    supports, count, degrees, length = vectors[:, :, 1:].shape
+    tables = vectors.reshape(-1)[: supports * count * length * degrees].reshape(supports, count, length, degrees)
+    divisors = np.where(roots > 0, roots, 1.0)
+    for place in [np.s_[:]] if count == 1 else np.ndindex(supports, count):
+        tables[place] = (vectors[place][..., 1:, :] / divisors[place]).swapaxes(-1, -2)
+    return tables.reshape(supports, count * length, degrees)
 
 
 def polynomial_stack(supports: Sequence[Support], degree: int) -> Floats:
@@ -25,33 +41,35 @@ def polynomial_stack(supports: Sequence[Support], degree: int) -> Floats:
 
     Zeros fill the degrees that a support cannot have, and the rows after its values, as for isolates.
     """
-    sizes = np.array([len(support.values) for support in supports])[:, None, None]
-    points, roots = np.zeros((2, len(supports), 1, sizes.max() + 1))
-    for place, support in enumerate(supports):
-        if (size := len(values := support.values)) > 1:
-            points[place, 0, :size] = (values - values[size // 2]) / (values[-1] - values[0])
-            roots[place, 0, :size] = np.sqrt(support.counts)
-    vectors = np.empty((len(supports), degree + 1, sizes.max() + 1))
-    vectors[:, :1] = roots
-    _normalise(vectors[:, :1], sizes > 1)
+    sizes = [len(support.values) for support in supports]
+    count = max(sizes) // LONGEST_BLOCK + 1
+    length = max(sizes) // count + 1
+    points, roots = np.zeros((2, len(supports), count * length))
+    for place, (support, size) in enumerate(zip(supports, sizes, strict=True)):
+        if size > 1:
+            points[place, :size] = (support.values - support.values[size // 2]) / (
+                support.values[-1] - support.values[0]
+            )
+            roots[place, :size] = np.sqrt(support.counts)
+    points, roots = (own.reshape(len(supports), count, 1, length) for own in (points, roots))
+    alive = np.array(sizes).reshape(-1, 1, 1, 1) > np.arange(degree + 1).reshape(-1, 1, 1, 1, 1)
+    vectors = np.empty((len(supports), count, degree + 1, length))
+    vectors[:, :, :1] = roots
+    _normalise(vectors[:, :, :1], alive[0])
     for order in range(1, degree + 1):
-        vector = np.multiply(points, vectors[:, order - 1 : order], out=vectors[:, order : order + 1])
-        recent, earlier, alive = vectors[:, max(order - 2, 0) : order], vectors[:, :order], sizes > order
-        vector -= (vector @ recent.transpose(0, 2, 1)) @ recent
-        _normalise(vector, alive)
+        vector = np.multiply(points, vectors[:, :, order - 1 : order], out=vectors[:, :, order : order + 1])
+        recent, earlier = vectors[:, :, max(order - 2, 0) : order], vectors[:, :, :order]
+        vector -= _products(vector, recent) @ recent
+        _normalise(vector, alive[order])
         # In exact arithmetic the last two would do. Going over all of them removes the rounding.
         for _ in range(2):
-            overlap = vector @ earlier.transpose(0, 2, 1)
-            if (largest := np.abs(overlap).max()) < 1e-13:
+            if (largest := np.abs(overlap := _products(vector, earlier)).max()) < 1e-13:
                 break
             vector -= overlap @ earlier
             if largest < 1e-8:  # Too little to change its length
                 break
-            _normalise(vector, alive)
-    tables, divisors = np.empty((len(supports), sizes.max() + 1, degree)), np.where(roots > 0, roots, 1.0)
-    for piece in blocks(sizes.max() + 1, CACHED_NUMBERS // max(degree, 1)):
-        tables[:, piece] = (vectors[:, 1:, piece] / divisors[:, :, piece]).transpose(0, 2, 1)
-    return tables
+            _normalise(vector, alive[order])
+    return _as_tables(vectors, roots)[:, : max(sizes) + 1]
 
 
 def polynomials(support: Support, degree: int) -> Floats:

@@ -221,3 +221,7 @@ def test_shuffle_and_balance(command, table, monkeypatch):
     monkeypatch.setattr(progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0))
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Shuffling" in command(options)[2]
+
+
+def test_the_data_may_follow_the_target(command):
+    assert command("--edges links.csv --id id --target target data.dta", "run --formula 'y ~ x' ")[0] == 0

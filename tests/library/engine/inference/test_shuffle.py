@@ -122,6 +122,10 @@ def test_units_move_together_and_clusters_follow_the_groups(halls):
         run(twice, peers=peers, shuffle=st.Shuffle("group", "wave", unit="id"))
 
 
+def test_an_attribute_of_the_stratum_does_not_change_with_the_shuffle(halls):
+    assert "no exposure changes" in run(halls, attributes=["hall"], channels="c", shuffle=LOT).reason
+
+
 def test_nothing_to_shuffle_gives_a_reason(halls):
     idle = st.Shuffle("group", within="group")
     for found in (
