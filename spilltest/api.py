@@ -17,6 +17,7 @@ from spilltest.errors import (
     SpilltestWarning,
     TooLargeError,
 )
+from spilltest.example import synthetic_pupils
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
 from spilltest.prepared import Prepared, prepare
@@ -67,5 +68,6 @@ __all__ = [
     "prepare",
     "read_table",
     "s_test",
+    "synthetic_pupils",
     "table",
 ]

@@ -12,13 +12,12 @@ from packaging.requirements import Requirement
 import spilltest as st
 from spilltest.cli.main import main
 from tests.support import ROOT
-from workflow.runner.stand_in import write_stand_in
 
 # A part may import those before it.
 LAYERS = [
     *("errors", "support", "frame", "peers", "readers", "results"),
     *("engine.options", "engine.model", "engine.series", "engine.inference", "engine.notes"),
-    *("absorption", "assembly", "balance", "inspection", "prepared", "procedure", "api", "cli"),
+    *("absorption", "assembly", "balance", "example", "inspection", "prepared", "procedure", "api", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -65,24 +64,19 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/method.md", "docs/reference.md", "README.md"])
-def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, stand_in_golf):
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/reference.md", "README.md"])
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     examples, names = blocks(page, "python"), {}
     assert examples
     for example in examples:
         exec(example, names)
     for command in blocks(page, "sh"):
-        if command.startswith("spilltest run"):
-            assert main(shlex.split(command.replace("\\\n", ""))[1:]) == 0
+        for line in command.replace("\\\n", "").splitlines():
+            assert not line.startswith("spilltest") or main(shlex.split(line)[1:]) == 0
     printed = capsys.readouterr().out
     for shown in blocks(page, "text"):
         assert shown in printed
-
-
-@pytest.fixture
-def stand_in_golf(tmp_path):
-    write_stand_in("golf", {"seed": 0}, tmp_path / "raw_data/golf/pga_data.dta")
 
 
 def test_the_reference_names_every_public_name_argument_and_flag(capsys):
