@@ -146,7 +146,7 @@ TEXTBOOK: Catalogue = {
     "estimated": ("an estimated network", estimated_network),
     # Sizes only: a real study's shape, the edge of the bootstrap's switch, and the false alarms.
     "roommates": ("117 rows, 13 controls, 28 effects", like_roommates),
-    "flip-limit": ("500 trios, 35 effects: just flips", partial(with_effects, count=500, size=3, levels=35)),
+    "flip-limit": ("500 trios, 35 effects: calibrated just flips", partial(with_effects, count=500, size=3, levels=35)),
     "past-flip": ("500 trios, 125 effects: refits", partial(with_effects, count=500, size=3, levels=125)),
     "forced-flip": (
         'the same, `bootstrap="flip"`',

@@ -21,23 +21,27 @@ from spilltest.support.threads import over_blocks
 
 FEWEST_CLUSTERS_TO_FLIP = 500
 LARGEST_SHIFT_TO_FLIP = 0.2
+GUARD_LEVERAGE = 5
 WORKING_NUMBERS = 2**22
 
 
-def flipping_is_enough(parameters: int, clusters: int, df: int) -> bool:
+def flipping_is_enough(problem: Problem, df: int) -> bool:
     """Whether the refit can be skipped.
 
     Estimating k parameters shrinks the clusters' sums by up to about k/G and inflates T by as much, which
-    only a refit reproduces. In standard deviations of T that is (k/G)·√(df/2).
+    only a refit reproduces. In standard deviations of T that is (k/G)·√(df/2). Guards count for more, since
+    splines lean on the rows in the tails, where errors are often largest.
     """
-    shift = parameters / clusters * math.sqrt(df / 2)
+    fit, clusters = problem.fit, problem.sample.cluster_count
+    guards = fit.fitted.shape[1] - len(fit.coefficients)
+    shift = (fit.parameters / clusters + GUARD_LEVERAGE * guards / problem.sample.n) * math.sqrt(df / 2)
     return clusters >= FEWEST_CLUSTERS_TO_FLIP and shift <= LARGEST_SHIFT_TO_FLIP
 
 
 def choose_bootstrap(problem: Problem, highest_df: int) -> str:
     if problem.options.bootstrap != "auto":
         return problem.options.bootstrap
-    return "flip" if flipping_is_enough(problem.fit.parameters, problem.sample.cluster_count, highest_df) else "refit"
+    return "flip" if flipping_is_enough(problem, highest_df) else "refit"
 
 
 def flipped_totals(cluster_sums: Floats, signs: Signs) -> Floats:

@@ -70,9 +70,7 @@ def parameter_notes(problem: Problem) -> list[str]:
 
 def bootstrap_notes(problem: Problem, verdicts: Verdicts) -> list[str]:
     highest_df = max((rung.df for channel in verdicts.channels.values() for rung in channel.rungs), default=0)
-    if verdicts.bootstrap != "flip" or flipping_is_enough(
-        problem.fit.parameters, problem.sample.cluster_count, highest_df
-    ):
+    if verdicts.bootstrap != "flip" or flipping_is_enough(problem, highest_df):
         return []
     return ["With so few clusters for its parameters, the level of bootstrap='flip' is not assured. Use 'refit'."]
 

@@ -48,10 +48,11 @@ def test_a_true_spillover_carries_no_false_alarm_and_names_its_network():
 
 
 def test_the_bootstrap_skips_the_refit_only_with_many_clusters_and_few_parameters():
-    table = make_table(groups=600).assign(level=lambda own: own["group"] % 150)
+    table = make_table(groups=900).assign(level=lambda own: own["group"] % 150)
     assert run(table).bootstrap == "flip"
     assert run(table, "y ~ x + z | level").bootstrap == "refit"
     assert run(table.head(900)).bootstrap == "refit"
+    assert [run(table.head(600), cluster=None, guards=own).bootstrap for own in (False, True)] == ["flip", "refit"]
     assert "not assured" in notes(run(table.head(900), bootstrap="flip"))
     assert "not assured" not in notes(run(table, bootstrap="flip"))
 
