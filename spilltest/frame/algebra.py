@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 
 from spilltest.errors import FormulaError
-from spilltest.frame.evaluation import parse
 from spilltest.frame.expressions import Expression
+from spilltest.frame.rewriting import parse
 from spilltest.frame.syntax import Node, parse_side
 
 Term = tuple[str, ...]  # factors, which may repeat; none for the constant

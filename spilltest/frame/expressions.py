@@ -72,6 +72,9 @@ class Expression:
             ours = STATA_PREFIX.sub(lambda own: own[2] if own[1] == "c" else f"C({own[2]})", ours)
             raise FormulaError(f"{self.original!r} is in Stata's notation. Write it as {ours!r}.")
 
+    def columns_in(self, *texts: str) -> list[str]:
+        return [self.columns[alias] for text in texts for alias in ALIAS.findall(text)]
+
     def restore(self, text: str) -> str:
         return ALIAS.sub(lambda found: self.columns.get(found[0], found[0]), text)
 

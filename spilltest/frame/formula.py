@@ -10,9 +10,10 @@ import pandas as pd
 from spilltest.errors import FormulaError, counted, listing, warn
 from spilltest.frame.algebra import Side, Term
 from spilltest.frame.columns import numbers, require_finite, unknown_column
-from spilltest.frame.evaluation import Evaluator, OfPeers, parse
+from spilltest.frame.evaluation import Evaluator, OfPeers
 from spilltest.frame.expressions import ALIAS, Expression
 from spilltest.frame.labels import encode
+from spilltest.frame.rewriting import parse
 from spilltest.frame.syntax import split
 from spilltest.frame.terms import Columns, Terms
 from spilltest.support.arrays import Floats, Ints
@@ -111,6 +112,28 @@ def _slopes(by_term: dict[Term, Columns], terms: Terms, absorbs: bool) -> Iterat
                 yield Slope([*own, *columns.get(frozenset([factor]), ())], list(partners.values()), in_model)
 
 
+def _refusing(outcome: str | None, of_peers: OfPeers) -> OfPeers:
+    """For regressors and instruments, which must not be made of peers' outcomes."""
+
+    def checked(values: Floats, name: str, used: frozenset[str], network: str | None) -> Floats:
+        if outcome in used:
+            raise FormulaError(
+                f"peers({name}) depends on the outcome, so it is endogenous. Instrument it, as in "
+                f"'y ~ x | peers({name}) ~ peers(z)', or leave it to the y channel."
+            )
+        return of_peers(values, name, used, network)
+
+    return checked
+
+
+def _plain_variables(left: str, terms: list[Term], exogenous: Columns, expression: Expression) -> frozenset[str]:
+    interacted = {factor for term in terms if len(term) > 1 for factor in term}
+    once = {alias: name for alias, name in expression.columns.items() if expression.text.count(alias) == 1}
+    return frozenset(
+        name for alias, name in once.items() if alias == left or (name in exogenous and alias not in interacted)
+    )
+
+
 def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None = None) -> Model:
     if not isinstance(formula, str):
         raise FormulaError(f"The formula must be text, not {type(formula).__name__}. {SHAPE}")
@@ -125,22 +148,12 @@ def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None
             "Remove the '0 +' or '- 1'."
         )
 
-    def behind(*texts: str) -> list[str]:
-        return [expression.columns[alias] for alias in ALIAS.findall(" ".join(texts))]
-
+    behind, evaluator = expression.columns_in, Evaluator(expression, table, of_peers)
     outcome_variable = next(iter(behind(left)), None)
-
-    def of_peers_unless_outcome(values: Floats, name: str, used: frozenset[str], network: str | None) -> Floats:
-        if outcome_variable in used:
-            raise FormulaError(
-                f"peers({name}) depends on the outcome, so it is endogenous. Instrument it, as in "
-                f"'y ~ x | peers({name}) ~ peers(z)', or leave it to the y channel."
-            )
-        assert of_peers is not None
-        return of_peers(values, name, used, network)
-
-    evaluator = Evaluator(expression, table, of_peers)
-    free, bound = Terms(evaluator), Terms(Evaluator(expression, table, of_peers and of_peers_unless_outcome))
+    free, bound = (
+        Terms(evaluator),
+        Terms(Evaluator(expression, table, of_peers and _refusing(outcome_variable, of_peers))),
+    )
     outcome_name, outcome = _outcome(left, evaluator, free)
     by_term = [terms.evaluate(side.terms) for terms, side in zip((bound, free, bound), sides, strict=True)]
     exogenous, endogenous, instruments = map(_flat, by_term)
@@ -163,15 +176,7 @@ def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None
         instruments=instruments,
         effects=effects,
         variables=tuple(expression.columns.values()),
-        plain_variables=frozenset(
-            name
-            for alias, name in expression.columns.items()
-            if expression.text.count(alias) == 1
-            and (
-                left == alias
-                or (name in exogenous and not any(alias in term and len(term) > 1 for term in sides[0].terms))
-            )
-        ),
+        plain_variables=_plain_variables(left, sides[0].terms, exogenous, expression),
         regressor_variables=frozenset(behind(right, *first_stage[:1])),
         instrumented_variables=frozenset(behind(*own_stage)) - set(behind(right)),
         peer_terms=frozenset(

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.errors import ColumnError, PeersError, counted, listing, warn
-from spilltest.frame.columns import BLANKS, column, parse_numbers
+from spilltest.errors import PeersError, counted, listing, warn
+from spilltest.frame.codes import MISSING, cross
+from spilltest.frame.columns import BLANKS, column
 from spilltest.frame.tables import LARGEST_EXACT
-from spilltest.support.arrays import Floats, Ints
+from spilltest.support.arrays import Ints
 
-MISSING = -1
 UNKNOWN = -2
-MOST_NUMERALS_IN_A_CATEGORY = 10
 WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
 
 
@@ -54,38 +53,6 @@ def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
     return np.append(merged, MISSING)[codes], list(spellings)
 
 
-def renumber(codes: Ints) -> Ints:
-    """Codes 0, 1, … in order of appearance; negative ones become MISSING."""
-    if (known := codes >= 0).all():
-        return pd.factorize(codes, size_hint=min(len(codes), int(codes.max(initial=0)) + 1))[0]
-    compact = np.full(len(codes), MISSING, dtype=np.int64)
-    compact[known] = pd.factorize(codes[known])[0]
-    return compact
-
-
-def cross(first: Ints, second: Ints) -> Ints:
-    """A code for each pair of codes that occurs."""
-    return renumber(np.where((first < 0) | (second < 0), MISSING, first * (second.max() + 1) + second))
-
-
-def is_nested(inner: Ints, outer: Ints) -> bool:
-    """Whether each code of `inner` lies within one of `outer`."""
-    seen = np.zeros(inner.max() + 1, dtype=outer.dtype)
-    seen[inner] = outer
-    return bool(np.array_equal(seen[inner], outer))
-
-
-def same_partition(first: Ints, second: Ints) -> bool:
-    return is_nested(first + 1, second) and is_nested(second + 1, first)
-
-
-def fill_with_singletons(codes: Ints) -> Ints:
-    """Give each row without a code one of its own."""
-    if codes.min() >= 0:
-        return codes
-    return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
-
-
 def encode(table: pd.DataFrame, names: Sequence[str]) -> Ints:
     """A code for each combination of the columns' labels, MISSING where any is blank."""
     combined = None
@@ -112,42 +79,6 @@ def ranked(table: pd.DataFrame, names: Sequence[str]) -> Ints:
         combined[known] = np.unique(combined[known] * (codes.max() + 1) + codes[known], return_inverse=True)[1]
         combined[~known] = MISSING
     return combined
-
-
-def _numbered(values: Floats) -> pd.Categorical:
-    """A whole level is labelled 2, not 2.0."""
-    categories = pd.Categorical(values)
-    levels = [int(level) if level.is_integer() else level for level in categories.categories]
-    return categories.rename_categories(pd.Index(levels, dtype=object))
-
-
-def as_categories(values: pd.Series, numerals: bool = True) -> pd.Categorical:
-    """Levels in order. They are numbers where `numerals` allows it and no two labels would merge."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.array
-    if types.is_numeric_dtype(values):
-        warn_of_rounding(values)
-        return pd.Categorical(values) if types.is_integer_dtype(values) else _numbered(parse_numbers(values)[0])
-    codes, spellings = spelled_codes(values)
-    as_floats = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(np.float64)
-    if numerals and as_floats.nunique() == len(spellings):
-        return _numbered(np.append(as_floats, np.nan)[codes])
-    return pd.Categorical.from_codes(codes, spellings).reorder_categories(sorted(spellings))
-
-
-def numbers_or_categories(values: pd.Series, name: str) -> Floats | pd.Categorical:
-    """How a column is read when it stands alone in a model."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.array
-    parsed, words = parse_numbers(values)
-    if not words:
-        return parsed
-    if len(np.unique(parsed[~np.isnan(parsed)])) > MOST_NUMERALS_IN_A_CATEGORY:
-        raise ColumnError(
-            f"{name!r} mixes numbers with text such as {listing(words, most=3)}. "
-            f"Set the text to missing, or write C({name}) if the values are categories."
-        )
-    return as_categories(values)
 
 
 def _unpadded(spellings: list[str]) -> list[str]:

@@ -13,9 +13,10 @@ import pandas as pd
 
 from spilltest.errors import FormulaError, SpilltestError
 from spilltest.frame.algebra import Term, tidy
+from spilltest.frame.categories import numbers_or_categories
 from spilltest.frame.columns import column, require_finite
-from spilltest.frame.evaluation import FUNCTIONS, Evaluator, parse
-from spilltest.frame.labels import numbers_or_categories
+from spilltest.frame.evaluation import Evaluator
+from spilltest.frame.rewriting import FUNCTIONS, parse
 from spilltest.support.arrays import Bools, Floats
 from spilltest.support.memory import require_memory
 

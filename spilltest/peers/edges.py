@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import OptionError, PeersError, counted
+from spilltest.frame.codes import MISSING
 from spilltest.frame.columns import Names, as_names, column, numbers
-from spilltest.frame.labels import MISSING, UNKNOWN, spelled_codes
+from spilltest.frame.labels import UNKNOWN, spelled_codes
 from spilltest.frame.tables import as_table
 from spilltest.support.arrays import Bools, Floats, Ints
 

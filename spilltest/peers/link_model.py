@@ -10,10 +10,11 @@ from scipy import sparse
 
 from spilltest.errors import DataError, PeersError, TooLargeError, counted, first_line, require_choice, warn
 from spilltest.frame.algebra import Side
+from spilltest.frame.codes import fill_with_singletons
 from spilltest.frame.columns import Names, as_names, column
 from spilltest.frame.evaluation import Evaluator
 from spilltest.frame.expressions import Expression
-from spilltest.frame.labels import IdIndex, encode, fill_with_singletons
+from spilltest.frame.labels import IdIndex, encode
 from spilltest.frame.queries import Selection, selected_rows
 from spilltest.frame.tables import as_table
 from spilltest.frame.terms import Terms

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from spilltest.frame.labels import cross, fill_with_singletons, is_nested
+from spilltest.frame.codes import cross, fill_with_singletons, is_nested
 from spilltest.support.arrays import Floats, Ints
 
 

@@ -1,12 +1,15 @@
 """Rows found by their id and, in a panel, their period."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import PeersError, counted, listing
+from spilltest.frame.codes import MISSING, renumber
 from spilltest.frame.columns import column
-from spilltest.frame.labels import MISSING, UNKNOWN, IdIndex, encode, renumber
+from spilltest.frame.labels import UNKNOWN, IdIndex, encode
 from spilltest.support.arrays import Ints
 
 
@@ -19,6 +22,14 @@ def filled_codes(table: pd.DataFrame, names: list[str], role: str) -> Ints:
 
 def _distinct(values: pd.Series, codes: Ints) -> pd.Series:
     return values.iloc[np.unique(codes, return_index=True)[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Which rows of a panel belong to one unit."""
+
+    names: tuple[str, ...]
+    codes: Ints
 
 
 class Panel:

@@ -17,7 +17,7 @@ from spilltest.peers.edges import EdgeList, edge_matrix
 from spilltest.peers.geography import coordinate_names, locate
 from spilltest.peers.links import Links, MatrixLinks, group_links, peer_mean
 from spilltest.peers.matrices import aligned_matrix
-from spilltest.peers.panels import Panel, filled_codes
+from spilltest.peers.panels import Panel, Units, filled_codes
 from spilltest.peers.spatial import neighbour_matrix, place_codes, repeated_places
 from spilltest.support.arrays import Floats, Ints
 
@@ -45,15 +45,14 @@ class Peers:
     keys: tuple[str, ...]  # the columns that say who is who
     dropped: Mapping[str, int] = field(default_factory=dict)
     points: Floats | None = None
-    unit: tuple[str, ...] = ()  # in a panel, the columns that name a unit,
-    unit_codes: Ints | None = None  # and each row's code for it
+    panel: Units | None = None
     notes: tuple[str, ...] = ()
     group: tuple[str, ...] = ()  # the columns that define groups
 
     def __post_init__(self) -> None:
         require_choice("aggregate", self.aggregate, ("mean", "sum"))
-        # A snapshot, so that sorting the user's table in place cannot go unnoticed.
         object.__setattr__(self, "keys", tuple(require_name(self.origin, key) for key in self.keys))
+        # A snapshot, so that sorting the user's table in place cannot go unnoticed.
         object.__setattr__(self, "origin", self.origin.copy(deep=False))
         if self.links == 0:
             raise PeersError(
@@ -74,11 +73,11 @@ class Peers:
         groups, units = as_names(group, "group"), as_names(unit, "unit")
         if not groups:
             raise OptionError("Name at least one column as the group.")
-        unit_codes = filled_codes(data, units, "unit") if units else None
-        structure = group_links(encode(data, groups), unit_codes)
-        description, group = f"grouping by {listing(groups)}", tuple(require_name(data, name) for name in groups)
+        panel = Units(tuple(units), filled_codes(data, units, "unit")) if units else None
+        structure = group_links(encode(data, groups), panel.codes if panel else None)
+        group = tuple(require_name(data, name) for name in groups)
         return cls(
-            description, aggregate, structure, data, (*group, *units), {}, None, tuple(units), unit_codes, (), group
+            f"grouping by {listing(groups)}", aggregate, structure, data, (*group, *units), panel=panel, group=group
         )
 
     @classmethod
@@ -114,7 +113,9 @@ class Peers:
         else:
             among_units, dropped = edge_matrix(links, panel.unit_index.rows_of, len(panel.ids), id, weight)
             matrix, description = panel.in_every_period(among_units), f"{description}, the same in every {period!r}"
-        return cls(description, aggregate, MatrixLinks(matrix), data, (id, period), dropped, None, (id,), panel.units)
+        return cls(
+            description, aggregate, MatrixLinks(matrix), data, (id, period), dropped, panel=Units((id,), panel.units)
+        )
 
     @classmethod
     def from_coordinates(
@@ -148,9 +149,9 @@ class Peers:
             return cls(
                 description, aggregate, structure, data, tuple(names), points=points, notes=repeated_places(points)
             )
-        unit, codes = (tuple(names), place_codes(points)) if id is None else ((id,), Panel(data, id, period).units)
+        units = Units(tuple(names), place_codes(points)) if id is None else Units((id,), Panel(data, id, period).units)
         keys = (*names, period)
-        return cls(f"{description}, by {period!r}", aggregate, structure, data, keys, {}, points, unit, codes)
+        return cls(f"{description}, by {period!r}", aggregate, structure, data, keys, points=points, panel=units)
 
     @classmethod
     def from_matrix(
@@ -179,7 +180,7 @@ class Peers:
         panel = Panel(data, id, period)
         among_units, dropped = aligned_matrix(panel.ids, matrix, id, labels, exact=False)
         structure, description = MatrixLinks(panel.in_every_period(among_units)), f"weight matrix, in every {period!r}"
-        return cls(description, aggregate, structure, data, (id, period), dropped, None, (id,), panel.units)
+        return cls(description, aggregate, structure, data, (id, period), dropped, panel=Units((id,), panel.units))
 
     @property
     def counts(self) -> pd.Series:
@@ -221,13 +222,13 @@ class Peers:
         if rows is None:
             return self
         points = None if self.points is None else self.points[rows]
-        codes = None if self.unit_codes is None else self.unit_codes[rows]
-        return replace(self, structure=self.structure.reordered(rows), origin=data, points=points, unit_codes=codes)
+        panel = self.panel and replace(self.panel, codes=self.panel.codes[rows])
+        return replace(self, structure=self.structure.reordered(rows), origin=data, points=points, panel=panel)
 
     def regrouped(self, groups: Ints) -> "Peers":
         """The same rows in other groups. A shuffle calls this for every draw, so nothing is checked again."""
         other = copy(self)
-        vars(other)["structure"] = group_links(groups, self.unit_codes)
+        vars(other)["structure"] = group_links(groups, self.panel.codes if self.panel else None)
         return other
 
     def describe_dropped(self) -> str:

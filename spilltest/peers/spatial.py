@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spilltest.errors import OptionError, PeersError
-from spilltest.frame.labels import cross, fill_with_singletons
+from spilltest.frame.codes import cross, fill_with_singletons
 from spilltest.peers.geography import EARTH_RADIUS_KM
 from spilltest.support.arrays import Floats, Ints
 from spilltest.support.memory import require_memory

@@ -39,7 +39,7 @@ def _path(across: Scale, up: Scale, xs: Iterable[float], ys: Iterable[float]) ->
 def _bars(curve: st.Curve, across: Scale) -> list[tuple[float, float, float]]:
     """Each bar's left edge, width and height."""
     width = 5 if curve.discrete else (RIGHT - LEFT) / len(curve.shares)
-    lefts = (
+    lefts: Iterable[float] = (
         [across(at) - width / 2 for at in curve.at] if curve.discrete else LEFT + width * np.arange(len(curve.shares))
     )
     return [

@@ -16,7 +16,8 @@ from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.redraws import Redraws
 from spilltest.engine.model.variation import shared_by_peers
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
-from spilltest.frame.labels import cross, encode, fill_with_singletons, same_partition
+from spilltest.frame.codes import cross, fill_with_singletons, same_partition
+from spilltest.frame.labels import encode
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Floats, Ints, blocks
 from spilltest.support.threads import over_blocks

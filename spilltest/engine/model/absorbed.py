@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from spilltest.frame.labels import renumber
+from spilltest.frame.codes import renumber
 from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
 from spilltest.support.linalg import BLOCK_NUMBERS
 from spilltest.support.semidefinite import MOST_FACTORISED, Semidefinite

@@ -11,8 +11,9 @@ import pandas as pd
 from spilltest.engine.model.peer_clusters import default_clusters
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, listing
+from spilltest.frame.codes import cross, is_nested, renumber
 from spilltest.frame.columns import Names, as_names
-from spilltest.frame.labels import cross, encode, is_nested, renumber
+from spilltest.frame.labels import encode
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Ints
 
@@ -92,8 +93,8 @@ def named_dimensions(cluster: Names, table: pd.DataFrame, options: Options) -> l
 def _second_dimension(networks: Sequence[Peers], effects: dict[str, Ints], rows: Ints) -> list[Dimension]:
     """What ties rows together across the peers' clusters: the same unit, or else the finest absorbed effect."""
     for peers in networks:
-        if peers.unit_codes is not None:
-            return [Dimension(listing(["^".join(peers.unit)]), peers.unit_codes)]
+        if peers.panel:
+            return [Dimension(listing(["^".join(peers.panel.names)]), peers.panel.codes)]
     levels = {name: np.count_nonzero(np.bincount(codes[rows])) for name, codes in effects.items()}
     finest = max(levels, key=levels.__getitem__, default="")
     return [Dimension(listing([finest]), effects[finest])] if levels.get(finest, 0) >= FEWEST_LEVELS_TO_CLUSTER else []

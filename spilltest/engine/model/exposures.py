@@ -10,11 +10,12 @@ import pandas as pd
 from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
 from spilltest.engine.options import Options
 from spilltest.errors import ColumnError, DataError, PeersError, counted
+from spilltest.frame.categories import numbers_or_categories
 from spilltest.frame.columns import column, numbers, parse_numbers, require_finite, require_name
-from spilltest.frame.evaluation import HANDLES_MISSING, Evaluator, parse
+from spilltest.frame.evaluation import Evaluator
 from spilltest.frame.expressions import Expression
 from spilltest.frame.formula import PEERS_CALL, Model
-from spilltest.frame.labels import numbers_or_categories
+from spilltest.frame.rewriting import HANDLES_MISSING, parse
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Bools, Floats
 

@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import special
 
 from spilltest.errors import DataError, OptionError, counted, listing
+from spilltest.frame.codes import MISSING
 from spilltest.frame.columns import Names, as_names, column
-from spilltest.frame.labels import MISSING, ranked
+from spilltest.frame.labels import ranked
 from spilltest.frame.tables import as_table
 from spilltest.support.arrays import Bools, Ints, runs
 
@@ -44,6 +45,12 @@ class Shuffle:
             yield pd.Series(values.array.take(rows), index=table.index, name=self.column)
 
 
+def require_shuffle(shuffle: object) -> Shuffle:
+    if not isinstance(shuffle, Shuffle):
+        raise OptionError("shuffle must be a Shuffle, such as Shuffle('room', within='hall').")
+    return shuffle
+
+
 def _per_unit(codes: Ints, units: Ints, shuffle: Shuffle, table: pd.DataFrame, fault: str) -> Ints:
     own = np.zeros(units.max() + 1, dtype=np.int64)
     own[units] = codes
@@ -69,8 +76,7 @@ class Lottery:
     @classmethod
     def of(cls, shuffle: Shuffle, table: pd.DataFrame, telling: Iterable[str]) -> "Lottery":
         """Without `unit`, rows are ordered by the `telling` columns. Rows that tie in them are interchangeable."""
-        if not isinstance(shuffle, Shuffle):
-            raise OptionError("shuffle must be a Shuffle, such as Shuffle('room', within='hall').")
+        shuffle = require_shuffle(shuffle)
         labels, strata = ranked(table, [shuffle.column]), ranked(table, list(shuffle.within or ()))
         if shuffle.unit:
             units = ranked(table, list(shuffle.unit))

@@ -9,7 +9,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from spilltest.frame.labels import MISSING, fill_with_singletons, renumber
+from spilltest.frame.codes import MISSING, fill_with_singletons, renumber
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
 from spilltest.support.arrays import Floats, Ints, membership
@@ -49,7 +49,7 @@ def default_clusters(networks: Sequence[Peers], rows: Ints, seed: int) -> tuple[
     """Cluster codes for the whole table (None for one a row) and their description, given the sample's rows."""
     if len(networks) == 1 and (points := networks[0].points) is not None:
         codes = np.full(len(points), MISSING, dtype=np.int64)
-        units = len(rows) if networks[0].unit_codes is None else len(np.unique(networks[0].unit_codes[rows]))
+        units = len(np.unique(panel.codes[rows])) if (panel := networks[0].panel) else len(rows)
         codes[rows] = spatial_blocks(points[rows], units, seed)
         return codes, SPATIAL_BLOCKS
 

@@ -8,8 +8,9 @@ import pandas as pd
 from spilltest.engine.model.lottery import Lottery, Shuffle
 from spilltest.engine.options import Options
 from spilltest.errors import counted
+from spilltest.frame.codes import cross
 from spilltest.frame.columns import column, require_name
-from spilltest.frame.labels import cross, encode
+from spilltest.frame.labels import encode
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Ints
 

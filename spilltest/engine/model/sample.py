@@ -15,9 +15,9 @@ from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted
+from spilltest.frame.codes import is_nested
 from spilltest.frame.columns import Names, as_numbers, column, require_finite
 from spilltest.frame.formula import Model
-from spilltest.frame.labels import is_nested
 from spilltest.frame.queries import Selection, selected_rows
 from spilltest.peers.peers import Networks
 from spilltest.support.arrays import Bools, Floats, Ints, membership

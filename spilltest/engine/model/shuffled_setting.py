@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from spilltest.engine.model.lottery import Lottery, Shuffle
+from spilltest.engine.model.lottery import Lottery, Shuffle, require_shuffle
 from spilltest.engine.model.redraws import Redraws, defines_groups
 from spilltest.engine.model.setting import Call, Setting, aligned_networks, understand
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, counted, listing
-from spilltest.frame.labels import same_partition
+from spilltest.frame.codes import same_partition
 from spilltest.frame.tables import as_table
 
 FEW_OUTSIDE = 0.1
@@ -64,9 +64,7 @@ def understand_call(call: Call, options: Options) -> Setting:
     if call.shuffle is None:
         return understand(call, options)
     options = replace(options, shuffles=True)
-    shuffle, table = call.shuffle, as_table(call.data)
-    if not isinstance(shuffle, Shuffle):
-        raise OptionError("shuffle must be a Shuffle, such as Shuffle('room', within='hall').")
+    shuffle, table = require_shuffle(call.shuffle), as_table(call.data)
     call = replace(call, data=table)
     of_groups = defines_groups(shuffle, table, aligned_networks(call.peers, table))
     setting = understand(call, options if of_groups else replace(options, channels=("c",)))
