@@ -51,6 +51,9 @@ class Evaluator:
             "_numbers": self._numbers,
             "_labels": lambda alias: pd.Series(as_categories(self.stored(alias), numerals=False)),
             "_levels": lambda alias: pd.Series(as_categories(self.stored(alias))),
+            "_categories": lambda values: (
+                values if values.dtype.kind != "f" else pd.Series(as_categories(pd.Series(values)))
+            ),
             "_peers": self._peers,
         }
         try:

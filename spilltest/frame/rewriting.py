@@ -136,6 +136,10 @@ class _Views(ast.NodeTransformer):
                 return self.visit(ast.Compare(node.args[0], [ast.LtE(), ast.LtE()], [owner, node.args[1]]))
         if name == "C" and node.args and _alias(node.args[0]):
             node.args[0] = self._within("labels" if _mentions_text(node) else "levels", node.args[0])
+        elif name == "C" and node.args:
+            self.generic_visit(node)
+            node.args[0] = _call("categories", node.args[0])
+            return node
         elif isinstance(node.func, ast.Attribute) and _alias(node.func.value) and _mentions_text(node):
             node.func.value = self._within("text", node.func.value)
         return self.generic_visit(node)

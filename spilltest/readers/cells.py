@@ -13,6 +13,7 @@ from spilltest.readers.missing import SPREADSHEET_ERRORS, Missing
 
 TEXT = "string[pyarrow]"
 SHORT_OF_DIGITS = r"[0-9][.,][0-9]{1,5}E\+1[1-9]"
+TRUTHS = {"true": 1.0, "false": 0.0}
 ORDINARY = r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?"
 
 
@@ -125,17 +126,18 @@ def _decimal_mark(columns: dict[str, Cells], usual: str | None) -> str:
 
 
 def _other_than_numbers(name: str, cells: pd.Series, missing: Missing) -> pd.Series:
-    codes, distinct = pd.factorize(cells)
-    texts = pd.Series([str(cell) for cell in distinct], dtype=object)
-    absent = missing.among_texts(texts, ("", *missing.texts, *SPREADSHEET_ERRORS))
-    if cells.dtype == object and all(isinstance(cell, datetime.date) for cell in distinct[~absent]):
-        return pd.Series(pd.to_datetime(distinct.where(~absent)).take(codes))
-    truth = texts.str.lower().map({"true": 1.0, "false": 0.0})
-    if truth[~absent].notna().all():
-        return pd.Series(truth.to_numpy(dtype=np.float64)[codes])
-    if not missing.chosen and len(tokens := texts[texts.isin(missing.texts)]):
+    """Dates, true and false, or text."""
+    absent = cells.isin(["", *missing.texts, *SPREADSHEET_ERRORS])
+    if missing.numbers:
+        absent |= missing.among_texts(cells, ())
+    known = cells[~absent]
+    if cells.dtype == object and all(isinstance(cell, datetime.date) for cell in known):
+        return pd.to_datetime(cells.mask(absent))
+    if all(own.astype(str).str.lower().isin(TRUTHS).all() for own in (known.head(5), known)):
+        return cells.astype(str).str.lower().map(TRUTHS).astype(np.float64)
+    if not missing.chosen and len(tokens := cells[absent & cells.isin(missing.texts)].unique()):
         warn(f"{listing(tokens)} in the text column {name!r} was read as missing; see the missing option.")
-    return cells.astype(str).mask(absent.to_numpy()[codes])
+    return cells.astype(str).mask(absent)
 
 
 def type_columns(table: pd.DataFrame, missing: Missing, decimal: str | None, usual: str | None) -> pd.DataFrame:
