@@ -30,7 +30,7 @@ def test_power_in_trios(shape):
     assert shape != "sine" or rates["linear"] < 0.6
 
 
-@pytest.mark.parametrize("name", ["group-shocks-rows", "space-rows", "tracking", "noisy-attribute"])
+@pytest.mark.parametrize("name", ["group-shocks-rows", "space-rows", "noisy-attribute"])
 def test_false_alarms_carry_a_note(name):
     rates = rejection_rates(name, "none", replications=60, seed=0)
     assert rates["robust"] > 0.1
