@@ -8,7 +8,7 @@ studies:
     file: pga_data.dta
     tables: {tests: "1", regressions: E1}
     beyond_linear: true  # also test with the published peer terms kept in the null model
-    shuffle_draws: 499  # of the s test under its lot; each takes about 60 ms
+    shuffle_draws: 199  # of the s test under its lot; few, since each takes 40 ms and no p-value is near 5%
     public_copy:
       url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
       sha256: 354d17385f4ca57c9400a0fef7f2183e9bcdce8c1a29bab57c6e258409b68aae

@@ -5,5 +5,3 @@ default-resources:
   processors: 1
   runtime: 30
 scheduler: greedy
-# The default rate, checked less often: Snakemake keeps one timer a job running at this interval.
-max-jobs-per-timespan: 300/3s

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from spilltest.support.arrays import Floats, blocks
 from spilltest.support.threads import over_blocks
@@ -76,6 +76,15 @@ def orthogonalised(matrix: Floats) -> tuple[Floats, Floats]:
     return np.ascontiguousarray(lapack.dorgqr(packed, scales, lwork=32 * matrix.shape[1], overwrite_a=1)[0]), triangle
 
 
+def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
+    """`matrix -= left @ right`, without forming the product."""
+    if matrix.flags.c_contiguous and left.flags.c_contiguous and left.size and right.size:
+        blas.dgemm(-1.0, right.T, left.T, beta=1.0, c=matrix.T, overwrite_c=True)
+    elif left.size:
+        for piece in blocks(len(matrix), BLOCK_NUMBERS // max(matrix.shape[1], 1)):
+            matrix[piece] -= left[piece] @ right
+
+
 def independent_columns(matrix: Floats) -> list[int]:
     """The columns that add something to those on their left."""
     root = _triangle(matrix)
@@ -96,41 +105,50 @@ def _lengths(gram: Floats) -> Floats:
     return np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
 
 
+def _row_blocks(length: int, width: int) -> list[slice]:
+    return list(blocks(length, max(BLOCK_NUMBERS // width, 1024)))
+
+
+def root_from_gram(
+    gram: Floats, rows: Callable[[slice], Floats], length: int, lengths: Floats, trusted: float = TRUSTED_EIGENVALUE
+) -> Floats:
+    """`tall_root`, given M'M with errors that are small beside `lengths`. Weak directions are measured on M itself."""
+    eigenvalues, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    width, weak = len(gram), int((eigenvalues < trusted).sum())
+    if not weak:
+        return np.sqrt(eigenvalues)[:, None] * vectors.T * lengths
+    directions, rotated = vectors / lengths[:, None], np.diag(eigenvalues)
+
+    def with_weak(piece: slice) -> Floats:
+        block = rows(piece)
+        faint = block @ directions[:, :weak]
+        return np.vstack([block.T @ faint, faint.T @ faint])
+
+    by_block = over_blocks(with_weak, _row_blocks(length, width), "Resolving weak directions")
+    products = sum(by_block, np.zeros((width + weak, weak)))
+    rotated[weak:, :weak] = directions[:, weak:].T @ products[:width]
+    rotated[:weak, weak:] = rotated[weak:, :weak].T
+    rotated[:weak, :weak] = products[width:]
+    sizes = _lengths(rotated)
+    inner_values, inner = np.linalg.eigh(rotated / np.outer(sizes, sizes))
+    return ((np.sqrt(inner_values.clip(0))[:, None] * inner.T * sizes) @ vectors.T) * lengths
+
+
 def tall_root(rows: Callable[[slice], Floats], length: int, width: int) -> Floats:
     """A small R with R'R = M'M, for the tall matrix M that `rows` yields block by block.
 
-    R has M's singular values, so ranks and projections can be worked out on R. A Gram matrix alone blurs
-    those under 1e-8; when it shows weak directions, a second pass measures them on M itself.
+    R has M's singular values, so ranks and projections can be worked out on R. A Gram matrix alone would blur
+    those under 1e-8.
     """
     if length * width**2 <= SMALL_WORK or length <= width:
         return _triangle(rows(slice(0, length)))
-    pieces = list(blocks(length, max(BLOCK_NUMBERS // width, 1024)))
 
     def own_gram(piece: slice) -> Floats:
         block = rows(piece)
         return block.T @ block
 
-    gram = sum(over_blocks(own_gram, pieces, "Factorising"), np.zeros((width, width)))
-    lengths = _lengths(gram)
-    eigenvalues, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    weak = int((eigenvalues < TRUSTED_EIGENVALUE).sum())
-    rotated = np.diag(eigenvalues)
-    if weak:
-        directions = vectors / lengths[:, None]
-
-        def with_weak(piece: slice) -> Floats:
-            block = rows(piece)
-            faint = block @ directions[:, :weak]
-            return np.vstack([block.T @ faint, faint.T @ faint])
-
-        products = sum(over_blocks(with_weak, pieces, "Resolving weak directions"), np.zeros((width + weak, weak)))
-        with_all, among_weak = products[:width], products[width:]
-        rotated[weak:, :weak] = directions[:, weak:].T @ with_all
-        rotated[:weak, weak:] = rotated[weak:, :weak].T
-        rotated[:weak, :weak] = among_weak
-    sizes = _lengths(rotated)
-    inner_values, inner = np.linalg.eigh(rotated / np.outer(sizes, sizes))
-    return ((np.sqrt(inner_values.clip(0))[:, None] * inner.T * sizes) @ vectors.T) * lengths
+    gram = sum(over_blocks(own_gram, _row_blocks(length, width), "Factorising"), np.zeros((width, width)))
+    return root_from_gram(gram, rows, length, _lengths(gram))
 
 
 def root_of(matrix: Floats) -> Floats:

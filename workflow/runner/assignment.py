@@ -31,6 +31,12 @@ def write_balance(name: str, settings: Settings, path: Path, output: Path) -> No
     write_csv(table, output)
 
 
+def _filled(values: Floats) -> Floats:
+    """With the mean where a redraw leaves a row without an observed peer."""
+    alone = np.isnan(values)
+    return np.where(alone, values[~alone].mean(), values) if alone.any() else values
+
+
 class RedrawnRegression:
     """A published regression, with what does not depend on the lot partialled out once."""
 
@@ -64,11 +70,8 @@ class RedrawnRegression:
 
     def fit(self, peers: st.Peers, groups: NDArray[np.int64]) -> tuple[Floats, Floats, int]:
         """The terms' coefficients and t statistics, and the number of clusters."""
-        names = self._columns | {"peers": peers.apply, "center": lambda values: values - np.nanmean(values)}
-        terms = np.column_stack([eval(code, names)[self._rows] for code in self._code])
-        if (alone := np.isnan(terms)).any():  # A redraw can leave a row without an observed peer.
-            terms = np.where(alone, np.nanmean(terms, axis=0), terms)
-        terms = self._partialled(terms)
+        names = self._columns | {"peers": peers.apply, "center": lambda values: values - _filled(values).mean()}
+        terms = self._partialled(np.column_stack([_filled(eval(code, names)[self._rows]) for code in self._code]))
         influence = np.linalg.inv(terms.T @ terms) @ terms.T
         coefficients = influence @ self._outcome
         clusters, residuals = (

@@ -76,7 +76,7 @@ def _refitted(partialled: Partialled, root: Floats, rungs: list[Floats], problem
             totals += scores.sum(axis=0)
         return [_quadratics(own.T @ grams @ own, totals @ own, clusters) for own in in_basis]
 
-    at_once = min(refitted.draws_at_once, WORKING_NUMBERS // 2 // width**2)
+    at_once = min(refitted.draws_at_once, WORKING_NUMBERS // 6 // width**2)
     return np.hstack(list(over_blocks(quadratics, blocks(signs.count, at_once), "Bootstrap")))
 
 

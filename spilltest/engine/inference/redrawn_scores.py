@@ -1,7 +1,9 @@
-"""One exposure's scores in several draws of a shuffle at once, in a basis that is comparable between draws."""
+"""The exposures' scores in several draws of a shuffle at once, in a basis that is comparable between draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,9 +12,11 @@ from spilltest.engine.model.clusters import largest_variance
 from spilltest.engine.model.distinct import Support
 from spilltest.engine.series.basis import polynomial_stack
 from spilltest.support.arrays import Bools, Floats, Ints, membership
+from spilltest.support.linalg import subtract_product
 
 # A share of a column's squared length. A Gram matrix resolves no finer.
 LOST = 1e-10
+Tested = tuple[Sequence[Support], int]  # an exposure in each draw, and its degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +38,16 @@ class RedrawnScores:
         return self.totals[:, :degree], self.kept[:, :degree].sum(axis=1), variances
 
 
+def _grams(stack: Floats) -> Floats:
+    return stack.transpose(0, 2, 1) @ stack
+
+
 def _in_order(grams: Floats, lengths: Floats) -> tuple[Floats, Bools]:
     """Gram-Schmidt on each Gram matrix: the combinations that are orthonormal, and which columns add something."""
+    with suppress(np.linalg.LinAlgError):  # Quicker, if no column is lost
+        factors = np.linalg.cholesky(grams)
+        if (kept := np.diagonal(factors, axis1=1, axis2=2) ** 2 > LOST * lengths).all():
+            return np.linalg.inv(factors.transpose(0, 2, 1)), kept
     directions, kept = np.zeros_like(grams), np.zeros(grams.shape[:2], dtype=bool)
     for place in range(grams.shape[1]):
         earlier = directions[:, :, :place]
@@ -48,28 +60,36 @@ def _in_order(grams: Floats, lengths: Floats) -> tuple[Floats, Bools]:
     return directions, kept
 
 
-def scores_of(
-    supports: Sequence[Support], degree: int, partitions: Sequence[list[Ints]], problem: Problem
-) -> RedrawnScores:
-    fit, roots, draws = problem.fit, problem.sample.root_weights, len(supports)
-    tables = polynomial_stack(supports, degree)
-    columns = np.empty((len(roots), draws, degree))
-    for draw, support in enumerate(supports):
-        columns[:, draw] = tables[draw].take(support.codes, axis=0)
+def _partialled(tested: Sequence[Tested], problem: Problem) -> tuple[Floats, Floats]:
+    """The columns as rows × draws × degrees, and their squared lengths before the controls came out."""
+    fit, roots, draws = problem.fit, problem.sample.root_weights, len(tested[0][0])
+    ends = list(accumulate(degree for _, degree in tested))
+    columns = np.empty((len(roots), draws, ends[-1]))
+    for (supports, degree), end in zip(tested, ends, strict=True):
+        for draw, table in enumerate(polynomial_stack(supports, degree)):
+            columns[:, draw, end - degree : end] = table.take(supports[draw].codes, axis=0)
     flat = columns.reshape(len(roots), -1)
     flat *= roots[:, None]
-    lengths = np.einsum("ij,ij->j", flat, flat).reshape(draws, degree)
+    lengths = np.einsum("ij,ij->j", flat, flat).reshape(draws, -1)
     on_regressors = fit.regressors.T @ flat
     fit.effects.subtract_from(flat)
-    flat -= fit.fitted @ on_regressors
-    by_draw = columns.transpose(1, 0, 2)
-    directions, kept = _in_order(by_draw.transpose(0, 2, 1) @ by_draw, lengths)
+    subtract_product(flat, fit.fitted, on_regressors)
+    return columns, lengths
 
-    grams = np.empty((len(partitions[0]), draws, degree, degree))
-    for place, drawn in enumerate(zip(*partitions, strict=True)):
+
+def scores_of(tested: Sequence[Tested], partitions: Sequence[list[Ints]], problem: Problem) -> Iterator[RedrawnScores]:
+    """All the exposures go together, so that the controls are read once."""
+    (columns, lengths), residuals = _partialled(tested, problem), problem.fit.residuals
+    _, draws, width = columns.shape
+    sums = []
+    for drawn in zip(*partitions, strict=True):
         count = int((codes := np.column_stack(drawn)).max()) + 1
-        in_batch = membership((codes + count * np.arange(draws)).ravel(), fit.residuals.repeat(draws), count * draws)
-        sums = (in_batch.T @ columns.reshape(-1, degree)).reshape(draws, count, degree)
-        grams[place] = sums.transpose(0, 2, 1) @ sums
-    totals = (fit.residuals @ flat).reshape(draws, 1, degree) @ directions
-    return RedrawnScores(totals[:, 0], kept, np.sum(directions * (grams @ directions), axis=2))
+        in_batch = membership((codes + count * np.arange(draws)).ravel(), residuals.repeat(draws), count * draws)
+        sums.append((in_batch.T @ columns.reshape(-1, width)).reshape(draws, count, width))
+    totals = np.ones(sums[0].shape[1]) @ sums[0]
+    for ends in pairwise(accumulate((degree for _, degree in tested), initial=0)):
+        own = slice(*ends)
+        directions, kept = _in_order(_grams(columns[:, :, own].transpose(1, 0, 2)), lengths[:, own])
+        grams = np.array([_grams(partition[:, :, own]) for partition in sums])
+        energies = np.sum(directions * (grams @ directions), axis=2)
+        yield RedrawnScores((totals[:, None, own] @ directions)[:, 0], kept, energies)

@@ -23,7 +23,7 @@ from spilltest.support.linalg import CACHED_NUMBERS, nested_whitener
 from spilltest.support.progress import tracked
 from spilltest.support.threads import over_blocks
 
-BATCH_NUMBERS = 2**24
+BATCH_NUMBERS = 2**25
 
 
 def _draw_signs(problem: Problem, supports: list[Support]) -> Signs:

@@ -8,7 +8,7 @@ import numpy as np
 from spilltest.engine.inference.minima import Judge
 from spilltest.engine.inference.pooled import Term, per_column, pooled_ladders
 from spilltest.engine.inference.problem import Problem
-from spilltest.engine.inference.redrawn_scores import RedrawnScores, scores_of
+from spilltest.engine.inference.redrawn_scores import RedrawnScores, Tested, scores_of
 from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.clusters import Dimension
 from spilltest.engine.model.distinct import Support
@@ -95,16 +95,19 @@ class Rebuilder:
 
 def _batch(draws: slice, rebuilder: Rebuilder, degrees: dict[Exposure, int]) -> list[RedrawnScores]:
     supports, partitions = zip(*map(rebuilder.draw, range(draws.start, draws.stop)), strict=True)
-    done: dict[Exposure, RedrawnScores] = {}
+    originals: dict[Exposure, Tested] = {}
+    copies: dict[Exposure, tuple[Exposure, Ints]] = {}
     for exposure, degree in degrees.items():
-        for earlier in (own for own in done if degrees[own] >= degree):
+        for earlier in (own for own in originals if degrees[own] >= degree):
             directions = [drawn[exposure].direction_to(drawn[earlier]) for drawn in supports]
             if all(directions):
-                done[exposure] = done[earlier].copied(degree, np.array(directions))
+                copies[exposure] = earlier, np.array(directions)
                 break
         else:
-            done[exposure] = scores_of([drawn[exposure] for drawn in supports], degree, partitions, rebuilder.problem)
-    return list(done.values())
+            originals[exposure] = [drawn[exposure] for drawn in supports], degree
+    done = dict(zip(originals, scores_of(list(originals.values()), partitions, rebuilder.problem), strict=True))
+    done |= {own: done[earlier].copied(degrees[own], signs) for own, (earlier, signs) in copies.items()}
+    return [done[exposure] for exposure in degrees]
 
 
 def _term(batches: Sequence[RedrawnScores], degree: int) -> Term:

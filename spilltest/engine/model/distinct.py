@@ -7,7 +7,7 @@ import pandas as pd
 
 from spilltest.support.arrays import Bools, Floats, Ints
 
-LONG = 2**13
+LONG, PROBED = 2**15, 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Support:
 
     @classmethod
     def of(cls, column: Floats) -> "Support":
-        if len(column) < LONG or len(pd.unique(column[:LONG])) > 0.8 * LONG:
+        if len(column) < LONG or len(pd.unique(column[:PROBED])) > 0.8 * PROBED:
             return cls._by_sorting(column)
         # With many repeats it is quicker to sort each value once.
         codes, repeated = pd.factorize(column, use_na_sentinel=False)
@@ -30,8 +30,10 @@ class Support:
 
     @classmethod
     def _by_sorting(cls, column: Floats) -> "Support":
-        order = column.argsort()  # NaN sorts last.
-        present = len(column) - np.count_nonzero(np.isnan(column))
+        missing = np.isnan(column)
+        present = len(column) - np.count_nonzero(missing)
+        # One NaN would turn off NumPy's fast sort.
+        order = (column if present == len(column) else np.where(missing, np.inf, column)).argsort()
         if present == 0:
             return cls(np.empty(0), np.empty(0), np.zeros(len(column), dtype=np.int32))
         ordered = column[order[:present]]

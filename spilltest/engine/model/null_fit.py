@@ -9,14 +9,14 @@ from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.sample import Sample
 from spilltest.errors import DataError, counted, listing
 from spilltest.frame.formula import Model
-from spilltest.support.arrays import Floats, Ints, blocks
+from spilltest.support.arrays import Floats, Ints
 from spilltest.support.linalg import (
-    BLOCK_NUMBERS,
     RANK_TOLERANCE,
     independent_columns,
     orthogonalised,
     root_of,
     span,
+    subtract_product,
     whitener,
 )
 
@@ -136,16 +136,10 @@ def fit_null(model: Model, sample: Sample) -> NullFit:
     )
 
 
-def _subtract_projection(columns: Floats, basis: Floats) -> None:
-    coordinates = basis.T @ columns
-    for piece in blocks(len(columns), BLOCK_NUMBERS // columns.shape[1]):
-        columns[piece] -= basis[piece] @ coordinates
-
-
 def beyond(fit: NullFit, columns: Floats) -> Floats:
     """Take the effects and the exogenous regressors out of weighted columns of unit length, in place."""
     fit.effects.subtract_from(columns)
-    _subtract_projection(columns, fit.exogenous)
+    subtract_product(columns, fit.exogenous, fit.exogenous.T @ columns)
     return columns
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from spilltest.engine.model.distinct import Support
-from spilltest.support.arrays import Floats, blocks, membership
+from spilltest.support.arrays import Floats, Ints, blocks, membership
 
 CUBIC = 3
 ROWS_AT_ONCE = 2**14
@@ -79,10 +79,16 @@ class Spline:
     def fill(self, columns: Floats) -> None:
         """Write the centred columns, which are 0 where the value is missing."""
         last = len(self.support.values) - 1
+
+        def centred(codes: Ints) -> Floats:
+            block = self._on_support[np.minimum(codes, last)].toarray()[:, 1:] - self.means
+            block[codes > last] = 0.0
+            return block
+
+        table = centred(np.arange(last + 2)) if last < len(columns) // 3 else None  # Quicker where values repeat
         for piece in blocks(len(columns), ROWS_AT_ONCE):
             codes = self.support.codes[piece]
-            np.subtract(self._on_support[np.minimum(codes, last)].toarray()[:, 1:], self.means, out=columns[piece])
-            columns[piece][codes > last] = 0.0
+            columns[piece] = centred(codes) if table is None else table.take(codes, axis=0)
 
 
 def stacked(splines: Sequence[Spline], n: int) -> tuple[Floats, list[slice]]:

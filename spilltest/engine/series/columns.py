@@ -93,8 +93,9 @@ class Columns:
 
     def rows(self, piece: slice | Ints) -> Floats:
         root_weights = self._root_weights[piece]
-        parts = [stored.table.take(stored.codes[piece], axis=0) for stored in self._stored]
-        block = parts[0] if len(parts) == 1 else np.concatenate([np.empty((len(root_weights), 0)), *parts], axis=1)
+        block = np.empty((len(root_weights), self.width))
+        for stored in self._stored:
+            block[:, stored.place] = stored.table.take(stored.codes[piece], axis=0)
         if self._weighted:
             block *= root_weights[:, None]
         return block

@@ -6,7 +6,7 @@ from scipy import sparse
 from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.series.columns import Columns
 from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
-from spilltest.support.linalg import BLOCK_NUMBERS, TRUSTED_EIGENVALUE, root_of, tall_root
+from spilltest.support.linalg import BLOCK_NUMBERS, TRUSTED_EIGENVALUE, root_from_gram, root_of, subtract_product
 
 SMALL_NUMBERS = 2**16
 
@@ -37,8 +37,7 @@ class Partialled:
             return self._whole[piece]
         block = self._columns.rows(piece)
         block -= sparse_rows(self._design, piece) @ self._on_effects
-        if self._fitted.size:
-            block -= self._fitted[piece] @ self._on_regressors
+        subtract_product(block, self._fitted[piece], self._on_regressors)
         return block
 
     def root(self, place: slice = slice(None)) -> Floats:
@@ -47,11 +46,9 @@ class Partialled:
             return root_of(self._whole[:, place])
         removed, overlap = self._on_regressors[:, place], self._on_fitted[:, place].T @ self._on_regressors[:, place]
         gram = self._columns.gram(place) - self._effect_totals[:, place].T @ self._on_effects[:, place]
-        eigenvalues, vectors = np.linalg.eigh(gram - overlap - overlap.T + removed.T @ removed)
-        # Subtracting Gram matrices costs digits. Where a direction is weak, it is measured on the rows.
-        if eigenvalues.min(initial=1) < 100 * TRUSTED_EIGENVALUE:
-            return tall_root(lambda piece: self.rows(piece)[:, place], self._n, len(gram))
-        return np.sqrt(eigenvalues)[:, None] * vectors.T
+        gram += removed.T @ removed - overlap - overlap.T
+        trusted = 100 * TRUSTED_EIGENVALUE  # Subtracting Gram matrices costs digits.
+        return root_from_gram(gram, lambda piece: self.rows(piece)[:, place], self._n, np.ones(len(gram)), trusted)
 
     def sums(self, operator: sparse.csr_array) -> Floats:
         """`operator @ columns`."""
@@ -62,7 +59,7 @@ class Partialled:
             part = sparse_rows(operator, piece)
             product[piece] -= (part @ self._design) @ self._on_effects
             if self._fitted.size:
-                product[piece] -= (part @ self._fitted) @ self._on_regressors
+                subtract_product(product[piece], part @ self._fitted, self._on_regressors)
         return product
 
     def energies(self, residuals: Floats, clusters: Ints, basis: Floats) -> Floats:

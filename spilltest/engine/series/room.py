@@ -38,6 +38,7 @@ def require_room(setting: Setting) -> None:
         widths = np.minimum(list(degrees.values()) or [0], distinct or [0])
         tables = widths * np.array(distinct or [0])
         held, width = (tables.max(), widths.max()) if traits.pools else (tables.sum(), widths.sum())
+        held += 2 * sample.n * widths.sum() if setting.redraws else 0  # A shuffle forms the columns whole.
         return int(controls + held + width * (2 * sample.cluster_count + 12 * width)), int(widths.sum())
 
     if not fits(numbers([sample.n] * len(degrees))[0]):
