@@ -16,6 +16,7 @@ Transform = Callable[[pd.DataFrame], pd.DataFrame]
 NUMERALS = ("i", "ii", "iii", "iv", "v", "vi")
 CHANNELS = ("c", "y", "cy")
 LEVEL = 0.05
+DRAWS = 999  # of a lot
 
 
 def unchanged(data: pd.DataFrame) -> pd.DataFrame:
@@ -63,6 +64,7 @@ class Assignment:
     clusters_follow: bool  # whether the regressions' clusters are these groups
     terms: Mapping[str, str]  # each regressor that depends on the lot, written with peers()
     balance: Mapping[str, str]  # attributes that were fixed before the lot, with their labels
+    sample: str | None = None  # the rows that the scheme describes, if not all
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -104,6 +104,11 @@ def test_the_golfers_lot_agrees_with_the_reference_within_monte_carlo_error(resu
     assert terms["randomisation_pvalue"].tolist() == pytest.approx([0.04, 0.05], abs=0.02)
 
 
+def test_the_deskmates_balance_is_that_of_the_pupils_in_the_tables(results):
+    in_panels = rows(results / "deskmates/regressions.csv", spec="i", term="deskmate_baseline")["n"].sum()
+    assert set(pd.read_csv(results / "deskmates/balance.csv")["n"]) == {in_panels}
+
+
 @pytest.mark.parametrize("study", STUDIES)
 def test_the_observed_draw_is_the_published_regression(results, study):
     both = rows(results / study / "redraws.csv", data="real").merge(

@@ -17,7 +17,7 @@ from workflow.rendering.side_by_side import shared_cause, tally
 from workflow.rendering.size_plot import size_plot
 from workflow.simulations.designs import DESIGNS
 from workflow.simulations.grid import NUMBER
-from workflow.study import Settings, Specification, Study, in_table_order, load_study
+from workflow.study import DRAWS, Settings, Specification, Study, in_table_order, load_study
 
 
 def _overview(figures: pd.DataFrame, headline: pd.DataFrame, things: str, summaries: dict[str, str]) -> dict[str, Any]:
@@ -89,6 +89,7 @@ def _study(
         "regressions": side_by_side.regression_table(regressions, study),
         "ours": _our_tests(study, settings, folder),
         "beyond_linear": bool(settings.get("beyond_linear")),
+        "shuffle_draws": settings.get("shuffle_draws", DRAWS),
         **{own: _records(folder / f"{own}.csv") if study.assignment else [] for own in ("balance", "redraws")},
     }
 

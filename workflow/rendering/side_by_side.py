@@ -55,7 +55,8 @@ def _line(heading: str, columns: list[tuple[list[Any], Callable[[list[Any], str]
         "same": "same" if any(own["status"] for own in figures) else "not printed",
     }.get(status, status)
     if differing:
-        words = f"{' and '.join(differing)} differ{'s' * (len(differing) == 1)}"
+        named = " and ".join(filter(None, [", ".join(differing[:-1]), differing[-1]]))
+        words = f"{named} differ{'s' * (len(differing) == 1)}"
     pairs = [(show(own, "published"), show(own, "ours"), _worst(own)) for own, show in columns]
     return Line(heading, pairs, words, sorted({own["note"] for own in figures if own["note"]}), status)
 

@@ -14,10 +14,9 @@ from workflow.files import write_csv
 from workflow.provenance import kind_of_data
 from workflow.runner.reading import open_study
 from workflow.runner.regressions import estimation_rows, two_sided_pvalue
-from workflow.study import LEVEL, Assignment, Settings, Specification, Study
+from workflow.study import DRAWS, LEVEL, Assignment, Settings, Specification, Study
 
 Floats = NDArray[np.float64]
-DRAWS = 999
 
 
 def write_balance(name: str, settings: Settings, path: Path, output: Path) -> None:
@@ -25,7 +24,9 @@ def write_balance(name: str, settings: Settings, path: Path, output: Path) -> No
     lot = study.assignment
     assert lot
     peers = st.Peers.from_groups(data, lot.group)
-    found = st.balance_test(data, peers, list(lot.balance), shuffle=lot.shuffle, draws=DRAWS, seed=settings["seed"])
+    found = st.balance_test(
+        data, peers, list(lot.balance), shuffle=lot.shuffle, sample=lot.sample, draws=DRAWS, seed=settings["seed"]
+    )
     table = found.to_frame().assign(scheme=lot.scheme)
     table.insert(0, "data", kind_of_data(path))
     write_csv(table, output)

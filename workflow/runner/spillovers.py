@@ -10,7 +10,7 @@ import spilltest as st
 from workflow.files import write_csv
 from workflow.provenance import kind_of_data
 from workflow.runner.reading import open_study
-from workflow.study import CHANNELS, LEVEL, Assignment, Settings, Specification
+from workflow.study import CHANNELS, DRAWS, LEVEL, Assignment, Settings, Specification
 
 COLUMNS = [
     *("data", "panel", "spec", "method", "channel", "degree", "q", "df"),
@@ -71,7 +71,7 @@ def write_tests(
     for spec in study.specifications:
         data = spec.table(prepared)
         if method == "shuffle" and study.assignment:
-            result = run_shuffle(data, spec, study.assignment, settings.get("shuffle_draws", 999), seed)
+            result = run_shuffle(data, spec, study.assignment, settings.get("shuffle_draws", DRAWS), seed)
         else:
             result = run_test(data, peers_of(data, spec), spec, method, seed)
         results[f"{spec.name}, {kind} data"] = result

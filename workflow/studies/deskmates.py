@@ -29,11 +29,14 @@ TITLES = {
 }
 ASSIGNMENT = Assignment(
     shuffle=st.Shuffle("desk", within=["class1", "hgroup", "hsco"]),
-    scheme="Desks are redrawn within class, height group and track. That the experiment did so is our assumption.",
+    scheme="Desks in the two treated arms are redrawn within class, height group and track. "
+    "That the experiment did so is our assumption.",
     group=["desk"],
     clusters_follow=False,
     terms={"deskmate_baseline": "peers(baseline)", "de_gender": "peers(gender)"},
     balance={**{f"{measure}1": f"{title} at baseline" for measure, title in TITLES.items()}, "gender": "Gender"},
+    # In the control arm, which no table uses, the upper track is just the better pupil of each desk.
+    sample="treat1 == 1 or treat2 == 1",
 )
 
 

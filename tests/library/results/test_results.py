@@ -50,6 +50,17 @@ def test_a_result_of_format_1_opens_whole():
     assert {name: loaded[name] for name in stored} == stored
 
 
+def test_results_of_format_2_open_whole():
+    """As for format 1, never remake this file."""
+    path = ROOT / "tests/stored/synthetic_results_format_2.json"
+    stored, loaded = json.loads(path.read_text()), st.load_results(path)
+    assert list(loaded) == ["two networks", "shuffle"]
+    for heading, own in stored.items():
+        assert own.pop("format_version") == 2
+        assert json.loads(loaded[heading].to_json()).items() >= own.items()
+    assert loaded["shuffle"].effects["girl"].curve.at == (0, 0.5, 1)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
