@@ -74,7 +74,9 @@ def _curve(spline: Spline, place: slice, added: Added, sample: Sample, alpha: fl
     rows = support.counts
     if not spline.is_discrete:
         rows = np.histogram(support.values, HISTOGRAM_BARS, (grid[0], grid[-1]), weights=support.counts)[0]
-    series = (grid + shift, fit, fit - margin, fit + margin, bin_at + shift, bin_mean, rows / support.counts.sum())
+    # A share of 0 comes out of a peer mean as something like -6e-17.
+    shown = np.round(grid + shift, 12 - int(np.log10(np.ptp(grid)))) + 0.0
+    series = (shown, fit, fit - margin, fit + margin, bin_at + shift, bin_mean, rows / support.counts.sum())
     at, fitted, lower, upper, points_at, points, shares = (tuple(own.tolist()) for own in series)
     return Curve(at, fitted, lower, upper, spline.is_discrete, support.mean + shift, points_at, points, shares)
 
