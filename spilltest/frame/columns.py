@@ -9,7 +9,7 @@ from pandas.api import types
 from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion, warn
 from spilltest.frame.dates import days, days_of_labels
 from spilltest.frame.tables import TYPED_HEADER
-from spilltest.support.arrays import Floats
+from spilltest.support.arrays import Floats, Ints
 
 BLANKS = ("", ".")  # Stata writes a missing value as a dot, in text too.
 Names = str | Iterable[str] | None
@@ -59,13 +59,22 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
     return found
 
 
+def factorised(values: pd.Series) -> tuple[Ints, pd.Index]:
+    """Each row's code, or -1 if it is missing, and the distinct values."""
+    try:
+        return pd.factorize(values)
+    except (TypeError, NotImplementedError) as error:
+        where = "An expression" if values.name is None else repr(values.name)
+        raise DataError(f"{where} has cells that hold several values, such as lists. Give each a column.") from error
+
+
 def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
     """The values as float64, dates as days, and the distinct ones that are neither numbers nor blank."""
     if types.is_numeric_dtype(values) and not types.is_complex_dtype(values):
         return values.to_numpy(dtype=np.float64, na_value=np.nan), []
     if values.dtype.kind in "mM":
         return days(values), []
-    codes, distinct = pd.factorize(values)
+    codes, distinct = factorised(values)
     parsed = np.full(len(distinct) + 1, np.nan)
     words = []
     for position, value in enumerate(distinct.tolist()):

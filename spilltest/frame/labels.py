@@ -10,7 +10,7 @@ from pandas.api import types
 
 from spilltest.errors import PeersError, counted, listing, warn
 from spilltest.frame.codes import MISSING, cross
-from spilltest.frame.columns import BLANKS, column
+from spilltest.frame.columns import BLANKS, column, factorised
 from spilltest.frame.tables import LARGEST_EXACT
 from spilltest.support.arrays import Ints
 
@@ -48,7 +48,7 @@ def warn_of_rounding(ids: pd.Series) -> None:
 
 def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
     """A code for each row, MISSING for blanks, and the spelling of each code."""
-    codes, distinct = pd.factorize(values)
+    codes, distinct = factorised(values)
     merged, spellings = pd.factorize(np.array([spelling(value) for value in distinct.tolist()], dtype=object))
     return np.append(merged, MISSING)[codes], list(spellings)
 
