@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -14,10 +15,15 @@ FEWEST_BLOCKS = 6
 MOST_THREADS = 4  # Each holds its own working arrays.
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 def over_blocks(work: Callable[[slice], Value], blocks: Iterable[slice], label: str) -> Iterator[Value]:
     """The results in order, so that sums do not depend on the threads. It takes as many as BLAS may use."""
     pieces = list(blocks)
-    blas = ThreadpoolController().select(user_api="blas") if len(pieces) >= FEWEST_BLOCKS else None
+    blas = _blas() if len(pieces) >= FEWEST_BLOCKS else None
     threads = min([MOST_THREADS, *(pool["num_threads"] for pool in blas.info())]) if blas else 1
     if blas is None or threads == 1:
         yield from map(work, tracked(pieces, label))

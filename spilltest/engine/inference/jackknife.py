@@ -13,6 +13,7 @@ from spilltest.engine.model.null_fit import NullFit, beyond
 from spilltest.engine.model.sample import Sample
 from spilltest.support.arrays import Floats, Ints, blocks, runs
 from spilltest.support.linalg import BLOCK_NUMBERS, root_of, span
+from spilltest.support.threads import over_blocks
 
 MOST_EXACT_WORK = 1e8  # rows × parameters²
 TOLERANCE = 1e-7
@@ -37,20 +38,28 @@ class Added:
 
 def _shifts(u: Floats, r: Floats, residuals: Floats, clusters: Ints, wanted: int) -> Floats:
     """The sum of squares of the first `wanted` coordinates' moves, when each cluster is left out."""
-    sizes, total = np.bincount(clusters), np.zeros((wanted, wanted))
+    sizes = np.bincount(clusters)
     order = np.argsort(sizes[clusters] * len(sizes) + clusters, kind="stable")
-    for size, run in runs(sizes[clusters[order]]):
-        members = order[run].reshape(-1, size)
-        for piece in blocks(len(members), BLOCK_NUMBERS // (size * u.shape[1])):
-            rows = members[piece]
-            own_u, own_e = u[rows], residuals[rows, None]
-            own_r, turned = own_u if r is u else r[rows], own_u.transpose(0, 2, 1)
-            if size <= u.shape[1]:
-                moves = turned[:, :wanted] @ np.linalg.solve((1 + RIDGE) * np.eye(size) - own_r @ turned, own_e)
-            else:
-                moves = np.linalg.solve((1 + RIDGE) * np.eye(u.shape[1]) - turned @ own_r, turned @ own_e)[:, :wanted]
-            total += moves[:, :, 0].T @ moves[:, :, 0]
-    return total * (len(sizes) - 1) / len(sizes)
+    pieces = [
+        slice(run.start + own.start, run.start + own.stop)
+        for size, run in runs(sizes[clusters[order]])
+        for own in blocks(run.stop - run.start, size * max(BLOCK_NUMBERS // (size * u.shape[1]), 1))
+    ]
+
+    def squares(piece: slice) -> Floats:
+        """Of clusters that are equally large."""
+        size = sizes[clusters[order[piece.start]]]
+        rows = order[piece].reshape(-1, size)
+        own_u, own_e = u[rows], residuals[rows, None]
+        own_r, turned = own_u if r is u else r[rows], own_u.transpose(0, 2, 1)
+        if size <= u.shape[1]:
+            moves = turned[:, :wanted] @ np.linalg.solve((1 + RIDGE) * np.eye(size) - own_r @ turned, own_e)
+        else:
+            moves = np.linalg.solve((1 + RIDGE) * np.eye(u.shape[1]) - turned @ own_r, turned @ own_e)[:, :wanted]
+        return moves[:, :, 0].T @ moves[:, :, 0]
+
+    by_piece = over_blocks(squares, pieces, "Jackknife") if u.size > BLOCK_NUMBERS else map(squares, pieces)
+    return sum(by_piece, np.zeros((wanted, wanted))) * (len(sizes) - 1) / len(sizes)
 
 
 def _controls(fit: NullFit, added: int) -> Floats | None:

@@ -15,9 +15,12 @@ from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.basis import polynomial_stack, polynomials
-from spilltest.support.arrays import Floats, Ints, blocks, membership
+from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
 from spilltest.support.linalg import CACHED_NUMBERS
 from spilltest.support.progress import tracked
+from spilltest.support.threads import over_blocks
+
+ENTRIES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +106,17 @@ class Columns:
     def sparse_product(self, operator: sparse.csr_array) -> Floats:
         """`operator @ columns`."""
         product = np.empty((operator.shape[0], self.width))
-        weighted = operator.data * self._root_weights[operator.indices]
-        for stored in self._stored:
-            by_value = (weighted, stored.codes[operator.indices], operator.indptr)
-            shape = (operator.shape[0], len(stored.table))
-            product[:, stored.place] = sparse.csr_array(by_value, shape=shape) @ stored.table
+
+        def fill(piece: slice) -> None:
+            part = sparse_rows(operator, piece)
+            weighted = part.data * self._root_weights[part.indices]
+            for stored in self._stored:
+                by_value = (weighted, stored.codes[part.indices], part.indptr)
+                shape = (part.shape[0], len(stored.table))
+                product[piece, stored.place] = sparse.csr_array(by_value, shape=shape) @ stored.table
+
+        rows_at_once = len(product) * ENTRIES_AT_ONCE // max(operator.nnz, 1)
+        list(over_blocks(fill, blocks(len(product), rows_at_once), "Summing"))
         return product
 
     def dense_product(self, matrix: Floats) -> Floats:
