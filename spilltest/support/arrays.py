@@ -1,7 +1,7 @@
 """Array types, and the cutting of long arrays into blocks."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,11 @@ Bools = NDArray[np.bool_]
 def blocks(length: int, size: int) -> Iterator[slice]:
     size = max(size, 1)
     return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def adjoining(widths: Iterable[int]) -> list[slice]:
+    """Where parts of these widths lie when set side by side."""
+    return [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
 
 
 def membership(codes: Ints, values: Floats, levels: int) -> sparse.csr_array:

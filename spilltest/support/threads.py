@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from spilltest.support.progress import tracked
 
+Piece = TypeVar("Piece")
 Value = TypeVar("Value")
 FEWEST_BLOCKS = 6
 MOST_THREADS = 4  # Each holds its own working arrays.
@@ -20,7 +21,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def over_blocks(work: Callable[[slice], Value], blocks: Iterable[slice], label: str) -> Iterator[Value]:
+def over_blocks(work: Callable[[Piece], Value], blocks: Iterable[Piece], label: str) -> Iterator[Value]:
     """The results in order, so that sums do not depend on the threads. It takes as many as BLAS may use."""
     pieces = list(blocks)
     blas = _blas() if len(pieces) >= FEWEST_BLOCKS else None

@@ -71,7 +71,10 @@ class RedrawnRegression:
 
     def fit(self, peers: st.Peers, groups: NDArray[np.int64]) -> tuple[Floats, Floats, int]:
         """The terms' coefficients and t statistics, and the number of clusters."""
-        names = self._columns | {"peers": peers.apply, "center": lambda values: values - _filled(values).mean()}
+        names = self._columns | {
+            "peers": peers.apply,
+            "center": lambda values: values - values[~np.isnan(values)].mean(),
+        }
         terms = self._partialled(np.column_stack([_filled(eval(code, names)[self._rows]) for code in self._code]))
         influence = np.linalg.inv(terms.T @ terms) @ terms.T
         coefficients = influence @ self._outcome

@@ -40,17 +40,14 @@ def _shifts(u: Floats, r: Floats, residuals: Floats, clusters: Ints, wanted: int
     """The sum of squares of the first `wanted` coordinates' moves, when each cluster is left out."""
     sizes = np.bincount(clusters)
     order = np.argsort(sizes[clusters] * len(sizes) + clusters, kind="stable")
-    pieces = [
-        slice(run.start + own.start, run.start + own.stop)
-        for size, run in runs(sizes[clusters[order]])
-        for own in blocks(run.stop - run.start, size * max(BLOCK_NUMBERS // (size * u.shape[1]), 1))
-    ]
+    pieces: list[Ints] = []
+    for size, run in runs(sizes[clusters[order]]):
+        members = order[run].reshape(-1, size)
+        pieces += [members[piece] for piece in blocks(len(members), BLOCK_NUMBERS // (size * u.shape[1]))]
 
-    def squares(piece: slice) -> Floats:
-        """Of clusters that are equally large."""
-        size = sizes[clusters[order[piece.start]]]
-        rows = order[piece].reshape(-1, size)
-        own_u, own_e = u[rows], residuals[rows, None]
+    def squares(rows: Ints) -> Floats:
+        """`rows` has one line for each of some equally large clusters."""
+        size, own_u, own_e = rows.shape[1], u[rows], residuals[rows, None]
         own_r, turned = own_u if r is u else r[rows], own_u.transpose(0, 2, 1)
         if size <= u.shape[1]:
             moves = turned[:, :wanted] @ np.linalg.solve((1 + RIDGE) * np.eye(size) - own_r @ turned, own_e)

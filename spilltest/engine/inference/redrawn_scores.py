@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from spilltest.engine.inference.problem import Problem
 from spilltest.engine.model.clusters import largest_variance
 from spilltest.engine.model.distinct import Support
 from spilltest.engine.series.basis import polynomial_stack
-from spilltest.support.arrays import Bools, Floats, Ints, membership
+from spilltest.support.arrays import Bools, Floats, Ints, adjoining, membership
 from spilltest.support.linalg import subtract_product
 
 # A share of a column's squared length. A Gram matrix resolves no finer.
@@ -60,14 +59,13 @@ def _in_order(grams: Floats, lengths: Floats) -> tuple[Floats, Bools]:
     return directions, kept
 
 
-def _partialled(tested: Sequence[Tested], problem: Problem) -> tuple[Floats, Floats]:
+def _partialled(tested: Sequence[Tested], places: list[slice], problem: Problem) -> tuple[Floats, Floats]:
     """The columns as rows × draws × degrees, and their squared lengths before the controls came out."""
     fit, roots, draws = problem.fit, problem.sample.root_weights, len(tested[0][0])
-    ends = list(accumulate(degree for _, degree in tested))
-    columns = np.empty((len(roots), draws, ends[-1]))
-    for (supports, degree), end in zip(tested, ends, strict=True):
+    columns = np.empty((len(roots), draws, places[-1].stop))
+    for (supports, degree), place in zip(tested, places, strict=True):
         for draw, table in enumerate(polynomial_stack(supports, degree)):
-            columns[:, draw, end - degree : end] = table.take(supports[draw].codes, axis=0)
+            columns[:, draw, place] = table.take(supports[draw].codes, axis=0)
     flat = columns.reshape(len(roots), -1)
     flat *= roots[:, None]
     lengths = np.einsum("ij,ij->j", flat, flat).reshape(draws, -1)
@@ -79,7 +77,8 @@ def _partialled(tested: Sequence[Tested], problem: Problem) -> tuple[Floats, Flo
 
 def scores_of(tested: Sequence[Tested], partitions: Sequence[list[Ints]], problem: Problem) -> Iterator[RedrawnScores]:
     """All the exposures go together, so that the controls are read once."""
-    (columns, lengths), residuals = _partialled(tested, problem), problem.fit.residuals
+    places, residuals = adjoining(degree for _, degree in tested), problem.fit.residuals
+    columns, lengths = _partialled(tested, places, problem)
     _, draws, width = columns.shape
     sums = []
     for drawn in zip(*partitions, strict=True):
@@ -87,8 +86,7 @@ def scores_of(tested: Sequence[Tested], partitions: Sequence[list[Ints]], proble
         in_batch = membership((codes + count * np.arange(draws)).ravel(), residuals.repeat(draws), count * draws)
         sums.append((in_batch.T @ columns.reshape(-1, width)).reshape(draws, count, width))
     totals = np.ones(sums[0].shape[1]) @ sums[0]
-    for ends in pairwise(accumulate((degree for _, degree in tested), initial=0)):
-        own = slice(*ends)
+    for own in places:
         directions, kept = _in_order(_grams(columns[:, :, own].transpose(1, 0, 2)), lengths[:, own])
         grams = np.array([_grams(partition[:, :, own]) for partition in sums])
         energies = np.sum(directions * (grams @ directions), axis=2)

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import sparse
 
 from spilltest.engine.model.distinct import Support
-from spilltest.support.arrays import Floats, Ints, blocks, membership
+from spilltest.support.arrays import Floats, Ints, adjoining, blocks, membership
 
 CUBIC = 3
 ROWS_AT_ONCE = 2**14
@@ -93,7 +92,7 @@ class Spline:
 
 def stacked(splines: Sequence[Spline], n: int) -> tuple[Floats, list[slice]]:
     """The splines' centred columns side by side, and where each one's are."""
-    places = [slice(*ends) for ends in pairwise(accumulate((len(own.means) for own in splines), initial=0))]
+    places = adjoining(len(own.means) for own in splines)
     columns = np.empty((n, places[-1].stop if places else 0))
     for spline, place in zip(splines, places, strict=True):
         spline.fill(columns[:, place])
