@@ -37,6 +37,14 @@ def test_false_alarms_carry_a_note(name):
     assert rates["unwarned"] <= 0.05
 
 
+def test_an_omitted_interaction_is_named():
+    rng = np.random.default_rng(0)
+    design = DESIGNS["tracking"][1](rng)
+    result = run(draw(design, rng), design.formula, design.peers, guards=False)
+    assert result.reject
+    assert "omits 'x:z'" in notes(result)
+
+
 def test_a_true_spillover_carries_no_false_alarm_and_names_its_network():
     table = make_table(groups=300).assign(club=lambda own: own.index // 9 * 3 + own.index % 3)
     peers = {name: st.Peers.from_groups(table, name) for name in ("group", "club")}
