@@ -38,7 +38,13 @@ def measure(case: str, call: str, path: Path) -> dict[str, object]:
     start = time.perf_counter()
     seconds = CASES[case][1][call](data) or time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MAXRSS_PER_GIB
-    return {"case": case, "call": call, "rows": len(data), "seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
+    return {
+        "case": case,
+        "call": call,
+        "rows": len(data),
+        "seconds": round(seconds, 2),
+        "peak_gib": round(peak, 2),
+    }
 
 
 def help_seconds() -> float:
@@ -49,9 +55,13 @@ def help_seconds() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.measure")
-    parser.add_argument("--only", nargs="+", choices=list(CASES), default=list(CASES), metavar="CASE")
+    parser.add_argument(
+        "--only", nargs="+", choices=list(CASES), default=list(CASES), metavar="CASE"
+    )
     cases = parser.parse_args().only
-    print(f"Synthetic data; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    print(
+        f"Synthetic data; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    )
     records = []
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "table.pickle")
@@ -59,13 +69,19 @@ def main() -> None:
             in_new_process(save_table, case, path)
             for call in CASES[case][1]:
                 records.append(record := in_new_process(measure, case, call, path))
-                print("{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB".format(**record))
+                print(
+                    "{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB".format(
+                        **record
+                    )
+                )
     table = pd.DataFrame(records).assign(data="synthetic")
     write_csv(table, OUTPUT)
     print(f"spilltest --help: {help_seconds():.2f} s")
     if "all-distinct" in cases:
         seconds = table[table["case"] == "all-distinct"].set_index("call")["seconds"]
-        print(f"Whole s_test / faster pyfixest demeaner: {seconds['s_test'] / seconds['pyfixest']:.2f}")
+        print(
+            f"Whole s_test / faster pyfixest demeaner: {seconds['s_test'] / seconds['pyfixest']:.2f}"
+        )
 
 
 if __name__ == "__main__":

@@ -12,26 +12,34 @@ from spilltest.errors import DataError, counted
 from spilltest.frame.columns import Names, as_names, numbers
 from spilltest.frame.labels import encode
 from spilltest.frame.tables import as_table
-from spilltest.support.linalg import independent_columns
+from spilltest.numerics.linalg import independent_columns
 
 
 @dataclass(frozen=True, eq=False)
 class Absorbed:
     data: pd.DataFrame  # the columns' residuals
     rank: int  # the parameters that the effects use up, the constant included
-    collinear: tuple[str, ...]  # columns that add nothing to the effects and the columns before them
+    collinear: tuple[
+        str, ...
+    ]  # columns that add nothing to the effects and the columns before them
 
 
-def absorb(data: pd.DataFrame, columns: Names, effects: Names = (), *, weights: str | None = None) -> Absorbed:
+def absorb(
+    data: pd.DataFrame, columns: Names, effects: Names = (), *, weights: str | None = None
+) -> Absorbed:
     """Partial effects such as `["firm", "year^sector"]`, or just the constant, out of complete columns."""
     data = as_table(data)
     values = {name: numbers(data, name) for name in as_names(columns, "columns")}
     factors = {name: encode(data, name.split("^")) for name in as_names(effects, "effects")}
     weight = analytic_weights(data, weights, np.ones(len(data), dtype=bool))
-    gaps = {name: np.isnan(column) for name, column in values.items()} | {str(weights): ~(weight > 0)}
+    gaps = {name: np.isnan(column) for name, column in values.items()} | {
+        str(weights): ~(weight > 0)
+    }
     for name, missing in (gaps | {name: codes < 0 for name, codes in factors.items()}).items():
         if missing.any():
-            raise DataError(f"{name!r} is missing or unusable on {counted(int(missing.sum()), 'row')}. Drop those.")
+            raise DataError(
+                f"{name!r} is missing or unusable on {counted(int(missing.sum()), 'row')}. Drop those."
+            )
     roots = np.sqrt(weight / weight.mean())
     projection = Effects(list(factors.values()), roots)
     scaled, lengths = weighted_and_scaled(list(values.values()), np.arange(len(data)), roots)

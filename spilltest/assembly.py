@@ -26,7 +26,9 @@ def assemble(problem: Problem, fit: NullFit, verdicts: Verdicts, estimates: Esti
     model, sample, options, tested = problem.model, problem.sample, problem.options, problem.tested
     channels = {"c": problem.attributes, "y": problem.outcomes}
     exposures = {name: [own for own in named if own in tested] for name, named in channels.items()}
-    networks = {name: replace(own, effects=estimates.of(name)) for name, own in verdicts.networks.items()}
+    networks = {
+        name: replace(own, effects=estimates.of(name)) for name, own in verdicts.networks.items()
+    }
     return Result(
         formula=model.formula,
         outcome=model.outcome_name,
@@ -40,7 +42,9 @@ def assemble(problem: Problem, fit: NullFit, verdicts: Verdicts, estimates: Esti
         isolates=sample.isolates,
         coefficients=FrozenMap(fit.coefficients),
         guards=in_words(problem.guards),
-        tested=FrozenMap({name: tuple(own.name for own in named) for name, named in exposures.items()}),
+        tested=FrozenMap(
+            {name: tuple(own.name for own in named) for name, named in exposures.items()}
+        ),
         sorted_on=sorted_variables(problem) if verdicts.reject else (),
         effects=estimates.of(None),
         labels=_labels(problem),

@@ -15,12 +15,12 @@ from spilltest.errors import DataError, OptionError, PeersError
 from spilltest.frame.columns import Names, as_names, numbers
 from spilltest.frame.queries import Selection, selected_rows
 from spilltest.frame.tables import as_table
+from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.links import peer_mean
 from spilltest.peers.peers import Peers
 from spilltest.results.balance import AttributeBalance, Balance
 from spilltest.results.parts import FrozenMap
-from spilltest.support.arrays import Floats, Ints
-from spilltest.support.progress import showing_progress, tracked
+from spilltest.support.progress import showing_progress, with_progress
 
 
 def _slope(own: Floats, theirs: Floats, units: Ints, strata: Ints) -> tuple[float, int]:
@@ -29,7 +29,9 @@ def _slope(own: Floats, theirs: Floats, units: Ints, strata: Ints) -> tuple[floa
     if not known.any():
         return np.nan, 0
     seen = np.flatnonzero(rows := np.bincount(units[known]))
-    own, theirs = (np.bincount(units[known], values[known])[seen] / rows[seen] for values in (own, theirs))
+    own, theirs = (
+        np.bincount(units[known], values[known])[seen] / rows[seen] for values in (own, theirs)
+    )
     strata = strata[seen]
     within = theirs - (np.bincount(strata, theirs) / np.maximum(np.bincount(strata), 1))[strata]
     varies = within @ within > 1e-24 * (theirs @ theirs)
@@ -39,10 +41,14 @@ def _slope(own: Floats, theirs: Floats, units: Ints, strata: Ints) -> tuple[floa
 def _judge(slopes: Floats, n: int, obstacle: str | None) -> tuple[AttributeBalance, Floats | None]:
     """Also gives each draw's distance from the mean, in standard deviations."""
     if np.isnan(slopes[0]):
-        return AttributeBalance(n, reason=obstacle or "peers' mean does not vary within strata"), None
+        return AttributeBalance(
+            n, reason=obstacle or "peers' mean does not vary within strata"
+        ), None
     mean, sd = float(np.nanmean(slopes)), float(np.nanstd(slopes))
     if obstacle or sd <= TIE * np.nanmax(np.abs(slopes)) + 1e-13:
-        return AttributeBalance(n, float(slopes[0]), reason=obstacle or "the slope is the same in every draw"), None
+        return AttributeBalance(
+            n, float(slopes[0]), reason=obstacle or "the slope is the same in every draw"
+        ), None
     distances = np.nan_to_num(np.abs(slopes - mean) / sd)
     return AttributeBalance(n, float(slopes[0]), mean, sd, _share_as_far(distances)), distances
 
@@ -85,23 +91,42 @@ def balance_test(
         raise PeersError("The balance test needs peers.")
     if not names:
         raise OptionError("Name at least one attribute to test for balance.")
-    own = {label: values for name in names for label, values in attribute_columns(table, name).items()}
+    own = {
+        label: values for name in names for label, values in attribute_columns(table, name).items()
+    }
     if not len(rows := np.flatnonzero(selected_rows(table, sample, "sample"))):
         raise DataError("No rows are left: sample= selects none.")
-    lottery = Lottery.of(shuffle, table, [*(key for network in networks.values() for key in network.keys), *names])
-    redraws, units, strata = Redraws(lottery, table, networks, options), lottery.units[rows], lottery.strata + 1
+    lottery = Lottery.of(
+        shuffle, table, [*(key for network in networks.values() for key in network.keys), *names]
+    )
+    redraws, units, strata = (
+        Redraws(lottery, table, networks, options),
+        lottery.units[rows],
+        lottery.strata + 1,
+    )
     tested = [(name, network) for network in networks for name in own]
 
     def slopes(draw: int) -> list[tuple[float, int]]:
         drawn = redraws.networks_with(labels := redraws.labels(draw))
-        sources = own if redraws.of_groups else dict.fromkeys(own, numbers(redraws.table_with(labels), redraws.name))
+        sources = (
+            own
+            if redraws.of_groups
+            else dict.fromkeys(own, numbers(redraws.table_with(labels), redraws.name))
+        )
         return [
-            _slope(own[name][rows], peer_mean(drawn[network].structure, sources[name])[rows], units, strata)
+            _slope(
+                own[name][rows],
+                peer_mean(drawn[network].structure, sources[name])[rows],
+                units,
+                strata,
+            )
             for name, network in tested
         ]
 
     with showing_progress(progress):
-        found = np.array([slopes(draw) for draw in tracked(range(redraws.count), "Shuffling")])
+        found = np.array(
+            [slopes(draw) for draw in with_progress(range(redraws.count), "Shuffling")]
+        )
     judged = {
         name if network is None else f"{name} ({network})": _judge(
             found[:, place, 0], int(found[0, place, 1]), redraws.obstacle

@@ -33,8 +33,17 @@ def _column(values: pd.Series) -> list[str]:
         codes, labels = spelled_codes(values)
         return ["text", f"{int((codes < 0).sum()):,}", f"{len(labels):,}", listing(labels, most=3)]
     known = parsed[~np.isnan(parsed)]
-    is_date = pd.to_numeric(values.dropna().head(1), errors="coerce").isna().any() or values.dtype.kind == "M"
-    kind = "dates, as days" if is_date else "numbers" if values.dtype.kind in "biuf" else "numerals in text"
+    is_date = (
+        pd.to_numeric(values.dropna().head(1), errors="coerce").isna().any()
+        or values.dtype.kind == "M"
+    )
+    kind = (
+        "dates, as days"
+        if is_date
+        else "numbers"
+        if values.dtype.kind in "biuf"
+        else "numerals in text"
+    )
     extent = f"{known.min():.6g} to {known.max():.6g}" if len(known) else ""
     return [kind, f"{len(parsed) - len(known):,}", f"{values.nunique():,}", extent]
 
@@ -59,7 +68,10 @@ def _model(setting: Setting) -> list[str]:
         "Instruments": model.instruments,
         "Exposures tested": [exposure.name for exposure in exposures.attributes],
     }
-    levels = [f"{name!r} ({counted(len(np.unique(codes[rows])), 'level')})" for name, codes in model.effects.items()]
+    levels = [
+        f"{name!r} ({counted(len(np.unique(codes[rows])), 'level')})"
+        for name, codes in model.effects.items()
+    ]
     return [
         f"Outcome: {model.outcome_name!r}",
         *(f"{role}: {listing(names, MOST_TERMS_SHOWN)}" for role, names in named.items() if names),
@@ -84,19 +96,31 @@ def describe(call: Call, options: Options) -> Iterator[str]:
     yield _section("Model", _model(setting))
     for name, peers in setting.networks.items():
         yield _section("Peers" if name is None else f"Peers: {name}", _peers(peers))
-    outside = f"{counted(len(setting.table) - sample.selected, 'row')} left out by the sample query."
+    outside = (
+        f"{counted(len(setting.table) - sample.selected, 'row')} left out by the sample query."
+    )
     used = f"{sample.n:,} of {counted(len(setting.table), 'row')} are used."
     yield _section("Rows", [used, *([outside] if call.sample is not None else []), *sample.notes])
     clusters = [
         f"{count:,} by {dimension.name}; rows in each: {_spread(np.bincount(codes))}"
         for dimension, codes, count in zip(
-            sample.clustering.dimensions, sample.clustering.codes, sample.clustering.counts, strict=True
+            sample.clustering.dimensions,
+            sample.clustering.codes,
+            sample.clustering.counts,
+            strict=True,
         )
     ]
     notes = [*sample.clustering.notes, *link_notes(setting), *cluster_notes(setting)]
     yield _section("Clusters" + ", two-way" * (len(clusters) == 2), [*clusters, *notes])
     if redraws := setting.redraws:
-        ways = f"{redraws.count:,} assignments in all" if redraws.enumerated else "more assignments than draws"
-        yield _section("Shuffle", [f"{redraws.lottery.shuffle}; {redraws.obstacle or ways}.", f"Null: {redraws.null}."])
+        ways = (
+            f"{redraws.count:,} assignments in all"
+            if redraws.enumerated
+            else "more assignments than draws"
+        )
+        yield _section(
+            "Shuffle",
+            [f"{redraws.lottery.shuffle}; {redraws.obstacle or ways}.", f"Null: {redraws.null}."],
+        )
     fit = fit_null(setting.model, sample)
     yield _section("Null fit", [f"{counted(fit.parameters, 'parameter')}.", *fit.notes])

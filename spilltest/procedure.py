@@ -70,9 +70,19 @@ def s_test(
     Raises:
         SpilltestError: For any bad input, naming the cause.
     """
-    call = Call(formula, data, peers, attributes, exposures, instruments, cluster, weights, sample, shuffle)
+    call = Call(
+        formula, data, peers, attributes, exposures, instruments, cluster, weights, sample, shuffle
+    )
     options = Options(
-        method, tuple(as_names(channels, "channels")), degree, isolates, alpha, draws, seed, bootstrap, guards
+        method,
+        tuple(as_names(channels, "channels")),
+        degree,
+        isolates,
+        alpha,
+        draws,
+        seed,
+        bootstrap,
+        guards,
     )
     try:
         with showing_progress(progress):
@@ -82,4 +92,6 @@ def s_test(
             estimates = METHODS[setting.options.inference].estimate(problem)
             return assemble(problem, fit, verdicts, estimates)
     except MemoryError as error:
-        raise TooLargeError(f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}") from error
+        raise TooLargeError(
+            f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}"
+        ) from error

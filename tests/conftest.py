@@ -22,7 +22,9 @@ def table():
 def _outside_file(variable, default, name):
     path = (Path(os.environ.get(variable) or ROOT / default) / name).resolve()
     if not path.exists():
-        pytest.skip(f"needs the third-party file {name}: point {variable} at the folder that holds it")
+        pytest.skip(
+            f"needs the third-party file {name}: point {variable} at the folder that holds it"
+        )
     return path
 
 

@@ -20,7 +20,15 @@ def make_table(seed=0, groups=60, size=3):
     x, z, cost, tax = rng.standard_normal((4, n))
     error = rng.standard_normal(n) + 0.5 * rng.standard_normal(groups)[group]
     price = cost + tax + 0.5 * error + rng.standard_normal(n)
-    columns = {"id": np.arange(n) + 1, "group": group, "x": x, "z": z, "cost": cost, "tax": tax, "price": price}
+    columns = {
+        "id": np.arange(n) + 1,
+        "group": group,
+        "x": x,
+        "z": z,
+        "cost": cost,
+        "tax": tax,
+        "price": price,
+    }
     return pd.DataFrame(columns).assign(
         y=x - z + error,
         w=rng.uniform(0.3, 3, n),
@@ -42,7 +50,11 @@ def run(table, formula="y ~ x + z", peers=None, **options):
 
 
 def figures(result):
-    return result.to_frame()[["degree", "df", "quadratic", "pvalue", "linear_pvalue"]].astype(float).to_numpy()
+    return (
+        result.to_frame()[["degree", "df", "quadratic", "pvalue", "linear_pvalue"]]
+        .astype(float)
+        .to_numpy()
+    )
 
 
 def assert_same(first, second, rel=1e-7):
@@ -60,7 +72,10 @@ def notes(result):
 
 
 def compile_latex(body, folder):
-    if not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode:
+    if (
+        not shutil.which("pdflatex")
+        or subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode
+    ):
         pytest.skip("needs pdflatex, with booktabs")
     (folder / "page.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"

@@ -17,7 +17,17 @@ from tests.support import ROOT
 LAYERS = [
     *("errors", "support", "frame", "peers", "readers", "results"),
     *("engine.options", "engine.model", "engine.series", "engine.inference", "engine.notes"),
-    *("absorption", "assembly", "balance", "example", "inspection", "prepared", "procedure", "api", "cli"),
+    *(
+        "absorption",
+        "assembly",
+        "balance",
+        "example",
+        "inspection",
+        "prepared",
+        "procedure",
+        "api",
+        "cli",
+    ),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -52,7 +62,10 @@ def test_the_pins_satisfy_the_project():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras, of_build = project["optional-dependencies"], pins_in("requirements.txt")
     lists = [(project["dependencies"] + extras["workflow"], of_build)]
-    lists += [(extras[name], of_build + pins_in(f"requirements/{name}.txt")) for name in ("test", "lint", "bench")]
+    lists += [
+        (extras[name], of_build + pins_in(f"requirements/{name}.txt"))
+        for name in ("test", "lint", "bench")
+    ]
     for needed, pins in lists:
         for wanted in map(Requirement, needed):
             versions = [version for name, version in pins if name == wanted.name]
@@ -83,7 +96,10 @@ def test_the_reference_names_every_public_name_argument_and_flag(capsys):
     with pytest.raises(SystemExit):
         main(["run", "--help"])
     flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
-    arguments = [*inspect.signature(st.s_test).parameters, *inspect.signature(st.read_table).parameters]
+    arguments = [
+        *inspect.signature(st.s_test).parameters,
+        *inspect.signature(st.read_table).parameters,
+    ]
     reference = (ROOT / "docs/reference.md").read_text()
     assert [name for name in (*st.__all__, *arguments, *flags) if name not in reference] == []
 

@@ -20,7 +20,8 @@ def main(job: str, *texts: str) -> None:
     types = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
     types += types[-1:] * (len(texts) - len(types))  # for *paths
     arguments = [
-        json.loads(text) if get_origin(kind) is dict else kind(text) for kind, text in zip(types, texts, strict=False)
+        json.loads(text) if get_origin(kind) is dict else kind(text)
+        for kind, text in zip(types, texts, strict=False)
     ]
     warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
     gc.freeze()  # The libraries just loaded need not be searched for garbage again and again.

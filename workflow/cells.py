@@ -67,14 +67,25 @@ class Cell:
 
 def rows_by_cell(path: Path) -> dict[tuple[str, str], pd.DataFrame]:
     """Keyed by panel and spec, with None for a blank."""
-    table = pd.read_csv(path, dtype={"panel": str, "spec": str}, keep_default_na=False, na_values=[""])
-    cells = table.astype(object).where(table.notna(), None).groupby([table["panel"].fillna(""), table["spec"]])
+    table = pd.read_csv(
+        path, dtype={"panel": str, "spec": str}, keep_default_na=False, na_values=[""]
+    )
+    cells = (
+        table.astype(object)
+        .where(table.notna(), None)
+        .groupby([table["panel"].fillna(""), table["spec"]])
+    )
     return dict(iter(cells))
 
 
 def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) -> Cell:
-    estimates = {row.term: Estimate(row.coef, row.se, row.pvalue) for row in regression.itertuples()}
-    outcomes = {(row.method, row.channel): Outcome(row.reject, row.pvalue, row.reason) for row in tests.itertuples()}
+    estimates = {
+        row.term: Estimate(row.coef, row.se, row.pvalue) for row in regression.itertuples()
+    }
+    outcomes = {
+        (row.method, row.channel): Outcome(row.reject, row.pvalue, row.reason)
+        for row in tests.itertuples()
+    }
     return Cell(
         data=tests["data"].iloc[0],
         panel=spec.panel,
@@ -94,9 +105,13 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
 
 
 def read_cells(study: Study, folder: Path) -> list[Cell]:
-    regressions, tests = rows_by_cell(folder / "regressions.csv"), rows_by_cell(folder / "tests.csv")
+    regressions, tests = (
+        rows_by_cell(folder / "regressions.csv"),
+        rows_by_cell(folder / "tests.csv"),
+    )
     return [
-        _cell(spec, regressions[spec.panel, spec.spec], tests[spec.panel, spec.spec]) for spec in study.specifications
+        _cell(spec, regressions[spec.panel, spec.spec], tests[spec.panel, spec.spec])
+        for spec in study.specifications
     ]
 
 

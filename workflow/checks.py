@@ -14,23 +14,32 @@ def _on_rows(faulty: pd.Series, fault: str) -> str | None:
 
 
 def rows(count: int) -> Check:
-    return lambda data: None if len(data) == count else f"it has {len(data):,} rows to analyse, not {count:,}"
+    return lambda data: (
+        None if len(data) == count else f"it has {len(data):,} rows to analyse, not {count:,}"
+    )
 
 
 def complete(*columns: str) -> Check:
     def check(data: pd.DataFrame) -> str | None:
-        return next(filter(None, (_on_rows(data[name].isna(), f"{name!r} is missing") for name in columns)), None)
+        return next(
+            filter(None, (_on_rows(data[name].isna(), f"{name!r} is missing") for name in columns)),
+            None,
+        )
 
     return check
 
 
 def unique(*key: str) -> Check:
-    return lambda data: _on_rows(data.duplicated(list(key)), f"the key {' × '.join(key)} is repeated")
+    return lambda data: _on_rows(
+        data.duplicated(list(key)), f"the key {' × '.join(key)} is repeated"
+    )
 
 
 def values(column: str, allowed: Collection[float]) -> Check:
     def check(data: pd.DataFrame) -> str | None:
-        return _on_rows(~data[column].dropna().isin(allowed), f"{column!r} is not one of {sorted(allowed)}")
+        return _on_rows(
+            ~data[column].dropna().isin(allowed), f"{column!r} is not one of {sorted(allowed)}"
+        )
 
     return check
 
@@ -42,7 +51,9 @@ def positive(column: str) -> Check:
 def group_sizes(group: Sequence[str], allowed: Collection[int]) -> Check:
     def check(data: pd.DataFrame) -> str | None:
         sizes = data.groupby(list(group)).transform("size")
-        return _on_rows(~sizes.isin(allowed), f"the size of {' × '.join(group)} is not one of {sorted(allowed)}")
+        return _on_rows(
+            ~sizes.isin(allowed), f"the size of {' × '.join(group)} is not one of {sorted(allowed)}"
+        )
 
     return check
 

@@ -33,7 +33,10 @@ def typed(value: Any, schema: Any) -> Any:
         return value
     if isinstance(value, dict):
         known = schema.get("properties", {})
-        return {key: typed(own, known.get(key, schema.get("additionalProperties"))) for key, own in value.items()}
+        return {
+            key: typed(own, known.get(key, schema.get("additionalProperties")))
+            for key, own in value.items()
+        }
     if isinstance(value, list):
         return [typed(own, schema.get("items")) for own in value]
     if not isinstance(value, str):

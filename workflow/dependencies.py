@@ -31,7 +31,10 @@ def _files(module: str, seen: set[str]) -> Iterator[Path]:
     seen.add(module)
     if module == "spilltest":
         yield LIBRARY
-    elif module.startswith("workflow.") and (file := Path(*module.split(".")).with_suffix(".py")).is_file():
+    elif (
+        module.startswith("workflow.")
+        and (file := Path(*module.split(".")).with_suffix(".py")).is_file()
+    ):
         yield file
         for name in _imports(file):
             yield from _files(name, seen)
@@ -41,4 +44,8 @@ def _files(module: str, seen: set[str]) -> Iterator[Path]:
 def code(*modules: str) -> list[str]:
     """These modules of `workflow`, and all that they import from it and from the library."""
     seen: set[str] = set()
-    return sorted(str(file) for module in ("__main__", *modules) for file in _files(f"workflow.{module}", seen))
+    return sorted(
+        str(file)
+        for module in ("__main__", *modules)
+        for file in _files(f"workflow.{module}", seen)
+    )

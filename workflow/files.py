@@ -28,9 +28,13 @@ def read_texts(path: Path) -> "pd.DataFrame":
 
 def concatenate(output: Path, *parts: Path) -> None:
     """CSV files with the same header."""
-    headers, _, bodies = zip(*(part.read_text(encoding="utf-8").partition("\n") for part in parts), strict=True)
+    headers, _, bodies = zip(
+        *(part.read_text(encoding="utf-8").partition("\n") for part in parts), strict=True
+    )
     if len(set(headers)) > 1:
-        raise st.FileError(f"The parts of {output} have different columns. Remove them, and build again.")
+        raise st.FileError(
+            f"The parts of {output} have different columns. Remove them, and build again."
+        )
     write_text(f"{headers[0]}\n{''.join(bodies)}", output)
 
 

@@ -21,7 +21,11 @@ def _is_run_here(process: psutil.Process) -> bool:
             ["-m", "snakemake"],
             ["-m", "workflow"],
         )
-        return is_ours and process.status() != psutil.STATUS_ZOMBIE and Path(process.cwd()) == Path.cwd()
+        return (
+            is_ours
+            and process.status() != psutil.STATUS_ZOMBIE
+            and Path(process.cwd()) == Path.cwd()
+        )
     return False
 
 
@@ -35,7 +39,9 @@ def main(*command: str) -> None:
         if any(LOCKS.glob("*")) and not any(map(_is_run_here, psutil.process_iter())):
             shutil.rmtree(LOCKS)
             print(
-                "The last run was killed. Its lock is removed, and this run completes it.", file=sys.stderr, flush=True
+                "The last run was killed. Its lock is removed, and this run completes it.",
+                file=sys.stderr,
+                flush=True,
             )
     os.execv(sys.executable, [sys.executable, "-m", *command])
 

@@ -80,7 +80,9 @@ class Study:
     checks: Sequence[Check] = ()
     prepare: Transform = unchanged  # adds derived columns, after the checks
     specifications: Sequence[Specification]
-    terms: Mapping[str, str] = field(default_factory=dict)  # the paper's label for each printed term
+    terms: Mapping[str, str] = field(
+        default_factory=dict
+    )  # the paper's label for each printed term
     panels: Mapping[str, str] = field(default_factory=dict)  # and for each panel
     assignment: Assignment | None = None
     normal_pvalues: bool = False  # rather than t with G - 1 degrees of freedom

@@ -26,7 +26,17 @@ from spilltest.support.files import atomic_path
 
 FORMAT_BY_ENDING = {".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
 TESTED = ("attributes", "exposures", "instruments", "weights", "sample")
-SETTINGS = ("method", "degree", "isolates", "alpha", "draws", "seed", "bootstrap", "guards", "channels")
+SETTINGS = (
+    "method",
+    "degree",
+    "isolates",
+    "alpha",
+    "draws",
+    "seed",
+    "bootstrap",
+    "guards",
+    "channels",
+)
 
 
 def _check_destinations(arguments: Namespace) -> None:
@@ -37,7 +47,9 @@ def _check_destinations(arguments: Namespace) -> None:
     taken = {Path(path).expanduser().resolve() for path in (arguments.data, *arguments.edges)}
     for name, path in given(arguments, "output", "plot").items():
         if (target := Path(path).expanduser().resolve()) in taken:
-            raise OptionError(f"--{name} would overwrite {path}, which this command also uses. Name another file.")
+            raise OptionError(
+                f"--{name} would overwrite {path}, which this command also uses. Name another file."
+            )
         taken.add(target)
 
 
@@ -56,7 +68,10 @@ def _shuffle(arguments: Namespace) -> Shuffle | None:
 
 
 def _tested(arguments: Namespace) -> dict[str, Any]:
-    return given(arguments, *TESTED) | {"cluster": arguments.cluster or "auto", "shuffle": _shuffle(arguments)}
+    return given(arguments, *TESTED) | {
+        "cluster": arguments.cluster or "auto",
+        "shuffle": _shuffle(arguments),
+    }
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
@@ -70,11 +85,15 @@ def _print(text: str) -> None:
 
 
 def _deliver(
-    write: Callable[[Path | None], str], arguments: Namespace, draw: Callable[[str], object] | None = None
+    write: Callable[[Path | None], str],
+    arguments: Namespace,
+    draw: Callable[[str], object] | None = None,
 ) -> None:
     """Neither file appears unless both can be written."""
     with ExitStack() as files:
-        text = write(None if arguments.output is None else files.enter_context(atomic_path(arguments.output)))
+        text = write(
+            None if arguments.output is None else files.enter_context(atomic_path(arguments.output))
+        )
         if draw and arguments.plot is not None:
             draw(arguments.plot)
     if arguments.output is None:
@@ -82,14 +101,21 @@ def _deliver(
 
 
 def _format(arguments: Namespace) -> str:
-    return arguments.format or FORMAT_BY_ENDING.get(Path(arguments.output or "").suffix.lower(), "text")
+    return arguments.format or FORMAT_BY_ENDING.get(
+        Path(arguments.output or "").suffix.lower(), "text"
+    )
 
 
 def run(arguments: Namespace) -> None:
     data, form, labels = _read(arguments), _format(arguments), dict(arguments.labels)
     peers, options = build_networks(arguments, data), _tested(arguments) | _settings(arguments)
-    results = [s_test(formula, data, peers, progress=sys.stderr.isatty(), **options) for formula in arguments.formula]
-    side_by_side = table(results, None if arguments.adjust == "none" else arguments.adjust, labels=labels)
+    results = [
+        s_test(formula, data, peers, progress=sys.stderr.isatty(), **options)
+        for formula in arguments.formula
+    ]
+    side_by_side = table(
+        results, None if arguments.adjust == "none" else arguments.adjust, labels=labels
+    )
     as_table = len(results) > 1 or arguments.table or form == "html"
     for heading, result in side_by_side.results.items() if as_table and form != "json" else ():
         for remark in remarks(result):  # The table has no room for them.
@@ -111,7 +137,10 @@ def check(arguments: Namespace) -> None:
 def balance(arguments: Namespace) -> None:
     if (shuffle := _shuffle(arguments)) is None:
         raise OptionError("Say what was drawn by lot, with --shuffle.")
-    data, options = _read(arguments), given(arguments, "attributes", "sample", "alpha", "draws", "seed")
+    data, options = (
+        _read(arguments),
+        given(arguments, "attributes", "sample", "alpha", "draws", "seed"),
+    )
     peers = build_networks(arguments, data) or {}
     found = balance_test(data, peers, shuffle=shuffle, progress=sys.stderr.isatty(), **options)
     _deliver(getattr(found, f"to_{_format(arguments)}"), arguments)

@@ -18,17 +18,24 @@ def _say(kind: str, message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if argv is None else argv)
     try:
-        from spilltest.cli.commands import COMMANDS  # After parsing, which must not wait for pandas.
+        from spilltest.cli.commands import (
+            COMMANDS,  # After parsing, which must not wait for pandas.
+        )
 
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # Those of other libraries are not for the user.
+            warnings.simplefilter(
+                "ignore", DeprecationWarning
+            )  # Those of other libraries are not for the user.
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             COMMANDS[arguments.command](arguments)
     except SpilltestError as error:
         _say("error", error)
         return 1
     except MemoryError:
-        _say("error", "The data do not fit in memory. Keep only the rows and columns that the test needs.")
+        _say(
+            "error",
+            "The data do not fit in memory. Keep only the rows and columns that the test needs.",
+        )
         return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -36,11 +36,20 @@ def _flag(name: str) -> str:
 
 
 def check_peer_options(arguments: Namespace) -> None:
-    if not (arguments.group or arguments.edges or arguments.coordinates or getattr(arguments, "exposures", None)):
-        raise OptionError("Say who the peers are, with --group, --edges or --coordinates, or give --exposures.")
+    if not (
+        arguments.group
+        or arguments.edges
+        or arguments.coordinates
+        or getattr(arguments, "exposures", None)
+    ):
+        raise OptionError(
+            "Say who the peers are, with --group, --edges or --coordinates, or give --exposures."
+        )
     for option in given(arguments, *NEEDS):
         if not any(getattr(arguments, owner) for owner in NEEDS[option]):
-            raise OptionError(f"{_flag(option)} has no effect without {' or '.join(map(_flag, NEEDS[option]))}.")
+            raise OptionError(
+                f"{_flag(option)} has no effect without {' or '.join(map(_flag, NEEDS[option]))}."
+            )
     if arguments.link_model and (stray := list(given(arguments, "edge_weight", "period"))):
         raise OptionError(
             f"--link-model fits whether a link exists between two units, and cannot use {_flag(stray[0])}."
@@ -48,7 +57,9 @@ def check_peer_options(arguments: Namespace) -> None:
 
 
 def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
-    ends: dict[str, Any] = given(arguments, "id", "source", "target") | {"directed": not arguments.undirected}
+    ends: dict[str, Any] = given(arguments, "id", "source", "target") | {
+        "directed": not arguments.undirected
+    }
     if Path(path).suffix.lower() in WEIGHT_KINDS:
         edges, named = read_weights(Path(path).expanduser())
         ends = ({"id": named} if named and find_name(data, named) else {}) | ends
@@ -66,14 +77,25 @@ def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
 
 def build_networks(arguments: Namespace, data: pd.DataFrame) -> dict[str, Peers] | None:
     """Each network is named after its columns or its file."""
-    period, unit = [arguments.period] if arguments.period else [], arguments.unit or (arguments.period and arguments.id)
+    period, unit = (
+        [arguments.period] if arguments.period else [],
+        arguments.unit or (arguments.period and arguments.id),
+    )
     named = [
-        ("+".join(columns), Peers.from_groups(data, [*columns, *period], unit=unit, aggregate=arguments.aggregate))
+        (
+            "+".join(columns),
+            Peers.from_groups(data, [*columns, *period], unit=unit, aggregate=arguments.aggregate),
+        )
         for columns in arguments.group
     ]
     named += [(Path(path).stem, _from_edges(arguments, data, path)) for path in arguments.edges]
-    reach = given(arguments, "k", "radius", "metric", "aggregate", *(["period", "id"] if period else []))
-    named += [("+".join(names), Peers.from_coordinates(data, names, **reach)) for names in arguments.coordinates]
+    reach = given(
+        arguments, "k", "radius", "metric", "aggregate", *(["period", "id"] if period else [])
+    )
+    named += [
+        ("+".join(names), Peers.from_coordinates(data, names, **reach))
+        for names in arguments.coordinates
+    ]
     names = [name for name, _ in named]
     return {
         name if names.count(name) == 1 else f"{name} {place}": peers

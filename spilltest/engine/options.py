@@ -19,9 +19,15 @@ class Traits:
 
     uses_peers_outcomes: bool = False  # Wy itself, rather than its predicted part
     resamples: bool = True  # and so can search a ladder of degrees
-    pools: bool = False  # whether it has the pooled variance, and with it guards and two-way clusters
-    by_design: bool = False  # whether the level follows from the lot, and not from the model and the clusters
-    tests_shared_attributes: bool = True  # whether an attribute that is constant among peers stays in the test
+    pools: bool = (
+        False  # whether it has the pooled variance, and with it guards and two-way clusters
+    )
+    by_design: bool = (
+        False  # whether the level follows from the lot, and not from the model and the clusters
+    )
+    tests_shared_attributes: bool = (
+        True  # whether an attribute that is constant among peers stays in the test
+    )
 
 
 TRAITS = {
@@ -54,7 +60,9 @@ class Options:
         object.__setattr__(self, "channels", tuple(as_names(self.channels, "channels")))
         require_choice("method", self.method, ("robust", "calibrated", "paper"))
         if self.shuffles and self.method != "robust":
-            raise OptionError(f"shuffle= goes with the robust method, and not with method={self.method!r}.")
+            raise OptionError(
+                f"shuffle= goes with the robust method, and not with method={self.method!r}."
+            )
         if not isinstance(self.guards, bool | np.bool_):
             raise OptionError(f"guards={self.guards!r} must be True or False.")
         require_choice("isolates", self.isolates, ("keep", "zero", "drop"))

@@ -21,7 +21,8 @@ def tidy(text: str) -> str:
 def _as_python(node: Node) -> str:
     if node.kind == "sum":
         signed = (
-            f"{'+' if sign > 0 else '-'} {_as_python(part)}" for sign, part in zip(node.signs, node.parts, strict=True)
+            f"{'+' if sign > 0 else '-'} {_as_python(part)}"
+            for sign, part in zip(node.signs, node.parts, strict=True)
         )
         return " ".join(signed).removeprefix("+ ")
     if node.kind == "brackets":
@@ -73,14 +74,20 @@ class Side:
         return [(self._in_i(node),)]
 
     def _doubt(self, node: Node, reading: str) -> None:
-        self.doubts.append(self._shown(f"{node.text} was read as {reading}. For arithmetic write {self._in_i(node)}."))
+        self.doubts.append(
+            self._shown(
+                f"{node.text} was read as {reading}. For arithmetic write {self._in_i(node)}."
+            )
+        )
 
     def _sum(self, node: Node, terms: list[Term]) -> list[Term]:
         for sign, part in zip(node.signs, node.parts, strict=True):
             if _is_switch(part):
                 terms = [term for term in terms if term] + [()] * ((sign > 0) == (part.text == "1"))
             elif part.kind == "number":
-                self.readings.append(f"The number {part.text} in the formula is absorbed by the constant.")
+                self.readings.append(
+                    f"The number {part.text} in the formula is absorbed by the constant."
+                )
             elif sign > 0:
                 terms = terms + self._terms(part)
             else:
@@ -117,7 +124,11 @@ class Side:
                 "and an interaction of regressors as a:b."
             )
         inner = base.parts[0] if base.kind == "brackets" else base
-        listed = len(inner.signs) > 1 and min(inner.signs) > 0 and all(own.kind != "number" for own in inner.walk())
+        listed = (
+            len(inner.signs) > 1
+            and min(inner.signs) > 0
+            and all(own.kind != "number" for own in inner.walk())
+        )
         if not listed or not exponent.text.isdigit():
             return self._arithmetic(node)
         self._doubt(node, "the terms and their interactions, without squares")

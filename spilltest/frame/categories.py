@@ -7,7 +7,7 @@ from pandas.api import types
 from spilltest.errors import ColumnError, listing
 from spilltest.frame.columns import parse_numbers
 from spilltest.frame.labels import spelled_codes, warn_of_rounding
-from spilltest.support.arrays import Floats
+from spilltest.numerics.arrays import Floats
 
 MOST_NUMERALS_IN_A_CATEGORY = 10
 
@@ -25,9 +25,15 @@ def as_categories(values: pd.Series, numerals: bool = True) -> pd.Categorical:
         return values.array
     if types.is_numeric_dtype(values):
         warn_of_rounding(values)
-        return pd.Categorical(values) if types.is_integer_dtype(values) else _numbered(parse_numbers(values)[0])
+        return (
+            pd.Categorical(values)
+            if types.is_integer_dtype(values)
+            else _numbered(parse_numbers(values)[0])
+        )
     codes, spellings = spelled_codes(values)
-    as_floats = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(np.float64)
+    as_floats = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(
+        np.float64
+    )
     if numerals and as_floats.nunique() == len(spellings):
         return _numbered(np.append(as_floats, np.nan)[codes])
     return pd.Categorical.from_codes(codes, spellings).reorder_categories(sorted(spellings))

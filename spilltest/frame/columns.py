@@ -9,7 +9,7 @@ from pandas.api import types
 from spilltest.errors import ColumnError, DataError, OptionError, counted, listing, suggestion, warn
 from spilltest.frame.dates import days, days_of_labels
 from spilltest.frame.tables import TYPED_HEADER
-from spilltest.support.arrays import Floats, Ints
+from spilltest.numerics.arrays import Floats, Ints
 
 BLANKS = ("", ".")  # Stata writes a missing value as a dot, in text too.
 Names = str | Iterable[str] | None
@@ -25,7 +25,9 @@ def as_names(names: Names, option: str) -> list[str]:
         listed = list(names)
         if all(isinstance(name, str) for name in listed):
             return list(dict.fromkeys(listed))
-    raise OptionError(f"{option} takes column names. Put the values in the table and pass their name.")
+    raise OptionError(
+        f"{option} takes column names. Put the values in the table and pass their name."
+    )
 
 
 def unknown_column(name: str, known: Iterable[str]) -> ColumnError:
@@ -52,7 +54,9 @@ def require_name(table: pd.DataFrame, name: str) -> str:
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     if not isinstance(name, str):
-        raise OptionError(f"Expected the name of one column, not a value of type {type(name).__name__}.")
+        raise OptionError(
+            f"Expected the name of one column, not a value of type {type(name).__name__}."
+        )
     found = table[require_name(table, name)]
     if isinstance(found, pd.DataFrame):
         raise ColumnError(f"{found.shape[1]} columns are called {name!r}. Rename all but one.")
@@ -65,7 +69,9 @@ def factorised(values: pd.Series) -> tuple[Ints, pd.Index]:
         return pd.factorize(values)
     except (TypeError, NotImplementedError) as error:
         where = "An expression" if values.name is None else repr(values.name)
-        raise DataError(f"{where} has cells that hold several values, such as lists. Give each a column.") from error
+        raise DataError(
+            f"{where} has cells that hold several values, such as lists. Give each a column."
+        ) from error
 
 
 def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
@@ -84,14 +90,20 @@ def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
         except (TypeError, ValueError):
             if str(value).strip() not in BLANKS:
                 words.append(value)
-    if words and np.isnan(parsed).all() and (dated := days_of_labels(words, str(values.name))) is not None:
+    if (
+        words
+        and np.isnan(parsed).all()
+        and (dated := days_of_labels(words, str(values.name))) is not None
+    ):
         parsed[:-1][pd.Index(distinct, dtype=object).isin(words)], words = dated, []
     return parsed[codes], words
 
 
 def require_finite(values: Floats, name: str) -> Floats:
     if infinite := int(np.isinf(values).sum()):
-        raise DataError(f"{name!r} is infinite on {counted(infinite, 'row')}. Set those values to missing.")
+        raise DataError(
+            f"{name!r} is infinite on {counted(infinite, 'row')}. Set those values to missing."
+        )
     return values
 
 

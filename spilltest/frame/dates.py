@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import ColumnError
-from spilltest.support.arrays import Floats
+from spilltest.numerics.arrays import Floats
 
 EPOCH = pd.Timestamp("1960-01-01")  # Stata's
 TIME = r"(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"

@@ -12,7 +12,7 @@ from spilltest.frame.categories import as_categories
 from spilltest.frame.columns import as_numbers, column, parse_numbers
 from spilltest.frame.expressions import Expression
 from spilltest.frame.rewriting import FUNCTIONS, compiled
-from spilltest.support.arrays import Bools, Floats
+from spilltest.numerics.arrays import Bools, Floats
 
 # Takes own values, their name, the columns behind them and a network's name. Gives the peers' values.
 OfPeers = Callable[[Floats, str, frozenset[str], str | None], Floats]
@@ -21,7 +21,9 @@ OfPeers = Callable[[Floats, str, frozenset[str], str | None], Floats]
 class Evaluator:
     """Evaluates pieces of one expression on the whole of one table."""
 
-    def __init__(self, expression: Expression, table: pd.DataFrame, of_peers: OfPeers | None = None) -> None:
+    def __init__(
+        self, expression: Expression, table: pd.DataFrame, of_peers: OfPeers | None = None
+    ) -> None:
         self.expression, self.table, self._of_peers = expression, table, of_peers
         self._parsed: dict[str, pd.Series] = {}
 
@@ -30,19 +32,25 @@ class Evaluator:
 
     def _text(self, alias: str) -> pd.Series:
         values = self.stored(alias)
-        return self._numbers(alias) if pd.api.types.is_numeric_dtype(values) else values.astype(object)
+        return (
+            self._numbers(alias) if pd.api.types.is_numeric_dtype(values) else values.astype(object)
+        )
 
     def _numbers(self, alias: str) -> pd.Series:
         if alias not in self._parsed:
             parsed, words = parse_numbers(values := self.stored(alias))
-            self._parsed[alias] = pd.Series(as_categories(values)).astype(object) if words else pd.Series(parsed)
+            self._parsed[alias] = (
+                pd.Series(as_categories(values)).astype(object) if words else pd.Series(parsed)
+            )
         return self._parsed[alias]
 
     def _peers(self, text: str, network: str | None) -> pd.Series:
         if self._of_peers is None:
             raise FormulaError("peers() can be used in the formula and in exposures, and not here.")
         behind = frozenset(self.expression.columns_in(text))
-        return pd.Series(self._of_peers(self.numbers(text), self.expression.restore(text), behind, network))
+        return pd.Series(
+            self._of_peers(self.numbers(text), self.expression.restore(text), behind, network)
+        )
 
     def value(self, text: str, functions: dict[str, Any] | None = None) -> Any:
         views = {
@@ -58,7 +66,9 @@ class Evaluator:
         }
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", RuntimeWarning)  # The log of a zero is reported by name, later.
+                warnings.simplefilter(
+                    "ignore", RuntimeWarning
+                )  # The log of a zero is reported by name, later.
                 value = eval(compiled(text).code, (functions or {}) | FUNCTIONS | views)
             if callable(value) and text.isidentifier():
                 raise NameError(f"name {text!r} is not defined")
@@ -76,8 +86,12 @@ class Evaluator:
         return missing
 
     def one_per_row(self, value: Any, text: str) -> pd.Series:
-        if not isinstance(value, pd.Series | np.ndarray | pd.Categorical) or value.shape != (len(self.table),):
-            raise FormulaError(f"{self.expression.restore(text)!r} does not give one value for each row.")
+        if not isinstance(value, pd.Series | np.ndarray | pd.Categorical) or value.shape != (
+            len(self.table),
+        ):
+            raise FormulaError(
+                f"{self.expression.restore(text)!r} does not give one value for each row."
+            )
         return pd.Series(value)
 
     def numbers(self, text: str) -> Floats:

@@ -44,7 +44,9 @@ class Expression:
             if (name := token["ticked"] or token["quoted"]) is not None:
                 return alias(require_name(table, name))
             bare = token["bare"]
-            if bare is None or (bare in OPERATORS and (bare.islower() or bare not in table.columns)):
+            if bare is None or (
+                bare in OPERATORS and (bare.islower() or bare not in table.columns)
+            ):
                 return token[0]
             if ALIAS.search(bare) and bare not in table.columns:
                 raise unknown_column(bare, table.columns)
@@ -61,14 +63,20 @@ class Expression:
     def refuse_stata_notation(self) -> None:
         """Show our spelling of i.school or c.age#c.age."""
         outside = re.sub(rf"{STRING}|`[^`]*`", "", self.original)
-        prefixed = [own for own in STATA_PREFIX.finditer(outside) if own[0] not in self.known and own[2] in self.known]
+        prefixed = [
+            own
+            for own in STATA_PREFIX.finditer(outside)
+            if own[0] not in self.known and own[2] in self.known
+        ]
         if any(own[1][0] in "LFD" for own in prefixed):
             raise FormulaError(
                 "Stata's lags and differences are not known here. Make them as columns, within each unit."
             )
         if prefixed or "#" in outside:
             ours = re.sub(r"c\.(\w+)##c\.\1\b", r"\1 + I(\1**2)", self.original)
-            ours = re.sub(r"c\.(\w+)#c\.\1\b", r"I(\1**2)", ours).replace("##", "*").replace("#", ":")
+            ours = (
+                re.sub(r"c\.(\w+)#c\.\1\b", r"I(\1**2)", ours).replace("##", "*").replace("#", ":")
+            )
             ours = STATA_PREFIX.sub(lambda own: own[2] if own[1] == "c" else f"C({own[2]})", ours)
             raise FormulaError(f"{self.original!r} is in Stata's notation. Write it as {ours!r}.")
 

@@ -16,9 +16,11 @@ from spilltest.frame.labels import encode
 from spilltest.frame.rewriting import parse
 from spilltest.frame.syntax import split
 from spilltest.frame.terms import Columns, Terms
-from spilltest.support.arrays import Floats, Ints
+from spilltest.numerics.arrays import Floats, Ints
 
-SHAPE = "Write it as 'y ~ x1 + x2', 'y ~ x | effects' or 'y ~ x | effects | endogenous ~ instruments'."
+SHAPE = (
+    "Write it as 'y ~ x1 + x2', 'y ~ x | effects' or 'y ~ x | effects | endogenous ~ instruments'."
+)
 PEERS_CALL = re.compile(r"(?<![\w.])peers\(")
 
 
@@ -86,7 +88,11 @@ def _outcome(text: str, evaluator: Evaluator, terms: Terms) -> tuple[str, Floats
         top = parse(text).body
     except (SyntaxError, ValueError):
         top = None
-    is_sum = isinstance(top, ast.BinOp) and isinstance(top.op, ast.Add) and len(set(ALIAS.findall(text))) > 1
+    is_sum = (
+        isinstance(top, ast.BinOp)
+        and isinstance(top.op, ast.Add)
+        and len(set(ALIAS.findall(text))) > 1
+    )
     if isinstance(top, ast.BinOp | ast.UnaryOp | ast.Compare | ast.BoolOp) and not is_sum:
         return name, require_finite(evaluator.numbers(text), name)
     outcomes = _flat(terms.evaluate(Side.of(text, expression).terms))
@@ -109,7 +115,9 @@ def _slopes(by_term: dict[Term, Columns], terms: Terms, absorbs: bool) -> Iterat
             rest = tuple(other for other in term if other != factor)
             if (in_model := frozenset(rest) in columns) or absorbs:
                 partners = columns[frozenset(rest)] if in_model else _flat(terms.evaluate([rest]))
-                yield Slope([*own, *columns.get(frozenset([factor]), ())], list(partners.values()), in_model)
+                yield Slope(
+                    [*own, *columns.get(frozenset([factor]), ())], list(partners.values()), in_model
+                )
 
 
 def _refusing(outcome: str | None, of_peers: OfPeers) -> OfPeers:
@@ -126,11 +134,19 @@ def _refusing(outcome: str | None, of_peers: OfPeers) -> OfPeers:
     return checked
 
 
-def _plain_variables(left: str, terms: list[Term], exogenous: Columns, expression: Expression) -> frozenset[str]:
+def _plain_variables(
+    left: str, terms: list[Term], exogenous: Columns, expression: Expression
+) -> frozenset[str]:
     interacted = {factor for term in terms if len(term) > 1 for factor in term}
-    once = {alias: name for alias, name in expression.columns.items() if expression.text.count(alias) == 1}
+    once = {
+        alias: name
+        for alias, name in expression.columns.items()
+        if expression.text.count(alias) == 1
+    }
     return frozenset(
-        name for alias, name in once.items() if alias == left or (name in exogenous and alias not in interacted)
+        name
+        for alias, name in once.items()
+        if alias == left or (name in exogenous and alias not in interacted)
     )
 
 
@@ -155,16 +171,26 @@ def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None
         Terms(Evaluator(expression, table, of_peers and _refusing(outcome_variable, of_peers))),
     )
     outcome_name, outcome = _outcome(left, evaluator, free)
-    by_term = [terms.evaluate(side.terms) for terms, side in zip((bound, free, bound), sides, strict=True)]
+    by_term = [
+        terms.evaluate(side.terms) for terms, side in zip((bound, free, bound), sides, strict=True)
+    ]
     exogenous, endogenous, instruments = map(_flat, by_term)
     if twice := set(endogenous) & (set(exogenous) | set(instruments)):
         raise FormulaError(f"{listing(twice)} cannot be both endogenous and exogenous. {SHAPE}")
     doubts = [doubt for side in sides for doubt in side.doubts]
     for doubt in doubts:
         warn(doubt)
-    readings = [*(reading for side in sides for reading in side.readings), *bound.readings, *free.readings]
+    readings = [
+        *(reading for side in sides for reading in side.readings),
+        *bound.readings,
+        *free.readings,
+    ]
     own_stage = [
-        factor for side in sides[1:] for term in side.terms for factor in term if not PEERS_CALL.search(factor)
+        factor
+        for side in sides[1:]
+        for term in side.terms
+        for factor in term
+        if not PEERS_CALL.search(factor)
     ]
     return Model(
         formula=formula,
@@ -180,7 +206,11 @@ def evaluate_formula(formula: str, table: pd.DataFrame, of_peers: OfPeers | None
         regressor_variables=frozenset(behind(right, *first_stage[:1])),
         instrumented_variables=frozenset(behind(*own_stage)) - set(behind(right)),
         peer_terms=frozenset(
-            name for own in by_term for term in own if PEERS_CALL.search(":".join(term)) for name in own[term]
+            name
+            for own in by_term
+            for term in own
+            if PEERS_CALL.search(":".join(term))
+            for name in own[term]
         ),
         slopes=list(_slopes(by_term[0], bound, bool(effects))),
         notes=list(dict.fromkeys([*doubts, *readings])),

@@ -9,10 +9,10 @@ import pandas as pd
 from pandas.api import types
 
 from spilltest.errors import PeersError, counted, listing, warn
-from spilltest.frame.codes import MISSING, cross
 from spilltest.frame.columns import BLANKS, column, factorised
 from spilltest.frame.tables import LARGEST_EXACT
-from spilltest.support.arrays import Ints
+from spilltest.numerics.arrays import Ints
+from spilltest.numerics.partitions import MISSING, intersect
 
 UNKNOWN = -2
 WHOLE_NUMBER = re.compile(r"(-?\d+)\.0*")
@@ -39,17 +39,23 @@ def warn_of_rounding(ids: pd.Series) -> None:
         cause = "as floats, which hold about 16 digits"
     elif types.is_float_dtype(ids) and np.array_equal(large.astype(np.float32), large):
         cause = "in single precision, which holds about 7 digits"
-    elif 1e11 <= large[0] <= large[-1] < LARGEST_EXACT and all(float(f"{value:.5e}") == value for value in large):
+    elif 1e11 <= large[0] <= large[-1] < LARGEST_EXACT and all(
+        float(f"{value:.5e}") == value for value in large
+    ):
         cause = "by a spreadsheet as 1.23457E+11"
     else:
         return
-    warn(f"The ids in {ids.name!r} seem to have been stored {cause}, so some may have merged. Keep ids as text.")
+    warn(
+        f"The ids in {ids.name!r} seem to have been stored {cause}, so some may have merged. Keep ids as text."
+    )
 
 
 def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
     """A code for each row, MISSING for blanks, and the spelling of each code."""
     codes, distinct = factorised(values)
-    merged, spellings = pd.factorize(np.array([spelling(value) for value in distinct.tolist()], dtype=object))
+    merged, spellings = pd.factorize(
+        np.array([spelling(value) for value in distinct.tolist()], dtype=object)
+    )
     return np.append(merged, MISSING)[codes], list(spellings)
 
 
@@ -58,8 +64,10 @@ def encode(table: pd.DataFrame, names: Sequence[str]) -> Ints:
     combined = None
     for name in names:
         warn_of_rounding(values := column(table, name))
-        codes = pd.factorize(values)[0] if types.is_numeric_dtype(values) else spelled_codes(values)[0]
-        combined = codes if combined is None else cross(combined, codes)
+        codes = (
+            pd.factorize(values)[0] if types.is_numeric_dtype(values) else spelled_codes(values)[0]
+        )
+        combined = codes if combined is None else intersect(combined, codes)
     assert combined is not None
     return combined
 
@@ -72,11 +80,15 @@ def ranked(table: pd.DataFrame, names: Sequence[str]) -> Ints:
             codes = pd.factorize(values, sort=True)[0]
         else:
             codes, spellings = spelled_codes(values)
-            numerals = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(np.float64)
+            numerals = pd.to_numeric(pd.Series(spellings, dtype=object), errors="coerce").astype(
+                np.float64
+            )
             order = np.lexsort((np.array(spellings, dtype=str), numerals))
             codes = np.append(np.argsort(order), MISSING)[codes]
         known = (combined >= 0) & (codes >= 0)
-        combined[known] = np.unique(combined[known] * (codes.max() + 1) + codes[known], return_inverse=True)[1]
+        combined[known] = np.unique(
+            combined[known] * (codes.max() + 1) + codes[known], return_inverse=True
+        )[1]
         combined[~known] = MISSING
     return combined
 

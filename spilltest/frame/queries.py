@@ -9,7 +9,7 @@ from spilltest.errors import OptionError
 from spilltest.frame.columns import parse_numbers
 from spilltest.frame.evaluation import Evaluator
 from spilltest.frame.expressions import Expression
-from spilltest.support.arrays import Bools
+from spilltest.numerics.arrays import Bools
 
 Selection: TypeAlias = str | pd.Series | np.ndarray | list[bool] | None
 
@@ -24,9 +24,13 @@ def selected_rows(table: pd.DataFrame, selection: Selection, option: str) -> Boo
         mask = Evaluator(expression, table).value(expression.text.strip())
     elif isinstance(mask, pd.Series) and not mask.index.equals(table.index):
         if not mask.index.is_unique or not table.index.isin(mask.index).all():
-            raise OptionError(f"The index of the {option} mask does not match the table's. Build it anew.")
+            raise OptionError(
+                f"The index of the {option} mask does not match the table's. Build it anew."
+            )
         mask = mask.reindex(table.index)
-    if getattr(mask, "shape", (len(mask),) if isinstance(mask, list | tuple) else ()) == (len(table),):
+    if getattr(mask, "shape", (len(mask),) if isinstance(mask, list | tuple) else ()) == (
+        len(table),
+    ):
         flags, words = parse_numbers(pd.Series(np.asarray(mask)))
         if not words and np.isin(flags[~np.isnan(flags)], (0, 1)).all():
             return flags == 1

@@ -31,7 +31,10 @@ def _outermost(text: str, start: int = 0) -> Iterator[int]:
 
 def split(text: str, mark: str) -> list[str]:
     cuts = [place for place in _outermost(text) if text[place] == mark]
-    return [text[start + 1 : stop].strip() for start, stop in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+    return [
+        text[start + 1 : stop].strip()
+        for start, stop in zip([-1, *cuts], [*cuts, len(text)], strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,9 @@ class _Parser:
 
     def _unexpected(self) -> SyntaxError:
         rest = self._text[self._at :]
-        return SyntaxError(f"{rest!r} was not expected; arithmetic goes in I(...)" if rest else "a term is missing")
+        return SyntaxError(
+            f"{rest!r} was not expected; arithmetic goes in I(...)" if rest else "a term is missing"
+        )
 
     def _bracketed(self) -> str:
         start, self._at = self._at, next(_outermost(self._text, self._at)) + 1
@@ -100,7 +105,9 @@ class _Parser:
         return node
 
     def _product(self) -> Node:
-        return self._chain(lambda: self._chain(lambda: self._chain(self._atom, "**", "^"), ":"), "*", "/", "%in%")
+        return self._chain(
+            lambda: self._chain(lambda: self._chain(self._atom, "**", "^"), ":"), "*", "/", "%in%"
+        )
 
     def whole(self) -> Node:
         parts: list[Node] = []

@@ -36,7 +36,9 @@ def as_table(data: Any, what: str = "The data") -> pd.DataFrame:
 
         data = from_arrow(pa.table(data))
     if not isinstance(data, pd.DataFrame):
-        raise DataError(f"{what} must be a pandas, polars or Arrow table, not {type(data).__name__}. See read_table.")
+        raise DataError(
+            f"{what} must be a pandas, polars or Arrow table, not {type(data).__name__}. See read_table."
+        )
     if len(data) == 0:
         raise DataError(f"{what} has no rows.")
     return data

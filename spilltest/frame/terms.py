@@ -17,7 +17,7 @@ from spilltest.frame.categories import numbers_or_categories
 from spilltest.frame.columns import column, require_finite
 from spilltest.frame.evaluation import Evaluator
 from spilltest.frame.rewriting import FUNCTIONS, parse
-from spilltest.support.arrays import Bools, Floats
+from spilltest.numerics.arrays import Bools, Floats
 from spilltest.support.memory import require_memory
 
 Columns = dict[str, Floats]
@@ -32,7 +32,9 @@ def _transforms() -> dict[str, Any]:
 
 def _needs_formulaic(text: str) -> bool:
     called = (node.func for node in ast.walk(parse(text)) if isinstance(node, ast.Call))
-    return any(isinstance(own, ast.Name) and own.id not in (*FUNCTIONS, "peers", "abs") for own in called)
+    return any(
+        isinstance(own, ast.Name) and own.id not in (*FUNCTIONS, "peers", "abs") for own in called
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,10 @@ class Terms:
     def _evaluate(self, text: str) -> Factor:
         evaluator, name = self._evaluator, self._restore(text)
         if text in evaluator.expression.columns:
-            values, missing = column(evaluator.table, name), np.zeros(len(evaluator.table), dtype=bool)
+            values, missing = (
+                column(evaluator.table, name),
+                np.zeros(len(evaluator.table), dtype=bool),
+            )
         else:
             try:
                 functions = _transforms() if _needs_formulaic(text) else None
@@ -69,8 +74,16 @@ class Terms:
                 raise evaluator.expression.failure(error) from error
             values, missing = evaluator.value(text, functions), evaluator.missing(text)
             inner = getattr(values, "__wrapped__", values)
-            if hasattr(values, "__formulaic_metadata__") or np.ndim(inner) == 2 or isinstance(inner, dict):
-                return Factor(values, missing | (pd.isna(inner).to_numpy() if isinstance(inner, pd.Series) else False))
+            if (
+                hasattr(values, "__formulaic_metadata__")
+                or np.ndim(inner) == 2
+                or isinstance(inner, dict)
+            ):
+                return Factor(
+                    values,
+                    missing
+                    | (pd.isna(inner).to_numpy() if isinstance(inner, pd.Series) else False),
+                )
             values = evaluator.one_per_row(values, text)
         read = numbers_or_categories(values, name)
         if isinstance(read, np.ndarray):
@@ -87,7 +100,11 @@ class Terms:
         """A number times itself is its square. A category crossed with itself is itself."""
         factors = []
         for text, count in Counter(term).items():
-            power = tidy(f"I(({text}) ** {count})") if count > 1 and self.factor(text).is_plain else text
+            power = (
+                tidy(f"I(({text}) ** {count})")
+                if count > 1 and self.factor(text).is_plain
+                else text
+            )
             if power != text:
                 self.readings.append(self._restore(f"{text} times itself was read as {power}."))
             factors.append(power)
@@ -101,24 +118,34 @@ class Terms:
         ordered = sorted(distinct.values(), key=len)
         if all(self.factor(text).is_plain for term in ordered for text in term):
             found = {
-                term: {":".join(term): reduce(np.multiply, (self.factor(own).values for own in term))}
+                term: {
+                    ":".join(term): reduce(np.multiply, (self.factor(own).values for own in term))
+                }
                 for term in ordered
             }
         else:
             found = self._encode(ordered, constant=() in terms)
         named = {
-            term: {(name := self._restore(label)): require_finite(values, name) for label, values in own.items()}
+            term: {
+                (name := self._restore(label)): require_finite(values, name)
+                for label, values in own.items()
+            }
             for term, own in found.items()
         }
         if len({name for own in named.values() for name in own}) < sum(map(len, found.values())):
-            raise FormulaError(f"{self._evaluator.expression.original!r} makes two columns of the same name.")
+            raise FormulaError(
+                f"{self._evaluator.expression.original!r} makes two columns of the same name."
+            )
         return named
 
     def _encode(self, terms: list[Term], constant: bool) -> dict[Term, Columns]:
         """Formulaic chooses the dummies, leaving out those that lower terms make redundant."""
         from formulaic import Formula
 
-        n, width = len(self._evaluator.table), sum(math.prod(self.factor(own).width for own in term) for term in terms)
+        n, width = (
+            len(self._evaluator.table),
+            sum(math.prod(self.factor(own).width for own in term) for term in terms),
+        )
         remedy = "Absorb large sets of dummies by naming them after a | in the formula."
         require_memory(6 * n * width, f"{width:,} regressors on {n:,} rows", remedy)
         texts = list(dict.fromkeys(text for term in terms for text in term))
@@ -137,11 +164,14 @@ class Terms:
         except Exception as error:  # Contrasts and bases are the user's code too.
             raise self._evaluator.expression.failure(error) from error
         labels = [
-            re.sub(r"_factor(\d+)_", lambda own: texts[int(own[1])], label) for label in matrix.model_spec.column_names
+            re.sub(r"_factor(\d+)_", lambda own: texts[int(own[1])], label)
+            for label in matrix.model_spec.column_names
         ]
         found: dict[Term, Columns] = {}
         for encoded, places in matrix.model_spec.term_indices.items():
             if term := written.get(str(encoded)):
-                values[np.ix_(np.any([self.factor(text).missing for text in term], axis=0), places)] = np.nan
+                values[
+                    np.ix_(np.any([self.factor(text).missing for text in term], axis=0), places)
+                ] = np.nan
                 found[term] = {labels[place]: values[:, place] for place in places}
         return found

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spilltest.errors import PeersError, listing
 from spilltest.frame.labels import IdIndex, spelled_codes
-from spilltest.support.arrays import Ints
+from spilltest.numerics.arrays import Ints
 
 REBUILD = "Build the peers from the very table that you test, and restrict the rows with sample=."
 
@@ -21,7 +21,9 @@ def _same(before: pd.Series, after: pd.Series) -> bool:
 
 
 def _shuffled(before: pd.Series, after: pd.Series) -> bool:
-    old, new = (pd.util.hash_pandas_object(values, index=False).to_numpy() for values in (before, after))
+    old, new = (
+        pd.util.hash_pandas_object(values, index=False).to_numpy() for values in (before, after)
+    )
     return not np.array_equal(old, new) and np.array_equal(np.sort(old), np.sort(new))
 
 
@@ -38,12 +40,18 @@ def _changed_columns(origin: pd.DataFrame, table: pd.DataFrame, keys: Sequence[s
 
 def _rows_by_label(origin: pd.Index, index: pd.Index) -> Ints:
     if len(origin) != len(index):
-        raise PeersError(f"The peers cover {len(origin):,} rows, but the table has {len(index):,}. {REBUILD}")
+        raise PeersError(
+            f"The peers cover {len(origin):,} rows, but the table has {len(index):,}. {REBUILD}"
+        )
     if origin.is_unique and index.is_unique:
-        rows = IdIndex(pd.Series(origin.to_flat_index()), "The index").rows_of(pd.Series(index.to_flat_index()))
+        rows = IdIndex(pd.Series(origin.to_flat_index()), "The index").rows_of(
+            pd.Series(index.to_flat_index())
+        )
         if (rows >= 0).all():
             return rows
-    raise PeersError(f"The table's index labels are repeated, or are not those of the peers. {REBUILD}")
+    raise PeersError(
+        f"The table's index labels are repeated, or are not those of the peers. {REBUILD}"
+    )
 
 
 def origin_rows(origin: pd.DataFrame, table: pd.DataFrame, keys: Sequence[str]) -> Ints | None:

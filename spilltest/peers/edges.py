@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import OptionError, PeersError, counted
-from spilltest.frame.codes import MISSING
 from spilltest.frame.columns import Names, as_names, column, numbers
 from spilltest.frame.labels import UNKNOWN, spelled_codes
 from spilltest.frame.tables import as_table
-from spilltest.support.arrays import Bools, Floats, Ints
+from spilltest.numerics.arrays import Bools, Floats, Ints
+from spilltest.numerics.partitions import MISSING
 
 
 def _weights(edges: pd.DataFrame, weight: str | None, kept: Bools) -> Floats:
@@ -21,7 +21,9 @@ def _weights(edges: pd.DataFrame, weight: str | None, kept: Bools) -> Floats:
         return np.ones(len(edges))
     weights = numbers(edges, weight)
     if blank := int(np.isnan(weights[kept]).sum()):
-        raise PeersError(f"The weight {weight!r} is missing on {counted(blank, 'link')}. Fill or drop those.")
+        raise PeersError(
+            f"The weight {weight!r} is missing on {counted(blank, 'link')}. Fill or drop those."
+        )
     return weights
 
 
@@ -55,22 +57,36 @@ class EdgeList:
             if not links:
                 raise PeersError("Nobody has a peer: the graph has no edges.")
             ends = (
-                pd.Series([link[end] for link in links], dtype=object, name=("source", "target")[end]) for end in (0, 1)
+                pd.Series(
+                    [link[end] for link in links], dtype=object, name=("source", "target")[end]
+                )
+                for end in (0, 1)
             )
             return cls(
-                pd.DataFrame([link[2] for link in links]), next(ends), next(ends), directed and edges.is_directed()
+                pd.DataFrame([link[2] for link in links]),
+                next(ends),
+                next(ends),
+                directed and edges.is_directed(),
             )
         table, names = as_table(edges, "The edge list"), as_names(target, "target")
         if not names:
             raise OptionError("Name at least one column as the target.")
-        sources = column(table, id if source == "source" and source not in table and id in table else source)
+        sources = column(
+            table, id if source == "source" and source not in table and id in table else source
+        )
         if len(names) == 1:
             return cls(table, sources, column(table, names[0]), directed)
         # As objects, so that joining a column with gaps does not turn long ids into floats.
-        targets = pd.concat([column(table, name).astype(object) for name in names], ignore_index=True)
-        named = np.flatnonzero(spelled_codes(targets)[0] != MISSING)  # An unused slot is no dropped link.
+        targets = pd.concat(
+            [column(table, name).astype(object) for name in names], ignore_index=True
+        )
+        named = np.flatnonzero(
+            spelled_codes(targets)[0] != MISSING
+        )  # An unused slot is no dropped link.
         rows = named % len(table)
-        return cls(table.iloc[rows], sources.iloc[rows], targets.iloc[named].rename(names[0]), directed)
+        return cls(
+            table.iloc[rows], sources.iloc[rows], targets.iloc[named].rename(names[0]), directed
+        )
 
 
 def edge_matrix(
@@ -102,5 +118,7 @@ def edge_matrix(
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
     first = _first_of_each(sources * size + targets, weights)
     dropped["duplicate"] = len(sources) - len(first)
-    matrix = sparse.csr_array((weights[first], (sources[first], targets[first])), shape=(size, size))
+    matrix = sparse.csr_array(
+        (weights[first], (sources[first], targets[first])), shape=(size, size)
+    )
     return (matrix if directed else (matrix + matrix.T).tocsr()), dropped

@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.errors import DataError, PeersError, TooLargeError, counted, first_line, require_choice, warn
+from spilltest.errors import (
+    DataError,
+    PeersError,
+    TooLargeError,
+    counted,
+    first_line,
+    require_choice,
+    warn,
+)
 from spilltest.frame.algebra import Side
-from spilltest.frame.codes import fill_with_singletons
 from spilltest.frame.columns import Names, as_names, column
 from spilltest.frame.evaluation import Evaluator
 from spilltest.frame.expressions import Expression
@@ -18,29 +25,40 @@ from spilltest.frame.labels import IdIndex, encode
 from spilltest.frame.queries import Selection, selected_rows
 from spilltest.frame.tables import as_table
 from spilltest.frame.terms import Terms
+from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix, ranks_with_ties
+from spilltest.numerics.partitions import fill_with_singletons
 from spilltest.peers.edges import EdgeList, edge_matrix
 from spilltest.peers.links import MatrixLinks
 from spilltest.peers.peers import Peers
-from spilltest.support.arrays import Bools, Floats, Ints, membership, tied_ranks
 
 MOST_PAIRS = 5_000_000
 
 
 def _candidate_pairs(data: pd.DataFrame, within: list[str]) -> tuple[Ints, Ints]:
-    groups = fill_with_singletons(encode(data, within)) if within else np.zeros(len(data), dtype=np.int64)
+    groups = (
+        fill_with_singletons(encode(data, within))
+        if within
+        else np.zeros(len(data), dtype=np.int64)
+    )
     sizes = np.bincount(groups)
     if (count := int(sizes @ (sizes - 1))) > MOST_PAIRS:
         raise TooLargeError(
             f"The link model would have {count:,} ordered pairs, and its limit is {MOST_PAIRS:,}. "
             "Pass within= a column, such as the village, outside which no links form."
         )
-    members = membership(groups, np.ones(len(data)), len(sizes))
+    members = dummy_matrix(groups, np.ones(len(data)), len(sizes))
     sources, targets = (members @ members.T).nonzero()
     return sources[sources != targets], targets[sources != targets]
 
 
-def _pair_regressors(formula: str, data: pd.DataFrame, sources: Ints, targets: Ints) -> pd.DataFrame:
-    ends = {f"{name}_{end}": (name, rows) for name in data for end, rows in (("i", sources), ("j", targets))}
+def _pair_regressors(
+    formula: str, data: pd.DataFrame, sources: Ints, targets: Ints
+) -> pd.DataFrame:
+    ends = {
+        f"{name}_{end}": (name, rows)
+        for name in data
+        for end, rows in (("i", sources), ("j", targets))
+    }
     expression = Expression.of(formula, pd.DataFrame(columns=list(ends)))
     used = expression.columns.values()
     pairs = pd.DataFrame(
@@ -108,12 +126,17 @@ class LinkModel:
         recorded: all their links, or with `both_ends` only those among them. Other pairs are predicted.
         """
         data = as_table(data)
-        links, index = EdgeList.of(edges, id, source, target, directed), IdIndex(column(data, id), f"The column {id!r}")
+        links, index = (
+            EdgeList.of(edges, id, source, target, directed),
+            IdIndex(column(data, id), f"The column {id!r}"),
+        )
         matrix, directed = edge_matrix(links, index.rows_of, len(data), id, None)[0], links.directed
         sources, targets = _candidate_pairs(data, as_names(within, "within"))
         if len(sources) == 0:
             raise PeersError("Nobody has a possible peer: no two rows share a value of within=.")
-        regressors = _pair_regressors(str(formula).strip().removeprefix("~"), data, sources, targets)
+        regressors = _pair_regressors(
+            str(formula).strip().removeprefix("~"), data, sources, targets
+        )
         complete = regressors.notna().all(axis=1).to_numpy()
         sources, targets, regressors = sources[complete], targets[complete], regressors[complete]
 
@@ -121,18 +144,24 @@ class LinkModel:
         seen = asked[sources] & asked[targets] if both_ends else asked[sources]
         if not directed and not both_ends:
             seen = seen | asked[targets]
-        linked = np.zeros(0, dtype=bool) if not seen.any() else matrix[sources[seen], targets[seen]] != 0
+        linked = (
+            np.zeros(0, dtype=bool) if not seen.any() else matrix[sources[seen], targets[seen]] != 0
+        )
         logit = _fit_logit(linked, regressors[seen])
-        fitted = sparse.csr_array((logit.predict(regressors.to_numpy()), (sources, targets)), shape=matrix.shape)
+        fitted = sparse.csr_array(
+            (logit.predict(regressors.to_numpy()), (sources, targets)), shape=matrix.shape
+        )
         if not directed:
             fitted = sparse.csr_array((fitted + fitted.T) / 2)
         return cls(logit, float(linked.mean()), fitted, data.copy(deep=False), id)
 
     def _likeliest(self) -> Floats:
         """1 for the likeliest pairs, cut where their share is nearest the density; tied pairs stay together."""
-        ranks = tied_ranks(-np.log(self.probabilities.data), 1e-10)
+        ranks = ranks_with_ties(-np.log(self.probabilities.data), 1e-10)
         if ranks.max() == 0:
-            raise PeersError("The link model gives every pair the same probability. Add a term that varies.")
+            raise PeersError(
+                "The link model gives every pair the same probability. Add a term that varies."
+            )
         shares = np.cumsum(np.bincount(ranks)) / len(ranks)
         return (ranks <= np.argmin(np.abs(shares - self.density))).astype(np.float64)
 
@@ -143,7 +172,9 @@ class LinkModel:
         if links == "binary":
             matrix.data = self._likeliest()
         matrix.eliminate_zeros()
-        return Peers(f"estimated network ({links})", aggregate, MatrixLinks(matrix), self.data, (self.id,))
+        return Peers(
+            f"estimated network ({links})", aggregate, MatrixLinks(matrix), self.data, (self.id,)
+        )
 
     def __repr__(self) -> str:
         return (

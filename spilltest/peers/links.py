@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from spilltest.frame.codes import cross, fill_with_singletons, is_nested
-from spilltest.support.arrays import Floats, Ints
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.partitions import fill_with_singletons, intersect, is_nested
 
 
 def _totals(codes: Ints, values: Floats) -> Floats:
@@ -40,8 +40,8 @@ class GroupLinks:
 
     def within(self, clusters: Ints) -> "GroupLinks":
         """The links whose two ends share a cluster."""
-        units = None if self.units is None else cross(self.units, clusters)
-        return GroupLinks(cross(self.groups, clusters), units)
+        units = None if self.units is None else intersect(self.units, clusters)
+        return GroupLinks(intersect(self.groups, clusters), units)
 
     def reordered(self, rows: Ints) -> "GroupLinks":
         return GroupLinks(self.groups[rows], None if self.units is None else self.units[rows])
@@ -66,7 +66,9 @@ class MatrixLinks:
 
     def _with_weights(self, weights: Floats) -> "MatrixLinks":
         matrix = self.matrix
-        return MatrixLinks(sparse.csr_array((weights, matrix.indices, matrix.indptr), shape=matrix.shape))
+        return MatrixLinks(
+            sparse.csr_array((weights, matrix.indices, matrix.indptr), shape=matrix.shape)
+        )
 
     @cached_property
     def _unweighted(self) -> "MatrixLinks":
@@ -98,7 +100,7 @@ Links = GroupLinks | MatrixLinks
 def group_links(groups: Ints, units: Ints | None) -> GroupLinks:
     """Links from group codes. A row without a group is alone in one."""
     groups = fill_with_singletons(groups)
-    return GroupLinks(groups, None if units is None else cross(groups, units))
+    return GroupLinks(groups, None if units is None else intersect(groups, units))
 
 
 def peer_mean(links: Links, values: Floats) -> Floats:
@@ -107,7 +109,10 @@ def peer_mean(links: Links, values: Floats) -> Floats:
     if complete := not missing.any():
         centre, weight = values.mean(), links.total_weights
     else:
-        centre, weight = (0.0 if missing.all() else values[~missing].mean()), links.total(1.0 - missing)
+        centre, weight = (
+            (0.0 if missing.all() else values[~missing].mean()),
+            links.total(1.0 - missing),
+        )
     # Centring keeps a large common level from costing digits.
     total = links.total(values - centre if complete else np.where(missing, 0.0, values - centre))
     return centre + total / np.where(weight > 0, weight, np.nan)
@@ -120,5 +125,5 @@ def sum_across_clusters(links: Links, values: Floats, dimensions: Sequence[Ints]
         return 0.0
     across = links.total(values) - sum(links.within(own).total(values) for own in codes)
     if len(codes) == 2:
-        across += links.within(cross(*codes)).total(values)
+        across += links.within(intersect(*codes)).total(values)
     return float(values @ across)

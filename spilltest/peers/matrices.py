@@ -15,7 +15,9 @@ from spilltest.peers.edges import is_graph
 def _unpack(weights: Any) -> tuple[Any, Any]:
     """The numbers, and the labels that the object carries, if any."""
     if isinstance(weights, pd.DataFrame):
-        order = IdIndex(pd.Series(weights.columns), "The header of W").rows_of(pd.Series(weights.index))
+        order = IdIndex(pd.Series(weights.columns), "The header of W").rows_of(
+            pd.Series(weights.index)
+        )
         if weights.shape[0] != weights.shape[1] or (order < 0).any():
             raise PeersError("W's rows and columns must carry the same labels.")
         return weights.iloc[:, order].to_numpy(dtype=np.float64), weights.index
@@ -30,7 +32,11 @@ def _unpack(weights: Any) -> tuple[Any, Any]:
 
 
 def aligned_matrix(
-    ids: pd.Series, weights: Any, id: str | None, labels: Sequence[object] | None, exact: bool = True
+    ids: pd.Series,
+    weights: Any,
+    id: str | None,
+    labels: Sequence[object] | None,
+    exact: bool = True,
 ) -> tuple[sparse.csr_array, dict[str, int]]:
     """W in the order of `ids` without its diagonal, and the count of self-links dropped.
 
@@ -44,12 +50,21 @@ def aligned_matrix(
     size = len(ids) if exact else matrix.shape[0]
     if matrix.shape != (size, size):
         shape = " × ".join(f"{length:,}" for length in matrix.shape)
-        raise PeersError(f"W is {shape}, but the table has {len(ids):,} units. Give it a row and a column for each.")
+        raise PeersError(
+            f"W is {shape}, but the table has {len(ids):,} units. Give it a row and a column for each."
+        )
     if faulty := int((~np.isfinite(matrix.data)).sum()):
-        raise PeersError(f"W has {counted(faulty, 'missing or infinite weight')}. Use 0 for no link.")
+        raise PeersError(
+            f"W has {counted(faulty, 'missing or infinite weight')}. Use 0 for no link."
+        )
 
     positions = list(range(size))
-    if labels is None and id is None and own_labels is not None and list(own_labels) == positions != ids.tolist():
+    if (
+        labels is None
+        and id is None
+        and own_labels is not None
+        and list(own_labels) == positions != ids.tolist()
+    ):
         raise PeersError(
             "W's labels are mere positions, and the table's index is not in that order, so it is not clear which "
             "row is which. Pass id= with the column that holds those positions, or labels= with each row's label."

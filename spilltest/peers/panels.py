@@ -7,16 +7,18 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.errors import PeersError, counted, listing
-from spilltest.frame.codes import MISSING, renumber
 from spilltest.frame.columns import column
 from spilltest.frame.labels import UNKNOWN, IdIndex, encode
-from spilltest.support.arrays import Ints
+from spilltest.numerics.arrays import Ints
+from spilltest.numerics.partitions import MISSING, renumber
 
 
 def filled_codes(table: pd.DataFrame, names: list[str], role: str) -> Ints:
     codes = renumber(encode(table, names))
     if blank := int((codes == MISSING).sum()):
-        raise PeersError(f"The {role} {listing(names)} is blank on {counted(blank, 'row')}. Fill it in.")
+        raise PeersError(
+            f"The {role} {listing(names)} is blank on {counted(blank, 'row')}. Fill it in."
+        )
     return codes
 
 
@@ -36,10 +38,18 @@ class Panel:
     """A table with at most one row for each unit and period."""
 
     def __init__(self, table: pd.DataFrame, id: str, period: str) -> None:
-        self.units, self.periods = filled_codes(table, [id], "id"), filled_codes(table, [period], "period")
-        self.ids, self._count = _distinct(column(table, id), self.units), int(self.periods.max()) + 1
+        self.units, self.periods = (
+            filled_codes(table, [id], "id"),
+            filled_codes(table, [period], "period"),
+        )
+        self.ids, self._count = (
+            _distinct(column(table, id), self.units),
+            int(self.periods.max()) + 1,
+        )
         self.unit_index = IdIndex(self.ids, f"The column {id!r}")
-        self.period_index = IdIndex(_distinct(column(table, period), self.periods), f"The column {period!r}")
+        self.period_index = IdIndex(
+            _distinct(column(table, period), self.periods), f"The column {period!r}"
+        )
         self._cells = pd.Index(self.units * self._count + self.periods)
         if repeated := int(self._cells.duplicated().sum()):
             raise PeersError(

@@ -12,6 +12,7 @@ from spilltest.errors import OptionError, PeersError, counted, listing, require_
 from spilltest.frame.columns import Names, as_names, column, numbers, require_name
 from spilltest.frame.labels import IdIndex, encode
 from spilltest.frame.tables import as_table
+from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.edges import EdgeList, edge_matrix
 from spilltest.peers.geography import coordinate_names, locate
@@ -19,7 +20,6 @@ from spilltest.peers.links import Links, MatrixLinks, group_links, peer_mean
 from spilltest.peers.matrices import aligned_matrix
 from spilltest.peers.panels import Panel, Units, filled_codes
 from spilltest.peers.spatial import neighbour_matrix, place_codes, repeated_places
-from spilltest.support.arrays import Floats, Ints
 
 DROP_CAUSES = {
     "blank": "with a blank end",
@@ -67,7 +67,9 @@ class Peers:
             )
 
     @classmethod
-    def from_groups(cls, data: pd.DataFrame, group: Names, *, unit: Names = None, aggregate: str = "mean") -> "Peers":
+    def from_groups(
+        cls, data: pd.DataFrame, group: Names, *, unit: Names = None, aggregate: str = "mean"
+    ) -> "Peers":
         """Peers share a value of `group` (a column or several). Rows of the same `unit` are not peers."""
         data = as_table(data)
         groups, units = as_names(group, "group"), as_names(unit, "unit")
@@ -77,7 +79,13 @@ class Peers:
         structure = group_links(encode(data, groups), panel.codes if panel else None)
         group = tuple(require_name(data, name) for name in groups)
         return cls(
-            f"grouping by {listing(groups)}", aggregate, structure, data, (*group, *units), panel=panel, group=group
+            f"grouping by {listing(groups)}",
+            aggregate,
+            structure,
+            data,
+            (*group, *units),
+            panel=panel,
+            group=group,
         )
 
     @classmethod
@@ -108,13 +116,26 @@ class Peers:
         panel = Panel(data, id, period)
         if dated := [name for name in links.table if str(name).casefold() == period.casefold()]:
             periods = column(links.table, period if period in dated else dated[0])
-            matrix, dropped = edge_matrix(links, lambda ids: panel.rows_of(ids, periods), len(data), id, weight)
+            matrix, dropped = edge_matrix(
+                links, lambda ids: panel.rows_of(ids, periods), len(data), id, weight
+            )
             description += f", by {period!r}"
         else:
-            among_units, dropped = edge_matrix(links, panel.unit_index.rows_of, len(panel.ids), id, weight)
-            matrix, description = panel.in_every_period(among_units), f"{description}, the same in every {period!r}"
+            among_units, dropped = edge_matrix(
+                links, panel.unit_index.rows_of, len(panel.ids), id, weight
+            )
+            matrix, description = (
+                panel.in_every_period(among_units),
+                f"{description}, the same in every {period!r}",
+            )
         return cls(
-            description, aggregate, MatrixLinks(matrix), data, (id, period), dropped, panel=Units((id,), panel.units)
+            description,
+            aggregate,
+            MatrixLinks(matrix),
+            data,
+            (id, period),
+            dropped,
+            panel=Units((id,), panel.units),
         )
 
     @classmethod
@@ -139,7 +160,11 @@ class Peers:
         data = as_table(data)
         names = coordinate_names(data, coordinates)
         points, metric = locate(data, names, metric)
-        periods = np.zeros(len(data), dtype=np.int64) if period is None else filled_codes(data, [period], "period")
+        periods = (
+            np.zeros(len(data), dtype=np.int64)
+            if period is None
+            else filled_codes(data, [period], "period")
+        )
         structure = MatrixLinks(neighbour_matrix(points, periods, k, radius, metric))
         reach = f"{k} nearest" if radius is None else f"radius {radius:g}"
         description = f"neighbourhood in {listing(names)} ({reach}, {metric})"
@@ -147,11 +172,29 @@ class Peers:
             if id is not None:
                 raise OptionError("id= names the units of a panel, and needs period=.")
             return cls(
-                description, aggregate, structure, data, tuple(names), points=points, notes=repeated_places(points)
+                description,
+                aggregate,
+                structure,
+                data,
+                tuple(names),
+                points=points,
+                notes=repeated_places(points),
             )
-        units = Units(tuple(names), place_codes(points)) if id is None else Units((id,), Panel(data, id, period).units)
+        units = (
+            Units(tuple(names), place_codes(points))
+            if id is None
+            else Units((id,), Panel(data, id, period).units)
+        )
         keys = (*names, period)
-        return cls(f"{description}, by {period!r}", aggregate, structure, data, keys, points=points, panel=units)
+        return cls(
+            f"{description}, by {period!r}",
+            aggregate,
+            structure,
+            data,
+            keys,
+            points=points,
+            panel=units,
+        )
 
     @classmethod
     def from_matrix(
@@ -174,13 +217,26 @@ class Peers:
         if period is None:
             ids = pd.Series(data.index) if id is None else column(data, id)
             aligned, dropped = aligned_matrix(ids, matrix, id, labels)
-            return cls("weight matrix", aggregate, MatrixLinks(aligned), data, (id,) if id else (), dropped)
+            return cls(
+                "weight matrix", aggregate, MatrixLinks(aligned), data, (id,) if id else (), dropped
+            )
         if id is None:
             raise OptionError("period= needs id=, the column that W's labels refer to.")
         panel = Panel(data, id, period)
         among_units, dropped = aligned_matrix(panel.ids, matrix, id, labels, exact=False)
-        structure, description = MatrixLinks(panel.in_every_period(among_units)), f"weight matrix, in every {period!r}"
-        return cls(description, aggregate, structure, data, (id, period), dropped, panel=Units((id,), panel.units))
+        structure, description = (
+            MatrixLinks(panel.in_every_period(among_units)),
+            f"weight matrix, in every {period!r}",
+        )
+        return cls(
+            description,
+            aggregate,
+            structure,
+            data,
+            (id, period),
+            dropped,
+            panel=Units((id,), panel.units),
+        )
 
     @property
     def counts(self) -> pd.Series:
@@ -207,7 +263,9 @@ class Peers:
     def exposure(self, data: pd.DataFrame, name: str) -> pd.Series:
         """W times a column of `data`. A mean is NaN where no peer is observed."""
         data = as_table(data)
-        return pd.Series(self.aligned_to(data).apply(numbers(data, name)), index=data.index, name=name)
+        return pd.Series(
+            self.aligned_to(data).apply(numbers(data, name)), index=data.index, name=name
+        )
 
     def apply(self, values: Floats) -> Floats:
         """W times an array that is in the row order of the table that the peers were built from."""
@@ -223,7 +281,9 @@ class Peers:
             return self
         points = None if self.points is None else self.points[rows]
         panel = self.panel and replace(self.panel, codes=self.panel.codes[rows])
-        return replace(self, structure=self.structure.reordered(rows), origin=data, points=points, panel=panel)
+        return replace(
+            self, structure=self.structure.reordered(rows), origin=data, points=points, panel=panel
+        )
 
     def regrouped(self, groups: Ints) -> "Peers":
         """The same rows in other groups. A shuffle calls this for every draw, so nothing is checked again."""
@@ -233,10 +293,16 @@ class Peers:
 
     def describe_dropped(self) -> str:
         """The links that were left out, in words; empty if there were none."""
-        return ", ".join(f"{count:,} {DROP_CAUSES[cause]}" for cause, count in self.dropped.items() if count)
+        return ", ".join(
+            f"{count:,} {DROP_CAUSES[cause]}" for cause, count in self.dropped.items() if count
+        )
 
     def __repr__(self) -> str:
-        sizes = (counted(self.units, "unit"), counted(self.links, "link"), counted(self.isolates, "isolate"))
+        sizes = (
+            counted(self.units, "unit"),
+            counted(self.links, "link"),
+            counted(self.isolates, "isolate"),
+        )
         return (
             f"Peers: {self.aggregate}s over the {self.description}\n"
             f"  {', '.join(sizes)}\n"

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spilltest.errors import OptionError, PeersError
-from spilltest.frame.codes import cross, fill_with_singletons
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.partitions import fill_with_singletons, intersect
 from spilltest.peers.geography import EARTH_RADIUS_KM
-from spilltest.support.arrays import Floats, Ints
 from spilltest.support.memory import require_memory
 
 REPEATED_SHARE = 0.25
@@ -25,7 +25,9 @@ def _reach(tree: KDTree, k: int | None, radius: float | None, metric: str, most:
         raise OptionError("Give either k (the number of neighbours) or radius, and not both.")
     if k is not None:
         if not isinstance(k, Integral) or not 1 <= k < most:
-            raise OptionError(f"k={k!r} must be a whole number from 1 to {most - 1:,}, the other units.")
+            raise OptionError(
+                f"k={k!r} must be a whole number from 1 to {most - 1:,}, the other units."
+            )
         return tree.query(tree.data, k=[min(k + 1, tree.n)])[0][:, 0]
     if not isinstance(radius, Real) or not float(radius) > 0:
         raise OptionError(f"radius={radius!r} must be a positive number.")
@@ -56,7 +58,9 @@ def neighbour_matrix(
     located = np.flatnonzero(~np.isnan(points[:, 0]))
     most, ends = int(np.bincount(periods[located]).max(initial=0)), []
     if most < 2:
-        raise PeersError("Nobody has a peer: fewer than two rows of any one period have all their coordinates.")
+        raise PeersError(
+            "Nobody has a peer: fewer than two rows of any one period have all their coordinates."
+        )
     for period in np.unique(periods[located]):
         rows = located[periods[located] == period]
         tree = KDTree(points[rows])
@@ -68,7 +72,7 @@ def neighbour_matrix(
 
 def place_codes(points: Floats) -> Ints:
     """A code for each distinct point. A row without coordinates has one of its own."""
-    return fill_with_singletons(reduce(cross, (pd.factorize(values)[0] for values in points.T)))
+    return fill_with_singletons(reduce(intersect, (pd.factorize(values)[0] for values in points.T)))
 
 
 def repeated_places(points: Floats) -> tuple[str, ...]:

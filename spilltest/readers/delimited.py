@@ -33,7 +33,10 @@ def _first_rows(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
     rows, limit = [], csv.field_size_limit(LARGEST_BLOCK)
     try:
-        for row in islice(csv.reader(lines(), delimiter=delimiter, skipinitialspace=delimiter != " "), ROWS_SNIFFED):
+        for row in islice(
+            csv.reader(lines(), delimiter=delimiter, skipinitialspace=delimiter != " "),
+            ROWS_SNIFFED,
+        ):
             rows.append(row)
             ends.append(position)
     finally:
@@ -49,7 +52,12 @@ def _regularity(rows: list[list[str]]) -> tuple[float, int]:
 
 
 def _line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + text.count("\r", 0, position) - text.count("\r\n", 0, position) + 1
+    return (
+        text.count("\n", 0, position)
+        + text.count("\r", 0, position)
+        - text.count("\r\n", 0, position)
+        + 1
+    )
 
 
 def _quoted(delimiter: str) -> re.Pattern[str]:
@@ -79,34 +87,50 @@ def _unwrapped(text: str, delimiter: str | None) -> tuple[str, str | None]:
     return text, delimiter
 
 
-def read_delimited(text: str, delimiter: str | None, missing: Missing) -> tuple[pd.DataFrame, str | None]:
+def read_delimited(
+    text: str, delimiter: str | None, missing: Missing
+) -> tuple[pd.DataFrame, str | None]:
     """The cells, and the decimal mark that goes with the delimiter, if one does."""
     text, delimiter = _unwrapped(text, "\t" if delimiter == r"\t" else delimiter)
     if delimiter is None:
         # A tie goes to the rarer character, since commas also turn up as decimal marks.
-        shares = {candidate: _regularity(_first_rows(text, candidate)[0])[0] for candidate in DELIMITERS}
-        delimiter = next(candidate for candidate, share in shares.items() if share >= 0.9 * max(shares.values()))
+        shares = {
+            candidate: _regularity(_first_rows(text, candidate)[0])[0] for candidate in DELIMITERS
+        }
+        delimiter = next(
+            candidate for candidate, share in shares.items() if share >= 0.9 * max(shares.values())
+        )
     elif len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
         raise OptionError(f"delimiter={delimiter!r} must be one plain character.")
-    if delimiter != " " and f'{delimiter} "' in text[: 2**16]:  # Arrow would take such a quote for text.
+    if (
+        delimiter != " " and f'{delimiter} "' in text[: 2**16]
+    ):  # Arrow would take such a quote for text.
         text = _quoted(delimiter).sub(lambda cell: cell[0].lstrip(" "), text)
     rows, ends = _first_rows(text, delimiter)
     width = _regularity(rows)[1]
     try:
         if width == 1 and " " in text.strip().partition("\n")[0].strip() and delimiter != " ":
-            raise FileError("no tab, semicolon, comma or bar separates its columns. Set the delimiter option.")
+            raise FileError(
+                "no tab, semicolon, comma or bar separates its columns. Set the delimiter option."
+            )
         header = header_row(rows, width)
         # R leaves the column of row names without a heading.
-        names = [""] * (len(rows[header]) == width - 1 and "".join(rows[-1][-1:]).strip() != "") + rows[header]
+        names = [""] * (
+            len(rows[header]) == width - 1 and "".join(rows[-1][-1:]).strip() != ""
+        ) + rows[header]
         if any(cell.strip() for cell in names[width:]):
-            raise FileError(f"its header has {len(names)} cells but most rows have {width}. Check the delimiter.")
+            raise FileError(
+                f"its header has {len(names)} cells but most rows have {width}. Check the delimiter."
+            )
         body = _parse(text, ends[header], delimiter, width)
     except FileError:
         _refuse_stray_quotes(text, delimiter, width)
         raise
     if '"' in text and _line_at(text, len(text.rstrip())) > len(body) + header + 1:
         _refuse_stray_quotes(text, delimiter, width)
-    return table_from_grid((names + [""] * width)[:width], body, missing), None if delimiter == ";" else "."
+    return table_from_grid(
+        (names + [""] * width)[:width], body, missing
+    ), None if delimiter == ";" else "."
 
 
 def _parse(text: str, start: int, delimiter: str, width: int) -> pd.DataFrame:
@@ -123,12 +147,18 @@ def _parse(text: str, start: int, delimiter: str, width: int) -> pd.DataFrame:
     table = arrow_csv.read_csv(
         io.BytesIO(body),
         # One block, since a cell may not span two.
-        arrow_csv.ReadOptions(column_names=places, use_threads=False, block_size=min(len(body) + 2, LARGEST_BLOCK)),
-        arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_ragged),
+        arrow_csv.ReadOptions(
+            column_names=places, use_threads=False, block_size=min(len(body) + 2, LARGEST_BLOCK)
+        ),
+        arrow_csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_ragged
+        ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
     )
     if ragged:
-        found = re.compile(rf"(?<![^\r\n]){re.escape(ragged[0].text)}(?![^\r\n])").search(text, start)
+        found = re.compile(rf"(?<![^\r\n]){re.escape(ragged[0].text)}(?![^\r\n])").search(
+            text, start
+        )
         where = f"line {_line_at(text, found.start()):,}" if found else "the row"
         raise FileError(
             f"{where}, {ragged[0].text[:60]!r}, has {ragged[0].actual_columns} cells where the others have {width} "

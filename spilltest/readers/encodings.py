@@ -18,11 +18,15 @@ def require_encoding(encoding: str | None) -> None:
     try:
         b"a".decode(encoding or "utf-8", errors="ignore")
     except (LookupError, TypeError) as error:
-        raise OptionError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'windows-1252'.") from error
+        raise OptionError(
+            f"encoding={encoding!r} is not known. Try 'utf-8' or 'windows-1252'."
+        ) from error
 
 
 def warn_of_fallback(name: str) -> None:
-    warn(f"{name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set the encoding option.")
+    warn(
+        f"{name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set the encoding option."
+    )
 
 
 def _evident_encoding(raw: bytes) -> str:

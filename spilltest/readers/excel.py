@@ -15,7 +15,9 @@ def _open(path: Path, **options: bool) -> Any:
     from openpyxl import load_workbook  # Slow to load.
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which do not matter here
+        warnings.simplefilter(
+            "ignore", UserWarning
+        )  # about styles and extensions, which do not matter here
         return load_workbook(path, keep_links=False, **options)
 
 
@@ -26,7 +28,11 @@ def _cells(sheet: Any) -> pd.DataFrame:
         rows, columns = slice(area.min_row - 1, area.max_row), slice(area.min_col - 1, area.max_col)
         value = grid.iloc[rows.start, columns.start]
         # A title or a remark, merged across the table, is not a row of equal cells.
-        alone = isinstance(value, str) and grid.iloc[rows.start].notna().sum() == 1 and area.max_col > area.min_col
+        alone = (
+            isinstance(value, str)
+            and grid.iloc[rows.start].notna().sum() == 1
+            and area.max_col > area.min_col
+        )
         if not alone:
             grid.iloc[rows, columns] = value
     return grid.where(grid.notna(), "")
@@ -34,7 +40,11 @@ def _cells(sheet: Any) -> pd.DataFrame:
 
 def _holds_numbers(grid: pd.DataFrame) -> bool:
     """Whether it could be a table of data: notes and codebooks have no two columns of numbers."""
-    numeric = grid.head(ROWS_COMPARED).apply(lambda cells: pd.to_numeric(cells.map(str), errors="coerce")).notna()
+    numeric = (
+        grid.head(ROWS_COMPARED)
+        .apply(lambda cells: pd.to_numeric(cells.map(str), errors="coerce"))
+        .notna()
+    )
     return bool((numeric.sum() >= 2).sum() >= 2)
 
 
@@ -44,9 +54,13 @@ def _choose(grids: dict[str, pd.DataFrame]) -> str:
         raise FileError("it is empty.")
     tables = [name for name in filled if len(filled) == 1 or _holds_numbers(grids[name])]
     if len(tables) != 1:
-        raise FileError(f"the sheets {listing(tables or filled)} all hold data. Choose one with the sheet option.")
+        raise FileError(
+            f"the sheets {listing(tables or filled)} all hold data. Choose one with the sheet option."
+        )
     if others := [name for name in filled if name not in tables]:
-        warn(f"The sheet {tables[0]!r} was read, since {listing(others)} seemed to hold only notes.")
+        warn(
+            f"The sheet {tables[0]!r} was read, since {listing(others)} seemed to hold only notes."
+        )
     return tables[0]
 
 
@@ -71,7 +85,9 @@ def read_excel(path: Path, sheet: str | None, missing: Missing) -> pd.DataFrame:
     used = grid.loc[:, (grid != "").any()]
     rows = [[str(cell) for cell in row] for row in used.head(ROWS_COMPARED).to_numpy()]
     header = header_row(rows, used.shape[1])
-    if (used.iloc[header + 1 :] == "").any(axis=None) and (cells := _uncomputed(path, name, sheets[name])):
+    if (used.iloc[header + 1 :] == "").any(axis=None) and (
+        cells := _uncomputed(path, name, sheets[name])
+    ):
         columns = dict.fromkeys(grid.iloc[header, cell.column - 1] for cell in cells)
         warn(
             f"{counted(len(cells), 'formula')} in {listing(columns)}, from cell {cells[0].coordinate} on, had no "

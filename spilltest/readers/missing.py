@@ -18,8 +18,29 @@ MISSING_TOKENS = (
     *(f".{letter}" for letter in ascii_lowercase),
 )
 SPREADSHEET_ERRORS = (
-    *("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#SPILL!", "#CALC!", "#ERROR!", "#N/A", "#NULL!"),
-    *("#WERT!", "#BEZUG!", "#ZAHL!", "#NV", "#VALEUR!", "#¡DIV/0!", "#¡VALOR!", "Err:502", "Err:503"),
+    *(
+        "#DIV/0!",
+        "#VALUE!",
+        "#REF!",
+        "#NAME?",
+        "#NUM!",
+        "#SPILL!",
+        "#CALC!",
+        "#ERROR!",
+        "#N/A",
+        "#NULL!",
+    ),
+    *(
+        "#WERT!",
+        "#BEZUG!",
+        "#ZAHL!",
+        "#NV",
+        "#VALEUR!",
+        "#¡DIV/0!",
+        "#¡VALOR!",
+        "Err:502",
+        "Err:503",
+    ),
 )
 
 
@@ -36,18 +57,25 @@ class Missing:
         if not all(isinstance(code, str | Real) for code in listed):
             raise OptionError("missing takes the texts or numbers that stand for a missing value.")
         texts = tuple(str(code).strip() for code in listed)
-        values = pd.to_numeric(pd.Series([text.replace("−", "-") for text in texts], dtype=object), errors="coerce")
+        values = pd.to_numeric(
+            pd.Series([text.replace("−", "-") for text in texts], dtype=object), errors="coerce"
+        )
         return cls(texts, tuple(values.dropna().tolist()), missing is not MISSING_TOKENS)
 
     def among_numbers(self, values: pd.Series) -> pd.Series:
         # A file in single precision holds -9.9 as -9.8999996.
-        codes = [*self.numbers, *(float(np.float32(code)) for code in self.numbers if abs(code) < 1e38 and code % 1)]
+        codes = [
+            *self.numbers,
+            *(float(np.float32(code)) for code in self.numbers if abs(code) < 1e38 and code % 1),
+        ]
         return values.isin(codes)
 
     def among_texts(self, texts: pd.Series, tokens: Iterable[str]) -> pd.Series:
         coded = texts.isin([*tokens])
         return (
-            coded | pd.to_numeric(texts.astype(object), errors="coerce").isin(self.numbers) if self.numbers else coded
+            coded | pd.to_numeric(texts.astype(object), errors="coerce").isin(self.numbers)
+            if self.numbers
+            else coded
         )
 
     def applied_to(self, values: pd.Series) -> pd.Series:
@@ -58,7 +86,10 @@ class Missing:
             if not self.numbers or not (coded := self.among_numbers(values)).any():
                 return values
             return (values.convert_dtypes() if values.abs().max() >= 2**53 else values).mask(coded)
-        if not isinstance(values.dtype, pd.CategoricalDtype) and types.infer_dtype(values) != "string":
+        if (
+            not isinstance(values.dtype, pd.CategoricalDtype)
+            and types.infer_dtype(values) != "string"
+        ):
             return values
         codes, distinct = pd.factorize(values)
         texts = pd.Series([str(label).strip() for label in distinct], dtype=object)
@@ -66,4 +97,8 @@ class Missing:
         if not coded.any():
             return values
         values = values.mask(np.append(coded, False)[codes])
-        return values.cat.remove_unused_categories() if isinstance(values.dtype, pd.CategoricalDtype) else values
+        return (
+            values.cat.remove_unused_categories()
+            if isinstance(values.dtype, pd.CategoricalDtype)
+            else values
+        )

@@ -18,11 +18,19 @@ PACKINGS = (*OPENERS, ".zip")
 
 
 def _only_table(archive: zipfile.ZipFile, kinds: Collection[str]) -> str:
-    names = [name for name in archive.namelist() if not Path(name).name.startswith(".") and not name.endswith("/")]
+    names = [
+        name
+        for name in archive.namelist()
+        if not Path(name).name.startswith(".") and not name.endswith("/")
+    ]
     tables = [name for name in names if Path(name).suffix.lower() in kinds]
-    tables = [name for name in tables if not name.lower().endswith(".txt")] or tables  # A .txt is often a read-me.
+    tables = [
+        name for name in tables if not name.lower().endswith(".txt")
+    ] or tables  # A .txt is often a read-me.
     if len(tables) != 1:
-        raise FileError(f"it holds {listing(names) or 'nothing'}, and not just one table. Unpack the one you mean.")
+        raise FileError(
+            f"it holds {listing(names) or 'nothing'}, and not just one table. Unpack the one you mean."
+        )
     return tables[0]
 
 

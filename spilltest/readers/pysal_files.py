@@ -18,7 +18,9 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         from libpysal import io
     except ImportError as error:
-        raise FileError(f"{path.suffix} files are read with libpysal. Install it: pip install libpysal") from error
+        raise FileError(
+            f"{path.suffix} files are read with libpysal. Install it: pip install libpysal"
+        ) from error
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Its remarks on islands and on id order do not apply here.
         with closing(io.open(str(path), "r", path.suffix.lower().removeprefix("."))) as file:
@@ -50,4 +52,6 @@ def read_weights(path: Path) -> tuple[pd.DataFrame, str | None]:
         raise FileError(
             f"Cannot read {path}: it is damaged, or no {path.suffix} file ({first_line(error)})."
         ) from error
-    return pd.DataFrame(links, columns=["source", "target", "weight"]), header[3] if len(header) == 4 else None
+    return pd.DataFrame(links, columns=["source", "target", "weight"]), header[3] if len(
+        header
+    ) == 4 else None

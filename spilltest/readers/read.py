@@ -6,7 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from spilltest.errors import FileError, OptionError, SpilltestError, first_line, listing, require_choice
+from spilltest.errors import (
+    FileError,
+    OptionError,
+    SpilltestError,
+    first_line,
+    listing,
+    require_choice,
+)
 from spilltest.frame.columns import Names, as_names, require_name
 from spilltest.frame.tables import TYPED_HEADER, from_arrow
 from spilltest.readers.cells import type_columns
@@ -26,10 +33,14 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     from pyarrow import parquet
 
     table = from_arrow(parquet.read_table(path))
-    return table.reset_index(drop=not any(table.index.names) or bool(set(table.index.names) & set(table)))
+    return table.reset_index(
+        drop=not any(table.index.names) or bool(set(table.index.names) & set(table))
+    )
 
 
-def _read_typed(file: Path, wanted: list[str], encoding: str | None, missing: Missing) -> pd.DataFrame:
+def _read_typed(
+    file: Path, wanted: list[str], encoding: str | None, missing: Missing
+) -> pd.DataFrame:
     """A file that records its columns' types."""
     if (kind := file.suffix.lower()) in (".dta", ".sav"):
         stored = (read_stata if kind == ".dta" else read_spss)(file, wanted, encoding)
@@ -64,7 +75,11 @@ def read_table(
     """
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"read_table takes the path of a file, not {type(path).__name__}.")
-    source, wanted, codes = Path(path).expanduser(), as_names(columns, "columns"), Missing.of(missing)
+    source, wanted, codes = (
+        Path(path).expanduser(),
+        as_names(columns, "columns"),
+        Missing.of(missing),
+    )
     require_encoding(encoding)
     if decimal is not None:
         require_choice("decimal", decimal, (".", ","))
@@ -74,13 +89,17 @@ def read_table(
     try:
         with unpacked(source, KINDS) as file:
             if (kind := file.suffix.lower()) not in KINDS:
-                raise FileError(f"its name must end in one of {listing(KINDS)}, perhaps with {listing(PACKINGS)}.")
+                raise FileError(
+                    f"its name must end in one of {listing(KINDS)}, perhaps with {listing(PACKINGS)}."
+                )
             if file.stat().st_size == 0:
                 raise FileError("it is empty.")
             if kind == ".xlsx":
                 table = type_columns(read_excel(file, sheet, codes), codes, decimal, ".")
             elif kind in (".csv", ".tsv", ".txt"):
-                cells, usual = read_delimited(decode(file.read_bytes(), source.name, encoding), delimiter, codes)
+                cells, usual = read_delimited(
+                    decode(file.read_bytes(), source.name, encoding), delimiter, codes
+                )
                 table = type_columns(cells, codes, decimal, usual)
             else:
                 table = _read_typed(file, wanted, encoding, codes)
@@ -96,4 +115,8 @@ def read_table(
         ) from error
     if kind in WITH_TYPED_HEADER:
         table.attrs[TYPED_HEADER] = True
-    return table[[require_name(table, name) for name in wanted]].set_axis(wanted, axis=1) if wanted else table
+    return (
+        table[[require_name(table, name) for name in wanted]].set_axis(wanted, axis=1)
+        if wanted
+        else table
+    )

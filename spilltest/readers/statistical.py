@@ -38,7 +38,9 @@ def _decoding(texts: Collection[str], path: Path, encoding: str | None) -> dict[
         if attempt == FALLBACK and not encoding:
             warn_of_fallback(path.name)
         return decoded
-    raise FileError(f"its text is not {encoding or 'UTF-8 or Windows-1252'}. Set the encoding option, as in 'gbk'.")
+    raise FileError(
+        f"its text is not {encoding or 'UTF-8 or Windows-1252'}. Set the encoding option, as in 'gbk'."
+    )
 
 
 def _label(raw: str, encoding: str | None) -> str:
@@ -49,7 +51,9 @@ def _label(raw: str, encoding: str | None) -> str:
         return raw.encode(BYTE_FOR_BYTE).decode(FALLBACK, errors="replace")
 
 
-def _read(reader: Callable[..., Any], path: Path, wanted: list[str], encoding: str | None, raw: bool) -> pd.DataFrame:
+def _read(
+    reader: Callable[..., Any], path: Path, wanted: list[str], encoding: str | None, raw: bool
+) -> pd.DataFrame:
     as_stored = {"encoding": BYTE_FOR_BYTE if raw else None}
     _, header = reader(path, metadataonly=True, **as_stored)
     names = {name: _label(name, encoding) if raw else name for name in header.column_names}
@@ -68,13 +72,21 @@ def _read(reader: Callable[..., Any], path: Path, wanted: list[str], encoding: s
     columns = {}
     for name, values in table.items():
         if name in strings:
-            values = values.map(lambda text: decoded.get(text, text)) if decoded and name in undecoded else values
+            values = (
+                values.map(lambda text: decoded.get(text, text))
+                if decoded and name in undecoded
+                else values
+            )
         elif values.dtype != np.int64:
             # Neither program can store an infinity: it is a missing code that the reader did not know.
             values = values.astype(np.float64)
             values = values.mask(np.isinf(values) | (values == MISSING_IN_FORMAT_105))
         columns[names[name]] = values
-    labels = {name: label for name, label in header.column_names_to_labels.items() if label and name in table}
+    labels = {
+        name: label
+        for name, label in header.column_names_to_labels.items()
+        if label and name in table
+    }
     table = pd.DataFrame(columns)
     table.attrs[LABELS] = Labels(
         {names[name]: _label(label, encoding) if raw else label for name, label in labels.items()}

@@ -54,7 +54,10 @@ class Balance:
     def _grid(self) -> Grid:
         rows = [["Attribute", "n", f"Slope on {self.exposure}", "Mean in redraws", "SD", "p"]]
         for name, own in self.attributes.items():
-            figures = ("" if value is None else figure(value, own.sd or 1) for value in (own.slope, own.mean, own.sd))
+            figures = (
+                "" if value is None else figure(value, own.sd or 1)
+                for value in (own.slope, own.mean, own.sd)
+            )
             rows.append([name, f"{own.n:,}", *figures, pvalue_text(own.pvalue)])
         return Grid(rows)
 
@@ -72,30 +75,46 @@ class Balance:
         return [f"Shuffled: {self.shuffle}; {drawn}.", *reasons, *self.notes]
 
     def __repr__(self) -> str:
-        return "\n\n".join([wrapped([self._headline()]), self._grid().as_text(), wrapped(self._remarks(), later="  ")])
+        return "\n\n".join(
+            [
+                wrapped([self._headline()]),
+                self._grid().as_text(),
+                wrapped(self._remarks(), later="  "),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each attribute. The joint p-value stands in every row."""
-        table = pd.DataFrame({"attribute": name, **asdict(own)} for name, own in self.attributes.items())
+        table = pd.DataFrame(
+            {"attribute": name, **asdict(own)} for name, own in self.attributes.items()
+        )
         table = table.astype(dict.fromkeys(("slope", "mean", "sd", "pvalue"), float))
-        return table.assign(joint_pvalue=float("nan") if self.pvalue is None else self.pvalue, draws=self.draws)
+        return table.assign(
+            joint_pvalue=float("nan") if self.pvalue is None else self.pvalue, draws=self.draws
+        )
 
     def to_text(self, path: Destination = None) -> str:
         return deliver(f"{self}\n", path)
 
     def to_csv(self, path: Destination = None) -> str:
-        return deliver(self.to_frame().map(escape_cell).to_csv(index=False, lineterminator="\n"), path)
+        return deliver(
+            self.to_frame().map(escape_cell).to_csv(index=False, lineterminator="\n"), path
+        )
 
     def to_latex(self, path: Destination = None) -> str:
         prose = [self._headline(), *self._remarks()]
-        return deliver(latex_table("Balance test", self._grid().as_latex(booktabs=False), prose), path)
+        return deliver(
+            latex_table("Balance test", self._grid().as_latex(booktabs=False), prose), path
+        )
 
     def to_html(self, path: Destination = None) -> str:
         headline, remarks = html.escape(self._headline()), html.escape(" ".join(self._remarks()))
-        return deliver(f"<p><b>{headline}</b></p>\n{self._grid().as_html()}\n<p>{remarks}</p>\n", path)
+        return deliver(
+            f"<p><b>{headline}</b></p>\n{self._grid().as_html()}\n<p>{remarks}</p>\n", path
+        )
 
     def to_json(self, path: Destination = None) -> str:
         attributes = {name: asdict(own) for name, own in self.attributes.items()}

@@ -18,7 +18,9 @@ def _number(value: float | None, digits: int) -> str:
 
 def _channels(findings: Findings) -> Grid:
     """Without the columns that are empty throughout."""
-    rows = [["Network", "Channel", "Degree", "df", "T", "S", "p", "p (chi2)", "Linear p", "Verdict"]]
+    rows = [
+        ["Network", "Channel", "Degree", "df", "T", "S", "p", "p (chi2)", "Linear p", "Verdict"]
+    ]
     for row in records(findings):
         rows.append(
             [
@@ -26,12 +28,19 @@ def _channels(findings: Findings) -> Grid:
                 CHANNEL_NAMES[row["channel"]],
                 *(_number(row[name], 0) for name in ("degree", "df")),
                 *(_number(row[name], 2) for name in ("quadratic", "statistic")),
-                *(wording.pvalue_text(row[name]) for name in ("pvalue", "pvalue_chi2", "linear_pvalue")),
+                *(
+                    wording.pvalue_text(row[name])
+                    for name in ("pvalue", "pvalue_chi2", "linear_pvalue")
+                ),
                 VERDICTS[row["reject"]],
             ]
         )
     filled = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    words = [place for place, column in enumerate(filled) if column[0] in ("Network", "Channel", "Verdict")]
+    words = [
+        place
+        for place, column in enumerate(filled)
+        if column[0] in ("Network", "Channel", "Verdict")
+    ]
     return Grid(list(zip(*filled, strict=True)), words)
 
 
@@ -66,5 +75,7 @@ def as_html(findings: Findings) -> str:
 def as_latex(findings: Findings) -> str:
     setting = [f"{line}." for line in wording.setting(findings)]
     prose = [*wording.summary(findings), *setting, *wording.remarks(findings)]
-    tabulars = "\n\\par\\medskip\n".join("\n".join(grid.as_latex(booktabs=False)) for grid in _grids(findings))
+    tabulars = "\n\\par\\medskip\n".join(
+        "\n".join(grid.as_latex(booktabs=False)) for grid in _grids(findings)
+    )
     return latex_table(f"Test for spillovers on {findings.outcome}", [tabulars], prose)

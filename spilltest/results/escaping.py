@@ -6,8 +6,25 @@ import unicodedata
 from spilltest.errors import listing, warn
 
 SIGNS = {
-    **{"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "±": "pm", "×": "times", "÷": "div"},
-    **{"→": "rightarrow", "←": "leftarrow", "·": "cdot", "√": "surd", "∈": "in", "µ": "mu", "∆": "Delta"},
+    **{
+        "≤": "leq",
+        "≥": "geq",
+        "≠": "neq",
+        "≈": "approx",
+        "∞": "infty",
+        "±": "pm",
+        "×": "times",
+        "÷": "div",
+    },
+    **{
+        "→": "rightarrow",
+        "←": "leftarrow",
+        "·": "cdot",
+        "√": "surd",
+        "∈": "in",
+        "µ": "mu",
+        "∆": "Delta",
+    },
     **{"ε": "varepsilon", "φ": "varphi", "ς": "varsigma", "λ": "lambda", "Λ": "Lambda"},
 }
 GREEK = {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδζηθικμνξπρστυχψω"}
@@ -44,17 +61,29 @@ ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0
 def _is_printable(character: str) -> bool:
     letter, *accents = list(unicodedata.normalize("NFD", character))
     is_latin = character < "\u0180" and letter.isascii() and letter.isprintable()
-    return (is_latin and all(accent in ACCENTS for accent in accents)) or character in PRINTABLE + "șțȘȚ"
+    return (
+        is_latin and all(accent in ACCENTS for accent in accents)
+    ) or character in PRINTABLE + "șțȘȚ"
 
 
 def escape_latex(text: object) -> str:
     escaped = LIGATURE.sub("{}", unicodedata.normalize("NFC", str(text)).translate(LATEX))
-    escaped = "".join(character for character in escaped if unicodedata.category(character) not in ("Cc", "Cf"))
-    if others := [character for character in dict.fromkeys(escaped) if not _is_printable(character)]:
-        warn(f"Plain pdflatex cannot print {listing(others)}. Use lualatex or xelatex, or give other labels.")
+    escaped = "".join(
+        character for character in escaped if unicodedata.category(character) not in ("Cc", "Cf")
+    )
+    if others := [
+        character for character in dict.fromkeys(escaped) if not _is_printable(character)
+    ]:
+        warn(
+            f"Plain pdflatex cannot print {listing(others)}. Use lualatex or xelatex, or give other labels."
+        )
     return escaped
 
 
 def escape_cell(value: object) -> object:
     """A leading apostrophe stops a spreadsheet from running text as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        else value
+    )

@@ -35,8 +35,12 @@ class Grid:
         )
 
     def as_latex(self, booktabs: bool) -> list[str]:
-        top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
-        alignment = "".join("l" if place in self.left else "rc"[self.centred] for place in range(len(self.rows[0])))
+        top, middle, bottom = (
+            (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
+        )
+        alignment = "".join(
+            "l" if place in self.left else "rc"[self.centred] for place in range(len(self.rows[0]))
+        )
         lines = [rf"\begin{{tabular}}{{{alignment}}}", top]
         for place, row in enumerate(self.rows):
             lines += [middle] * (place == 1 or place in self.rules)
@@ -45,10 +49,17 @@ class Grid:
 
     def as_html(self) -> str:
         def line(place: int, row: Sequence[str]) -> str:
-            tag, rule = "td" if place else "th", ";border-top:1px solid" * (place == 1 or place in self.rules)
-            styles = (f"text-align:{'left' if column in self.left else 'right'}{rule}" for column in range(len(row)))
+            tag, rule = (
+                "td" if place else "th",
+                ";border-top:1px solid" * (place == 1 or place in self.rules),
+            )
+            styles = (
+                f"text-align:{'left' if column in self.left else 'right'}{rule}"
+                for column in range(len(row))
+            )
             cells = (
-                f'<{tag} style="{style}">{html.escape(cell)}</{tag}>' for style, cell in zip(styles, row, strict=True)
+                f'<{tag} style="{style}">{html.escape(cell)}</{tag}>'
+                for style, cell in zip(styles, row, strict=True)
             )
             return f"<tr>{''.join(cells)}</tr>"
 
@@ -57,9 +68,13 @@ class Grid:
 
 
 def wrapped(lines: Iterable[str], first: str = "", later: str = "") -> str:
-    wrapper = textwrap.TextWrapper(WIDTH, first, later, break_long_words=False, break_on_hyphens=False)
+    wrapper = textwrap.TextWrapper(
+        WIDTH, first, later, break_long_words=False, break_on_hyphens=False
+    )
     # "p = 0.05" stays on one line.
-    return "\n".join(wrapper.fill(line.replace("(p = ", "(p\0=\0")).replace("\0", " ") for line in lines)
+    return "\n".join(
+        wrapper.fill(line.replace("(p = ", "(p\0=\0")).replace("\0", " ") for line in lines
+    )
 
 
 def latex_table(caption: str, tabulars: Iterable[str], notes: Iterable[str]) -> str:

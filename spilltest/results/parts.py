@@ -172,10 +172,18 @@ class Findings:
     # Format 2 added the rest.
     guards: tuple[str, ...] = ()  # what the null model holds beyond the formula, in words
     second_clusters: int | None = None  # with two-way clusters, their number in the finer dimension
-    tested: FrozenMap[tuple[str, ...]] = field(default_factory=FrozenMap)  # the exposures of "c" and of "y"
-    sorted_on: tuple[str, ...] = ()  # under a rejection, variables in which units resemble their peers
-    effects: FrozenMap[Effect] = field(default_factory=FrozenMap)  # with several networks, see each one's too
-    labels: FrozenMap[str] = field(default_factory=FrozenMap)  # the file's, for the outcome and the exposures
+    tested: FrozenMap[tuple[str, ...]] = field(
+        default_factory=FrozenMap
+    )  # the exposures of "c" and of "y"
+    sorted_on: tuple[
+        str, ...
+    ] = ()  # under a rejection, variables in which units resemble their peers
+    effects: FrozenMap[Effect] = field(
+        default_factory=FrozenMap
+    )  # with several networks, see each one's too
+    labels: FrozenMap[str] = field(
+        default_factory=FrozenMap
+    )  # the file's, for the outcome and the exposures
     shuffle: str | None = None  # what was redrawn, if p-values come from that
     null: str = NO_SPILLOVERS
 

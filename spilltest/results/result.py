@@ -61,7 +61,9 @@ class Result(Findings):
     def from_json(cls, text: str | bytes) -> "Result":
         return cls(**storage.load(storage.parse(text, "The text"), "The text"))
 
-    def plot(self, path: Destination = None, *, labels: Mapping[str, str] | None = None) -> "Figure":
+    def plot(
+        self, path: Destination = None, *, labels: Mapping[str, str] | None = None
+    ) -> "Figure":
         """Each exposure's curve with its band; for a method without curves, the binned residuals."""
         from spilltest.results.plot import plot_results  # Matplotlib is slow to load.
 

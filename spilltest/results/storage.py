@@ -25,7 +25,9 @@ def _plain(value: Any) -> dict[str, Any]:
     if not is_dataclass(value):
         return dict(value)
     return {
-        own.name: getattr(value, own.name) for own in fields(value) if _is_saved(own, bool(getattr(value, own.name)))
+        own.name: getattr(value, own.name)
+        for own in fields(value)
+        if _is_saved(own, bool(getattr(value, own.name)))
     }
 
 
@@ -86,8 +88,12 @@ def load(saved: Any, origin: str) -> dict[str, Any]:
     if (version := saved.get("format_version")) == 1:
         saved = ADDED_IN_FORMAT_2 | saved
     elif version != FORMAT_VERSION:
-        raise FileError(f"{origin} has format version {version!r}, and this release reads 1 and 2. Upgrade spilltest.")
+        raise FileError(
+            f"{origin} has format version {version!r}, and this release reads 1 and 2. Upgrade spilltest."
+        )
     try:
         return vars(_restore(Findings, saved))
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
-        raise FileError(f"{origin} is damaged: an entry is missing or malformed ({first_line(error)}).") from error
+        raise FileError(
+            f"{origin} is damaged: an entry is missing or malformed ({first_line(error)})."
+        ) from error

@@ -28,8 +28,12 @@ Figures = dict[str, list[float | None]]
 def holm(pvalues: list[float | None]) -> list[float | None]:
     """Holm's step-down adjustment, over the tests that have a p-value."""
     known = sorted((pvalue, place) for place, pvalue in enumerate(pvalues) if pvalue is not None)
-    steps = np.maximum.accumulate([pvalue * (len(known) - rank) for rank, (pvalue, _) in enumerate(known)] or [0.0])
-    adjusted = {place: min(float(step), 1.0) for (_, place), step in zip(known, steps, strict=False)}
+    steps = np.maximum.accumulate(
+        [pvalue * (len(known) - rank) for rank, (pvalue, _) in enumerate(known)] or [0.0]
+    )
+    adjusted = {
+        place: min(float(step), 1.0) for (_, place), step in zip(known, steps, strict=False)
+    }
     return [adjusted.get(place) for place in range(len(pvalues))]
 
 
@@ -66,32 +70,51 @@ class Table:
 
     def _counts(self) -> Figures:
         results = self.results.values()
-        rows: Figures = {"n": [own.n for own in results], "Clusters": [own.clusters for own in results]}
+        rows: Figures = {
+            "n": [own.n for own in results],
+            "Clusters": [own.clusters for own in results],
+        }
         second: Figures = {"Clusters, second way": [own.second_clusters for own in results]}
         return rows | (second if any(own.second_clusters for own in results) else {})
 
     def _grid(self) -> Grid:
         rows = [
             ["", *self.results],
-            ["Outcome", *(label_of(own.outcome, own, self.labels) for own in self.results.values())],
+            [
+                "Outcome",
+                *(label_of(own.outcome, own, self.labels) for own in self.results.values()),
+            ],
         ]
         rules = [len(rows)]
         for name, effects in self._effects().items():
-            slopes, intervals = zip(*(slope_text(effect) if effect else ("", "") for effect in effects), strict=True)
-            rows += [[name[0].upper() + name[1:] if name.startswith("peers' ") else name, *slopes], ["", *intervals]]
+            slopes, intervals = zip(
+                *(slope_text(effect) if effect else ("", "") for effect in effects), strict=True
+            )
+            rows += [
+                [name[0].upper() + name[1:] if name.startswith("peers' ") else name, *slopes],
+                ["", *intervals],
+            ]
         rules.append(len(rows))
         rows += [[title, *map(pvalue_text, values)] for title, values in self._pvalues().items()]
         rules.append(len(rows))
         rows += [
-            [title, *("" if own is None else f"{own:,}" for own in values)] for title, values in self._counts().items()
+            [title, *("" if own is None else f"{own:,}" for own in values)]
+            for title, values in self._counts().items()
         ]
         return Grid(rows, rules=rules, centred=True)
 
     def _note(self) -> str:
-        results, effects = self.results.values(), [own for row in self._effects().values() for own in row if own]
+        results, effects = (
+            self.results.values(),
+            [own for row in self._effects().values() for own in row if own],
+        )
         levels = joined(list(dict.fromkeys(f"{100 * (1 - own.alpha):g}%" for own in results)))
         sources = (
-            "redrawn assignments" if own.shuffle else "a wild cluster bootstrap" if own.draws else "the normal law"
+            "redrawn assignments"
+            if own.shuffle
+            else "a wild cluster bootstrap"
+            if own.draws
+            else "the normal law"
             for own in results
             if own.reject is not None
         )
@@ -116,7 +139,9 @@ class Table:
             for field, suffix in EFFECT_FIELDS.items()
         ]
         names, values = zip(*rows, *self._pvalues().items(), *self._counts().items(), strict=True)
-        return pd.DataFrame(list(values), pd.Index(names, name="statistic"), list(self.results), dtype=np.float64)
+        return pd.DataFrame(
+            list(values), pd.Index(names, name="statistic"), list(self.results), dtype=np.float64
+        )
 
     def to_text(self, path: Destination = None) -> str:
         return deliver(f"{self}\n", path)
@@ -132,7 +157,9 @@ class Table:
 
     def to_latex(self, path: Destination = None, *, caption: str = "Tests for spillovers") -> str:
         """It needs the package booktabs."""
-        return deliver(latex_table(caption, self._grid().as_latex(booktabs=True), [self._note()]), path)
+        return deliver(
+            latex_table(caption, self._grid().as_latex(booktabs=True), [self._note()]), path
+        )
 
     def to_json(self, path: Destination = None) -> str:
         """The saved results by their headings, for `load_results`."""
@@ -167,4 +194,8 @@ def table(
         raise OptionError("table takes a list or a dict of the results of s_test.")
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels takes a dict from variables' names to their labels.")
-    return Table(FrozenMap({str(name): result for name, result in results.items()}), adjust, FrozenMap(labels))
+    return Table(
+        FrozenMap({str(name): result for name, result in results.items()}),
+        adjust,
+        FrozenMap(labels),
+    )

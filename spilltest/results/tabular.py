@@ -26,13 +26,18 @@ TYPES = {
 def records(findings: Findings) -> list[dict[str, Any]]:
     """All networks together first, with `network` None, then each one's own rows."""
 
-    def rows(network: str | None, channels: Mapping[str, Channel], **joint: object) -> list[dict[str, Any]]:
+    def rows(
+        network: str | None, channels: Mapping[str, Channel], **joint: object
+    ) -> list[dict[str, Any]]:
         own = [vars(channel) | {"channel": name} for name, channel in channels.items()]
         return [
-            {name: row.get(name) for name in TYPES} | {"network": network} for row in [*own, {"channel": "s", **joint}]
+            {name: row.get(name) for name in TYPES} | {"network": network}
+            for row in [*own, {"channel": "s", **joint}]
         ]
 
-    joint = {name: getattr(findings, name) for name in ("pvalue", "linear_pvalue", "reject", "reason")}
+    joint = {
+        name: getattr(findings, name) for name in ("pvalue", "linear_pvalue", "reject", "reason")
+    }
     found = rows(None, findings.channels, **joint)
     for name, network in findings.networks.items():
         found += rows(name, network.channels, pvalue=network.pvalue, reject=network.reject)

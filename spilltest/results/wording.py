@@ -27,7 +27,9 @@ def headline(findings: Findings) -> str:
         return "No verdict: no channel can be tested."
     level = at_level(findings.alpha, findings.pvalue)
     if findings.reject:
-        return f'Peers\' values predict {findings.outcome}: the test rejects "no spillovers" {level}.'
+        return (
+            f'Peers\' values predict {findings.outcome}: the test rejects "no spillovers" {level}.'
+        )
     return f"No evidence of spillovers on {findings.outcome}: the test does not reject their absence {level}."
 
 
@@ -48,8 +50,14 @@ def _where(findings: Findings) -> list[str]:
 
 def _meaning(findings: Findings) -> list[str]:
     if not findings.reject:
-        return ["The intervals show how large a linear effect may have gone unseen."] if findings.effects else []
-    sentences = ["This shows a link, not its cause: a trait or a shock that peers share could give it too."]
+        return (
+            ["The intervals show how large a linear effect may have gone unseen."]
+            if findings.effects
+            else []
+        )
+    sentences = [
+        "This shows a link, not its cause: a trait or a shock that peers share could give it too."
+    ]
     if findings.shuffle:
         sentences = ["If the lot was drawn as stated, this is an effect of the assignment."]
     if findings.sorted_on:
@@ -101,4 +109,7 @@ def remarks(findings: Findings) -> list[str]:
     for name, channel in findings.channels.items():
         if channel.reason:
             channels.setdefault(channel.reason, []).append(name)
-    return [*(f"No verdict in {joined(names)}: {reason}." for reason, names in channels.items()), *findings.notes]
+    return [
+        *(f"No verdict in {joined(names)}: {reason}." for reason, names in channels.items()),
+        *findings.notes,
+    ]

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of spillovers."""
+"""Files, memory, threads and progress bars. Nothing here knows about spillovers."""

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Writing a file either completely or not at all."""
 
 import os
 import shutil
@@ -9,50 +9,87 @@ from tempfile import TemporaryDirectory
 
 from spilltest.errors import FileError
 
-STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/")
+Destination = str | os.PathLike[str] | None
+
+STANDARD_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/")
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe is written into, not replaced. /dev/stdout may be either, or lead to a file."""
-    return path.absolute().as_posix().startswith(STREAMS) or path.is_char_device() or path.is_fifo()
+    """Tell whether the path is a device or a pipe, which is written into and not replaced."""
+    # /dev/stdout is recognised by its name, because a redirection can make it lead to a file.
+    if path.absolute().as_posix().startswith(STANDARD_STREAMS):
+        return True
+    return path.is_char_device() or path.is_fifo()
 
 
 @contextmanager
-def _to_stream(path: Path) -> Iterator[Path]:
+def _appending_to_stream(path: Path) -> Iterator[Path]:
     with TemporaryDirectory() as scratch:
-        yield (partial := Path(scratch, path.name))
+        temporary = Path(scratch, path.name)
+        yield temporary
         with path.open("ab") as stream:
-            stream.write(partial.read_bytes())
+            stream.write(temporary.read_bytes())
 
 
 @contextmanager
-def _to_file(target: Path) -> Iterator[Path]:
-    partial = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
+def _replacing_file(target: Path) -> Iterator[Path]:
+    temporary = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        if replacing := target.exists():
-            partial.touch(0o600)  # The old file may be private.
-        yield partial
-        if replacing:
+        target_exists = target.exists()
+        if target_exists:
+            temporary.touch(0o600)  # The old file may be private, so the new one starts out so.
+        yield temporary
+        if target_exists:
             with suppress(OSError, AttributeError):
-                os.chown(partial, -1, target.stat().st_gid)
-            shutil.copymode(target, partial)
-        partial.replace(target)
+                os.chown(temporary, -1, target.stat().st_gid)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     finally:
         with suppress(OSError):
-            partial.unlink()
+            temporary.unlink()
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary path that takes the place of `path` if the block ends without an error."""
-    named = Path(path).expanduser()
-    if named.is_dir():
+    """Write a file so that an error or an interruption never leaves it half-written.
+
+    Args:
+        path: The file to write. Missing folders are created, and a file that is replaced keeps
+            its permissions.
+
+    Yields:
+        A temporary path to write to. It takes the place of `path` if the block ends without an
+        error, and is removed otherwise.
+
+    Raises:
+        FileError: If the file cannot be written.
+
+    Examples:
+        >>> with st.atomic_path("pupils.csv") as temporary:
+        ...     st.synthetic_pupils().to_csv(temporary, index=False)
+        >>> len(st.read_table("pupils.csv"))
+        1200
+    """
+    target = Path(path).expanduser()
+    if target.is_dir():
         raise FileError(f"Cannot write {path}: it is a folder. Name a file.")
     try:
-        with _to_stream(named) if _is_stream(named) else _to_file(named.resolve()) as partial:
-            yield partial
+        if _is_stream(target):
+            writing = _appending_to_stream(target)
+        else:
+            writing = _replacing_file(target.resolve())
+        with writing as temporary:
+            yield temporary
     except BrokenPipeError:
         raise
     except OSError as error:
         raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+def write_if_asked(text: str, path: Destination) -> str:
+    """Return the text, after writing it to `path` as UTF-8 if a path is given."""
+    if path is not None:
+        with atomic_path(path) as temporary:
+            temporary.write_text(text, encoding="utf-8", newline="")
+    return text

@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit, before it starts."""
+"""Refusing work that cannot fit in memory, before it starts."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,42 +9,64 @@ import psutil
 from spilltest.errors import TooLargeError
 
 GIB = 2**30
-ALWAYS_FITS = 2**26
-OWN_GROUPS, GROUPS_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# For each version of control groups: its controller in OWN_GROUPS, which is also its folder, and its limit's file.
+BYTES_PER_NUMBER = 8
+# Asking the system for its free memory takes time, so requests this small are not checked.
+UNCHECKED_BYTES = 2**26
+
+# Containers and Slurm limit memory through Linux control groups.
+OWN_GROUPS = Path("/proc/self/cgroup")
+GROUPS_ROOT = Path("/sys/fs/cgroup")
+# The file that holds the limit, by the controller's name in versions 2 and 1 of control groups.
 LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 
 
-def _group_limits() -> Iterator[int]:
-    """The limits of this process's control group and of all above it. Slurm sets the job's, not the step's."""
+def _control_groups() -> dict[str, Path]:
+    """Return this process's control group under each memory controller."""
     groups = dict.fromkeys(LIMIT_FILES, Path())
     with suppress(OSError, ValueError):
-        for _, controllers, group in (line.split(":", 2) for line in OWN_GROUPS.read_text().splitlines()):
-            groups |= {name: Path(group.lstrip("/")) for name in controllers.split(",") if name in groups}
-    for controller, own in groups.items():
-        for folder in (own, *own.parents):
+        for line in OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            for controller in controllers.split(","):
+                if controller in groups:
+                    groups[controller] = Path(group.lstrip("/"))
+    return groups
+
+
+def _control_group_limits() -> Iterator[int]:
+    """Yield the limits of this process's group and of its parents, where Slurm sets them."""
+    for controller, group in _control_groups().items():
+        for folder in (group, *group.parents):
+            limit_file = GROUPS_ROOT / controller / folder / LIMIT_FILES[controller]
             with suppress(OSError, ValueError):
-                yield int((GROUPS_ROOT / controller / folder / LIMIT_FILES[controller]).read_text())
+                yield int(limit_file.read_text())
 
 
 def free_bytes() -> int:
-    """Free memory, within any limit that a control group or `ulimit -v` sets."""
+    """Return the free memory, within any limit that a control group or `ulimit -v` sets."""
     process = psutil.Process()
     used = process.memory_info()
-    room = [psutil.virtual_memory().available, *(limit - used.rss for limit in _group_limits())]
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        room.append(limit - used.vms)
-    return min(room)
+    free = psutil.virtual_memory().available
+    for limit in _control_group_limits():
+        free = min(free, limit - used.rss)
+    if hasattr(psutil, "RLIMIT_AS"):
+        address_limit, _ = process.rlimit(psutil.RLIMIT_AS)
+        if address_limit > 0:
+            free = min(free, address_limit - used.vms)
+    return free
 
 
-def fits(numbers: float) -> bool:
-    return 8 * numbers <= ALWAYS_FITS or 8 * numbers <= free_bytes()
+def fits_in_memory(numbers: float) -> bool:
+    """Tell whether there is enough free memory for this many double-precision numbers."""
+    needed = BYTES_PER_NUMBER * numbers
+    return needed <= UNCHECKED_BYTES or needed <= free_bytes()
 
 
 def require_memory(numbers: float, what: str, remedy: str) -> None:
-    """Raise unless there is room for so many 8-byte numbers."""
-    if not fits(numbers):
-        needed, free = 8 * numbers, free_bytes()
+    """Raise a `TooLargeError` unless this many double-precision numbers fit in memory."""
+    if not fits_in_memory(numbers):
+        needed = BYTES_PER_NUMBER * numbers / GIB
+        free = free_bytes() / GIB
         raise TooLargeError(
-            f"{what} would take about {needed / GIB:,.1f} GiB of memory, and {free / GIB:,.1f} GiB is free. " + remedy
+            f"{what} would take about {needed:,.1f} GiB of memory, and {free:,.1f} GiB is free. "
+            f"{remedy}"
         )

@@ -1,4 +1,4 @@
-"""Progress bars on standard error, for steps that outlast a second."""
+"""Progress bars on standard error, for steps that last longer than a second."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,17 +8,21 @@ from typing import TypeVar
 from tqdm import tqdm
 
 Item = TypeVar("Item")
-_shown = ContextVar("progress_shown", default=False)
+
+_is_shown = ContextVar("progress_is_shown", default=False)
 
 
 @contextmanager
-def showing_progress(shown: bool) -> Iterator[None]:
-    token = _shown.set(shown)
+def showing_progress(is_shown: bool) -> Iterator[None]:
+    """Switch the bars on or off inside the block, so that no function has to pass that on."""
+    token = _is_shown.set(is_shown)
     try:
         yield
     finally:
-        _shown.reset(token)
+        _is_shown.reset(token)
 
 
-def tracked(items: Iterable[Item], label: str) -> Iterable[Item]:
-    return tqdm(list(items), desc=label, delay=1, leave=False) if _shown.get() else items
+def with_progress(items: Iterable[Item], label: str) -> Iterable[Item]:
+    if not _is_shown.get():
+        return items
+    return tqdm(list(items), desc=label, delay=1, leave=False)

@@ -1,4 +1,4 @@
-"""Working through blocks on several cores. BLAS alone leaves them idle during the sparse steps."""
+"""Working on several cores. BLAS alone would leave them idle during the sparse steps."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,12 +8,15 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from spilltest.support.progress import tracked
+from spilltest.support.progress import with_progress
 
-Piece = TypeVar("Piece")
+Task = TypeVar("Task")
 Value = TypeVar("Value")
-FEWEST_BLOCKS = 6
-MOST_THREADS = 4  # Each holds its own working arrays.
+
+# With fewer tasks than this, starting threads costs more than it gains.
+FEWEST_TASKS_FOR_THREADS = 6
+# Each thread holds working arrays of its own, so more threads take more memory.
+MOST_THREADS = 4
 
 
 @cache
@@ -21,18 +24,29 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def over_blocks(work: Callable[[Piece], Value], blocks: Iterable[Piece], label: str) -> Iterator[Value]:
-    """The results in order, so that sums do not depend on the threads. It takes as many as BLAS may use."""
-    pieces = list(blocks)
-    blas = _blas() if len(pieces) >= FEWEST_BLOCKS else None
-    threads = min([MOST_THREADS, *(pool["num_threads"] for pool in blas.info())]) if blas else 1
-    if blas is None or threads == 1:
-        yield from map(work, tracked(pieces, label))
+def _thread_count(tasks: int) -> int:
+    """Use as many threads as BLAS may use, so that OMP_NUM_THREADS governs both."""
+    if tasks < FEWEST_TASKS_FOR_THREADS or len(_blas()) == 0:
+        return 1
+    allowed = min(library["num_threads"] for library in _blas().info())
+    return min(allowed, MOST_THREADS)
+
+
+def map_in_threads(
+    function: Callable[[Task], Value], tasks: Iterable[Task], label: str
+) -> Iterator[Value]:
+    """Yield `function(task)` for each task in order, so that no sum depends on the threads."""
+    tasks = list(tasks)
+    threads = _thread_count(len(tasks))
+    if threads == 1:
+        yield from map(function, with_progress(tasks, label))
         return
-    with blas.limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
         started: deque[Future[Value]] = deque()
-        for piece in tracked(pieces, label):
-            started.append(pool.submit(work, piece))
+        for task in with_progress(tasks, label):
+            started.append(pool.submit(function, task))
+            # Only a few tasks run ahead, because each one's result takes up memory.
             if len(started) > 2 * threads:
                 yield started.popleft().result()
-        yield from (future.result() for future in started)
+        for future in started:
+            yield future.result()

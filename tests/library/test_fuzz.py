@@ -89,7 +89,9 @@ def test_delimited_text_and_its_layout(tmp_path):
         try:
             assert len(st.read_table(tmp_path / "file.csv")), text
         except st.FileError as error:
-            assert "damaged" not in str(error), text  # That wording is the net under an unforeseen exception.
+            assert "damaged" not in str(error), (
+                text
+            )  # That wording is the net under an unforeseen exception.
 
 
 def test_formulas(small):

@@ -7,7 +7,9 @@ from tests.support import run
 
 
 def spoil(name, value):
-    return lambda table: table.assign(**{name: table[name].astype(object).mask(table["id"] < 3, value)})
+    return lambda table: table.assign(
+        **{name: table[name].astype(object).mask(table["id"] < 3, value)}
+    )
 
 
 @pytest.mark.parametrize(
@@ -20,8 +22,16 @@ def spoil(name, value):
         (spoil("w", -1), {"weights": "w"}, "'w' is negative on 2 rows"),
         (spoil("y", "refused"), {}, "'y' must hold numbers.*'refused'"),
         (spoil("z", "refused"), {}, "'z' mixes numbers with text"),
-        (lambda table: table.assign(z=[[1, 2]] * len(table)), {}, "'z' has cells that hold several values"),
-        (lambda table: table.assign(site=[[1]] * len(table)), {"cluster": "site"}, "'site' has cells that hold"),
+        (
+            lambda table: table.assign(z=[[1, 2]] * len(table)),
+            {},
+            "'z' has cells that hold several values",
+        ),
+        (
+            lambda table: table.assign(site=[[1]] * len(table)),
+            {"cluster": "site"},
+            "'site' has cells that hold",
+        ),
         (lambda table: table.assign(y=3), {}, "'y' is constant"),
         (lambda table: table.assign(y=table["x"] - 2 * table["z"]), {}, "fits 'y' perfectly"),
         (lambda table: table.assign(z=np.nan), {}, "No rows are left: 'z' missing"),
@@ -70,5 +80,7 @@ def test_mistaken_arguments_are_explained(table, options, message):
 
 
 def test_numpy_numbers_serve_as_options(table):
-    found = run(table, degree=np.int64(3), draws=np.int32(199), seed=np.int64(0), alpha=np.float64(0.05))
+    found = run(
+        table, degree=np.int64(3), draws=np.int32(199), seed=np.int64(0), alpha=np.float64(0.05)
+    )
     assert found.to_json() == run(table, degree=3).to_json()

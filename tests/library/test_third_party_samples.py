@@ -8,9 +8,7 @@ from spilltest.cli.main import main
 from tests.support import assert_same, notes
 
 STATA_FILES = "datefactor encodecp missing_test sample stata14_118 stata4_115 stata8_115 statacar sun6 test2_115"
-FORMULA = (
-    "takeup_survey ~ intensive + male + age + agpop + ricearea_2010 + literacy + risk_averse + disaster_prob | village"
-)
+FORMULA = "takeup_survey ~ intensive + male + age + agpop + ricearea_2010 + literacy + risk_averse + disaster_prob | village"
 SAMPLE = "delay == 1 & info_none == 1"
 
 
@@ -23,11 +21,23 @@ def test_stata_files_open(sample_file, name):
 
 
 def test_the_friendship_network_from_python_and_the_command_line(sample_file, tmp_path):
-    survey, links = st.read_table(sample_file("cai2015/0422survey.dta")), sample_file("cai2015/0422allinforawnet.dta")
+    survey, links = (
+        st.read_table(sample_file("cai2015/0422survey.dta")),
+        sample_file("cai2015/0422allinforawnet.dta"),
+    )
     survey["treated"] = ((survey["delay"] == 0) & (survey["intensive"] == 1)).astype(int)
-    peers = st.Peers.from_edges(survey, st.read_table(links), id="id", source="id", target="network_id")
-    assert (peers.units, peers.links, peers.isolates, peers.dropped["blank"]) == (4_902, 16_997, 373, 431)
-    result = st.s_test(FORMULA, survey, peers, attributes="treated", cluster="address", sample=SAMPLE)
+    peers = st.Peers.from_edges(
+        survey, st.read_table(links), id="id", source="id", target="network_id"
+    )
+    assert (peers.units, peers.links, peers.isolates, peers.dropped["blank"]) == (
+        4_902,
+        16_997,
+        373,
+        431,
+    )
+    result = st.s_test(
+        FORMULA, survey, peers, attributes="treated", cluster="address", sample=SAMPLE
+    )
     assert "877 of the 16,997 links cross clusters" in notes(result)
 
     survey.to_parquet(data := tmp_path / "survey.parquet")
@@ -45,13 +55,28 @@ def test_the_friendship_network_from_python_and_the_command_line(sample_file, tm
     ]
     saved = str(tmp_path / "result.json")
     main(
-        ["run", str(data), "--formula", FORMULA, "--sample", SAMPLE, "--edges", str(links), *options, "--output", saved]
+        [
+            "run",
+            str(data),
+            "--formula",
+            FORMULA,
+            "--sample",
+            SAMPLE,
+            "--edges",
+            str(links),
+            *options,
+            "--output",
+            saved,
+        ]
     )
     assert_same(result, st.load_result(saved))
 
 
 def test_shuffling_the_treatment_on_the_friendship_network(sample_file):
-    survey, links = (st.read_table(sample_file(f"cai2015/{name}.dta")) for name in ("0422survey", "0422allinforawnet"))
+    survey, links = (
+        st.read_table(sample_file(f"cai2015/{name}.dta"))
+        for name in ("0422survey", "0422allinforawnet")
+    )
     survey["treated"] = ((survey["delay"] == 0) & (survey["intensive"] == 1)).astype(int)
     peers = st.Peers.from_edges(survey, links, id="id", source="id", target="network_id")
     options = {"attributes": "treated", "cluster": "address", "sample": SAMPLE, "draws": 299}
@@ -60,4 +85,8 @@ def test_shuffling_the_treatment_on_the_friendship_network(sample_file):
     assert (list(result.channels), "random half" in notes(result)) == (["c"], False)
     assert (result.n, result.draws) == (1_296, 299)
     planted = survey["takeup_survey"] + 0.2 * (peers.exposure(survey, "treated") > 0)
-    assert st.s_test(FORMULA, survey.assign(takeup_survey=planted), peers, **options).pvalue < 0.01 < result.pvalue
+    assert (
+        st.s_test(FORMULA, survey.assign(takeup_survey=planted), peers, **options).pvalue
+        < 0.01
+        < result.pvalue
+    )

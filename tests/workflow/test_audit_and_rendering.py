@@ -26,8 +26,13 @@ PLACE = {"table": "1", "panel": "", "spec": "i", "term": "", "quantity": "coef"}
 )
 def test_statuses(ours, status):
     figure = {"study": "any", "data": "real", "reason": "", "replications": 0} | PLACE | ours
-    causes = [PLACE | {"spec": "ii", "cause": "Elsewhere."}, PLACE | {"spec": "", "cause": "Known."}]
-    [row] = compare(*map(pd.DataFrame, ([figure], [PLACE | {"published": "0.050"}], causes))).to_dict("records")
+    causes = [
+        PLACE | {"spec": "ii", "cause": "Elsewhere."},
+        PLACE | {"spec": "", "cause": "Known."},
+    ]
+    [row] = compare(
+        *map(pd.DataFrame, ([figure], [PLACE | {"published": "0.050"}], causes))
+    ).to_dict("records")
     assert row["status"] == status
     assert row["cause"].startswith("Known.") == (status in ("differs", "undefined"))
 
@@ -54,8 +59,14 @@ def test_verify_fails_on_a_difference(tmp_path, change):
 def test_text_stays_text_in_templates(tmp_path):
     label = "R&D_share (%) <b>"
     source = r"<% macro m(x) %>{#1}<< x >><% endmacro %><< m(label) >> << '&' >>"
-    assert environment(tmp_path, True).from_string(source).render(label=label) == f"{{#1}}{st.escape_latex(label)} \\&"
-    assert environment(tmp_path, False).from_string("{{ x }}").render(x=label) == "R&amp;D_share (%) &lt;b&gt;"
+    assert (
+        environment(tmp_path, True).from_string(source).render(label=label)
+        == f"{{#1}}{st.escape_latex(label)} \\&"
+    )
+    assert (
+        environment(tmp_path, False).from_string("{{ x }}").render(x=label)
+        == "R&amp;D_share (%) &lt;b&gt;"
+    )
 
 
 @pytest.mark.parametrize(("source", "latex"), [("<< absent >>", True), ("{{ absent }}", False)])

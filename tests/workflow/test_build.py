@@ -23,12 +23,16 @@ studies: {academics: {stand_in_scale: 0.03}, golf: {shuffle_draws: 19}, deskmate
 """
 STUDIES = ("golf", "roommates", "deskmates", "academics")
 NUMBERS = ("1", "2", "3", "4", "E1", "E2", "E3", "E4")
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
 SUMMARIES = {"comparison.csv", "report.html"}
 
 
 def start(project, *arguments, cores=8, **variables):
-    environment = {name: value for name, value in os.environ.items() if name != "SPILLTEST_RAW_DATA"} | variables
+    environment = {
+        name: value for name, value in os.environ.items() if name != "SPILLTEST_RAW_DATA"
+    } | variables
     command = [
         sys.executable,
         "-m",
@@ -41,7 +45,9 @@ def start(project, *arguments, cores=8, **variables):
         *arguments,
     ]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen(command, cwd=project, env=environment, start_new_session=True, **streams)
+    return subprocess.Popen(
+        command, cwd=project, env=environment, start_new_session=True, **streams
+    )
 
 
 def snakemake(project, *arguments, fails=False, **options):
@@ -54,7 +60,11 @@ def snakemake(project, *arguments, fails=False, **options):
 def pending(project):
     """The files under results/ that a run would make."""
     lines = snakemake(project, "--summary").splitlines()
-    return {line.split("\t")[0].removeprefix("results/") for line in lines if line.endswith("\tupdate pending")}
+    return {
+        line.split("\t")[0].removeprefix("results/")
+        for line in lines
+        if line.endswith("\tupdate pending")
+    }
 
 
 def edit(path):
@@ -62,7 +72,10 @@ def edit(path):
 
 
 def tables(project):
-    return {file.relative_to(project): file.read_bytes() for file in (project / "results").rglob("*.csv")}
+    return {
+        file.relative_to(project): file.read_bytes()
+        for file in (project / "results").rglob("*.csv")
+    }
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +109,10 @@ def test_everything_is_built_and_stamped(built):
 
 def test_every_printed_figure_of_the_studies_is_compared(built):
     printed = [pd.read_csv(ROOT / f"paper/published/table{number}.csv") for number in NUMBERS]
-    count = sum(table.drop(columns=["panel", "spec", "term"], errors="ignore").count().sum() for table in printed)
+    count = sum(
+        table.drop(columns=["panel", "spec", "term"], errors="ignore").count().sum()
+        for table in printed
+    )
     assert pd.read_csv(built[0] / "results/comparison.csv")["study"].isin(STUDIES).sum() == count
 
 
@@ -106,7 +122,9 @@ def test_the_output_columns(built):
         "golf/tests.csv": "data,panel,spec,method,channel,degree,q,df,quadratic,statistic,pvalue,reject,reason,n",
         "simulations/size.csv": "errors,n,degree,design,size_chi2,size_normal,replications",
     }
-    assert {name: (built[0] / "results" / name).read_text().splitlines()[0] for name in expected} == expected
+    assert {
+        name: (built[0] / "results" / name).read_text().splitlines()[0] for name in expected
+    } == expected
 
 
 def test_the_report_is_whole_and_self_contained(built):
@@ -128,11 +146,23 @@ PROBE = """<iframe src="report.html" style="width: %dpx; height: %dpx" onload="
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
 @pytest.mark.parametrize("screen", [(1280, 720), (390, 760)], ids=["desktop", "phone"])
-def test_in_a_browser_the_nine_tables_fit_one_screen_and_nothing_runs_off_it(built, tmp_path, screen):
+def test_in_a_browser_the_nine_tables_fit_one_screen_and_nothing_runs_off_it(
+    built, tmp_path, screen
+):
     shutil.copy(built[0] / "results/report.html", tmp_path)
     (tmp_path / "probe.html").write_text(PROBE % screen)
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-    flags = ["--headless", "--disable-gpu", "--allow-file-access-from-files", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--no-first-run",
+    ]
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--allow-file-access-from-files",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
     flags += ["--no-sandbox"] * (os.geteuid() == 0)
     command = [
         BROWSER,
@@ -143,7 +173,8 @@ def test_in_a_browser_the_nine_tables_fit_one_screen_and_nothing_runs_off_it(bui
         (tmp_path / "probe.html").as_uri(),
     ]
     assert (
-        "<title>9,true,true,true</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+        "<title>9,true,true,true</title>"
+        in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     )
 
 
@@ -175,7 +206,10 @@ def test_a_second_run_does_nothing(built):
             "workflow/studies/deskmates.py",
             SUMMARIES
             | {f"deskmates/{name}" for name in ("synthetic.dta", "source.json", "effects.json")}
-            | {f"deskmates/{name}.csv" for name in ("regressions", "tests", "balance", "redraws", "beyond_linear")},
+            | {
+                f"deskmates/{name}.csv"
+                for name in ("regressions", "tests", "balance", "redraws", "beyond_linear")
+            },
         ),
     ],
 )
@@ -214,9 +248,13 @@ def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project,
     real = tmp_path / "raw data/roommates/uctdata_balanced.dta"
     real.parent.mkdir(parents=True)
     raw = {"SPILLTEST_RAW_DATA": str(real.parents[1])}
-    assert "10.3886/E174501V1" in snakemake(project, "roommates", "--config", "data=real", fails=True, **raw)
+    assert "10.3886/E174501V1" in snakemake(
+        project, "roommates", "--config", "data=real", fails=True, **raw
+    )
     shutil.copy(project / "results/roommates/synthetic.dta", real)
-    assert "10.3886/E174501V1" in snakemake(project, "roommates", "--config", "data=real", fails=True, **raw)
+    assert "10.3886/E174501V1" in snakemake(
+        project, "roommates", "--config", "data=real", fails=True, **raw
+    )
 
     pyreadstat.write_dta(st.read_table(real), real)
     os.utime(real, (0, 0))
@@ -225,11 +263,15 @@ def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project,
 
     real.write_bytes(real.read_bytes()[:50_000])
     os.utime(real, (0, 0))
-    assert re.search("Cannot read .*uctdata_balanced.dta", snakemake(project, "roommates", fails=True, **raw))
+    assert re.search(
+        "Cannot read .*uctdata_balanced.dta", snakemake(project, "roommates", fails=True, **raw)
+    )
 
 
 def test_the_config_is_checked_and_format_1_still_opens(project):
-    assert "'dta' was unexpected" in snakemake(project, "--dry-run", "--config", "dta=real", fails=True)
+    assert "'dta' was unexpected" in snakemake(
+        project, "--dry-run", "--config", "dta=real", fails=True
+    )
     shutil.copy(ROOT / "tests/stored/config_format_1.yaml", project / "miniature.yaml")
     assert re.search(r"simulate_cell +10", snakemake(project, "--dry-run"))
 
@@ -237,24 +279,36 @@ def test_the_config_is_checked_and_format_1_still_opens(project):
 def test_nested_numbers_and_a_second_config_flag_both_count(project):
     nested = ("--config", "simulations={replications: 7, sizes: [100]}")
     assert "n = 100" in snakemake(project, "simulations", "--dry-run", *nested)
-    assert "real golf file" in snakemake(project, "golf", "--dry-run", "--config", "data=real", *nested, fails=True)
+    assert "real golf file" in snakemake(
+        project, "golf", "--dry-run", "--config", "data=real", *nested, fails=True
+    )
 
 
 def test_a_validation_job_runs(project):
     files = [
-        f"results/validation/{name}.csv" for name in ("cells/two-networks_none", "lots/treatment_none", "academics")
+        f"results/validation/{name}.csv"
+        for name in ("cells/two-networks_none", "lots/treatment_none", "academics")
     ]
     snakemake(project, *files)
     for file in files:
-        assert pd.read_csv(project / file)[["data", "replications"]].iloc[0].tolist() == ["synthetic", 3]
+        assert pd.read_csv(project / file)[["data", "replications"]].iloc[0].tolist() == [
+            "synthetic",
+            3,
+        ]
 
 
 def test_a_fifth_study_takes_just_the_steps_of_the_page(project):
     page = (ROOT / "docs/architecture.md").read_text()
     steps = dict(re.findall(r"`([\w/.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL))
-    assert list(steps) == ["workflow/studies/teams.py", "paper/teams.tex.j2", "workflow/config.yaml"]
+    assert list(steps) == [
+        "workflow/studies/teams.py",
+        "paper/teams.tex.j2",
+        "workflow/config.yaml",
+    ]
     config = project / "workflow/config.yaml"
-    config.write_text(config.read_text().replace("studies:\n", steps.pop("workflow/config.yaml"), 1))
+    config.write_text(
+        config.read_text().replace("studies:\n", steps.pop("workflow/config.yaml"), 1)
+    )
     for name, text in steps.items():
         (project / name).write_text(text)
     (project / "raw_data/teams").mkdir(parents=True)
@@ -264,5 +318,8 @@ def test_a_fifth_study_takes_just_the_steps_of_the_page(project):
 
     snakemake(project, "teams", "all")
     assert pd.read_csv(project / "results/teams/tests.csv")["reject"].notna().sum() == 12
-    assert all("180" in (project / f"results/tables/table{number}.tex").read_text() for number in ("5", "E5"))
+    assert all(
+        "180" in (project / f"results/tables/table{number}.tex").read_text()
+        for number in ("5", "E5")
+    )
     assert 'id="tableE5"' in (project / "results/report.html").read_text()

@@ -24,7 +24,9 @@ class Handler(BaseHTTPRequestHandler):
         if fault not in ("cut-silently", "proxy"):
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write({"none": body, "changed": body[::-1], "proxy": PAGE}.get(fault, body[:1000]))
+        self.wfile.write(
+            {"none": body, "changed": body[::-1], "proxy": PAGE}.get(fault, body[:1000])
+        )
 
     def log_message(self, *_):
         pass
@@ -39,7 +41,10 @@ def served(settings, monkeypatch):
     def studies(**faults):
         def local(name):
             url = f"http://127.0.0.1:{server.server_port}/{faults.get(name, 'none')}/{name}"
-            copy = settings[name]["public_copy"] | {"url": url, "sha256": hashlib.sha256(FILES[name]).hexdigest()}
+            copy = settings[name]["public_copy"] | {
+                "url": url,
+                "sha256": hashlib.sha256(FILES[name]).hexdigest(),
+            }
             return settings[name] | {"public_copy": copy}
 
         return settings | {name: local(name) for name in FILES}
@@ -50,7 +55,11 @@ def served(settings, monkeypatch):
 
 
 def saved(folder):
-    return {str(file.relative_to(folder)): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+    return {
+        str(file.relative_to(folder)): file.read_bytes()
+        for file in folder.rglob("*")
+        if file.is_file()
+    }
 
 
 def test_two_files_are_fetched_and_two_explained(served, tmp_path, capsys):

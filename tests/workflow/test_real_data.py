@@ -37,7 +37,9 @@ def rows(path, **wanted):
 def test_golf_regressions(results):
     table = rows(results / "golf/regressions.csv", data="real").set_index(["spec", "term"])
     found = table.loc[list(references.GOLF_ESTIMATES), ["coef", "se"]].round(7)
-    assert list(found.itertuples(index=False, name=None)) == list(references.GOLF_ESTIMATES.values())
+    assert list(found.itertuples(index=False, name=None)) == list(
+        references.GOLF_ESTIMATES.values()
+    )
     assert table.groupby("spec")["n"].first().tolist() == [17_492, 17_182, 17_492]
 
 
@@ -61,7 +63,10 @@ def test_statistics(results, study, panel, spec, method):
 def test_deskmates_pvalues(results):
     path = results / "deskmates/tests.csv"
     for (panel, spec), expected in references.DESKMATES_PVALUES.items():
-        assert rows(path, panel=panel, spec=spec, method="calibrated")["pvalue"].round(3).tolist() == expected
+        assert (
+            rows(path, panel=panel, spec=spec, method="calibrated")["pvalue"].round(3).tolist()
+            == expected
+        )
     rejected = rows(path, method="ladder", channel="s", reject=True)
     assert rejected[["panel", "spec", "pvalue"]].round(4).to_numpy().tolist() == [
         ["A", "vi", 0.0381],
@@ -74,7 +79,10 @@ def test_deskmates_pvalues(results):
         0.5254,
         0.6743,
     ]
-    assert rows(path, panel="B", spec="vi", method="ladder", channel="s")["pvalue"].round(4).item() == 0.6533
+    assert (
+        rows(path, panel="B", spec="vi", method="ladder", channel="s")["pvalue"].round(4).item()
+        == 0.6533
+    )
 
 
 @pytest.mark.parametrize(("name", "place"), references.ROBUST_STATISTICS)
@@ -82,17 +90,31 @@ def test_robust_statistics(real_file, settings, name, place):
     study = load_study(name, settings[name])
     spec = study.specifications[place]
     data = spec.table(read_study(study, real_file(f"{name}/{settings[name]['file']}")))
-    tested = {"exposures": spec.peer_terms} if place == 2 else {"attributes": spec.attributes or "handicap"}
-    options = {"cluster": spec.cluster, "weights": spec.weights, "sample": spec.sample, "draws": 19, **tested}
+    tested = (
+        {"exposures": spec.peer_terms}
+        if place == 2
+        else {"attributes": spec.attributes or "handicap"}
+    )
+    options = {
+        "cluster": spec.cluster,
+        "weights": spec.weights,
+        "sample": spec.sample,
+        "draws": 19,
+        **tested,
+    }
     degree = dict(zip(("c", "y", "cy"), spec.degrees, strict=True))
     for guards, expected in references.ROBUST_STATISTICS[name, place].items():
-        result = st.s_test(null_formula(spec), data, peers_of(data, spec), guards=guards, degree=degree, **options)
+        result = st.s_test(
+            null_formula(spec), data, peers_of(data, spec), guards=guards, degree=degree, **options
+        )
         assert [round(channel.quadratic, 4) for channel in result.channels.values()] == expected
 
 
 def test_the_golfers_lot_agrees_with_the_reference_within_monte_carlo_error(results):
     balance = pd.read_csv(results / "golf/balance.csv").set_index("attribute").loc["handicap"]
-    assert balance[["slope", "mean", "sd"]].tolist() == pytest.approx([-0.088, -0.063, 0.023], abs=0.002)
+    assert balance[["slope", "mean", "sd"]].tolist() == pytest.approx(
+        [-0.088, -0.063, 0.023], abs=0.002
+    )
     assert balance["pvalue"] == pytest.approx(0.28, abs=0.06)
     terms = (
         rows(results / "golf/redraws.csv", spec="iii")
@@ -105,7 +127,9 @@ def test_the_golfers_lot_agrees_with_the_reference_within_monte_carlo_error(resu
 
 
 def test_the_deskmates_balance_is_that_of_the_pupils_in_the_tables(results):
-    in_panels = rows(results / "deskmates/regressions.csv", spec="i", term="deskmate_baseline")["n"].sum()
+    in_panels = rows(results / "deskmates/regressions.csv", spec="i", term="deskmate_baseline")[
+        "n"
+    ].sum()
     assert set(pd.read_csv(results / "deskmates/balance.csv")["n"]) == {in_panels}
 
 
@@ -114,9 +138,13 @@ def test_the_observed_draw_is_the_published_regression(results, study):
     both = rows(results / study / "redraws.csv", data="real").merge(
         rows(results / study / "regressions.csv", data="real"), on=["panel", "spec", "term"]
     )
-    both = both[(both["spec"] != "ii") | (study != "golf")]  # Its stored means differ from rebuilt ones on 24 rows.
+    both = both[
+        (both["spec"] != "ii") | (study != "golf")
+    ]  # Its stored means differ from rebuilt ones on 24 rows.
     assert len(both) >= 4
-    assert both[["coef_x", "pvalue_x"]].to_numpy() == pytest.approx(both[["coef_y", "pvalue_y"]].to_numpy(), rel=1e-4)
+    assert both[["coef_x", "pvalue_x"]].to_numpy() == pytest.approx(
+        both[["coef_y", "pvalue_y"]].to_numpy(), rel=1e-4
+    )
 
 
 def test_the_printed_formula_has_no_verdict_for_any_deskmates(results):
@@ -130,16 +158,35 @@ def test_the_comparison_finds_the_known_differences_and_no_others(results, setti
     shutil.copytree(EXPECTED / "simulations", results / "simulations")
     output, paper = results / "comparison.csv", ROOT / "paper"
     write_comparison(
-        {name: settings[name] for name in STUDIES}, results, paper / "published", paper / "causes.csv", output
+        {name: settings[name] for name in STUDIES},
+        results,
+        paper / "published",
+        paper / "causes.csv",
+        output,
     )
     table = read_texts(output).query("data == 'real'")
     differing = table[table["status"] == "differs"]
     assert {
-        " ".join(filter(None, key)) for key in differing[["table", "panel", "spec", "term", "quantity"]].to_numpy()
+        " ".join(filter(None, key))
+        for key in differing[["table", "panel", "spec", "term", "quantity"]].to_numpy()
     } == {
-        *(f"1 {spec} {name}" for spec in ("i", "ii") for name in ("s test", "c channel", "y channel", "cy channel")),
-        *("1 iii y channel", "1 iii degrees", "E1 ii putts coef", "E1 ii greenrd se", "E1 ii drivdist stars"),
-        *("E1 iii handicap_x_hand_i stars", "E1 iii first_year_x_hand_i stars", "E3 A iv deskmate_baseline se"),
+        *(
+            f"1 {spec} {name}"
+            for spec in ("i", "ii")
+            for name in ("s test", "c channel", "y channel", "cy channel")
+        ),
+        *(
+            "1 iii y channel",
+            "1 iii degrees",
+            "E1 ii putts coef",
+            "E1 ii greenrd se",
+            "E1 ii drivdist stars",
+        ),
+        *(
+            "E1 iii handicap_x_hand_i stars",
+            "E1 iii first_year_x_hand_i stars",
+            "E3 A iv deskmate_baseline se",
+        ),
         *(f"E3 C i deskmate_baseline {name}" for name in ("coef", "stars")),
         *(f"E3 D i deskmate_baseline {name}" for name in ("coef", "se")),
     }
@@ -147,7 +194,9 @@ def test_the_comparison_finds_the_known_differences_and_no_others(results, setti
     assert table[table["status"] == "undefined"].groupby("table").size().to_dict() == {"3": 96}
     # The cause that is given for A(iv).
     assert (
-        rows(results / "deskmates/regressions.csv", panel="A", spec="iv", term="baseline")["se"].round(3).item()
+        rows(results / "deskmates/regressions.csv", panel="A", spec="iv", term="baseline")["se"]
+        .round(3)
+        .item()
         == 0.057
     )
 

@@ -20,8 +20,17 @@ def test_w_has_a_zero_diagonal_and_a_spectral_norm_of_one(design):
 
 def test_links_follow_the_printed_formulas():
     rng = np.random.default_rng(0)
-    assert [len(weight_matrix("latt", n, rng)) for n in (100, 200, 400, 700, 1000)] == [100, 210, 400, 702, 992]
-    links = {design: np.count_nonzero(weight_matrix(design, 100, rng)) for design in ("latt", "circ", "rand")}
+    assert [len(weight_matrix("latt", n, rng)) for n in (100, 200, 400, 700, 1000)] == [
+        100,
+        210,
+        400,
+        702,
+        992,
+    ]
+    links = {
+        design: np.count_nonzero(weight_matrix(design, 100, rng))
+        for design in ("latt", "circ", "rand")
+    }
     assert links == {"latt": 180, "circ": 200, "rand": 502}
 
 
@@ -35,10 +44,16 @@ def test_errors_have_the_printed_covariance():
 
 def test_a_cell_equals_the_expected_one():
     found = simulate("t10", 100, "circ", {"seed": 0, "replications": 1000, "units_per_cluster": 4})
-    assert pd.read_csv(SIZES).query("errors == 't10' and n == 100 and design == 'circ'").to_dict("records") == [found]
+    assert pd.read_csv(SIZES).query("errors == 't10' and n == 100 and design == 'circ'").to_dict(
+        "records"
+    ) == [found]
 
 
 def test_the_expected_sizes_lie_near_the_printed_ones():
     ours = pd.read_csv(SIZES).query("errors == 'normal'")["size_chi2"].to_numpy().reshape(5, 5)
-    printed = read_texts(ROOT / "paper/published/tableA1.csv").query("panel == 'normal'").filter(like="chi2")
+    printed = (
+        read_texts(ROOT / "paper/published/tableA1.csv")
+        .query("panel == 'normal'")
+        .filter(like="chi2")
+    )
     assert np.abs(ours - printed.to_numpy(float)).mean() <= 0.018

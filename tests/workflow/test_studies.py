@@ -30,7 +30,9 @@ def altered(stand_ins, tmp_path):
     """A changed stand-in, without the label that marks it as one."""
 
     def write(name, change, **options):
-        pyreadstat.write_dta(change(st.read_table(stand_ins[name])), tmp_path / "altered.dta", **options)
+        pyreadstat.write_dta(
+            change(st.read_table(stand_ins[name])), tmp_path / "altered.dta", **options
+        )
         return tmp_path / "altered.dta"
 
     return write
@@ -40,7 +42,11 @@ def test_stand_ins_have_the_real_structure(prepared, stand_ins):
     golf = prepared("golf")[1]
     assert golf.groupby("grouping_id").size().value_counts().to_dict() == {3: 4_612, 2: 1_828}
     assert (golf["use_in_skill"].sum(), golf["putts"].isna().sum()) == (17_182, 216)
-    assert prepared("deskmates")[1].groupby(["treat1", "treat2"])["class1"].nunique().tolist() == [12, 12, 12]
+    assert prepared("deskmates")[1].groupby(["treat1", "treat2"])["class1"].nunique().tolist() == [
+        12,
+        12,
+        12,
+    ]
     students = prepared("roommates")[1]
     assert len(st.read_table(stand_ins["roommates"])) == 998
     assert students["Race"].value_counts().sort_index().tolist() == [332, 18, 117, 27, 5]
@@ -50,7 +56,11 @@ def test_stand_ins_have_the_real_structure(prepared, stand_ins):
 
 def test_the_academics_stand_in_has_the_real_size(settings):
     data = academics.generate(stream(0), settings["academics"] | {"stand_in_scale": 1})
-    assert (len(data), len(data.groupby(["author", "year"])), data["jel"].nunique()) == (771_498, 42_861, 18)
+    assert (len(data), len(data.groupby(["author", "year"])), data["jel"].nunique()) == (
+        771_498,
+        42_861,
+        18,
+    )
     assert (data["output"] == 0).mean() > 0.8
 
 
@@ -70,7 +80,9 @@ def test_academics_regressions_equal_pyfixest(prepared, column):
         ssc=pyfixest.ssc(k_adj=False),
     ).tidy()
     # Pyfixest does not look for redundant effects, such as a university without movers, so K is counted here.
-    levels = pd.DataFrame({effect: data.groupby(effect.split("^")).ngroup() for effect in spec.effects})
+    levels = pd.DataFrame(
+        {effect: data.groupby(effect.split("^")).ngroup() for effect in spec.effects}
+    )
     dummies = pd.get_dummies(levels.astype("category"), dtype=float).to_numpy()
     k = np.linalg.matrix_rank(dummies.T @ dummies, hermitian=True) + len(spec.peer_terms)
     assert list(found.index) == list(spec.peer_terms)
@@ -87,11 +99,17 @@ def test_roommates_regressions_equal_dummies_counted_by_their_rank(prepared, cel
     rows = data.query(spec.sample or "round == 2").dropna(subset=spec.outcome)
     dummies = pd.get_dummies(rows[list(spec.effects)].astype(str), dtype=float)
     design = rows[[*spec.peer_terms, *spec.controls]].join(dummies)
-    fit = sm.OLS(rows[spec.outcome], design).fit(cov_type="cluster", cov_kwds={"groups": rows["roomnum_base"]})
+    fit = sm.OLS(rows[spec.outcome], design).fit(
+        cov_type="cluster", cov_kwds={"groups": rows["roomnum_base"]}
+    )
     # Statsmodels counts every column, redundant or not.
-    correction = np.sqrt((len(rows) - design.shape[1]) / (len(rows) - np.linalg.matrix_rank(design)))
+    correction = np.sqrt(
+        (len(rows) - design.shape[1]) / (len(rows) - np.linalg.matrix_rank(design))
+    )
     found = regress(data, spec, normal_pvalues=False).set_index("term").loc["mixracebas"]
-    assert [found["coef"], found["se"]] == pytest.approx([fit.params["mixracebas"], fit.bse["mixracebas"] * correction])
+    assert [found["coef"], found["se"]] == pytest.approx(
+        [fit.params["mixracebas"], fit.bse["mixracebas"] * correction]
+    )
 
 
 def test_the_roommates_test_has_one_df_in_c_and_links_only_different_races(prepared):
@@ -106,15 +124,25 @@ def test_the_roommates_test_has_one_df_in_c_and_links_only_different_races(prepa
 def test_an_authors_peers_are_the_other_authors(prepared):
     data = prepared("academics")[1]
     row = data.iloc[-1]
-    others = data.query("university == @row.university and year == @row.year and author != @row.author")
+    others = data.query(
+        "university == @row.university and year == @row.year and author != @row.author"
+    )
     assert row["peer_count"] == others["author"].nunique()
-    assert row["peer_output"] == pytest.approx(others.groupby("author")["career_output"].sum().mean())
-    assert row["peer_field_output"] == pytest.approx(others.query("jel == @row.jel")["career_output"].mean())
+    assert row["peer_output"] == pytest.approx(
+        others.groupby("author")["career_output"].sum().mean()
+    )
+    assert row["peer_field_output"] == pytest.approx(
+        others.query("jel == @row.jel")["career_output"].mean()
+    )
 
 
 def test_the_academics_mapping(settings, altered):
-    path = altered("academics", lambda data: data.rename(columns={"author": "ident"}).assign(npeers=0.25))
-    with pytest.raises(st.ColumnError, match="lacks the columns author. It has: ident, university, year"):
+    path = altered(
+        "academics", lambda data: data.rename(columns={"author": "ident"}).assign(npeers=0.25)
+    )
+    with pytest.raises(
+        st.ColumnError, match="lacks the columns author. It has: ident, university, year"
+    ):
         read_study(load_study("academics", settings["academics"]), path)
     mapped = settings["academics"] | {
         "columns": settings["academics"]["columns"] | {"author": "ident", "peer_count": "npeers"}
@@ -125,9 +153,13 @@ def test_the_academics_mapping(settings, altered):
 def test_value_labels_and_text_ids_change_nothing_for_the_roommates(prepared, altered):
     study, data = prepared("roommates")
     labels = {"Race": {1: "Black", 3: "White"}, "round": {1: "Baseline", 2: "Follow-up"}}
-    path = altered("roommates", lambda own: own.astype({"roomnum_base": str}), variable_value_labels=labels)
+    path = altered(
+        "roommates", lambda own: own.astype({"roomnum_base": str}), variable_value_labels=labels
+    )
     spec = study.specifications[-1]
-    pd.testing.assert_frame_equal(regress(read_study(study, path), spec, False), regress(data, spec, False))
+    pd.testing.assert_frame_equal(
+        regress(read_study(study, path), spec, False), regress(data, spec, False)
+    )
 
 
 @pytest.mark.parametrize(
@@ -136,16 +168,26 @@ def test_value_labels_and_text_ids_change_nothing_for_the_roommates(prepared, al
         ("golf", lambda data: data.head(5000), "5,000 rows to analyse, not 17,492"),
         ("golf", lambda data: data.drop(columns="hand_i"), "lacks the columns hand_i"),
         ("golf", lambda data: data.assign(grouping_id=data["tourn"]), "size of grouping_id"),
-        ("golf", lambda data: data.assign(hand_i=data["handicap"]), "'hand_i' is not the peers' mean"),
+        (
+            "golf",
+            lambda data: data.assign(hand_i=data["handicap"]),
+            "'hand_i' is not the peers' mean",
+        ),
         ("golf", lambda data: data.assign(scorerd="par"), "'scorerd' holds text"),
         ("deskmates", lambda data: data.assign(hsco=0), "desk × hsco is repeated"),
         ("deskmates", lambda data: data.assign(class1=np.nan), "'class1' is missing"),
-        ("roommates", lambda data: data.drop(columns="Falseuct2012"), "lacks the columns Falseuct2012"),
+        (
+            "roommates",
+            lambda data: data.drop(columns="Falseuct2012"),
+            "lacks the columns Falseuct2012",
+        ),
         ("roommates", lambda data: data.assign(Race=data["Race"] - 1), "'Race' is not one of"),
         ("academics", lambda data: data.iloc[1:], "size of author × university × year"),
     ],
 )
-def test_a_file_of_the_wrong_structure_is_refused(settings, altered, tmp_path, name, change, message):
+def test_a_file_of_the_wrong_structure_is_refused(
+    settings, altered, tmp_path, name, change, message
+):
     with pytest.raises(st.SpilltestError, match=f"altered.dta.*{message}"):
         check_file(name, settings[name], altered(name, change), tmp_path / "source.json")
     assert not (tmp_path / "source.json").exists()
@@ -154,6 +196,9 @@ def test_a_file_of_the_wrong_structure_is_refused(settings, altered, tmp_path, n
 def test_another_checksum_alone_is_a_warning(settings, altered, tmp_path):
     with pytest.warns(st.SpilltestWarning, match="another checksum"):
         check_file(
-            "deskmates", settings["deskmates"], altered("deskmates", lambda data: data), tmp_path / "source.json"
+            "deskmates",
+            settings["deskmates"],
+            altered("deskmates", lambda data: data),
+            tmp_path / "source.json",
         )
     assert json.loads((tmp_path / "source.json").read_text())["known_checksum"] is False

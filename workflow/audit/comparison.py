@@ -11,7 +11,12 @@ from workflow.audit.figures import PLACE, our_figures
 from workflow.files import read_texts, write_csv
 from workflow.study import Settings
 
-STATUSES = MATCHES, DIFFERS, UNDEFINED, NOT_CHECKED = ("matches", "differs", "undefined", "not checked")
+STATUSES = MATCHES, DIFFERS, UNDEFINED, NOT_CHECKED = (
+    "matches",
+    "differs",
+    "undefined",
+    "not checked",
+)
 PRINTED_REPLICATIONS = 1000
 COLUMNS = ["study", "data", *PLACE, "published", "ours", "status", "cause"]
 
@@ -20,14 +25,18 @@ def read_published(folder: Path) -> pd.DataFrame:
     tables = []
     for path in sorted(folder.glob("table*.csv")):
         wide = read_texts(path).assign(table=path.stem.removeprefix("table"))
-        long = wide.assign(term=wide.get("term", "")).melt(PLACE[:-1], var_name="quantity", value_name="published")
+        long = wide.assign(term=wide.get("term", "")).melt(
+            PLACE[:-1], var_name="quantity", value_name="published"
+        )
         tables.append(long[long["published"] != ""])
     return pd.concat(tables)
 
 
 def within_monte_carlo_error(printed: float, ours: float, replications: int) -> bool:
     """A two-sample test of equal rates at 5%: both figures are simulated."""
-    pooled = (printed * PRINTED_REPLICATIONS + ours * replications) / (PRINTED_REPLICATIONS + replications)
+    pooled = (printed * PRINTED_REPLICATIONS + ours * replications) / (
+        PRINTED_REPLICATIONS + replications
+    )
     error = math.sqrt(pooled * (1 - pooled) * (1 / PRINTED_REPLICATIONS + 1 / replications))
     return abs(printed - ours) <= 1.96 * error
 
@@ -38,7 +47,9 @@ def _status(figure: Any) -> str:
     if figure.reason:
         return UNDEFINED
     if figure.replications:
-        close = within_monte_carlo_error(float(figure.published), float(figure.ours), figure.replications)
+        close = within_monte_carlo_error(
+            float(figure.published), float(figure.ours), figure.replications
+        )
         return MATCHES if close else DIFFERS
     return MATCHES if figure.published == figure.ours else DIFFERS
 
@@ -64,5 +75,10 @@ def compare(ours: pd.DataFrame, published: pd.DataFrame, causes: pd.DataFrame) -
     return table[COLUMNS]
 
 
-def write_comparison(studies: Settings, results: Path, published: Path, causes: Path, output: Path) -> None:
-    write_csv(compare(our_figures(studies, results), read_published(published), read_texts(causes)), output)
+def write_comparison(
+    studies: Settings, results: Path, published: Path, causes: Path, output: Path
+) -> None:
+    write_csv(
+        compare(our_figures(studies, results), read_published(published), read_texts(causes)),
+        output,
+    )

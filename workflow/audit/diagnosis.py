@@ -69,20 +69,30 @@ class UnweightedMoments:
         rest = beyond_x(ones)
         bases = [*self._attributes, st.polynomial_basis(peers_outcome, max(self._spec.degrees[1:]))]
         *attributes, outcomes = (beyond_x(over_clusters @ basis) for basis in bases)
-        for tested, degree in zip((attributes, [outcomes], [*attributes, outcomes]), self._spec.degrees, strict=True):
+        for tested, degree in zip(
+            (attributes, [outcomes], [*attributes, outcomes]), self._spec.degrees, strict=True
+        ):
             directions = linalg.orth(np.hstack([sums[:, :degree] for sums in tested]), rcond=1e-10)
-            quadratic, df = ones @ (ones - rest) + np.sum((directions.T @ rest) ** 2), directions.shape[1]
+            quadratic, df = (
+                ones @ (ones - rest) + np.sum((directions.T @ rest) ** 2),
+                directions.shape[1],
+            )
             yield float(quadratic - df) / math.sqrt(2 * df)
 
 
-def diagnose(data: pd.DataFrame, spec: Specification, placebos: int, rng: np.random.Generator) -> pd.DataFrame:
+def diagnose(
+    data: pd.DataFrame, spec: Specification, placebos: int, rng: np.random.Generator
+) -> pd.DataFrame:
     """Placebo samples keep the null model's fit and flip its residuals' signs by playing group: no spillover."""
     rows, peers = estimation_rows(data, spec), peers_of(data, spec)
     variant, observed = UnweightedMoments(rows, spec), rows[spec.outcome].to_numpy()
     residuals = variant.residuals(observed)
 
     prepared = st.prepare(data=data, peers=peers, **arguments_of(spec, "paper", seed=0))
-    places, whole = data.index.get_indexer(rows.index), data[spec.outcome].to_numpy(dtype=float, copy=True)
+    places, whole = (
+        data.index.get_indexer(rows.index),
+        data[spec.outcome].to_numpy(dtype=float, copy=True),
+    )
 
     def statistics(outcome: Floats) -> list[float | None]:
         whole[places] = outcome
@@ -92,7 +102,9 @@ def diagnose(data: pd.DataFrame, spec: Specification, placebos: int, rng: np.ran
             *variant.statistics(outcome, peers.apply(whole)[places]),
         ]
 
-    signs = (variant.clusters @ rng.choice([-1, 1], variant.clusters.shape[1]) for _ in range(placebos))
+    signs = (
+        variant.clusters @ rng.choice([-1, 1], variant.clusters.shape[1]) for _ in range(placebos)
+    )
     drawn = np.array([statistics(observed + (flip - 1) * residuals) for flip in signs], dtype=float)
     actual, critical = np.array(statistics(observed), dtype=float), special.ndtri(1 - LEVEL)
     return pd.DataFrame(
@@ -111,7 +123,8 @@ def diagnose(data: pd.DataFrame, spec: Specification, placebos: int, rng: np.ran
 def write_diagnosis(settings: Settings, placebos: int, path: Path, output: Path) -> None:
     study, data = open_study("golf", settings, path)
     table = pd.concat(
-        diagnose(data, spec, placebos, stream(settings["seed"], "placebo", spec.spec)) for spec in study.specifications
+        diagnose(data, spec, placebos, stream(settings["seed"], "placebo", spec.spec))
+        for spec in study.specifications
     )
     table.insert(0, "data", kind_of_data(path))
     write_csv(table, output)

@@ -33,7 +33,10 @@ def _test_figures(cell: Cell) -> Iterator[Figure]:
     yield Figure("n", str(cell.n))
     yield Figure("l", str(cell.exposures))
     # The tests take the printed degrees as given, so what can be checked is whether the paper's rule yields them.
-    yield Figure("degrees", " ".join(str(st.degree_rule(channel, cell.n, cell.exposures)) for channel in CHANNELS))
+    yield Figure(
+        "degrees",
+        " ".join(str(st.degree_rule(channel, cell.n, cell.exposures)) for channel in CHANNELS),
+    )
 
 
 def _regression_figures(cell: Cell) -> Iterator[Figure]:
@@ -49,19 +52,29 @@ def _study_records(name: str, settings: Settings, folder: Path) -> Iterator[dict
     for kind, figures in (("tests", _test_figures), ("regressions", _regression_figures)):
         for cell in cells:
             place = {"table": str(settings["tables"][kind]), "panel": cell.panel, "spec": cell.spec}
-            yield from ({"study": name, "data": cell.data} | place | vars(figure) for figure in figures(cell))
+            yield from (
+                {"study": name, "data": cell.data} | place | vars(figure)
+                for figure in figures(cell)
+            )
 
 
 def _simulation_records(path: Path) -> Iterator[dict[str, object]]:
     for row in read_grid(path).to_dict("records"):
         place = {"table": NUMBER, "panel": row["errors"], "spec": str(row["n"])}
         figures = [Figure("degree", str(row["degree"]))]
-        figures += [Figure(name, decimals(row[name]), replications=row["replications"]) for name in SIZE_COLUMNS]
-        yield from ({"study": SIMULATIONS, "data": "simulated"} | place | vars(figure) for figure in figures)
+        figures += [
+            Figure(name, decimals(row[name]), replications=row["replications"])
+            for name in SIZE_COLUMNS
+        ]
+        yield from (
+            {"study": SIMULATIONS, "data": "simulated"} | place | vars(figure) for figure in figures
+        )
 
 
 def our_figures(studies: Settings, results: Path) -> pd.DataFrame:
     records = [
-        row for name, settings in in_table_order(studies) for row in _study_records(name, settings, results / name)
+        row
+        for name, settings in in_table_order(studies)
+        for row in _study_records(name, settings, results / name)
     ]
     return pd.DataFrame([*records, *_simulation_records(results / SIMULATIONS / "size.csv")])

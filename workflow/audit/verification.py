@@ -15,7 +15,9 @@ MOST_SHOWN = 10
 
 def differences(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
     if list(expected) != list(found) or len(expected) != len(found):
-        return [f"has {len(found)} rows of {', '.join(found)}; expected {len(expected)} of {', '.join(expected)}"]
+        return [
+            f"has {len(found)} rows of {', '.join(found)}; expected {len(expected)} of {', '.join(expected)}"
+        ]
     faults = []
     for name in expected:
         old, new = (pd.to_numeric(table[name], errors="coerce") for table in (expected, found))
@@ -34,8 +36,12 @@ def verify(expected: Path, results: Path) -> None:
     failed = 0
     for file in files:
         faults = differences(read_texts(expected / file), read_texts(results / file))
-        print(f"{results / file}: {f'DIFFERS in {len(faults)} places' if faults else 'as expected'}")
+        print(
+            f"{results / file}: {f'DIFFERS in {len(faults)} places' if faults else 'as expected'}"
+        )
         print(*(f"  {fault}\n" for fault in faults[:MOST_SHOWN]), sep="", end="")
         failed += bool(faults)
     if failed:
-        raise st.DataError(f"{failed} of {len(files)} files differ from {expected}, which holds the default config's.")
+        raise st.DataError(
+            f"{failed} of {len(files)} files differ from {expected}, which holds the default config's."
+        )

@@ -21,7 +21,9 @@ class Scale:
     end: float
 
     def __call__(self, value: float) -> float:
-        return round(self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start), 1)
+        return round(
+            self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start), 1
+        )
 
     def ticks(self) -> list[tuple[float, str]]:
         """Two to six round values, with their places."""
@@ -40,7 +42,9 @@ def _bars(curve: st.Curve, across: Scale) -> list[tuple[float, float, float]]:
     """Each bar's left edge, width and height."""
     width = 5 if curve.discrete else (RIGHT - LEFT) / len(curve.shares)
     lefts: Iterable[float] = (
-        [across(at) - width / 2 for at in curve.at] if curve.discrete else LEFT + width * np.arange(len(curve.shares))
+        [across(at) - width / 2 for at in curve.at]
+        if curve.discrete
+        else LEFT + width * np.arange(len(curve.shares))
     )
     return [
         (round(float(left), 1), round(width, 2), round(STRIP * share / max(curve.shares), 1))
@@ -56,7 +60,11 @@ def geometry(effect: st.Effect) -> dict[str, object]:
     points = (
         []
         if curve.discrete
-        else [pair for pair in zip(curve.points_at, curve.points, strict=True) if at[0] <= pair[0] <= at[-1]]
+        else [
+            pair
+            for pair in zip(curve.points_at, curve.points, strict=True)
+            if at[0] <= pair[0] <= at[-1]
+        ]
     )
     heights = [0, *curve.lower, *curve.upper, *(height for _, height in points)]
     across, up = (
@@ -66,13 +74,21 @@ def geometry(effect: st.Effect) -> dict[str, object]:
     ends = (at[0], at[-1])
     line = [] if effect.slope is None else [effect.slope * (end - curve.centre) for end in ends]
     return {
-        **{"width": WIDTH, "height": HEIGHT, "left": LEFT, "right": RIGHT, "top": TOP, "bottom": BOTTOM},
+        **{
+            "width": WIDTH,
+            "height": HEIGHT,
+            "left": LEFT,
+            "right": RIGHT,
+            "top": TOP,
+            "bottom": BOTTOM,
+        },
         "discrete": curve.discrete,
         "band": _path(across, up, [*at, *at[::-1]], [*curve.lower, *curve.upper[::-1]]),
         "fit": _path(across, up, at, curve.fit),
         "line": _path(across, up, ends, line) if line else "",
         "whiskers": [
-            (across(x), *map(up, own)) for x, *own in zip(at, curve.lower, curve.fit, curve.upper, strict=True)
+            (across(x), *map(up, own))
+            for x, *own in zip(at, curve.lower, curve.fit, curve.upper, strict=True)
         ],
         "points": [(across(x), up(y)) for x, y in points],
         "bars": _bars(curve, across),

@@ -24,7 +24,9 @@ def environment(folder: Path, latex: bool) -> Environment:
     )
     made.filters.update(decimals=decimals, thousands="{:,}".format, percent="{:.0%}".format)
     if not latex:
-        made.filters["decimals"] = lambda *arguments: decimals(*arguments).replace("-", "\N{MINUS SIGN}")
+        made.filters["decimals"] = lambda *arguments: decimals(*arguments).replace(
+            "-", "\N{MINUS SIGN}"
+        )
         return made
     # Braces, and {# above all, belong to LaTeX.
     return made.overlay(

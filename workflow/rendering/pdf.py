@@ -18,14 +18,24 @@ def typeset(template: Path, output: Path, *tables: Path) -> None:
     with TemporaryDirectory() as scratch:
         for table in tables:
             shutil.copy(table, scratch)
-        Path(scratch, "tables.tex").write_text(document.render(tables=[table.stem for table in tables]), "utf-8")
-        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "tables.tex"]
+        Path(scratch, "tables.tex").write_text(
+            document.render(tables=[table.stem for table in tables]), "utf-8"
+        )
+        command = [
+            "pdflatex",
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            "-no-shell-escape",
+            "tables.tex",
+        ]
         run = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace")
         lines = run.stdout.splitlines()
         if run.returncode:
             raise st.FileError("pdflatex failed:\n" + "\n".join(lines[-15:]))
         for line in lines:
             if line.startswith(SPILLS):
-                warnings.warn(f"Something runs off the margin: {line}", st.SpilltestWarning, stacklevel=1)
+                warnings.warn(
+                    f"Something runs off the margin: {line}", st.SpilltestWarning, stacklevel=1
+                )
         with st.atomic_path(output) as partial:
             shutil.copyfile(Path(scratch, "tables.pdf"), partial)

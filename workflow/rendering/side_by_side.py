@@ -11,7 +11,12 @@ from workflow.study import CHANNELS, Study
 
 Row = dict[str, Any]  # by quantity, each figure of comparison.csv
 WORDS = {
-    **{"coef": "coefficient", "se": "standard error", "stars": "number of stars", "l": "number of exposures"},
+    **{
+        "coef": "coefficient",
+        "se": "standard error",
+        "stars": "number of stars",
+        "l": "number of exposures",
+    },
     **{f"{channel} channel": "rejection channel" for channel in CHANNELS},
     "degrees": "choice of degrees",
 }
@@ -39,7 +44,11 @@ class Line:
 
 def _worst(figures: list[Any]) -> str:
     return next(
-        (status for status in (DIFFERS, UNDEFINED, NOT_CHECKED) if any(own["status"] == status for own in figures)),
+        (
+            status
+            for status in (DIFFERS, UNDEFINED, NOT_CHECKED)
+            if any(own["status"] == status for own in figures)
+        ),
         "same",
     )
 
@@ -47,7 +56,11 @@ def _worst(figures: list[Any]) -> str:
 def _line(heading: str, columns: list[tuple[list[Any], Callable[[list[Any], str], str]]]) -> Line:
     figures = [figure for own, _ in columns for figure in own]
     differing = list(
-        dict.fromkeys(WORDS.get(own["quantity"], own["quantity"]) for own in figures if own["status"] == DIFFERS)
+        dict.fromkeys(
+            WORDS.get(own["quantity"], own["quantity"])
+            for own in figures
+            if own["status"] == DIFFERS
+        )
     )
     status = _worst(figures)
     words = {
@@ -58,7 +71,9 @@ def _line(heading: str, columns: list[tuple[list[Any], Callable[[list[Any], str]
         named = " and ".join(filter(None, [", ".join(differing[:-1]), differing[-1]]))
         words = f"{named} differ{'s' * (len(differing) == 1)}"
     pairs = [(show(own, "published"), show(own, "ours"), _worst(own)) for own, show in columns]
-    return Line(heading, pairs, words, sorted({own["note"] for own in figures if own["note"]}), status)
+    return Line(
+        heading, pairs, words, sorted({own["note"] for own in figures if own["note"]}), status
+    )
 
 
 def _as_is(figures: list[Any], side: str) -> str:
@@ -68,7 +83,12 @@ def _as_is(figures: list[Any], side: str) -> str:
 def _channels(figures: list[Any], side: str) -> str:
     if {own[side] for own in figures} <= {"no verdict", ""}:
         return _as_is(figures, side)
-    return ", ".join(channel for channel, own in zip(CHANNELS, figures, strict=True) if own[side] == "reject") or "none"
+    return (
+        ", ".join(
+            channel for channel, own in zip(CHANNELS, figures, strict=True) if own[side] == "reject"
+        )
+        or "none"
+    )
 
 
 def _estimate(figures: list[Any], side: str) -> str:
@@ -79,11 +99,16 @@ def _estimate(figures: list[Any], side: str) -> str:
 def _rows(figures: pd.DataFrame, keys: list[str]) -> tuple[dict[Any, Row], list[str]]:
     numbers, causes = pd.factorize(shared_cause(figures))
     grouped = figures.assign(note=numbers + 1).groupby(keys, sort=False)
-    return {key: {own["quantity"]: own for own in row.to_dict("records")} for key, row in grouped}, list(causes)
+    return {
+        key: {own["quantity"]: own for own in row.to_dict("records")} for key, row in grouped
+    }, list(causes)
 
 
 def _headings(study: Study) -> dict[tuple[str, str], str]:
-    return {(spec.panel, spec.spec): f"{spec.name} {spec.title}".strip() for spec in study.specifications}
+    return {
+        (spec.panel, spec.spec): f"{spec.name} {spec.title}".strip()
+        for spec in study.specifications
+    }
 
 
 def test_table(figures: pd.DataFrame, study: Study) -> dict[str, Any]:
@@ -92,17 +117,41 @@ def test_table(figures: pd.DataFrame, study: Study) -> dict[str, Any]:
     for key, row in rows.items():
         channels = [row[f"{channel} channel"] for channel in CHANNELS]
         verdicts.append(
-            _line(headings[key], [([row["original result"]], _as_is), ([row["s test"]], _as_is), (channels, _channels)])
+            _line(
+                headings[key],
+                [
+                    ([row["original result"]], _as_is),
+                    ([row["s test"]], _as_is),
+                    (channels, _channels),
+                ],
+            )
         )
-        sizes.append(_line(headings[key], [([row[name]], _as_is) for name in ("n", "l", "degrees")]))
-    return {"number": figures["table"].iloc[0], "verdicts": verdicts, "sizes": sizes, "causes": causes}
+        sizes.append(
+            _line(headings[key], [([row[name]], _as_is) for name in ("n", "l", "degrees")])
+        )
+    return {
+        "number": figures["table"].iloc[0],
+        "verdicts": verdicts,
+        "sizes": sizes,
+        "causes": causes,
+    }
 
 
 def regression_table(figures: pd.DataFrame, study: Study) -> dict[str, Any]:
-    (rows, causes), headings, lines = _rows(figures, ["panel", "spec", "term"]), _headings(study), []
+    (rows, causes), headings, lines = (
+        _rows(figures, ["panel", "spec", "term"]),
+        _headings(study),
+        [],
+    )
     for (panel, spec, term), row in rows.items():
-        column = ([row[name] for name in ("coef", "se", "stars")], _estimate) if term else ([row["n"]], _as_is)
-        lines.append(_line(f"{headings[panel, spec]}: {study.terms.get(term, term) or 'n'}", [column]))
+        column = (
+            ([row[name] for name in ("coef", "se", "stars")], _estimate)
+            if term
+            else ([row["n"]], _as_is)
+        )
+        lines.append(
+            _line(f"{headings[panel, spec]}: {study.terms.get(term, term) or 'n'}", [column])
+        )
     return {"number": figures["table"].iloc[0], "lines": lines, "causes": causes}
 
 
@@ -111,5 +160,12 @@ def size_table(figures: pd.DataFrame, designs: list[str]) -> dict[str, Any]:
     for critical, law in (("chi2", "χ²"), ("normal", "N(0,1)")):
         for (errors, n), row in rows.items():
             own = [row[f"{critical} {design}"] | {"quantity": design} for design in designs]
-            lines.append(_line(f"{law}; {errors} errors; n = {n}", [([figure], _as_is) for figure in own]))
-    return {"number": figures["table"].iloc[0], "lines": lines, "causes": causes, "designs": designs}
+            lines.append(
+                _line(f"{law}; {errors} errors; n = {n}", [([figure], _as_is) for figure in own])
+            )
+    return {
+        "number": figures["table"].iloc[0],
+        "lines": lines,
+        "causes": causes,
+        "designs": designs,
+    }

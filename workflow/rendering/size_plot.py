@@ -24,14 +24,20 @@ def size_plot(compared: pd.DataFrame) -> str:
             axes.set_title(design, fontsize=10)
             axes.spines[["top", "right"]].set_visible(False)
             for critical, (label, colour) in CRITICAL_VALUES.items():
-                cells = compared[(compared["panel"] == law) & (compared["quantity"] == f"{critical} {design}")]
+                cells = compared[
+                    (compared["panel"] == law) & (compared["quantity"] == f"{critical} {design}")
+                ]
                 n, ours, printed = cells[["spec", "ours", "published"]].astype(float).to_numpy().T
                 axes.plot(n, ours, "o-", color=colour, markersize=4, label=f"ours, {label}")
                 axes.plot(n, printed, "x:", color=colour, markersize=5, label=f"printed, {label}")
     grid[0, 0].set_ylim(bottom=0)
     figure.supxlabel("n (simulated, synthetic data)", fontsize=10)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
     svg = StringIO()
     with matplotlib.rc_context({"svg.hashsalt": "sizes"}):
-        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        figure.savefig(
+            svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
     return "<svg" + svg.getvalue().partition("<svg")[2]

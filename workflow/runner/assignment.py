@@ -25,7 +25,13 @@ def write_balance(name: str, settings: Settings, path: Path, output: Path) -> No
     assert lot
     peers = st.Peers.from_groups(data, lot.group)
     found = st.balance_test(
-        data, peers, list(lot.balance), shuffle=lot.shuffle, sample=lot.sample, draws=DRAWS, seed=settings["seed"]
+        data,
+        peers,
+        list(lot.balance),
+        shuffle=lot.shuffle,
+        sample=lot.sample,
+        draws=DRAWS,
+        seed=settings["seed"],
     )
     table = found.to_frame().assign(scheme=lot.scheme)
     table.insert(0, "data", kind_of_data(path))
@@ -47,7 +53,10 @@ class RedrawnRegression:
         self.terms = [term for term in (*spec.peer_terms, *spec.controls) if term in lot.terms]
         self._code = [compile(lot.terms[term], term, "eval") for term in self.terms]
         self._columns = {
-            name: data[name].to_numpy(dtype=float) for code in self._code for name in code.co_names if name in data
+            name: data[name].to_numpy(dtype=float)
+            for code in self._code
+            for name in code.co_names
+            if name in data
         }
         self._roots = np.sqrt(rows[spec.weights].to_numpy()) if spec.weights else np.ones(len(rows))
         self._clusters = rows.groupby(list(spec.cluster)).ngroup().to_numpy()
@@ -58,9 +67,9 @@ class RedrawnRegression:
         self._totals = self._dummies.T.tocsr()
         controls = [name for name in spec.controls if name not in lot.terms]
         fixed = st.absorb(rows, controls, spec.effects, weights=spec.weights)
-        self._controls = np.linalg.qr(fixed.data.drop(columns=list(fixed.collinear)).to_numpy() * self._roots[:, None])[
-            0
-        ]
+        self._controls = np.linalg.qr(
+            fixed.data.drop(columns=list(fixed.collinear)).to_numpy() * self._roots[:, None]
+        )[0]
         self._parameters = fixed.rank + self._controls.shape[1] + len(self.terms)
         self._outcome = self._partialled(rows[[spec.outcome]].to_numpy(dtype=float))[:, 0]
 
@@ -75,7 +84,9 @@ class RedrawnRegression:
             "peers": peers.apply,
             "center": lambda values: values - values[~np.isnan(values)].mean(),
         }
-        terms = self._partialled(np.column_stack([_filled(eval(code, names)[self._rows]) for code in self._code]))
+        terms = self._partialled(
+            np.column_stack([_filled(eval(code, names)[self._rows]) for code in self._code])
+        )
         influence = np.linalg.inv(terms.T @ terms) @ terms.T
         coefficients = influence @ self._outcome
         clusters, residuals = (
@@ -83,8 +94,14 @@ class RedrawnRegression:
             self._outcome - terms @ coefficients,
         )
         n, g = len(residuals), int(np.count_nonzero(np.bincount(clusters)))
-        variances = np.array([np.sum(np.bincount(clusters, own * residuals) ** 2) for own in influence])
-        return coefficients, coefficients / np.sqrt(variances * g / (g - 1) * (n - 1) / (n - self._parameters)), g
+        variances = np.array(
+            [np.sum(np.bincount(clusters, own * residuals) ** 2) for own in influence]
+        )
+        return (
+            coefficients,
+            coefficients / np.sqrt(variances * g / (g - 1) * (n - 1) / (n - self._parameters)),
+            g,
+        )
 
 
 def _redrawn_peers(
@@ -92,8 +109,12 @@ def _redrawn_peers(
 ) -> Iterator[tuple[st.Peers, NDArray[np.int64]]]:
     """The observed assignment first."""
     others = [name for name in lot.group if name != lot.shuffle.column]
-    rest = data.groupby(others).ngroup().to_numpy() if others else np.zeros(len(data), dtype=np.int64)
-    numbered = data.assign(**{lot.shuffle.column: pd.factorize(data[lot.shuffle.column], sort=True)[0]})
+    rest = (
+        data.groupby(others).ngroup().to_numpy() if others else np.zeros(len(data), dtype=np.int64)
+    )
+    numbered = data.assign(
+        **{lot.shuffle.column: pd.factorize(data[lot.shuffle.column], sort=True)[0]}
+    )
     for labels in chain([numbered[lot.shuffle.column]], lot.shuffle.redraws(numbered, draws, seed)):
         groups = labels.to_numpy() * (rest.max() + 1) + rest
         yield st.Peers.from_groups(pd.DataFrame({"group": groups}), "group"), groups
@@ -103,7 +124,9 @@ def redrawn_terms(study: Study, data: pd.DataFrame, draws: int, seed: int) -> pd
     lot = study.assignment
     assert lot
     regressions = [RedrawnRegression(spec.table(data), spec, lot) for spec in study.specifications]
-    fits = [[own.fit(*drawn) for own in regressions] for drawn in _redrawn_peers(data, lot, draws, seed)]
+    fits = [
+        [own.fit(*drawn) for own in regressions] for drawn in _redrawn_peers(data, lot, draws, seed)
+    ]
     frames = []
     for regression, own in zip(regressions, zip(*fits, strict=True), strict=True):
         coefficients, statistics, clusters = map(np.array, zip(*own, strict=True))
@@ -118,7 +141,9 @@ def redrawn_terms(study: Study, data: pd.DataFrame, draws: int, seed: int) -> pd
             "recentred_pvalue": (distances >= distances[0]).mean(axis=0),
         }
         spec = regression.spec
-        frame = pd.DataFrame({"panel": spec.panel, "spec": spec.spec, "term": regression.terms, **figures})
+        frame = pd.DataFrame(
+            {"panel": spec.panel, "spec": spec.spec, "term": regression.terms, **figures}
+        )
         frames.append(frame[frame["term"].isin(spec.peer_terms)])
     return pd.concat(frames).assign(draws=draws, scheme=lot.scheme)
 

@@ -11,7 +11,9 @@ import spilltest as st
 from workflow.study import Settings, load_study
 
 TIMEOUT_SECONDS = 60
-WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|\?xml|!--|h1|title)", re.IGNORECASE)
+WEB_PAGE = re.compile(
+    rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|\?xml|!--|h1|title)", re.IGNORECASE
+)
 
 
 def fetch(copy: Settings, target: Path) -> None:
@@ -36,9 +38,13 @@ def fetch(copy: Settings, target: Path) -> None:
                 downloader=downloader,
             )
         except ValueError as error:
-            raise st.FileError(f"{copy['url']} has the wrong checksum: it was cut off or has changed.") from error
+            raise st.FileError(
+                f"{copy['url']} has the wrong checksum: it was cut off or has changed."
+            ) from error
         except OSError as error:
-            raise st.FileError(f"The download of {copy['url']} failed ({type(error).__name__}).") from error
+            raise st.FileError(
+                f"The download of {copy['url']} failed ({type(error).__name__})."
+            ) from error
         if not found:
             raise st.FileError(f"{copy['url']} does not hold {copy['member']}.")
         with st.atomic_path(target) as partial:
@@ -53,13 +59,19 @@ def download(studies: Settings, folder: Path) -> None:
         if target.exists():
             print(f"{name}: {target} is there already, and was left as it is.")
         elif not settings.get("public_copy"):
-            print(f"{name}: there is no public copy to download. {study.obtain} It belongs at {target}.")
+            print(
+                f"{name}: there is no public copy to download. {study.obtain} It belongs at {target}."
+            )
         else:
-            print(f"{name}: downloading a third party's copy, not the official deposit of {study.citation}.")
+            print(
+                f"{name}: downloading a third party's copy, not the official deposit of {study.citation}."
+            )
             try:
                 fetch(settings["public_copy"], target)
                 print(f"{name}: the checksum is right; saved as {target}.")
             except st.FileError as error:
                 failures.append(f"{name}: {error}")
     if failures:
-        raise st.FileError(" ".join(failures) + " Nothing of that was kept. Try again, or see raw_data/README.md.")
+        raise st.FileError(
+            " ".join(failures) + " Nothing of that was kept. Try again, or see raw_data/README.md."
+        )

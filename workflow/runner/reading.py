@@ -62,6 +62,12 @@ def check_file(name: str, settings: Settings, path: Path, output: Path) -> None:
     if known is False:
         message = f"{path} has the right structure but another checksum (sha256 {checksum}) than the file we used."
         warnings.warn(message, st.SpilltestWarning, stacklevel=1)
-    record = {"data": data, "file": path.name, "rows": rows, "sha256": checksum, "known_checksum": known}
+    record = {
+        "data": data,
+        "file": path.name,
+        "rows": rows,
+        "sha256": checksum,
+        "known_checksum": known,
+    }
     write_text(json.dumps(record, indent=2) + "\n", output)
     print(f"{name}: {rows:,} rows of {data} data, from {path}.")

@@ -12,7 +12,11 @@ from workflow.study import Settings
 
 
 def write_stand_in(name: str, settings: Settings, output: Path) -> None:
-    data = import_module(f"workflow.stand_ins.{name}").generate(stream(settings["seed"], "stand-in", name), settings)
+    data = import_module(f"workflow.stand_ins.{name}").generate(
+        stream(settings["seed"], "stand-in", name), settings
+    )
     with st.atomic_path(output) as partial:
         pyreadstat.write_dta(data, partial, file_label=SYNTHETIC_LABEL)
-    print(f"{name}: no real file, so a SYNTHETIC stand-in of {len(data):,} rows was written to {output}.")
+    print(
+        f"{name}: no real file, so a SYNTHETIC stand-in of {len(data):,} rows was written to {output}."
+    )

@@ -46,7 +46,13 @@ def _lattice(n: int, rng: np.random.Generator) -> Matrix:
     return np.kron(np.eye(chains), np.eye(length, k=1) + np.eye(length, k=-1)).astype(np.float64)
 
 
-DESIGNS = {"expo": _exponential, "cutoff": _cutoff, "circ": _circulant, "rand": _random, "latt": _lattice}
+DESIGNS = {
+    "expo": _exponential,
+    "cutoff": _cutoff,
+    "circ": _circulant,
+    "rand": _random,
+    "latt": _lattice,
+}
 
 
 def weight_matrix(design: str, n: int, rng: np.random.Generator) -> Matrix:

@@ -20,6 +20,12 @@ def read_grid(path: Path) -> pd.DataFrame:
     for (errors, n), cells in sizes.groupby(["errors", "row"]):
         cells = cells.set_index("design")
         shared = cells.loc["circ", ["degree", "replications"]].to_dict()
-        rates = {f"{kind} {name}": cells.loc[name, f"size_{kind}"] for kind in CRITICAL_VALUES for name in DESIGNS}
-        rows.append({"errors": errors, "n": n, "lattice_n": cells.loc["latt", "n"], **shared, **rates})
+        rates = {
+            f"{kind} {name}": cells.loc[name, f"size_{kind}"]
+            for kind in CRITICAL_VALUES
+            for name in DESIGNS
+        }
+        rows.append(
+            {"errors": errors, "n": n, "lattice_n": cells.loc["latt", "n"], **shared, **rates}
+        )
     return pd.DataFrame(rows)

@@ -25,11 +25,17 @@ def contiguous_clusters(n: int, units_per_cluster: int | str) -> NDArray[np.int6
 
 def error_factor(clusters: NDArray[np.int64]) -> sparse.csr_array:
     """L, for which LL' has variances of 1 and covariances of 1/2 within a cluster."""
-    return sparse.csr_array(sparse.block_diag([np.linalg.cholesky((np.eye(m) + 1) / 2) for m in np.bincount(clusters)]))
+    return sparse.csr_array(
+        sparse.block_diag([np.linalg.cholesky((np.eye(m) + 1) / 2) for m in np.bincount(clusters)])
+    )
 
 
 def shocks(errors: str, n: int, rng: np.random.Generator) -> NDArray[np.float64]:
-    return rng.standard_normal(n) if errors == "normal" else rng.standard_t(T_DEGREES, n) * (1 - 2 / T_DEGREES) ** 0.5
+    return (
+        rng.standard_normal(n)
+        if errors == "normal"
+        else rng.standard_t(T_DEGREES, n) * (1 - 2 / T_DEGREES) ** 0.5
+    )
 
 
 def simulate(errors: str, nominal_n: int, design: str, settings: Settings) -> dict[str, object]:
@@ -41,7 +47,13 @@ def simulate(errors: str, nominal_n: int, design: str, settings: Settings) -> di
     factor, degree = error_factor(clusters), st.degree_rule("cy", n, attributes=1)
     table = pd.DataFrame({"y": 0.0, "x1": 0.0, "x2": 0.0, "block": clusters})
     peers = st.Peers.from_matrix(table, matrix, aggregate="sum")
-    options = {"attributes": "x1", "cluster": "block", "method": "paper", "channels": "cy", "degree": degree}
+    options = {
+        "attributes": "x1",
+        "cluster": "block",
+        "method": "paper",
+        "channels": "cy",
+        "degree": degree,
+    }
     prepared, pvalues = st.prepare("y ~ x1 + x2", table, peers, **options), []
     for _ in range(settings["replications"]):
         x1, x2 = rng.uniform(-2, 2, n), rng.uniform(-2.5, 2.5, n)
@@ -58,4 +70,7 @@ def simulate(errors: str, nominal_n: int, design: str, settings: Settings) -> di
 def write_cells(errors: str, design: str, settings: Settings, folder: Path, *sizes: int) -> None:
     """All the sizes in one job, which then pays for its imports once."""
     for n in sizes:
-        write_csv(pd.DataFrame([simulate(errors, n, design, settings)]), folder / f"{errors}_{n}_{design}.csv")
+        write_csv(
+            pd.DataFrame([simulate(errors, n, design, settings)]),
+            folder / f"{errors}_{n}_{design}.csv",
+        )

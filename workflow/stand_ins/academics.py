@@ -30,7 +30,10 @@ def draw_careers(rng: np.random.Generator, scale: float) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "author": author + 1,
-            "university": np.where(moves[author] & (tenure >= lengths[author] / 2), away[author], home[author]) + 1,
+            "university": np.where(
+                moves[author] & (tenure >= lengths[author] / 2), away[author], home[author]
+            )
+            + 1,
             "year": 1990 + year,
             "woman": rng.binomial(1, 0.3, authors)[author],
             "age": rng.integers(27, 50, authors)[author] + year,
@@ -53,4 +56,6 @@ def with_output(careers: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame
 def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
     data = with_output(draw_careers(rng, settings["stand_in_scale"]), rng)
     # The file goes through the configured mapping, like a real one; the reader builds what the stand-in lacks.
-    return data.rename(columns={ours: theirs for ours, theirs in settings["columns"].items() if theirs})
+    return data.rename(
+        columns={ours: theirs for ours, theirs in settings["columns"].items() if theirs}
+    )

@@ -8,7 +8,14 @@ from workflow.study import Settings
 
 DESKS_BY_ARM = (287, 317, 297)  # control, MS, MSR
 CLASSES_IN_AN_ARM = 12
-SHARES = {"gender": 0.5, "hukou_rd1": 0.05, "nationality_rd1": 0.99, "health": 0.8, "pc": 0.3, "car": 0.2}
+SHARES = {
+    "gender": 0.5,
+    "hukou_rd1": 0.05,
+    "nationality_rd1": 0.99,
+    "health": 0.8,
+    "pc": 0.3,
+    "car": 0.2,
+}
 
 
 def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:

@@ -8,9 +8,22 @@ from workflow.study import Settings
 
 BLACK, COLOURED, WHITE, INDIAN, OTHER = range(1, 6)
 # How many rooms hold each pair of races; then each lone student's race, and whether the room is mixed.
-PAIRS = {(BLACK, BLACK): 90, (WHITE, WHITE): 27, (BLACK, WHITE): 20, (BLACK, COLOURED): 8, (BLACK, INDIAN): 8}
+PAIRS = {
+    (BLACK, BLACK): 90,
+    (WHITE, WHITE): 27,
+    (BLACK, WHITE): 20,
+    (BLACK, COLOURED): 8,
+    (BLACK, INDIAN): 8,
+}
 PAIRS |= {(WHITE, INDIAN): 6}
-SINGLES = {(BLACK, 1): 39, (BLACK, 0): 77, (WHITE, 1): 13, (WHITE, 0): 24, (COLOURED, 1): 8, (COLOURED, 0): 2}
+SINGLES = {
+    (BLACK, 1): 39,
+    (BLACK, 0): 77,
+    (WHITE, 1): 13,
+    (WHITE, 0): 24,
+    (COLOURED, 1): 8,
+    (COLOURED, 0): 2,
+}
 SINGLES |= {(INDIAN, 1): 9, (INDIAN, 0): 4, (OTHER, 1): 4, (OTHER, 0): 1}
 RESIDENCES, PROGRAMMES = 8, 46
 
@@ -37,13 +50,22 @@ def _outcomes(rng: np.random.Generator, ability: np.ndarray) -> pd.DataFrame:
 
 
 def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
-    rooms = [[(race, int(a != b)) for race in (a, b)] for (a, b), count in PAIRS.items() for _ in range(count)]
+    rooms = [
+        [(race, int(a != b)) for race in (a, b)]
+        for (a, b), count in PAIRS.items()
+        for _ in range(count)
+    ]
     rooms += [[student] for student, count in SINGLES.items() for _ in range(count)]
-    room, race, mixed = np.array([(place, *student) for place, own in enumerate(rooms) for student in own]).T
+    room, race, mixed = np.array(
+        [(place, *student) for place, own in enumerate(rooms) for student in own]
+    ).T
     n, paired = len(room), 2 * sum(PAIRS.values())
     residence = rng.integers(1, RESIDENCES + 1, len(rooms))[room]
     popularity = 1 / np.arange(1, PROGRAMMES + 1)
-    programme = np.append(np.arange(PROGRAMMES), rng.choice(PROGRAMMES, n - PROGRAMMES, p=popularity / sum(popularity)))
+    programme = np.append(
+        np.arange(PROGRAMMES),
+        rng.choice(PROGRAMMES, n - PROGRAMMES, p=popularity / sum(popularity)),
+    )
 
     own, roommates = _background(rng, n), _background(rng, n)
     roommates[:paired] = own[np.arange(paired) ^ 1]
@@ -61,7 +83,9 @@ def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
             "blackRes": (race == BLACK) * residence,
             "whiteRes": (race == WHITE) * residence,
             "mixracebas": mixed,
-            **dict(zip(OWN_CONTROLS, [rng.binomial(1, 0.6, len(rooms))[room], *own.T], strict=True)),
+            **dict(
+                zip(OWN_CONTROLS, [rng.binomial(1, 0.6, len(rooms))[room], *own.T], strict=True)
+            ),
             **dict(zip(ROOMMATE_CONTROLS, roommates.T, strict=True)),
         }
     ).assign(foreign_missing=0, privateschool_miss=0, falseuct2012=rng.normal(0, 1, n))

@@ -18,7 +18,9 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
     """Build the peer count and the peers' means, unless the file has them."""
     by_author_year = data.groupby(AUTHOR_YEAR)
     data = data.assign(total_career_output=by_author_year["career_output"].transform("sum"))
-    department, field = (st.Peers.from_groups(data, group, unit="author") for group in (DEPARTMENT, FIELD))
+    department, field = (
+        st.Peers.from_groups(data, group, unit="author") for group in (DEPARTMENT, FIELD)
+    )
     built = {
         "peer_count": data.groupby(DEPARTMENT)["author"].transform("nunique") - 1,
         "peer_output": department.exposure(data, "total_career_output"),
@@ -53,13 +55,22 @@ def declare(settings: Settings) -> Study:
     )
     # Age is collinear with the author and year effects, so the y channel needs its instruments named.
     by_department = partial(
-        column, peer_terms=["peer_count", "peer_output"], group=DEPARTMENT, instruments=["peer_output", "peer_age"]
+        column,
+        peer_terms=["peer_count", "peer_output"],
+        group=DEPARTMENT,
+        instruments=["peer_output", "peer_age"],
     )
 
     def by_field(spec: str, interacted: list[str], degrees: tuple[int, int, int]) -> Specification:
-        terms = ["peer_count", "peer_field_output", *(f"{name}_x_peer_field_output" for name in interacted)]
+        terms = [
+            "peer_count",
+            "peer_field_output",
+            *(f"{name}_x_peer_field_output" for name in interacted),
+        ]
         instruments = ["peer_field_output", "peer_age"]
-        return column(spec=spec, peer_terms=terms, group=FIELD, instruments=instruments, degrees=degrees)
+        return column(
+            spec=spec, peer_terms=terms, group=FIELD, instruments=instruments, degrees=degrees
+        )
 
     return Study(
         title="Academics",

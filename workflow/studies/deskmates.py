@@ -9,7 +9,13 @@ from workflow import checks
 from workflow.study import NUMERALS, Assignment, Settings, Specification, Study
 
 TRAITS = ("extra", "agree", "open", "neur", "cons")
-MEASURES = ("chn1", "math1", "chn3", "math3", *(f"{trait}{wave}" for trait in TRAITS for wave in (1, 2)))
+MEASURES = (
+    "chn1",
+    "math1",
+    "chn3",
+    "math3",
+    *(f"{trait}{wave}" for trait in TRAITS for wave in (1, 2)),
+)
 CONTROLS = (
     *("gender", "de_gender", "age", "height", "hukou_rd1", "nationality_rd1"),
     *("health", "sib", "fa_eduy", "mo_eduy", "pc", "car"),
@@ -22,7 +28,12 @@ PANELS = {
     "C": "treat2 == 1 and hsco == 0",
     "D": "treat2 == 1 and hsco == 1",
 }
-PANEL_TITLES = {"A": "MS, lower track", "B": "MS, upper track", "C": "MSR, lower track", "D": "MSR, upper track"}
+PANEL_TITLES = {
+    "A": "MS, lower track",
+    "B": "MS, upper track",
+    "C": "MSR, lower track",
+    "D": "MSR, upper track",
+}
 TITLES = {
     **{"zscore": "Z-score", "extra": "Extraversion", "agree": "Agreeableness", "open": "Openness"},
     **{"neur": "Neuroticism", "cons": "Conscientiousness"},
@@ -34,7 +45,10 @@ ASSIGNMENT = Assignment(
     group=["desk"],
     clusters_follow=False,
     terms={"deskmate_baseline": "peers(baseline)", "de_gender": "peers(gender)"},
-    balance={**{f"{measure}1": f"{title} at baseline" for measure, title in TITLES.items()}, "gender": "Gender"},
+    balance={
+        **{f"{measure}1": f"{title} at baseline" for measure, title in TITLES.items()},
+        "gender": "Gender",
+    },
     # In the control arm, which no table uses, the upper track is just the better pupil of each desk.
     sample="treat1 == 1 or treat2 == 1",
 )
@@ -52,7 +66,9 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
 
 def with_measure(measure: str, data: pd.DataFrame) -> pd.DataFrame:
     deskmates = st.Peers.from_groups(data, "desk").exposure(data, f"{measure}1")
-    return data.assign(baseline=data[f"{measure}1"], endline=data[f"{measure}2"], deskmate_baseline=deskmates)
+    return data.assign(
+        baseline=data[f"{measure}1"], endline=data[f"{measure}2"], deskmate_baseline=deskmates
+    )
 
 
 def declare(settings: Settings) -> Study:

@@ -11,7 +11,13 @@ from workflow.study import Assignment, Settings, Specification, Study
 SKILLS = ("drivdist", "putts", "greenrd")
 PARTNERS_SKILLS = tuple(f"{skill}_i" for skill in SKILLS)
 LABELS = ("grouping_id", "tourn", "cat", "player")
-OWN = {"handicap": "Ability", "drivdist": "DrivDist", "putts": "Putts", "greenrd": "Greens", "first_year": "Exp"}
+OWN = {
+    "handicap": "Ability",
+    "drivdist": "DrivDist",
+    "putts": "Putts",
+    "greenrd": "Greens",
+    "first_year": "Exp",
+}
 TERMS = {
     **OWN,
     "hand_i": "w′Ability",
@@ -27,15 +33,29 @@ ASSIGNMENT = Assignment(
     terms={
         "hand_i": "peers(handicap)",
         **{f"{skill}_i": f"peers({skill})" for skill in SKILLS},
-        **{f"{own}_x_hand_i": f"center({own}) * center(peers(handicap))" for own in ("handicap", "first_year")},
+        **{
+            f"{own}_x_hand_i": f"center({own}) * center(peers(handicap))"
+            for own in ("handicap", "first_year")
+        },
     },
     balance=OWN,
 )
-COMPLETE = ("scorerd", "round", "handicap", "first_year", "hand_i", "use_in_skill", "ntourn", "handicap_c2")
+COMPLETE = (
+    "scorerd",
+    "round",
+    "handicap",
+    "first_year",
+    "hand_i",
+    "use_in_skill",
+    "ntourn",
+    "handicap_c2",
+)
 
 
 def prepare(data: pd.DataFrame) -> pd.DataFrame:
-    centred = {name: data[name] - data[name].mean() for name in ("handicap", "hand_i", "first_year")}
+    centred = {
+        name: data[name] - data[name].mean() for name in ("handicap", "hand_i", "first_year")
+    }
     return data.assign(
         party=data["grouping_id"].astype(str).str.partition("_")[0],
         # Fifteen players change category between the rounds.

@@ -13,8 +13,20 @@ OWN_CONTROLS = (
     *("privateschool_miss", "durpcabas_nomiss", "durpcabas_miss", "consbas_nomiss", "consbas_miss"),
 )
 ROOMMATE_CONTROLS = (
-    *("roFalseuct2012", "missrofalse", "roForeign_bas", "roforeign_missingbas", "roprivschool_nomiss"),
-    *("roprivschool_miss", "rodurpcabas_nomiss", "rodurpcabas_miss", "roconsbas_nomiss", "roconsbas_missing"),
+    *(
+        "roFalseuct2012",
+        "missrofalse",
+        "roForeign_bas",
+        "roforeign_missingbas",
+        "roprivschool_nomiss",
+    ),
+    *(
+        "roprivschool_miss",
+        "rodurpcabas_nomiss",
+        "rodurpcabas_miss",
+        "roconsbas_nomiss",
+        "roconsbas_missing",
+    ),
 )
 PANELS = {"A": ("white == 1", (5, 5, 2)), "B": ("black == 1", (7, 7, 3)), "C": (None, (8, 8, 4))}
 
@@ -32,7 +44,16 @@ def declare(settings: Settings) -> Study:
         obtain="Take ForJournals_a/Data/Clean/uctdata_balanced.dta from https://doi.org/10.3886/E174501V1 "
         "(login needed).",
         labels=["nstudent", "roomnum_base", "Res_base", "regprogram", "blackRes", "whiteRes"],
-        numbers=["round", "Race", "black", *RACES, "mixracebas", *OUTCOMES, *OWN_CONTROLS, *ROOMMATE_CONTROLS],
+        numbers=[
+            "round",
+            "Race",
+            "black",
+            *RACES,
+            "mixracebas",
+            *OUTCOMES,
+            *OWN_CONTROLS,
+            *ROOMMATE_CONTROLS,
+        ],
         keep=lambda data: data[data["round"] == 2],
         checks=[
             checks.rows(499),
@@ -54,7 +75,11 @@ def declare(settings: Settings) -> Study:
                 outcome=outcome,
                 peer_terms=["mixracebas"],
                 controls=[*OWN_CONTROLS, *ROOMMATE_CONTROLS, *(RACES if panel == "C" else ())],
-                effects=["Res_base", "regprogram", *(("blackRes", "whiteRes") if panel == "C" else ())],
+                effects=[
+                    "Res_base",
+                    "regprogram",
+                    *(("blackRes", "whiteRes") if panel == "C" else ()),
+                ],
                 cluster=["roomnum_base"],
                 group=["mixed_room"],
                 isolates="zero",

@@ -27,7 +27,10 @@ def write_rates(settings: Settings, output: Path) -> None:
     for replication in range(settings["null_replications"]):
         careers = draw_careers(rng, SCALE)
         drawn, other = with_output(careers, rng), with_output(careers, rng)
-        tables = {OWN: prepare(drawn), UNRELATED: prepare(drawn.assign(career_output=other["career_output"]))}
+        tables = {
+            OWN: prepare(drawn),
+            UNRELATED: prepare(drawn.assign(career_output=other["career_output"])),
+        }
         peers = st.Peers.from_groups(drawn, FIELD, unit="author")
         for source, cluster in VARIANTS:
             result = st.prepare(
@@ -42,6 +45,13 @@ def write_rates(settings: Settings, output: Path) -> None:
                 draws=199,
                 seed=replication,
             ).test()
-            verdicts.append({"career_output": source, "cluster": cluster, "robust": bool(result.reject)})
-    rates = pd.DataFrame(verdicts).groupby(["career_output", "cluster"], sort=False).mean().reset_index()
+            verdicts.append(
+                {"career_output": source, "cluster": cluster, "robust": bool(result.reject)}
+            )
+    rates = (
+        pd.DataFrame(verdicts)
+        .groupby(["career_output", "cluster"], sort=False)
+        .mean()
+        .reset_index()
+    )
     write_csv(rates.assign(data="synthetic", replications=settings["null_replications"]), output)

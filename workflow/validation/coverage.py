@@ -49,14 +49,24 @@ def _trial(design: Design, data: pd.DataFrame) -> dict[str, float]:
 
     def effect_of(truth: pd.Series) -> st.Effect:
         table = data.assign(y=data["y"] + (truth - truth.mean()).fillna(0))
-        options: dict[str, Any] = {"attributes": "x", "channels": "c", "degree": 1, "draws": 19} | design.options
+        options: dict[str, Any] = {
+            "attributes": "x",
+            "channels": "c",
+            "degree": 1,
+            "draws": 19,
+        } | design.options
         return st.s_test(design.formula, table, design.peers, **options).effects["x"]
 
     line, curve = effect_of(SLOPE * exposure), effect_of(bend(exposure)).curve
     assert curve and line.slope and line.se and line.lower and line.upper
     truth = bend(np.array(curve.at)) - bend(exposure).mean()
     inside = (curve.lower <= truth) & (truth <= curve.upper)
-    return {"slope": line.slope, "se": line.se, "interval": line.lower <= SLOPE <= line.upper, "band": inside.all()}
+    return {
+        "slope": line.slope,
+        "se": line.se,
+        "interval": line.lower <= SLOPE <= line.upper,
+        "band": inside.all(),
+    }
 
 
 def coverage(name: str, replications: int, seed: int) -> dict[str, object]:
@@ -64,8 +74,16 @@ def coverage(name: str, replications: int, seed: int) -> dict[str, object]:
     trials = pd.DataFrame(_trial(design, draw(design, rng)) for _ in range(replications))
     shares = {"interval": trials["interval"].mean(), "band": trials["band"].mean()}
     ratio = trials["se"].mean() / trials["slope"].std()
-    return {"data": "synthetic", "design": name, "replications": replications, **shares, "se_to_spread": ratio}
+    return {
+        "data": "synthetic",
+        "design": name,
+        "replications": replications,
+        **shares,
+        "se_to_spread": ratio,
+    }
 
 
 def write_coverage(design: str, settings: Settings, output: Path) -> None:
-    write_csv(pd.DataFrame([coverage(design, settings["null_replications"], settings["seed"])]), output)
+    write_csv(
+        pd.DataFrame([coverage(design, settings["null_replications"], settings["seed"])]), output
+    )

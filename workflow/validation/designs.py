@@ -26,10 +26,14 @@ class Design:
     endogenous: bool = False
     error_spread: float = 0.0  # how much of the peers' errors a unit's own error takes on
     curvature: float = 0.0  # in own x, which then resembles the peers'
-    columns: Callable[[pd.DataFrame, Generator], dict[str, Floats]] | None = None  # a sample of another kind
+    columns: Callable[[pd.DataFrame, Generator], dict[str, Floats]] | None = (
+        None  # a sample of another kind
+    )
 
 
-Catalogue = dict[str, tuple[str, Callable[[Generator], Design]]]  # a description and a maker, by name
+Catalogue = dict[
+    str, tuple[str, Callable[[Generator], Design]]
+]  # a description and a maker, by name
 
 
 def draw(design: Design, rng: Generator) -> pd.DataFrame:
@@ -51,7 +55,12 @@ def draw(design: Design, rng: Generator) -> pd.DataFrame:
     if design.endogenous:
         instruments = rng.standard_normal((2, n))
         price = 0.6 * instruments.sum(axis=0) + 0.5 * error + 0.5 * rng.standard_normal(n)
-        columns |= {"price": price, "cost1": instruments[0], "cost2": instruments[1], "y": columns["y"] + price}
+        columns |= {
+            "price": price,
+            "cost1": instruments[0],
+            "cost2": instruments[1],
+            "y": columns["y"] + price,
+        }
     return pd.concat([design.units, pd.DataFrame(columns)], axis=1)
 
 
@@ -63,10 +72,17 @@ def groups(rng: Generator, count: int, size: int, **changes: Any) -> Design:
 def pairs_in_clusters(rng: Generator, pairs: list[int]) -> Design:
     units = pd.DataFrame({"shock": np.repeat(np.arange(len(pairs)), 2 * np.array(pairs))})
     units["pair"] = units.index // 2
-    return Design(units, st.Peers.from_groups(units, "pair"), formula="y ~ x + z | shock", options={"cluster": "shock"})
+    return Design(
+        units,
+        st.Peers.from_groups(units, "pair"),
+        formula="y ~ x + z | shock",
+        options={"cluster": "shock"},
+    )
 
 
-def with_effects(rng: Generator, count: int, size: int, levels: int, controls: int = 0, **options: Any) -> Design:
+def with_effects(
+    rng: Generator, count: int, size: int, levels: int, controls: int = 0, **options: Any
+) -> Design:
     """The effects are shared within groups, where they shrink the clusters' sums most."""
     design = groups(rng, count, size, controls=controls, options=options)
     terms = "".join(f" + control{place}" for place in range(controls))
@@ -78,47 +94,75 @@ def like_roommates(rng: Generator) -> Design:
     """117 students, most of them without their roommate in the sample, in 28 programmes."""
     design = with_effects(rng, count=100, size=2, levels=28, controls=11, sample="sampled")
     place = design.units.index
-    units = design.units.assign(level=rng.permutation(place % 28), sampled=(place % 2 == 0) | (place < 34))
+    units = design.units.assign(
+        level=rng.permutation(place % 28), sampled=(place % 2 == 0) | (place < 34)
+    )
     return replace(design, units=units)
 
 
 def weighted(rng: Generator) -> Design:
     design = groups(rng, 200, 3, options={"weights": "weight"})
-    return replace(design, units=design.units.assign(weight=rng.lognormal(0, 0.7, len(design.units))))
+    return replace(
+        design, units=design.units.assign(weight=rng.lognormal(0, 0.7, len(design.units)))
+    )
 
 
 def network(rng: Generator, villages: int, size: int) -> Design:
     units = pd.DataFrame({"id": np.arange(villages * size)})
     sources = np.repeat(units["id"].to_numpy(), 4)
-    edges = pd.DataFrame({"source": sources, "target": sources // size * size + rng.integers(size, size=len(sources))})
+    edges = pd.DataFrame(
+        {
+            "source": sources,
+            "target": sources // size * size + rng.integers(size, size=len(sources)),
+        }
+    )
     units = units.assign(shock=units["id"] // size) if villages > 1 else units
     return Design(units, st.Peers.from_edges(units, edges, id="id"))
 
 
 def space(rng: Generator, **options: Any) -> Design:
     units = pd.DataFrame(rng.random((1500, 2)), columns=["east", "north"])
-    return Design(units, st.Peers.from_coordinates(units, ["east", "north"], k=5), error_spread=0.8, options=options)
+    return Design(
+        units,
+        st.Peers.from_coordinates(units, ["east", "north"], k=5),
+        error_spread=0.8,
+        options=options,
+    )
 
 
 def two_networks(rng: Generator) -> Design:
     """Nine units in a square: its rows are teams, and its columns clubs."""
     place = np.arange(900)
-    units = pd.DataFrame({"shock": place // 9, "team": place // 3, "club": place // 9 * 3 + place % 3})
+    units = pd.DataFrame(
+        {"shock": place // 9, "team": place // 3, "club": place // 9 * 3 + place % 3}
+    )
     tested = {name: st.Peers.from_groups(units, name) for name in ("team", "club")}
     return Design(units, tested["team"], tested)
 
 
 def estimated_network(rng: Generator) -> Design:
     """Links form between villagers of a similar age, and half of the villagers were asked for theirs."""
-    units = pd.DataFrame({"id": np.arange(600), "shock": np.arange(600) // 15, "age": rng.uniform(20, 70, 600)})
+    units = pd.DataFrame(
+        {"id": np.arange(600), "shock": np.arange(600) // 15, "age": rng.uniform(20, 70, 600)}
+    )
     pairs = units.merge(units, on="shock", suffixes=("", "_peer"))
     linked = rng.logistic(size=len(pairs)) < 3 - 0.5 * (pairs["age"] - pairs["age_peer"]).abs()
     edges = pairs[linked].rename(columns={"id": "source", "id_peer": "target"})
     asked = "id % 2 == 0"
     model = st.LinkModel.fit(
-        "abs(age_i - age_j)", units, edges.query("source % 2 == 0"), id="id", within="shock", observed=asked
+        "abs(age_i - age_j)",
+        units,
+        edges.query("source % 2 == 0"),
+        id="id",
+        within="shock",
+        observed=asked,
     )
-    return Design(units, st.Peers.from_edges(units, edges, id="id"), model.peers(), options={"cluster": "shock"})
+    return Design(
+        units,
+        st.Peers.from_edges(units, edges, id="id"),
+        model.peers(),
+        options={"cluster": "shock"},
+    )
 
 
 UNEVEN = np.geomspace(2, 40, 25).round().astype(int).tolist()
@@ -132,30 +176,50 @@ TEXTBOOK: Catalogue = {
         partial(with_effects, count=60, size=2, levels=28, controls=11),
     ),
     "few-clusters": ("pairs in 12 clusters", partial(pairs_in_clusters, pairs=[13] * 12)),
-    "uneven-clusters": ("pairs in 25 clusters of 4 to 80", partial(pairs_in_clusters, pairs=UNEVEN)),
-    "dominant-cluster": ("half the rows in 1 of 31 clusters", partial(pairs_in_clusters, pairs=[150] + [5] * 30)),
+    "uneven-clusters": (
+        "pairs in 25 clusters of 4 to 80",
+        partial(pairs_in_clusters, pairs=UNEVEN),
+    ),
+    "dominant-cluster": (
+        "half the rows in 1 of 31 clusters",
+        partial(pairs_in_clusters, pairs=[150] + [5] * 30),
+    ),
     "network": ("one connected network", partial(network, villages=1, size=600)),
     "villages": ("networks in 40 villages", partial(network, villages=40, size=15)),
     "space": ("5 nearest, correlated errors", space),
     "weights": ("200 trios, weights", weighted),
     "2sls": (
         "200 trios, 2SLS",
-        partial(groups, count=200, size=3, endogenous=True, formula="y ~ x + z | price ~ cost1 + cost2"),
+        partial(
+            groups, count=200, size=3, endogenous=True, formula="y ~ x + z | price ~ cost1 + cost2"
+        ),
     ),
     "two-networks": ("two networks at once", two_networks),
     "estimated": ("an estimated network", estimated_network),
     # Sizes only: a real study's shape, the edge of the bootstrap's switch, and the false alarms.
     "roommates": ("117 rows, 13 controls, 28 effects", like_roommates),
-    "flip-limit": ("500 trios, 35 effects: calibrated just flips", partial(with_effects, count=500, size=3, levels=35)),
-    "past-flip": ("500 trios, 125 effects: refits", partial(with_effects, count=500, size=3, levels=125)),
+    "flip-limit": (
+        "500 trios, 35 effects: calibrated just flips",
+        partial(with_effects, count=500, size=3, levels=35),
+    ),
+    "past-flip": (
+        "500 trios, 125 effects: refits",
+        partial(with_effects, count=500, size=3, levels=125),
+    ),
     "forced-flip": (
         'the same, `bootstrap="flip"`',
         partial(with_effects, count=500, size=3, levels=125, bootstrap="flip"),
     ),
     "group-shocks": ("300 groups of 5 with shocks", partial(groups, count=300, size=5)),
-    "group-shocks-rows": ("the same, `cluster=None`", partial(groups, count=300, size=5, options={"cluster": None})),
+    "group-shocks-rows": (
+        "the same, `cluster=None`",
+        partial(groups, count=300, size=5, options={"cluster": None}),
+    ),
     "space-rows": ("5 nearest, `cluster=None`", partial(space, cluster=None)),
-    "curvature": ("curved in own x, similar peers", partial(groups, count=500, size=3, curvature=0.15)),
+    "curvature": (
+        "curved in own x, similar peers",
+        partial(groups, count=500, size=3, curvature=0.15),
+    ),
     "curvature-cubic": (
         "the same, with a cubic in own x",
         partial(groups, count=500, size=3, curvature=0.15, formula=CUBIC),

@@ -42,7 +42,9 @@ def amplitude(design: Design, shape: str, rng: np.random.Generator) -> float:
     for _ in range(PILOT_SAMPLES):
         data = draw(design, rng)
         data["term"] = _shaped_exposure(design, data["x"].to_numpy(), shape)
-        term = st.absorb(data, "term", [name.strip() for name in effects], weights=weights).data["term"]
+        term = st.absorb(data, "term", [name.strip() for name in effects], weights=weights).data[
+            "term"
+        ]
         weighted = term * data[weights] if weights else term
         estimates.append(weighted @ data["error"] / (weighted @ term))
     return float((special.ndtri(1 - LEVEL / 2) + special.ndtri(ORACLE_POWER)) * np.std(estimates))
@@ -59,7 +61,10 @@ def with_spillover(data: pd.DataFrame, design: Design, effect: str, size: float)
 
 
 def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dict[str, object]:
-    design, rng = DESIGNS[name][1](stream(seed, "design", name)), stream(seed, "validation", name, effect)
+    design, rng = (
+        DESIGNS[name][1](stream(seed, "design", name)),
+        stream(seed, "validation", name, effect),
+    )
     size = 0.0 if effect == NO_EFFECT else amplitude(design, effect.split("-")[1], rng)
     outcomes = []
     for replication in range(replications):
@@ -68,10 +73,13 @@ def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dic
         arguments = design.formula, data, design.tested or design.peers
         options: dict[str, Any] = {"attributes": "x", "seed": replication} | design.options
         paper, calibrated = (
-            st.prepare(*arguments, method=method, **options).test() for method in ("paper", "calibrated")
+            st.prepare(*arguments, method=method, **options).test()
+            for method in ("paper", "calibrated")
         )
         default = st.s_test(*arguments, **options)
-        warned = default.sorted_on or any(warning in note for note in default.notes for warning in WARNINGS)
+        warned = default.sorted_on or any(
+            warning in note for note in default.notes for warning in WARNINGS
+        )
         outcomes.append(
             {
                 "paper": bool(paper.reject),
@@ -89,4 +97,6 @@ def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dic
 
 def write_rates(design: str, effect: str, settings: Settings, output: Path) -> None:
     replications = settings["null_replications" if effect == NO_EFFECT else "power_replications"]
-    write_csv(pd.DataFrame([rejection_rates(design, effect, replications, settings["seed"])]), output)
+    write_csv(
+        pd.DataFrame([rejection_rates(design, effect, replications, settings["seed"])]), output
+    )

@@ -19,7 +19,9 @@ from workflow.validation.experiment import SHAPES
 from workflow.validation.plan import NO_EFFECT
 
 DRAWS = 199
-EFFECT_SIZE = 0.4  # times a shape of the standardised exposure; errors have a standard deviation of about 1
+EFFECT_SIZE = (
+    0.4  # times a shape of the standardised exposure; errors have a standard deviation of about 1
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ def _people(rng: Generator, strata: int, size: int) -> pd.DataFrame:
     x, z, noise = rng.standard_normal((3, len(stratum)))
     error = noise * np.sqrt(0.5 + 0.5 * x**2)
     x = x + rng.standard_normal(strata)[stratum]
-    return pd.DataFrame({"id": np.arange(len(x)), "stratum": stratum, "x": x, "z": z, "y": x - z, "error": error})
+    return pd.DataFrame(
+        {"id": np.arange(len(x)), "stratum": stratum, "x": x, "z": z, "y": x - z, "error": error}
+    )
 
 
 def _places(data: pd.DataFrame, rng: Generator) -> np.ndarray:
@@ -54,7 +58,9 @@ def in_groups(
     data = _people(rng, strata, size)
     data["lot"] = _places(data, rng) // 3
     return Experiment(
-        data.assign(**change(data, rng)) if change else data, st.Peers.from_groups(data, "lot"), options=options
+        data.assign(**change(data, rng)) if change else data,
+        st.Peers.from_groups(data, "lot"),
+        options=options,
     )
 
 
@@ -81,8 +87,14 @@ def _shocked(data: pd.DataFrame, rng: Generator) -> dict[str, pd.Series]:
 LOTS: dict[str, tuple[str, Callable[[Generator], Experiment]]] = {
     "small-strata": ("trios in 40 strata of 6", partial(in_groups, strata=40, size=6)),
     "skewed": ("a lognormal error", partial(in_groups, strata=8, size=30, change=_skewed)),
-    "wrong-model": ("a ceiling, a square and a product omitted", partial(in_groups, strata=8, size=30, change=_bent)),
-    "group-shocks": ("a shock to each trio", partial(in_groups, strata=8, size=30, change=_shocked)),
+    "wrong-model": (
+        "a ceiling, a square and a product omitted",
+        partial(in_groups, strata=8, size=30, change=_bent),
+    ),
+    "group-shocks": (
+        "a shock to each trio",
+        partial(in_groups, strata=8, size=30, change=_shocked),
+    ),
     "8-clusters": ("trios in 8 clusters", partial(in_groups, strata=8, size=30, cluster="stratum")),
     "treatment": ("a treatment on a fixed network", on_a_network),
 }
@@ -93,26 +105,46 @@ def _trial(experiment: Experiment, effect: str, seed: int) -> dict[str, bool]:
     outcome = data["y"] + data["error"]
     if effect != NO_EFFECT:
         exposure = peers.exposure(data, experiment.attribute)
-        outcome += EFFECT_SIZE * SHAPES[effect](((exposure - exposure.mean()) / exposure.std()).fillna(0))
+        outcome += EFFECT_SIZE * SHAPES[effect](
+            ((exposure - exposure.mean()) / exposure.std()).fillna(0)
+        )
     formula = "y ~ x + z" + " + lot" * (experiment.attribute == "lot") + " | stratum"
-    options = {"attributes": experiment.attribute, "draws": DRAWS, "seed": seed} | experiment.options
+    options = {
+        "attributes": experiment.attribute,
+        "draws": DRAWS,
+        "seed": seed,
+    } | experiment.options
     options |= {"channels": "c"} if experiment.attribute == "lot" else {}
     verdicts = {
-        name: st.prepare(formula, data.assign(y=outcome), peers, shuffle=own, **options).test().reject
+        name: st.prepare(formula, data.assign(y=outcome), peers, shuffle=own, **options)
+        .test()
+        .reject
         for name, own in (("shuffle", shuffle), ("bootstrap", None))
     }
     if effect == NO_EFFECT:
-        verdicts["balance"] = st.balance_test(data, peers, ["x", "z"], shuffle=shuffle, draws=DRAWS, seed=seed).reject
+        verdicts["balance"] = st.balance_test(
+            data, peers, ["x", "z"], shuffle=shuffle, draws=DRAWS, seed=seed
+        ).reject
     return {name: bool(verdict) for name, verdict in verdicts.items()}
 
 
 def rejection_rates(name: str, effect: str, replications: int, seed: int) -> dict[str, object]:
     rng = stream(seed, "lots", name, effect)
-    trials = pd.DataFrame(_trial(LOTS[name][1](rng), effect, replication) for replication in range(replications))
+    trials = pd.DataFrame(
+        _trial(LOTS[name][1](rng), effect, replication) for replication in range(replications)
+    )
     rates = {"balance": None} | trials.mean().to_dict()
-    return {"data": "synthetic", "design": name, "effect": effect, "replications": replications, **rates}
+    return {
+        "data": "synthetic",
+        "design": name,
+        "effect": effect,
+        "replications": replications,
+        **rates,
+    }
 
 
 def write_rates(design: str, effect: str, settings: Settings, output: Path) -> None:
     replications = settings["null_replications" if effect == NO_EFFECT else "power_replications"]
-    write_csv(pd.DataFrame([rejection_rates(design, effect, replications, settings["seed"])]), output)
+    write_csv(
+        pd.DataFrame([rejection_rates(design, effect, replications, settings["seed"])]), output
+    )

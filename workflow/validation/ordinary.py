@@ -22,13 +22,21 @@ def _shared(codes: pd.Series, rng: Generator) -> Floats:
 
 def _alike(codes: pd.Series, rng: Generator, correlation: float = 0.5) -> Floats:
     """Standard normal values that are so correlated within a level."""
-    return correlation**0.5 * _shared(codes, rng) + (1 - correlation) ** 0.5 * rng.standard_normal(len(codes))
+    return correlation**0.5 * _shared(codes, rng) + (1 - correlation) ** 0.5 * rng.standard_normal(
+        len(codes)
+    )
 
 
-def in_classes(rng: Generator, outcome: Outcome, sorted_on: str = "x", count: int = 250, size: int = 4) -> Design:
+def in_classes(
+    rng: Generator, outcome: Outcome, sorted_on: str = "x", count: int = 250, size: int = 4
+) -> Design:
     def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
         x, z = (_alike(units["shock"], rng, 0.5 * (name in sorted_on)) for name in "xz")
-        return {"x": x, "z": z, "y": outcome(x, z, _alike(units["shock"], rng, 0.1)).astype(np.float64)}
+        return {
+            "x": x,
+            "z": z,
+            "y": outcome(x, z, _alike(units["shock"], rng, 0.1)).astype(np.float64),
+        }
 
     return groups(rng, count, size, columns=columns)
 
@@ -41,7 +49,9 @@ def _plain(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
 
 def group_size(rng: Generator) -> Design:
     sizes = rng.integers(2, 13, 180)
-    units = pd.DataFrame({"group": np.arange(len(sizes)).repeat(sizes), "lift": -np.log(sizes).repeat(sizes)})
+    units = pd.DataFrame(
+        {"group": np.arange(len(sizes)).repeat(sizes), "lift": -np.log(sizes).repeat(sizes)}
+    )
     return Design(units, st.Peers.from_groups(units, "group"), columns=_plain)
 
 
@@ -49,20 +59,32 @@ def popular(rng: Generator, weighted: bool) -> Design:
     """Those with more ties, or stronger ones, do better."""
     units = pd.DataFrame({"id": np.arange(800)})
     sources = units["id"].to_numpy().repeat(1 + rng.poisson(rng.gamma(2, 2, len(units))))
-    edges = pd.DataFrame({"source": sources, "target": rng.integers(len(units), size=len(sources))}).drop_duplicates()
+    edges = pd.DataFrame(
+        {"source": sources, "target": rng.integers(len(units), size=len(sources))}
+    ).drop_duplicates()
     edges["strength"] = rng.lognormal(0, 0.7, len(edges)) if weighted else 1.0
     peers = st.Peers.from_edges(units, edges, id="id", weight="strength", aggregate="sum")
-    return Design(units.assign(lift=0.5 * np.log1p(peers.apply(np.ones(len(units))))), peers, columns=_plain)
+    return Design(
+        units.assign(lift=0.5 * np.log1p(peers.apply(np.ones(len(units))))), peers, columns=_plain
+    )
 
 
 def small_strata(rng: Generator) -> Design:
-    units = pd.DataFrame({"pair": np.arange(720) // 2, "stratum": np.arange(720) // 12, "lift": 0.0})
-    return Design(units, st.Peers.from_groups(units, "pair"), formula="y ~ z | stratum", columns=_plain)
+    units = pd.DataFrame(
+        {"pair": np.arange(720) // 2, "stratum": np.arange(720) // 12, "lift": 0.0}
+    )
+    return Design(
+        units, st.Peers.from_groups(units, "pair"), formula="y ~ z | stratum", columns=_plain
+    )
 
 
 def _panel_columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
     x, z = _alike(units["person"], rng, 0.9), _alike(units["person"], rng)
-    return {"x": x, "z": z, "y": x - z + _alike(units["person"], rng, 0.6) + 0.3 * _shared(units["team"], rng)}
+    return {
+        "x": x,
+        "z": z,
+        "y": x - z + _alike(units["person"], rng, 0.6) + 0.3 * _shared(units["team"], rng),
+    }
 
 
 def panel(rng: Generator, unit: str | None = "person") -> Design:
@@ -77,7 +99,9 @@ def panel(rng: Generator, unit: str | None = "person") -> Design:
 def big_panel(rng: Generator) -> Design:
     """The same people, with teams formed anew from all of them."""
     design = panel(rng)
-    units = design.units.assign(team=np.argsort(np.lexsort((rng.random(1440), design.units["year"]))) // 4)
+    units = design.units.assign(
+        team=np.argsort(np.lexsort((rng.random(1440), design.units["year"]))) // 4
+    )
     return replace(design, units=units, peers=st.Peers.from_groups(units, "team", unit="person"))
 
 
@@ -115,7 +139,8 @@ def _linear(x: Floats, z: Floats, error: Floats) -> Floats:
 
 def heavy_tails(rng: Generator) -> Design:
     return _changed(
-        in_classes(rng, _linear, ""), lambda own, units, rng: {"y": own["y"] + 2 * rng.standard_t(2, len(units))}
+        in_classes(rng, _linear, ""),
+        lambda own, units, rng: {"y": own["y"] + 2 * rng.standard_t(2, len(units))},
     )
 
 
@@ -136,13 +161,17 @@ def skewed_attribute(rng: Generator) -> Design:
 
 
 def rare_attribute(rng: Generator) -> Design:
-    return _changed(in_classes(rng, lambda x, z, error: error - z, ""), lambda own, *_: {"x": 1.0 * (own["x"] > 2.33)})
+    return _changed(
+        in_classes(rng, lambda x, z, error: error - z, ""),
+        lambda own, *_: {"x": 1.0 * (own["x"] > 2.33)},
+    )
 
 
 def noisy_attribute(rng: Generator) -> Design:
     """Ability is measured with error, so classmates' scores tell of one's own ability."""
     return _changed(
-        in_classes(rng, _linear), lambda own, units, rng: {"x": own["x"] + 0.5 * rng.standard_normal(len(units))}
+        in_classes(rng, _linear),
+        lambda own, units, rng: {"x": own["x"] + 0.5 * rng.standard_normal(len(units))},
     )
 
 
@@ -169,7 +198,10 @@ def tracking(rng: Generator) -> Design:
 
 def spatial_trend(rng: Generator) -> Design:
     def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        waves = [np.cos(units[["east", "north"]] @ rng.normal(0, 5, 2) + rng.uniform(0, 7)) for _ in range(8)]
+        waves = [
+            np.cos(units[["east", "north"]] @ rng.normal(0, 5, 2) + rng.uniform(0, 7))
+            for _ in range(8)
+        ]
         x, z, error = rng.standard_normal((3, len(units)))
         x = x + np.sum(waves[:4], axis=0) / 2
         return {"x": x, "z": z, "y": x - z + error + np.sum(waves[4:], axis=0) / 3}
@@ -186,11 +218,17 @@ ORDINARY: Catalogue = {
         "a score with a ceiling, sorted peers",
         _classes(lambda x, z, e: np.minimum(x + 0.3 * z + 0.6 * e, 0.7)),
     ),
-    "binary": ("a 0/1 outcome, sorted peers", _classes(lambda x, z, e: 1.0 * (1.5 * x + 0.3 * z + e > 1))),
+    "binary": (
+        "a 0/1 outcome, sorted peers",
+        _classes(lambda x, z, e: 1.0 * (1.5 * x + 0.3 * z + e > 1)),
+    ),
     "group-size": ("the outcome depends on group size", group_size),
     "popular": ("popular units do better, sums", partial(popular, weighted=False)),
     "small-strata": ("own attribute left out, small strata", small_strata),
-    "rare": ("a 0/1 outcome with 2% ones", _classes(lambda x, z, e: 1.0 * (0.3 * x + e > 2.15), "")),
+    "rare": (
+        "a 0/1 outcome with 2% ones",
+        _classes(lambda x, z, e: 1.0 * (0.3 * x + e > 2.15), ""),
+    ),
     "panel": ("a panel, teams redrawn among all", big_panel),
     "worker-firm": ("workers who move between firms", worker_firm),
     "heavy-tails": ("errors from t(2)", heavy_tails),
@@ -204,7 +242,10 @@ ORDINARY: Catalogue = {
         "curved in a control on which peers sort",
         _classes(lambda x, z, e: x - z + 0.3 * z**2 + e, "z"),
     ),
-    "interaction": ("an omitted x × z, peers sort on both", _classes(lambda x, z, e: x - z + 0.4 * x * z + e, "xz")),
+    "interaction": (
+        "an omitted x × z, peers sort on both",
+        _classes(lambda x, z, e: x - z + 0.4 * x * z + e, "xz"),
+    ),
     "tracking": ("sorting and slope differ by school type", tracking),
     "noisy-attribute": ("x measured with error, sorted peers", noisy_attribute),
     "departments": ("a panel, teams redrawn among 8 people", panel),

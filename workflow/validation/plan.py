@@ -1,14 +1,48 @@
 """Which validation jobs there are. The Snakefile reads this, so it imports nothing."""
 
 WITH_POWER = (
-    *("trios", "trios-3000", "large-groups", "many-controls", "few-clusters", "uneven-clusters", "dominant-cluster"),
+    *(
+        "trios",
+        "trios-3000",
+        "large-groups",
+        "many-controls",
+        "few-clusters",
+        "uneven-clusters",
+        "dominant-cluster",
+    ),
     *("network", "villages", "space", "weights", "2sls", "two-networks", "estimated"),
 )
 SIZE_ONLY = (
-    *("roommates", "flip-limit", "past-flip", "forced-flip", "group-shocks", "group-shocks-rows", "space-rows"),
+    *(
+        "roommates",
+        "flip-limit",
+        "past-flip",
+        "forced-flip",
+        "group-shocks",
+        "group-shocks-rows",
+        "space-rows",
+    ),
     *("curvature", "curvature-cubic"),
-    *("ceiling", "binary", "group-size", "popular", "small-strata", "rare", "panel", "worker-firm", "heavy-tails"),
-    *("curved-2sls", "small-sample", "skewed", "rare-attribute", "strong-ties", "curved-control", "interaction"),
+    *(
+        "ceiling",
+        "binary",
+        "group-size",
+        "popular",
+        "small-strata",
+        "rare",
+        "panel",
+        "worker-firm",
+        "heavy-tails",
+    ),
+    *(
+        "curved-2sls",
+        "small-sample",
+        "skewed",
+        "rare-attribute",
+        "strong-ties",
+        "curved-control",
+        "interaction",
+    ),
     *("noisy-attribute", "departments", "unnamed-unit", "schools", "spatial-trend", "tracking"),
 )
 EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")

@@ -37,7 +37,13 @@ def _rate(row: Any, test: str, digits: int) -> str:
 def _sizes(rates: pd.DataFrame, catalogue: Catalogue) -> str:
     own = rates.xs(NO_EFFECT, level="effect").loc[list(catalogue)]
     return _markdown(
-        ["Size, on synthetic data", "n", "Clusters", *map(str.capitalize, TESTS), "Robust, unwarned"],
+        [
+            "Size, on synthetic data",
+            "n",
+            "Clusters",
+            *map(str.capitalize, TESTS),
+            "Robust, unwarned",
+        ],
         (
             [
                 catalogue[name][0],
@@ -60,29 +66,49 @@ def _powers(rates: pd.DataFrame) -> str:
             f"{gain:+z.2f}",
         ]
 
-    header = ["Power, on synthetic data", *(effect.replace("-", ", ") for effect in EFFECTS), "Robust less calibrated"]
+    header = [
+        "Power, on synthetic data",
+        *(effect.replace("-", ", ") for effect in EFFECTS),
+        "Robust less calibrated",
+    ]
     return _markdown(header, map(row, WITH_POWER))
 
 
 def _academics(folder: Path) -> str:
     rows = pd.read_csv(folder / "academics.csv").itertuples()
     header = ["Table 4's synthetic stand-in: peers' career output", "Clusters", "Size"]
-    return _markdown(header, ([row.career_output, f"`{row.cluster}`", f"{row.robust:.3f}"] for row in rows))
+    return _markdown(
+        header, ([row.career_output, f"`{row.cluster}`", f"{row.robust:.3f}"] for row in rows)
+    )
 
 
 def _coverage(folder: Path) -> str:
     def row(name: str) -> list[str]:
         own = pd.read_csv(folder / "coverage" / f"{name}.csv").iloc[0]
-        return [COVERAGE[name][0], f"{own['interval']:.3f}", f"{own['band']:.3f}", f"{own['se_to_spread']:.2f}"]
+        return [
+            COVERAGE[name][0],
+            f"{own['interval']:.3f}",
+            f"{own['band']:.3f}",
+            f"{own['se_to_spread']:.2f}",
+        ]
 
-    return _markdown(["Coverage, on synthetic data", "Interval", "Band", "Mean SE / true spread"], map(row, COVERAGE))
+    return _markdown(
+        ["Coverage, on synthetic data", "Interval", "Band", "Mean SE / true spread"],
+        map(row, COVERAGE),
+    )
 
 
 def _lots(folder: Path) -> str:
     def row(name: str) -> list[str]:
-        null, *others = (pd.read_csv(folder / "lots" / f"{name}_{effect}.csv").iloc[0] for effect in LOT_EFFECTS)
+        null, *others = (
+            pd.read_csv(folder / "lots" / f"{name}_{effect}.csv").iloc[0] for effect in LOT_EFFECTS
+        )
         powers = (f"{own['shuffle']:.2f} / {own['bootstrap']:.2f}" for own in others)
-        return [LOTS[name][0], *(f"{null[test]:.3f}" for test in ("shuffle", "bootstrap", "balance")), *powers]
+        return [
+            LOTS[name][0],
+            *(f"{null[test]:.3f}" for test in ("shuffle", "bootstrap", "balance")),
+            *powers,
+        ]
 
     sizes = ["Drawn by lot, on synthetic data", "Size, shuffle", "Size, bootstrap", "Size, balance"]
     return _markdown([*sizes, *(f"Power, {effect}" for effect in LOT_EFFECTS[1:])], map(row, LOTS))
@@ -100,16 +126,25 @@ def figure(rates: pd.DataFrame) -> Figure:
         own = rates.xs(effect, level="effect").loc[list(WITH_POWER)]
         own = own.assign(paper=own["paper"].where(own["paper_no_verdict"] < 1))
         for test, (marker, colour) in reversed(TESTS.items()):
-            axes.plot(own[test], places, marker, color=colour, markersize=5, label=test, clip_on=False)
-        axes.set_title("size" if effect == NO_EFFECT else "power: " + effect.replace("-", ", "), fontsize=10)
+            axes.plot(
+                own[test], places, marker, color=colour, markersize=5, label=test, clip_on=False
+            )
+        axes.set_title(
+            "size" if effect == NO_EFFECT else "power: " + effect.replace("-", ", "), fontsize=10
+        )
         axes.set_xlim(0, None if effect == NO_EFFECT else 1)
         axes.grid(axis="y", color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].axvspan(*ACCEPTED_SIZES, color="#dcf0dc", zorder=0)
     panels[0].set_yticks(places, [DESIGNS[name][0] for name in WITH_POWER])
     panels[0].invert_yaxis()
-    drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
-    drawn.supxlabel("Rejection rate at a nominal 5%, on synthetic data. The green band is 3.5–6.5%.", fontsize=10)
+    drawn.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
+    drawn.supxlabel(
+        "Rejection rate at a nominal 5%, on synthetic data. The green band is 3.5–6.5%.",
+        fontsize=10,
+    )
     return drawn
 
 

@@ -13,11 +13,10 @@ from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.partialled import Partialled
 from spilltest.engine.series.room import LOWER_THE_DEGREE
-from spilltest.support.arrays import Floats, Ints, blocks, membership, runs
-from spilltest.support.linalg import BLOCK_NUMBERS
+from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, Ints, chunks, dummy_matrix, runs
 from spilltest.support.memory import require_memory
-from spilltest.support.progress import tracked
-from spilltest.support.threads import over_blocks
+from spilltest.support.progress import with_progress
+from spilltest.support.threads import map_in_threads
 
 FEWEST_CLUSTERS_TO_FLIP = 500
 LARGEST_SHIFT_TO_FLIP = 0.2
@@ -34,7 +33,9 @@ def flipping_is_enough(problem: Problem, df: int) -> bool:
     """
     fit, clusters = problem.fit, problem.sample.cluster_count
     guards = fit.fitted.shape[1] - len(fit.coefficients)
-    shift = (fit.parameters / clusters + GUARD_LEVERAGE * guards / problem.sample.n) * math.sqrt(df / 2)
+    shift = (fit.parameters / clusters + GUARD_LEVERAGE * guards / problem.sample.n) * math.sqrt(
+        df / 2
+    )
     return clusters >= FEWEST_CLUSTERS_TO_FLIP and shift <= LARGEST_SHIFT_TO_FLIP
 
 
@@ -47,9 +48,11 @@ def choose_bootstrap(problem: Problem, highest_df: int) -> str:
 def flipped_totals(cluster_sums: Floats, signs: Signs) -> Floats:
     """A′v (draws × columns). A refit does not change it, since the columns are partialled."""
     clusters, width = cluster_sums.shape
-    require_memory(3 * signs.count * width, f"{signs.count:,} draws of {width:,} columns", "Lower draws=.")
+    require_memory(
+        3 * signs.count * width, f"{signs.count:,} draws of {width:,} columns", "Lower draws=."
+    )
     totals = np.zeros((signs.count, width))
-    for piece in tracked(blocks(clusters, 2 * BLOCK_NUMBERS // signs.count), "Bootstrap"):
+    for piece in with_progress(chunks(clusters, 2 * CHUNK_NUMBERS // signs.count), "Bootstrap"):
         totals += signs.matrix(piece, slice(0, signs.count)).T @ cluster_sums[piece]
     return totals
 
@@ -63,16 +66,22 @@ class RefittedScores:
 
     def __init__(self, partialled: Partialled, basis: Floats, fit: NullFit, sample: Sample) -> None:
         self._effects, self._length, self._count = fit.effects, sample.n**0.5, sample.cluster_count
-        by_sign = membership(sample.clusters, fit.residuals, self._count)
+        by_sign = dummy_matrix(sample.clusters, fit.residuals, self._count)
         self._effect_totals = (by_sign.T @ fit.effects.design).T.tocsr()
         self._coordinates = (by_sign.T @ fit.fitted).T
         self.draws_at_once = min(256, 4 * WORKING_NUMBERS // (self._count + fit.parameters))
 
         forms = sparse.hstack([by_sign, -fit.effects.design], format="csr")
         entries, k = forms.shape[1], fit.regressors.shape[1]
-        cells, keys = pd.factorize(np.repeat(sample.clusters, np.diff(forms.indptr)) * entries + forms.indices)
+        cells, keys = pd.factorize(
+            np.repeat(sample.clusters, np.diff(forms.indptr)) * entries + forms.indices
+        )
         summed = len(keys) + self._count * k < sample.n
-        owners = np.concatenate([keys // entries, np.arange(self._count).repeat(k)]) if summed else sample.clusters
+        owners = (
+            np.concatenate([keys // entries, np.arange(self._count).repeat(k)])
+            if summed
+            else sample.clusters
+        )
         require_memory(
             len(owners) * (basis.shape[1] + k),
             f"Refitting {basis.shape[1]:,} basis columns on {sample.n:,} rows",
@@ -84,14 +93,22 @@ class RefittedScores:
         self._sizes = np.sort(sizes)
         self._starts = np.concatenate([[0], np.cumsum(self._sizes)])
         if summed:
-            by_cell = sparse.csr_array((forms.data, cells, forms.indptr), shape=(sample.n, len(keys)))
-            self._vectors = _summed_items(partialled, basis, by_cell, fit.regressors, sample.clusters, order)
-            of_cells = membership(keys % entries, np.ones(len(keys)), entries)
-            self._sparse = sparse.vstack([of_cells, sparse.csr_array((self._count * k, entries))], format="csr")[order]
-            self._dense = np.vstack([np.zeros((len(keys), k)), np.tile(np.eye(k), (self._count, 1))])[order]
+            by_cell = sparse.csr_array(
+                (forms.data, cells, forms.indptr), shape=(sample.n, len(keys))
+            )
+            self._vectors = _summed_items(
+                partialled, basis, by_cell, fit.regressors, sample.clusters, order
+            )
+            of_cells = dummy_matrix(keys % entries, np.ones(len(keys)), entries)
+            self._sparse = sparse.vstack(
+                [of_cells, sparse.csr_array((self._count * k, entries))], format="csr"
+            )[order]
+            self._dense = np.vstack(
+                [np.zeros((len(keys), k)), np.tile(np.eye(k), (self._count, 1))]
+            )[order]
         else:
             self._vectors = np.empty((sample.n, basis.shape[1]))
-            for piece in blocks(sample.n, BLOCK_NUMBERS // partialled.width):
+            for piece in chunks(sample.n, CHUNK_NUMBERS // partialled.width):
                 np.matmul(partialled.rows(order[piece]), basis, out=self._vectors[piece])
             self._sparse, self._dense = forms[order], fit.regressors[order]
 
@@ -101,13 +118,15 @@ class RefittedScores:
         theta = np.vstack([flips, self._effects.solve(self._effect_totals @ flips, self._length)])
         coefficients = self._coordinates @ flips
         count, width = flips.shape[1], self._vectors.shape[1]
-        for large in blocks(self._count, WORKING_NUMBERS // 8 * self._count // (count * len(self._vectors))):
+        for large in chunks(
+            self._count, WORKING_NUMBERS // 8 * self._count // (count * len(self._vectors))
+        ):
             items = slice(self._starts[large.start], self._starts[large.stop])
             weights = self._sparse[items] @ theta
             if len(coefficients):
                 weights -= self._dense[items] @ coefficients
             vectors, sizes, low = self._vectors[items], self._sizes[large], 0
-            for piece in blocks(len(sizes), numbers // (count * width)):
+            for piece in chunks(len(sizes), numbers // (count * width)):
                 scores = np.empty((piece.stop - piece.start, count, width))
                 for size, run in runs(sizes[piece]):
                     high = low + size * (run.stop - run.start)
@@ -121,7 +140,12 @@ class RefittedScores:
 
 
 def _summed_items(
-    partialled: Partialled, basis: Floats, by_cell: sparse.csr_array, regressors: Floats, clusters: Ints, order: Ints
+    partialled: Partialled,
+    basis: Floats,
+    by_cell: sparse.csr_array,
+    regressors: Floats,
+    clusters: Ints,
+    order: Ints,
 ) -> Floats:
     """The columns' sums in each cell, then their products with the regressors in each cluster; in this order."""
     rows, k = np.argsort(clusters, kind="stable"), regressors.shape[1]
@@ -132,12 +156,17 @@ def _summed_items(
         block, cells, on_own = partialled.rows(own), by_cell[own], regressors[own]
         local, items = pd.factorize(cells.indices)
         targets = [items]
-        found = [sparse.csr_array((cells.data, local, cells.indptr), shape=(len(own), len(items))).T @ block]
+        found = [
+            sparse.csr_array((cells.data, local, cells.indptr), shape=(len(own), len(items))).T
+            @ block
+        ]
         for cluster, run in runs(clusters[own]) if k else ():
             targets.append(by_cell.shape[1] + cluster * k + np.arange(k))
             found.append(on_own[run].T @ block[run])
         return places[np.concatenate(targets)], np.vstack(found) @ basis
 
-    for targets, found in over_blocks(sums, blocks(len(rows), BLOCK_NUMBERS // partialled.width), "Summing"):
+    for targets, found in map_in_threads(
+        sums, chunks(len(rows), CHUNK_NUMBERS // partialled.width), "Summing"
+    ):
         vectors[targets] += found
     return vectors

@@ -10,11 +10,11 @@ from spilltest.engine.inference.curves import fit_curves
 from spilltest.engine.inference.jackknife import Added, add_columns
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.model.clusters import largest_variance
-from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.guards import copies_of_exposures
 from spilltest.engine.model.null_fit import NullFit, fit_null
 from spilltest.errors import listing
+from spilltest.numerics.distinct import Support
 from spilltest.results.parts import Effect, FrozenMap
 
 
@@ -27,16 +27,26 @@ class Estimates:
         return FrozenMap(self.by_network.get(network, {}))
 
 
-def _with_slope(effect: Effect, place: int, support: Support, added: Added, problem: Problem) -> Effect:
+def _with_slope(
+    effect: Effect, place: int, support: Support, added: Added, problem: Problem
+) -> Effect:
     se = float(largest_variance([own[place, place] for own in added.covariances])) ** 0.5
     if not added.identifies(np.eye(len(added.coefficients))[[place]]) or not se > 0:
         return effect
     slope, df = float(added.coefficients[place]), problem.sample.cluster_count - 1
     margin = -float(special.stdtrit(df, problem.options.alpha / 2)) * se
-    spread = float(np.sqrt(support.counts @ (support.values - support.mean) ** 2 / (support.counts.sum() - 1)))
+    spread = float(
+        np.sqrt(support.counts @ (support.values - support.mean) ** 2 / (support.counts.sum() - 1))
+    )
     pvalue = 2 * float(special.stdtr(df, -abs(slope) / se))
     return replace(
-        effect, slope=slope, se=se, lower=slope - margin, upper=slope + margin, pvalue=pvalue, per_sd=slope * spread
+        effect,
+        slope=slope,
+        se=se,
+        lower=slope - margin,
+        upper=slope + margin,
+        pvalue=pvalue,
+        per_sd=slope * spread,
     )
 
 
@@ -48,7 +58,9 @@ def _jointly(
     found = dict(blanks)
     if varying and sample.cluster_count > 1:
         supports = list(map(sample.support_of, varying))
-        linear = add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
+        linear = add_columns(
+            np.column_stack([support.centred() for support in supports]), fit, sample
+        )
         curves = fit_curves(supports, fit, sample, problem.options.alpha, shift)
         for place, (exposure, curve) in enumerate(zip(varying, curves, strict=True)):
             found[exposure] = _with_slope(
@@ -62,7 +74,10 @@ def _fit_without(problem: Problem, exposures: list[Exposure]) -> NullFit:
     if not (copies := copies_of_exposures(problem, exposures)):
         return problem.fit
     model = replace(
-        problem.model, exogenous={name: own for name, own in problem.model.exogenous.items() if name not in copies}
+        problem.model,
+        exogenous={
+            name: own for name, own in problem.model.exogenous.items() if name not in copies
+        },
     )
     return replace(problem, fit=fit_null(model, problem.sample)).guarded_by(problem.guards).fit
 
@@ -71,7 +86,9 @@ def _constant_of(index: Exposure, problem: Problem) -> float:
     """What the index lacks to be on the outcome's scale."""
     assert index.own is not None
     rows, peers = problem.sample.rows, problem.networks[index.network]
-    level = np.average(problem.model.outcome[rows] - index.own[rows], weights=problem.sample.root_weights**2)
+    level = np.average(
+        problem.model.outcome[rows] - index.own[rows], weights=problem.sample.root_weights**2
+    )
     return float(level * np.nanmean(peers.apply(np.ones(peers.units))[rows]))
 
 
@@ -87,7 +104,9 @@ def estimate_effects(problem: Problem) -> Estimates:
         if exposure in tested
     }
     found = dict(_jointly(attributes, _fit_without(problem, list(attributes)), problem))
-    for index in (own for own in problem.outcomes if own in tested and not problem.exposures.instruments):
+    for index in (
+        own for own in problem.outcomes if own in tested and not problem.exposures.instruments
+    ):
         if problem.sample.support_of(index).highest_degree:
             blank = {index: Effect(problem.model.outcome_name, "outcome")}
             found.update(_jointly(blank, problem.fit, problem, _constant_of(index, problem)))

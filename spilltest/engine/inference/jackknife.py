@@ -11,13 +11,15 @@ import numpy as np
 
 from spilltest.engine.model.null_fit import NullFit, beyond
 from spilltest.engine.model.sample import Sample
-from spilltest.support.arrays import Floats, Ints, blocks, runs
-from spilltest.support.linalg import BLOCK_NUMBERS, root_of, span
-from spilltest.support.threads import over_blocks
+from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, Ints, chunks, runs
+from spilltest.numerics.linalg import orthonormal_basis, root_of
+from spilltest.support.threads import map_in_threads
 
 MOST_EXACT_WORK = 1e8  # rows × parameters²
 TOLERANCE = 1e-7
-RIDGE = 1e-10  # A cluster's own effects make I − RU′ singular, in directions that its residuals lack.
+RIDGE = (
+    1e-10  # A cluster's own effects make I − RU′ singular, in directions that its residuals lack.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +45,29 @@ def _shifts(u: Floats, r: Floats, residuals: Floats, clusters: Ints, wanted: int
     pieces: list[Ints] = []
     for size, run in runs(sizes[clusters[order]]):
         members = order[run].reshape(-1, size)
-        pieces += [members[piece] for piece in blocks(len(members), BLOCK_NUMBERS // (size * u.shape[1]))]
+        pieces += [
+            members[piece] for piece in chunks(len(members), CHUNK_NUMBERS // (size * u.shape[1]))
+        ]
 
     def squares(rows: Ints) -> Floats:
         """`rows` has one line for each of some equally large clusters."""
         size, own_u, own_e = rows.shape[1], u[rows], residuals[rows, None]
         own_r, turned = own_u if r is u else r[rows], own_u.transpose(0, 2, 1)
         if size <= u.shape[1]:
-            moves = turned[:, :wanted] @ np.linalg.solve((1 + RIDGE) * np.eye(size) - own_r @ turned, own_e)
+            moves = turned[:, :wanted] @ np.linalg.solve(
+                (1 + RIDGE) * np.eye(size) - own_r @ turned, own_e
+            )
         else:
-            moves = np.linalg.solve((1 + RIDGE) * np.eye(u.shape[1]) - turned @ own_r, turned @ own_e)[:, :wanted]
+            moves = np.linalg.solve(
+                (1 + RIDGE) * np.eye(u.shape[1]) - turned @ own_r, turned @ own_e
+            )[:, :wanted]
         return moves[:, :, 0].T @ moves[:, :, 0]
 
-    by_piece = over_blocks(squares, pieces, "Jackknife") if u.size > BLOCK_NUMBERS else map(squares, pieces)
+    by_piece = (
+        map_in_threads(squares, pieces, "Jackknife")
+        if u.size > CHUNK_NUMBERS
+        else map(squares, pieces)
+    )
     return sum(by_piece, np.zeros((wanted, wanted))) * (len(sizes) - 1) / len(sizes)
 
 
@@ -65,12 +77,14 @@ def _controls(fit: NullFit, added: int) -> Floats | None:
     if design.shape[0] * (design.shape[1] + fit.fitted.shape[1] + added) ** 2 > MOST_EXACT_WORK:
         return None
     dummies = design.toarray()
-    return np.hstack([fit.exogenous, dummies if design.nnz == len(dummies) else span(dummies)])
+    return np.hstack(
+        [fit.exogenous, dummies if design.nnz == len(dummies) else orthonormal_basis(dummies)]
+    )
 
 
 def _times(matrix: Floats, factor: Floats) -> Floats:
     """`matrix @ factor` in the place of `matrix`, which is at least as wide."""
-    for piece in blocks(len(matrix), BLOCK_NUMBERS // matrix.shape[1]):
+    for piece in chunks(len(matrix), CHUNK_NUMBERS // matrix.shape[1]):
         matrix[piece, : factor.shape[1]] = matrix[piece] @ factor
     return matrix[:, : factor.shape[1]]
 
@@ -84,7 +98,7 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> Added:
     fitted = regressors = beyond(fit, columns)
     if fit.endogenous.size:
         endogenous, outside = (beyond(fit, own.copy()) for own in (fit.endogenous, fit.instruments))
-        instruments = span(np.hstack([columns, outside]))
+        instruments = orthonormal_basis(np.hstack([columns, outside]))
         fitted = np.hstack([columns, instruments @ (instruments.T @ endogenous)])
         regressors = np.hstack([columns, endogenous])
     _, singular, right = np.linalg.svd(root_of(fitted))
@@ -102,7 +116,11 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> Added:
     def covariance(clusters: Ints) -> Floats:
         shifts = _shifts(u, r, residuals, clusters, rank) if rank else np.zeros((0, 0))
         # The shortcut does not see that the controls shrink the residuals, unless they lie within clusters.
-        shrinkage = 1.0 if controls is not None else (sample.n - sample.levels_within(clusters) - rank) / spare_rows
+        shrinkage = (
+            1.0
+            if controls is not None
+            else (sample.n - sample.levels_within(clusters) - rank) / spare_rows
+        )
         return shrinkage * in_units @ shifts @ in_units.T
 
     return Added(

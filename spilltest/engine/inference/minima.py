@@ -8,8 +8,8 @@ import numpy as np
 from spilltest.engine.inference.statistic import standardised
 from spilltest.engine.inference.verdicts import Verdicts, by_network
 from spilltest.engine.series.hypotheses import Hypothesis
+from spilltest.numerics.arrays import Floats
 from spilltest.results.parts import Channel, FrozenMap, Network, Rung
-from spilltest.support.arrays import Floats
 
 TIE = 1e-9
 
@@ -40,7 +40,9 @@ class Candidate:
     def excess(self) -> Floats:
         """T in standard deviations above its mean over the draws."""
         spread = self.draws.std()
-        return (self.draws - self.draws.mean()) / (spread if spread > TIE * (1 + self.draws.max()) else np.inf)
+        return (self.draws - self.draws.mean()) / (
+            spread if spread > TIE * (1 + self.draws.max()) else np.inf
+        )
 
 
 @dataclass(frozen=True)
@@ -48,15 +50,23 @@ class Judge:
     alpha: float
     breaks_ties: bool  # between draws with the same smallest p-value, by their largest excess
 
-    def pvalue(self, observed: list[Candidate], against: list[Candidate] | None = None) -> float | None:
+    def pvalue(
+        self, observed: list[Candidate], against: list[Candidate] | None = None
+    ) -> float | None:
         """The share of draws whose smallest p-value (over `against`, if given) is at most the observed one."""
         if not observed:
             return None
         drawn = against or observed
-        smallest, minima = min(own.pvalues[0] for own in observed), np.min([own.pvalues for own in drawn], axis=0)
+        smallest, minima = (
+            min(own.pvalues[0] for own in observed),
+            np.min([own.pvalues for own in drawn], axis=0),
+        )
         tied = minima == smallest
         if self.breaks_ties and len(drawn) > 1:
-            tied &= np.max([own.excess for own in drawn], axis=0) >= max(own.excess[0] for own in observed) - 1e-7
+            tied &= (
+                np.max([own.excess for own in drawn], axis=0)
+                >= max(own.excess[0] for own in observed) - 1e-7
+            )
         return float(np.mean((minima < smallest) | tied))
 
     def rejects(self, pvalue: float | None) -> bool | None:
@@ -71,7 +81,12 @@ class Judge:
             shown = next((candidate for candidate in counting if candidate.df), counting[-1])
             q = hypothesis.restrictions(shown.degree)
             return Channel(
-                hypothesis.channel, shown.degree, q, shown.df, reason=shown.reason, linear_pvalue=linear_pvalue
+                hypothesis.channel,
+                shown.degree,
+                q,
+                shown.df,
+                reason=shown.reason,
+                linear_pvalue=linear_pvalue,
             )
         rungs = [
             Rung(
@@ -90,10 +105,14 @@ class Judge:
         """`ladders` has each hypothesis's candidates, from degree 1 up."""
         testable = [candidate for ladder in ladders for candidate in ladder if not candidate.reason]
         joint = [candidate for candidate in testable if candidate.counts]
-        channels = by_network([ladder[0].hypothesis for ladder in ladders], list(map(self._channel, ladders)))
+        channels = by_network(
+            [ladder[0].hypothesis for ladder in ladders], list(map(self._channel, ladders))
+        )
         pooled, networks = channels.pop(None), {}
         for name, own in channels.items():
-            adjusted = self.pvalue([candidate for candidate in joint if candidate.hypothesis.network == name], joint)
+            adjusted = self.pvalue(
+                [candidate for candidate in joint if candidate.hypothesis.network == name], joint
+            )
             networks[str(name)] = Network(str(name), own, adjusted, self.rejects(adjusted))
         pvalue = self.pvalue(joint)
         linear_pvalue = self.pvalue([candidate for candidate in testable if candidate.degree == 1])

@@ -8,7 +8,7 @@ import numpy as np
 from spilltest.engine.inference.minima import Candidate
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.series.hypotheses import Hypothesis
-from spilltest.support.arrays import Floats
+from spilltest.numerics.arrays import Floats
 
 # Residuals and columns are scaled so that a variance is about 1.
 NO_VARIANCE = 1e-18
@@ -25,7 +25,8 @@ class Term:
     def repeats(self, other: "Term") -> bool:
         """T depends on the span alone, so exposures of one span agree in every draw."""
         return self is other or (
-            self.df == other.df and bool(np.all(np.abs(self.draws - other.draws) <= SAME_SPAN * (1 + self.draws)))
+            self.df == other.df
+            and bool(np.all(np.abs(self.draws - other.draws) <= SAME_SPAN * (1 + self.draws)))
         )
 
 
@@ -44,7 +45,9 @@ def pooled_ladders(
 
     def candidate(hypothesis: Hypothesis, degree: int) -> Candidate:
         distinct: list[Term] = []
-        for term in (terms[exposure][degree] for exposure in hypothesis.tested if exposure in terms):
+        for term in (
+            terms[exposure][degree] for exposure in hypothesis.tested if exposure in terms
+        ):
             if term.df and not any(map(term.repeats, distinct)):
                 distinct.append(term)
         df = sum(term.df for term in distinct)
@@ -53,4 +56,6 @@ def pooled_ladders(
         draws = np.sum([term.draws for term in distinct], axis=0)
         return Candidate(hypothesis, degree, df, None, draws, float(draws[0]))
 
-    return [[candidate(hypothesis, degree) for degree in hypothesis.rungs] for hypothesis in hypotheses]
+    return [
+        [candidate(hypothesis, degree) for degree in hypothesis.rungs] for hypothesis in hypotheses
+    ]

@@ -8,10 +8,10 @@ import numpy as np
 
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.model.clusters import largest_variance
-from spilltest.engine.model.distinct import Support
 from spilltest.engine.series.basis import polynomial_stack
-from spilltest.support.arrays import Bools, Floats, Ints, adjoining, membership
-from spilltest.support.linalg import subtract_product
+from spilltest.numerics.arrays import Bools, Floats, Ints, consecutive_slices, dummy_matrix
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.linalg import subtract_product
 
 # A share of a column's squared length. A Gram matrix resolves no finer.
 LOST = 1e-10
@@ -29,7 +29,9 @@ class RedrawnScores:
     def copied(self, degree: int, directions: Ints) -> "RedrawnScores":
         """For a rescaled copy of the exposure. Mirroring it changes the sign of the odd degrees."""
         signs = directions[:, None] ** np.arange(1, degree + 1)
-        return RedrawnScores(self.totals[:, :degree] * signs, self.kept[:, :degree], self.energies[:, :, :degree])
+        return RedrawnScores(
+            self.totals[:, :degree] * signs, self.kept[:, :degree], self.energies[:, :, :degree]
+        )
 
     def up_to(self, degree: int) -> tuple[Floats, Ints, Floats]:
         """1′A, df and V."""
@@ -59,7 +61,9 @@ def _in_order(grams: Floats, lengths: Floats) -> tuple[Floats, Bools]:
     return directions, kept
 
 
-def _partialled(tested: Sequence[Tested], places: list[slice], problem: Problem) -> tuple[Floats, Floats]:
+def _partialled(
+    tested: Sequence[Tested], places: list[slice], problem: Problem
+) -> tuple[Floats, Floats]:
     """The columns as rows × draws × degrees, and their squared lengths before the controls came out."""
     fit, roots, draws = problem.fit, problem.sample.root_weights, len(tested[0][0])
     columns = np.empty((len(roots), draws, places[-1].stop))
@@ -75,15 +79,19 @@ def _partialled(tested: Sequence[Tested], places: list[slice], problem: Problem)
     return columns, lengths
 
 
-def scores_of(tested: Sequence[Tested], partitions: Sequence[list[Ints]], problem: Problem) -> Iterator[RedrawnScores]:
+def scores_of(
+    tested: Sequence[Tested], partitions: Sequence[list[Ints]], problem: Problem
+) -> Iterator[RedrawnScores]:
     """All the exposures go together, so that the controls are read once."""
-    places, residuals = adjoining(degree for _, degree in tested), problem.fit.residuals
+    places, residuals = consecutive_slices(degree for _, degree in tested), problem.fit.residuals
     columns, lengths = _partialled(tested, places, problem)
     _, draws, width = columns.shape
     sums = []
     for drawn in zip(*partitions, strict=True):
         count = int((codes := np.column_stack(drawn)).max()) + 1
-        in_batch = membership((codes + count * np.arange(draws)).ravel(), residuals.repeat(draws), count * draws)
+        in_batch = dummy_matrix(
+            (codes + count * np.arange(draws)).ravel(), residuals.repeat(draws), count * draws
+        )
         sums.append((in_batch.T @ columns.reshape(-1, width)).reshape(draws, count, width))
     totals = np.ones(sums[0].shape[1]) @ sums[0]
     for own in places:

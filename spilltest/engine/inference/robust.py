@@ -13,15 +13,15 @@ from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.signs import Signs, data_order, reason_if_too_few_patterns
 from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.clusters import largest_variance
-from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import Columns, shared_supports
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
 from spilltest.engine.series.partialled import Partialled
-from spilltest.support.arrays import Floats, blocks
-from spilltest.support.linalg import CACHED_NUMBERS, nested_whitener
-from spilltest.support.progress import tracked
-from spilltest.support.threads import over_blocks
+from spilltest.numerics.arrays import CACHED_NUMBERS, Floats, chunks
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.linalg import nested_rotation
+from spilltest.support.progress import with_progress
+from spilltest.support.threads import map_in_threads
 
 BATCH_NUMBERS = 2**25
 
@@ -35,7 +35,10 @@ def _draw_signs(problem: Problem, supports: list[Support]) -> Signs:
         sums = sums / (np.linalg.norm(sums) or 1.0)
         agreement += sums * sums.sum()
         share += sums**2
-    return Signs(data_order(np.sqrt(np.bincount(sample.clusters, residuals**2)), agreement, share), problem.options)
+    return Signs(
+        data_order(np.sqrt(np.bincount(sample.clusters, residuals**2)), agreement, share),
+        problem.options,
+    )
 
 
 def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Support, int]]:
@@ -53,7 +56,9 @@ def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Su
     yield batch
 
 
-def _refitted_energies(partialled: Partialled, basis: Floats, problem: Problem, signs: Signs) -> Floats:
+def _refitted_energies(
+    partialled: Partialled, basis: Floats, problem: Problem, signs: Signs
+) -> Floats:
     """The squared length of each column of A in every draw."""
     refitted = RefittedScores(partialled, basis, problem.fit, problem.sample)
 
@@ -63,7 +68,11 @@ def _refitted_energies(partialled: Partialled, basis: Floats, problem: Problem, 
             total += np.einsum("gdc,gdc->dc", scores, scores)
         return total
 
-    return np.vstack(list(over_blocks(energies, blocks(signs.count, refitted.draws_at_once // 2), "Bootstrap")))
+    return np.vstack(
+        list(
+            map_in_threads(energies, chunks(signs.count, refitted.draws_at_once // 2), "Bootstrap")
+        )
+    )
 
 
 def _terms(
@@ -72,13 +81,16 @@ def _terms(
     fit, sample = problem.fit, problem.sample
     columns = Columns(batch, sample.root_weights)
     partialled = Partialled(columns, fit.effects, fit.fitted, fit.regressors)
-    nested = [nested_whitener(partialled.root(columns.places[support]), rungs) for support in batch]
+    nested = [nested_rotation(partialled.root(columns.places[support]), rungs) for support in batch]
     basis = linalg.block_diag(*(directions for directions, _ in nested))
     if basis.shape[1] == 0:
         return
     scores = partialled.sums(sample.cluster_sums(fit.residuals)) @ basis
     totals, observed = flipped_totals(scores, signs) ** 2, [np.einsum("gc,gc->c", scores, scores)]
-    observed += [partialled.energies(fit.residuals, codes, basis) for codes in sample.clustering.partitions[1:]]
+    observed += [
+        partialled.energies(fit.residuals, codes, basis)
+        for codes in sample.clustering.partitions[1:]
+    ]
     energies = np.broadcast_to(observed[0], totals.shape)
     if bootstrap == "refit":
         energies = _refitted_energies(partialled, basis, problem, signs)
@@ -90,7 +102,13 @@ def _terms(
 
     start = 0
     for support, (directions, ranks) in zip(batch, nested, strict=True):
-        yield support, {degree: term(slice(start, start + df)) for degree, df in zip(rungs, ranks, strict=True)}
+        yield (
+            support,
+            {
+                degree: term(slice(start, start + df))
+                for degree, df in zip(rungs, ranks, strict=True)
+            },
+        )
         start += directions.shape[1]
 
 
@@ -110,11 +128,18 @@ def robust_test(problem: Problem) -> Verdicts:
 
     if not degrees or problem.obstacle:
         return judge.verdicts(pooled_ladders(hypotheses, {}, reason))
-    signs, bootstrap = _draw_signs(problem, list(degrees)), choose_bootstrap(problem, max(map(nominal_df, hypotheses)))
+    signs, bootstrap = (
+        _draw_signs(problem, list(degrees)),
+        choose_bootstrap(problem, max(map(nominal_df, hypotheses))),
+    )
     rungs = sorted({degree for hypothesis in hypotheses for degree in hypothesis.rungs})
     found: dict[Support, dict[int, Term]] = {}
-    for batch in tracked(_batches(degrees, sample), "Exposures"):
+    for batch in with_progress(_batches(degrees, sample), "Exposures"):
         found.update(_terms(batch, rungs, problem, signs, bootstrap))
     terms = {exposure: found[support] for exposure, support in shared.items() if support in found}
     verdicts = judge.verdicts(pooled_ladders(hypotheses, terms, reason))
-    return verdicts if verdicts.draws is None else replace(verdicts, bootstrap=bootstrap, enumerated=signs.enumerated)
+    return (
+        verdicts
+        if verdicts.draws is None
+        else replace(verdicts, bootstrap=bootstrap, enumerated=signs.enumerated)
+    )

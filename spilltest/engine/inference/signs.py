@@ -4,7 +4,7 @@ import numpy as np
 
 from spilltest.engine.options import Options
 from spilltest.errors import counted
-from spilltest.support.arrays import Floats, Ints, tied_ranks
+from spilltest.numerics.arrays import Floats, Ints, ranks_with_ties
 from spilltest.support.memory import require_memory
 
 ALWAYS_ENUMERATED = 13
@@ -27,7 +27,7 @@ def reason_if_too_few_patterns(clusters: int, options: Options) -> str | None:
 
 def data_order(*keys: Floats) -> Ints:
     """Each cluster's place when sorted by the keys, of which later ones break ties up to rounding."""
-    ranks = [tied_ranks(key, 1e-10 * np.abs(key).max()) for key in keys]
+    ranks = [ranks_with_ties(key, 1e-10 * np.abs(key).max()) for key in keys]
     return np.argsort(np.lexsort(ranks[::-1]))
 
 
@@ -37,7 +37,9 @@ class Signs:
     def __init__(self, order: Ints, options: Options) -> None:
         clusters = len(order)
         self.count = pattern_count(clusters, options.draws)
-        require_memory(clusters * self.count / 32 + 200 * self.count, f"{self.count:,} draws", "Lower draws=.")
+        require_memory(
+            clusters * self.count / 32 + 200 * self.count, f"{self.count:,} draws", "Lower draws=."
+        )
         self.enumerated = enumerates(clusters, options.draws)
         if self.enumerated:
             flipped = (np.arange(self.count) >> np.arange(clusters)[:, None]) & 1

@@ -18,13 +18,13 @@ import math
 
 import numpy as np
 
-from spilltest.support.arrays import Floats
-from spilltest.support.linalg import span, tall_root, whitener
+from spilltest.numerics.arrays import Floats
+from spilltest.numerics.linalg import orthonormal_basis, orthonormal_rotation, root_by_chunks
 
 
 def directions_of(root: Floats, positions: list[int]) -> Floats:
     """The span of some columns. The number of directions is its rank."""
-    chosen = whitener(root[:, positions])
+    chosen = orthonormal_rotation(root[:, positions])
     directions = np.zeros((root.shape[1], chosen.shape[1]))
     directions[positions] = chosen
     return directions
@@ -33,7 +33,7 @@ def directions_of(root: Floats, positions: list[int]) -> Floats:
 def directions_of_projection(root: Floats, u: list[int], z: list[int]) -> Floats:
     """The span of P_Z U. Redundant instruments, and parts of U that Z does not identify, drop out."""
     instruments = directions_of(root, z)
-    return instruments @ span((root @ instruments).T @ root[:, u])
+    return instruments @ orthonormal_basis((root @ instruments).T @ root[:, u])
 
 
 class Scores:
@@ -43,16 +43,18 @@ class Scores:
         self.cluster_sums = cluster_sums
         clusters, width = cluster_sums.shape
         ones = np.ones((clusters, 1))
-        root = tall_root(lambda piece: np.hstack([cluster_sums[piece], ones[piece]]), clusters, width + 1)
+        root = root_by_chunks(
+            lambda piece: np.hstack([cluster_sums[piece], ones[piece]]), clusters, width + 1
+        )
         self._a, self._ones = root[:, :-1], root[:, -1]
 
     def whitened(self, directions: Floats) -> Floats:
         """Directions of the same span along which A is orthonormal."""
-        return directions @ whitener(self._a @ directions)
+        return directions @ orthonormal_rotation(self._a @ directions)
 
     def quadratic(self, directions: Floats) -> float:
         """T = 1′A (A′A)⁻¹ A′1."""
-        return float(np.sum((span(self._a @ directions).T @ self._ones) ** 2))
+        return float(np.sum((orthonormal_basis(self._a @ directions).T @ self._ones) ** 2))
 
 
 def standardised(quadratic: float, df: int) -> float:

@@ -21,7 +21,9 @@ class Verdicts:
     enumerated: bool = False
 
 
-def by_network(hypotheses: list[Hypothesis], channels: list[Channel]) -> dict[str | None, FrozenMap[Channel]]:
+def by_network(
+    hypotheses: list[Hypothesis], channels: list[Channel]
+) -> dict[str | None, FrozenMap[Channel]]:
     grouped: dict[str | None, dict[str, Channel]] = {}
     for hypothesis, channel in zip(hypotheses, channels, strict=True):
         grouped.setdefault(hypothesis.network, {})[channel.name] = channel

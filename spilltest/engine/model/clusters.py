@@ -11,11 +11,11 @@ import pandas as pd
 from spilltest.engine.model.peer_clusters import default_clusters
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, listing
-from spilltest.frame.codes import cross, is_nested, renumber
 from spilltest.frame.columns import Names, as_names
 from spilltest.frame.labels import encode
+from spilltest.numerics.arrays import Ints
+from spilltest.numerics.partitions import intersect, is_nested, renumber
 from spilltest.peers.peers import Peers
-from spilltest.support.arrays import Ints
 
 FEWEST_LEVELS_TO_CLUSTER = 50
 
@@ -42,7 +42,7 @@ class Clustering:
     @cached_property
     def partitions(self) -> tuple[Ints, ...]:
         """What variances are summed over: each dimension, and with two their intersections."""
-        return self.codes if len(self.codes) == 1 else (*self.codes, cross(*self.codes))
+        return self.codes if len(self.codes) == 1 else (*self.codes, intersect(*self.codes))
 
     @cached_property
     def counts(self) -> tuple[int, ...]:
@@ -63,7 +63,9 @@ def _parts(text: str, mark: str, table: pd.DataFrame) -> list[str]:
     return [part if part in table.columns else part.strip("`") for part in parts]
 
 
-def named_dimensions(cluster: Names, table: pd.DataFrame, options: Options) -> list[Dimension] | None:
+def named_dimensions(
+    cluster: Names, table: pd.DataFrame, options: Options
+) -> list[Dimension] | None:
     """The dimensions that the user asked for, or None for "auto"."""
     if isinstance(cluster, str) and cluster == "auto":
         return None
@@ -80,24 +82,36 @@ def named_dimensions(cluster: Names, table: pd.DataFrame, options: Options) -> l
     else:  # A shell cuts `firm + worker` into three words.
         ways = [_parts(way, "^", table) for way in _parts(" ".join(names), "+", table)]
     if len(ways) > 2:
-        raise OptionError(f"cluster names {len(ways)} dimensions, and two is the most. Combine columns with ^.")
+        raise OptionError(
+            f"cluster names {len(ways)} dimensions, and two is the most. Combine columns with ^."
+        )
     if len(ways) == 2 and not options.traits.pools:
-        raise OptionError(f"method={options.method!r} takes one dimension of clusters. Two need method='robust'.")
+        raise OptionError(
+            f"method={options.method!r} takes one dimension of clusters. Two need method='robust'."
+        )
     combined = len(names) > 1 and len(ways) == 1
     return [
-        Dimension(listing(way) if combined else listing(["^".join(way)]), encode(table, way), tuple(way))
+        Dimension(
+            listing(way) if combined else listing(["^".join(way)]), encode(table, way), tuple(way)
+        )
         for way in ways
     ]
 
 
-def _second_dimension(networks: Sequence[Peers], effects: dict[str, Ints], rows: Ints) -> list[Dimension]:
+def _second_dimension(
+    networks: Sequence[Peers], effects: dict[str, Ints], rows: Ints
+) -> list[Dimension]:
     """What ties rows together across the peers' clusters: the same unit, or else the finest absorbed effect."""
     for peers in networks:
         if peers.panel:
             return [Dimension(listing(["^".join(peers.panel.names)]), peers.panel.codes)]
     levels = {name: np.count_nonzero(np.bincount(codes[rows])) for name, codes in effects.items()}
     finest = max(levels, key=levels.__getitem__, default="")
-    return [Dimension(listing([finest]), effects[finest])] if levels.get(finest, 0) >= FEWEST_LEVELS_TO_CLUSTER else []
+    return (
+        [Dimension(listing([finest]), effects[finest])]
+        if levels.get(finest, 0) >= FEWEST_LEVELS_TO_CLUSTER
+        else []
+    )
 
 
 def _combination_notes(dimension: Dimension, table: pd.DataFrame, rows: Ints) -> tuple[str, ...]:
@@ -106,7 +120,9 @@ def _combination_notes(dimension: Dimension, table: pd.DataFrame, rows: Ints) ->
         return ()
     codes = {name: renumber(encode(table, [name])[rows]) for name in dimension.columns}
     for first, second in combinations(codes, 2):
-        if not is_nested(codes[first], codes[second]) and not is_nested(codes[second], codes[first]):
+        if not is_nested(codes[first], codes[second]) and not is_nested(
+            codes[second], codes[first]
+        ):
             return (
                 f"Each combination of {dimension.name} is one cluster. For two-way clusters write "
                 f"cluster='{first} + {second}'.",
@@ -125,17 +141,25 @@ def resolve_clusters(
     dimensions = named
     if dimensions is None:
         if not networks:
-            raise OptionError("Without peers there are no clusters to follow. Name cluster=, or pass None for rows.")
+            raise OptionError(
+                "Without peers there are no clusters to follow. Name cluster=, or pass None for rows."
+            )
         codes, description = default_clusters(networks, rows, options.seed)
         dimensions = [Dimension(description, codes)]
         dimensions += (
-            _second_dimension(networks, effects, rows) if options.traits.pools and not options.traits.by_design else []
+            _second_dimension(networks, effects, rows)
+            if options.traits.pools and not options.traits.by_design
+            else []
         )
     if len(dimensions) == 1:
         [only] = dimensions
-        return Clustering((only,), (only.on(rows),), only.name, _combination_notes(only, table, rows))
+        return Clustering(
+            (only,), (only.on(rows),), only.name, _combination_notes(only, table, rows)
+        )
     found = sorted(((own, own.on(rows)) for own in dimensions), key=lambda pair: pair[1].max())
     (coarse, coarse_codes), (fine, fine_codes) = found
     if is_nested(fine_codes, coarse_codes):
         return Clustering((coarse,), (coarse_codes,), coarse.name)
-    return Clustering((coarse, fine), (coarse_codes, fine_codes), f"{coarse.name} and, two-way, {fine.name}")
+    return Clustering(
+        (coarse, fine), (coarse_codes, fine_codes), f"{coarse.name} and, two-way, {fine.name}"
+    )

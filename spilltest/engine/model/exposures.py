@@ -16,8 +16,8 @@ from spilltest.frame.evaluation import Evaluator
 from spilltest.frame.expressions import Expression
 from spilltest.frame.formula import PEERS_CALL, Model
 from spilltest.frame.rewriting import HANDLES_MISSING, parse
+from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Networks
-from spilltest.support.arrays import Bools, Floats
 
 MOST_LEVELS = 50
 
@@ -67,7 +67,11 @@ def attribute_columns(table: pd.DataFrame, name: str) -> dict[str, Floats]:
             f"{MOST_LEVELS}: combine levels, or recode it as numbers."
         )
     codes = categories.codes
-    return {f"{name}[{level}]": np.where(codes < 0, np.nan, codes == code) for code, level in enumerate(levels) if code}
+    return {
+        f"{name}[{level}]": np.where(codes < 0, np.nan, codes == code)
+        for code, level in enumerate(levels)
+        if code
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,9 @@ class Recipe:
 
     def _of_peers(self, variables: Mapping[str, Floats], networks: Networks) -> list[Exposure]:
         return [
-            self._with_policy(Exposure(peers_label(name, network), peers.apply(values), network, name, values))
+            self._with_policy(
+                Exposure(peers_label(name, network), peers.apply(values), network, name, values)
+            )
             for network, peers in networks.items()
             for name, values in variables.items()
         ]
@@ -113,12 +119,19 @@ class Recipe:
                 "peers resemble each other in it, use balance_test, or `spilltest balance`."
             )
 
-    def _written(self, text: str, table: pd.DataFrame, networks: Networks) -> tuple[Exposure, list[PeerCall]]:
+    def _written(
+        self, text: str, table: pd.DataFrame, networks: Networks
+    ) -> tuple[Exposure, list[PeerCall]]:
         """A ready-made exposure, and the own values that it was built from."""
         if text in table.columns or not re.search(r"[(*`]", text):
             return self._with_policy(Exposure(text, numbers(table, text))), []
-        expression, calls = Expression.of(text, table), PeerCalls(networks, self.options.isolates == "zero")
-        values = require_finite(Evaluator(expression, table, calls).numbers(expression.text.strip()), text)
+        expression, calls = (
+            Expression.of(text, table),
+            PeerCalls(networks, self.options.isolates == "zero"),
+        )
+        values = require_finite(
+            Evaluator(expression, table, calls).numbers(expression.text.strip()), text
+        )
         isolated = np.any([np.isnan(values), *(call.isolated for call in calls.made)], axis=0)
         exposure = Exposure(text, values, written=text)
         if calls.zeroes_isolates:
@@ -129,9 +142,13 @@ class Recipe:
             exposure = replace(exposure, network=calls.made[0].network)
         if getattr(getattr(parse(expression.text).body, "func", None), "id", None) == "peers":
             outer = calls.made[-1]
-            return self._with_policy(replace(exposure, variable=outer.variable, own=outer.own)), calls.made
+            return self._with_policy(
+                replace(exposure, variable=outer.variable, own=outer.own)
+            ), calls.made
         # In a product such as age * peers(x), a unit's own age is as much a part as its peers' x.
-        own = {name: parse_numbers(table[name]) for name in expression.columns.values() if calls.made}
+        own = {
+            name: parse_numbers(table[name]) for name in expression.columns.values() if calls.made
+        }
         parts = [
             PeerCall(name, values, frozenset([name]), None, isolated)
             for name, (values, words) in own.items()
@@ -140,11 +157,19 @@ class Recipe:
         return self._with_policy(exposure), [*calls.made, *parts]
 
     def own_values(self, table: pd.DataFrame) -> dict[str, Floats]:
-        return {label: values for name in self.attributes for label, values in attribute_columns(table, name).items()}
+        return {
+            label: values
+            for name in self.attributes
+            for label, values in attribute_columns(table, name).items()
+        }
 
-    def build(self, table: pd.DataFrame, networks: Networks, own: dict[str, Floats] | None = None) -> Exposures:
+    def build(
+        self, table: pd.DataFrame, networks: Networks, own: dict[str, Floats] | None = None
+    ) -> Exposures:
         if self.attributes and not networks:
-            raise PeersError("attributes= needs peers to average over. Without them, name ready-made exposures=.")
+            raise PeersError(
+                "attributes= needs peers to average over. Without them, name ready-made exposures=."
+            )
         options, model = self.options, self.model
         own = self.own_values(table) if own is None else own
         attributes = self._of_peers(own, networks)
@@ -153,27 +178,41 @@ class Recipe:
             attributes.append(exposure)
             columns = columns.union(*(call.columns for call in calls))
             # The guard on each exposure's prediction already covers regressors.
-            unguarded = [call for call in calls if call.own is exposure.own or call.variable not in model.exogenous]
-            own |= {call.variable: call.own for call in unguarded if not PEERS_CALL.search(call.variable)}
+            unguarded = [
+                call
+                for call in calls
+                if call.own is exposure.own or call.variable not in model.exogenous
+            ]
+            own |= {
+                call.variable: call.own
+                for call in unguarded
+                if not PEERS_CALL.search(call.variable)
+            }
         self._refuse_outcome(columns)
         named = self.instruments if options.tests_outcomes else []
         uses_wy = options.tests_outcomes and options.traits.uses_peers_outcomes
         outcomes = self._of_peers({model.outcome_name: model.outcome} if uses_wy else {}, networks)
-        regressors = self._regressors(attributes, networks) if options.tests_outcomes and not named else []
+        regressors = (
+            self._regressors(attributes, networks) if options.tests_outcomes and not named else []
+        )
         instruments = [self._written(text, table, networks)[0] for text in named]
         isolated = np.zeros(len(table), dtype=bool)
         for exposure in (*attributes, *outcomes, *regressors, *instruments):
             isolated |= exposure.isolated
         return Exposures(attributes, outcomes, regressors, instruments, own, isolated, columns)
 
-    def named(self, table: pd.DataFrame, networks: Networks, before: Exposures | None) -> list[Exposure]:
+    def named(
+        self, table: pd.DataFrame, networks: Networks, before: Exposures | None
+    ) -> list[Exposure]:
         """The attributes' exposures and the instruments alone. With `before`, own values are taken as unchanged."""
         if before is None:
             again = self.build(table, networks)
             return [*again.attributes, *again.instruments]
         return [
             self._of_peers({own.variable: own.own}, {own.network: networks[own.network]})[0]
-            if own.variable is not None and own.own is not None and not PEERS_CALL.search(own.variable)
+            if own.variable is not None
+            and own.own is not None
+            and not PEERS_CALL.search(own.variable)
             else self._written(own.name, table, networks)[0]
             for own in (*before.attributes, *before.instruments)
         ]

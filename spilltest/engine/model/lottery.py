@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import special
 
 from spilltest.errors import DataError, OptionError, counted, listing
-from spilltest.frame.codes import MISSING
 from spilltest.frame.columns import Names, as_names, column
 from spilltest.frame.labels import ranked
 from spilltest.frame.tables import as_table
-from spilltest.support.arrays import Bools, Ints, runs
+from spilltest.numerics.arrays import Bools, Ints, runs
+from spilltest.numerics.partitions import MISSING
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,17 @@ class Shuffle:
 
     def __post_init__(self) -> None:
         if not isinstance(self.column, str):
-            raise OptionError("Shuffle takes the name of one column: the groups' or the treatment's.")
+            raise OptionError(
+                "Shuffle takes the name of one column: the groups' or the treatment's."
+            )
         for option in ("within", "unit"):
             object.__setattr__(self, option, tuple(as_names(getattr(self, option), option)))
 
     def __str__(self) -> str:
         among = f"units of {listing(self.unit)}" if self.unit else "rows"
-        return f"{self.column!r} among {among}" + (f", within {listing(self.within)}" if self.within else "")
+        return f"{self.column!r} among {among}" + (
+            f", within {listing(self.within)}" if self.within else ""
+        )
 
     def redraws(self, data: pd.DataFrame, draws: int = 999, seed: int = 0) -> Iterator[pd.Series]:
         """The column as the lot might have made it, for a statistic of your own."""
@@ -55,7 +59,9 @@ def _per_unit(codes: Ints, units: Ints, shuffle: Shuffle, table: pd.DataFrame, f
     own = np.zeros(units.max() + 1, dtype=np.int64)
     own[units] = codes
     if len(split := np.flatnonzero(own[units] != codes)):
-        named = ", ".join(f"{name} = {column(table, name).iloc[split[0]]}" for name in shuffle.unit or ())
+        named = ", ".join(
+            f"{name} = {column(table, name).iloc[split[0]]}" for name in shuffle.unit or ()
+        )
         count = counted(len(np.unique(units[split])), "unit")
         raise DataError(
             f"The unit with {named} {fault} ({count} in all). A unit's rows move together, so they must agree."
@@ -81,11 +87,17 @@ class Lottery:
         if shuffle.unit:
             units = ranked(table, list(shuffle.unit))
             if blank := int((units == MISSING).sum()):
-                raise DataError(f"The unit {listing(shuffle.unit)} is blank on {counted(blank, 'row')}. Fill it in.")
+                raise DataError(
+                    f"The unit {listing(shuffle.unit)} is blank on {counted(blank, 'row')}. Fill it in."
+                )
         else:
-            keys = [ranked(table, [name]) for name in dict.fromkeys(telling) if name != shuffle.column]
+            keys = [
+                ranked(table, [name]) for name in dict.fromkeys(telling) if name != shuffle.column
+            ]
             units = np.argsort(np.lexsort([labels, *keys[::-1], strata]))
-        strata = _per_unit(strata, units, shuffle, table, f"lies in two strata of {listing(shuffle.within or ())}")
+        strata = _per_unit(
+            strata, units, shuffle, table, f"lies in two strata of {listing(shuffle.within or ())}"
+        )
         labels = _per_unit(labels, units, shuffle, table, f"has two values of {shuffle.column!r}")
         return cls(shuffle, units, strata, labels, (strata != MISSING) & (labels != MISSING))
 
@@ -116,7 +128,9 @@ class Lottery:
     def random(self, seed: int, draw: int) -> Ints:
         """Each unit's label in one draw."""
         _, strata, labels = self._pool
-        return self._dealt(labels[np.argsort(strata + np.random.default_rng([seed, draw + 1]).random(len(strata)))])
+        return self._dealt(
+            labels[np.argsort(strata + np.random.default_rng([seed, draw + 1]).random(len(strata)))]
+        )
 
     @cached_property
     def _holders(self) -> Ints:
@@ -131,7 +145,9 @@ class Lottery:
     @cached_property
     def _cells(self) -> pd.Series:
         """How often each label is handed out in each stratum."""
-        return pd.DataFrame({"stratum": self._pool[1], "label": self._pool[2]}).value_counts(sort=False)
+        return pd.DataFrame({"stratum": self._pool[1], "label": self._pool[2]}).value_counts(
+            sort=False
+        )
 
     @property
     def idle_strata(self) -> tuple[int, int]:
@@ -153,7 +169,10 @@ class Lottery:
         return twins
 
     def _count(self, twins: dict[int, int]) -> float:
-        ways = special.gammaln(np.bincount(self._pool[1]) + 1).sum() - special.gammaln(self._cells.to_numpy() + 1).sum()
+        ways = (
+            special.gammaln(np.bincount(self._pool[1]) + 1).sum()
+            - special.gammaln(self._cells.to_numpy() + 1).sum()
+        )
         rank: dict[int, int] = {}
         for label, earlier in twins.items():
             rank[label] = rank.get(earlier, 1) + 1
@@ -181,5 +200,11 @@ class Lottery:
         def seen_as(labels: Ints) -> Ints:
             return pd.factorize(labels)[0] if are_names else labels
 
-        del every[next(place for place, own in enumerate(every) if np.array_equal(seen_as(own), seen_as(self.labels)))]
+        del every[
+            next(
+                place
+                for place, own in enumerate(every)
+                if np.array_equal(seen_as(own), seen_as(self.labels))
+            )
+        ]
         return every

@@ -9,16 +9,16 @@ from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.sample import Sample
 from spilltest.errors import DataError, counted, listing
 from spilltest.frame.formula import Model
-from spilltest.support.arrays import Floats, Ints
-from spilltest.support.linalg import (
-    RANK_TOLERANCE,
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.linalg import (
     independent_columns,
-    orthogonalised,
+    orthonormal_basis,
+    orthonormal_rotation,
     root_of,
-    span,
     subtract_product,
-    whitener,
+    thin_qr,
 )
+from spilltest.numerics.tolerances import RANK_TOLERANCE
 
 WEAK_FIRST_STAGE = 10
 # Splines that repeat one another differ by the rounding in their knots.
@@ -48,7 +48,9 @@ class NullFit:
         return self.effects.rank + self.fitted.shape[1]
 
 
-def weighted_and_scaled(columns: Sequence[Floats], rows: Ints | slice, root_weights: Floats) -> tuple[Floats, Floats]:
+def weighted_and_scaled(
+    columns: Sequence[Floats], rows: Ints | slice, root_weights: Floats
+) -> tuple[Floats, Floats]:
     """Centred, weighted columns of about unit length, and the lengths that they were divided by."""
     matrix = np.empty((len(root_weights), len(columns)))
     lengths = np.empty(len(columns))
@@ -56,12 +58,16 @@ def weighted_and_scaled(columns: Sequence[Floats], rows: Ints | slice, root_weig
         own = values[rows]
         centred = (own - (level := own.sum() / len(own))) * root_weights
         # The second term keeps the rounding of a large level from passing for variation.
-        lengths[place] = (centred @ centred) ** 0.5 + 1e-4 * abs(level) * len(root_weights) ** 0.5 or 1.0
+        lengths[place] = (centred @ centred) ** 0.5 + 1e-4 * abs(level) * len(
+            root_weights
+        ) ** 0.5 or 1.0
         matrix[:, place] = centred / lengths[place]
     return matrix, lengths
 
 
-def _first_stage(exogenous: Floats, endogenous: Floats, outside: Floats, names: list[str]) -> Floats:
+def _first_stage(
+    exogenous: Floats, endogenous: Floats, outside: Floats, names: list[str]
+) -> Floats:
     """X̂: the regressors' fit on the null model's own instruments."""
     instruments = np.linalg.qr(np.hstack([exogenous, outside]))[0]
     fitted = np.hstack([exogenous, instruments @ (instruments.T @ endogenous)])
@@ -73,20 +79,30 @@ def _first_stage(exogenous: Floats, endogenous: Floats, outside: Floats, names: 
     return fitted
 
 
-def _weak_instruments(fitted: Floats, regressors: Floats, instruments: int, spare_rows: int) -> list[str]:
+def _weak_instruments(
+    fitted: Floats, regressors: Floats, instruments: int, spare_rows: int
+) -> list[str]:
     noise = np.linalg.norm(regressors - fitted, 2) ** 2
     if noise == 0 or (strength := spare_rows / instruments / noise) >= WEAK_FIRST_STAGE:
         return []
-    return [f"The instruments are weak (Cragg-Donald F = {strength:.1f}), so the test's level is not assured."]
+    return [
+        f"The instruments are weak (Cragg-Donald F = {strength:.1f}), so the test's level is not assured."
+    ]
 
 
 def fit_null(model: Model, sample: Sample) -> NullFit:
     rows = sample.rows
     if (model.outcome[rows] == model.outcome[rows[0]]).all():
-        raise DataError(f"The outcome {model.outcome_name!r} is constant on the sample's {counted(sample.n, 'row')}.")
+        raise DataError(
+            f"The outcome {model.outcome_name!r} is constant on the sample's {counted(sample.n, 'row')}."
+        )
     effects = sample.effects
     variables = {**model.exogenous, **model.endogenous, **model.instruments}
-    names = [*model.exogenous, *model.endogenous, *(name for name in model.instruments if name not in model.exogenous)]
+    names = [
+        *model.exogenous,
+        *model.endogenous,
+        *(name for name in model.instruments if name not in model.exogenous),
+    ]
     columns, lengths = weighted_and_scaled(
         [*(variables[name] for name in names), model.outcome], rows, sample.root_weights
     )
@@ -94,7 +110,9 @@ def fit_null(model: Model, sample: Sample) -> NullFit:
     outcome = columns[:, -1]
 
     def independent(wanted: dict[str, Floats]) -> list[int]:
-        places = [place for place, name in enumerate(names) if name in model.exogenous or name in wanted]
+        places = [
+            place for place, name in enumerate(names) if name in model.exogenous or name in wanted
+        ]
         return [places[kept] for kept in independent_columns(columns[:, places])]
 
     in_model = independent(model.endogenous)
@@ -107,8 +125,10 @@ def fit_null(model: Model, sample: Sample) -> NullFit:
     design = projected = columns[:, in_model]
     if endogenous:
         unidentified = [names[place] for place in endogenous]
-        projected = _first_stage(columns[:, exogenous], columns[:, endogenous], columns[:, outside], unidentified)
-    fitted, triangle = orthogonalised(projected)
+        projected = _first_stage(
+            columns[:, exogenous], columns[:, endogenous], columns[:, outside], unidentified
+        )
+    fitted, triangle = thin_qr(projected)
     regressors = np.linalg.solve(triangle.T, design.T).T if endogenous else fitted
     if endogenous:
         spare_rows = sample.n - effects.rank - len(exogenous) - len(outside)
@@ -131,7 +151,9 @@ def fit_null(model: Model, sample: Sample) -> NullFit:
         instruments=columns[:, outside],
         residuals=residuals / typical,
         residual_scale=typical * float(lengths[-1]),
-        coefficients={names[place]: float(slope) for place, slope in zip(in_model, slopes, strict=True)},
+        coefficients={
+            names[place]: float(slope) for place, slope in zip(in_model, slopes, strict=True)
+        },
         notes=notes,
     )
 
@@ -147,23 +169,33 @@ def with_controls(fit: NullFit, columns: Floats) -> NullFit:
     """The fit with more exogenous regressors: weighted columns of unit length, which are overwritten."""
     if columns.shape[1] == 0:
         return fit
-    directions = whitener(root_of(beyond(fit, columns)), CONTROL_TOLERANCE)
+    directions = orthonormal_rotation(root_of(beyond(fit, columns)), CONTROL_TOLERANCE)
     known = fit.exogenous.shape[1]
     exogenous = np.empty((len(columns), known + directions.shape[1]))
     exogenous[:, :known] = fit.exogenous
     added = np.matmul(columns, directions, out=exogenous[:, known:])
     if directions.size and np.abs(directions).max() > 1e4:  # Weak directions magnify the rounding.
-        added[:] = added @ whitener(root_of(beyond(fit, added)))
+        added[:] = added @ orthonormal_rotation(root_of(beyond(fit, added)))
 
     fitted = regressors = exogenous
     if fit.endogenous.size:
-        endogenous, outside = (own - exogenous @ (exogenous.T @ own) for own in (fit.endogenous, fit.instruments))
-        predicted = span(outside) @ (span(outside).T @ endogenous)
-        if (scale := whitener(predicted)).shape[1] < endogenous.shape[1]:
+        endogenous, outside = (
+            own - exogenous @ (exogenous.T @ own) for own in (fit.endogenous, fit.instruments)
+        )
+        predicted = orthonormal_basis(outside) @ (orthonormal_basis(outside).T @ endogenous)
+        if (scale := orthonormal_rotation(predicted)).shape[1] < endogenous.shape[1]:
             raise DataError("the instruments no longer identify the model")
-        fitted, regressors = (np.hstack([exogenous, own @ scale]) for own in (predicted, endogenous))
+        fitted, regressors = (
+            np.hstack([exogenous, own @ scale]) for own in (predicted, endogenous)
+        )
     residuals = fit.residuals - regressors @ (fitted.T @ fit.residuals)
     if (typical := float(np.sqrt(np.mean(residuals**2)))) <= CONTROL_TOLERANCE:
         raise DataError("the null model fits perfectly")
     in_units = fit.residual_scale * typical
-    return replace(fit, fitted=fitted, regressors=regressors, residuals=residuals / typical, residual_scale=in_units)
+    return replace(
+        fit,
+        fitted=fitted,
+        regressors=regressors,
+        residuals=residuals / typical,
+        residual_scale=in_units,
+    )

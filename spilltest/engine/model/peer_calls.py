@@ -6,8 +6,8 @@ import numpy as np
 
 from spilltest.errors import FormulaError, listing, suggestion
 from spilltest.frame.columns import require_finite
+from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.peers.peers import Networks
-from spilltest.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +35,16 @@ class PeerCalls:
         if len(self.networks) == 1:
             return None
         if name is None:
-            raise FormulaError(f'Say which of {listing(self.networks)} is meant, as in peers({variable}, "name").')
+            raise FormulaError(
+                f'Say which of {listing(self.networks)} is meant, as in peers({variable}, "name").'
+            )
         if name not in self.networks:
             raise FormulaError(f"There is no network {name!r}. {suggestion(name, self.networks)}")
         return name
 
-    def __call__(self, own: Floats, variable: str, columns: frozenset[str], name: str | None) -> Floats:
+    def __call__(
+        self, own: Floats, variable: str, columns: frozenset[str], name: str | None
+    ) -> Floats:
         network = self._network(variable, name)
         values = self.networks[network].apply(require_finite(own, variable))
         self.made.append(PeerCall(variable, own, columns, network, isolated := np.isnan(values)))

@@ -9,10 +9,10 @@ from scipy.cluster.vq import kmeans2
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from spilltest.frame.codes import MISSING, fill_with_singletons, renumber
+from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
+from spilltest.numerics.partitions import MISSING, fill_with_singletons, renumber
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
-from spilltest.support.arrays import Floats, Ints, membership
 
 SPATIAL_BLOCKS = "spatial blocks"
 FEWEST_COMPONENTS = 30
@@ -40,7 +40,9 @@ def spatial_blocks(points: Floats, units: int, seed: int) -> Ints:
 def _union(partitions: Sequence[Ints]) -> Ints:
     """The finest partition in which no part of any of these is split."""
     size = len(partitions[0])
-    parts = sparse.hstack([membership(codes, np.ones(size), int(codes.max()) + 1) for codes in partitions])
+    parts = sparse.hstack(
+        [dummy_matrix(codes, np.ones(size), int(codes.max()) + 1) for codes in partitions]
+    )
     graph = sparse.block_array([[None, parts], [parts.T, None]])
     return connected_components(graph, directed=False)[1][:size]
 

@@ -8,11 +8,11 @@ import pandas as pd
 from spilltest.engine.model.lottery import Lottery, Shuffle
 from spilltest.engine.options import Options
 from spilltest.errors import counted
-from spilltest.frame.codes import cross
 from spilltest.frame.columns import column, require_name
 from spilltest.frame.labels import encode
+from spilltest.numerics.arrays import Ints
+from spilltest.numerics.partitions import intersect
 from spilltest.peers.peers import Networks
-from spilltest.support.arrays import Ints
 
 NULL_OF_GROUPS = "no unit's outcome depends on who its peers are"
 
@@ -54,7 +54,11 @@ class Redraws:
 
     @property
     def null(self) -> str:
-        return NULL_OF_GROUPS if self.of_groups else f"no unit's outcome depends on other units' {self.name}"
+        return (
+            NULL_OF_GROUPS
+            if self.of_groups
+            else f"no unit's outcome depends on other units' {self.name}"
+        )
 
     @property
     def obstacle(self) -> str | None:
@@ -69,13 +73,19 @@ class Redraws:
         idle, strata = self.lottery.idle_strata
         if not idle or self.obstacle:
             return []
-        return [f"In {idle:,} of the {strata:,} strata {self.name!r} has one value, so nothing is shuffled there."]
+        return [
+            f"In {idle:,} of the {strata:,} strata {self.name!r} has one value, so nothing is shuffled there."
+        ]
 
     def labels(self, draw: int) -> Ints:
         """Each unit's."""
         if draw == 0:
             return self.lottery.labels
-        return self.lottery.random(self.options.seed, draw - 1) if self._others is None else self._others[draw - 1]
+        return (
+            self.lottery.random(self.options.seed, draw - 1)
+            if self._others is None
+            else self._others[draw - 1]
+        )
 
     @cached_property
     def _other_columns(self) -> dict[str | None, Ints | None]:
@@ -85,17 +95,23 @@ class Redraws:
             for name, peers in self.networks.items()
             if self.name in peers.group
         }
-        return {name: encode(self.table, columns) if columns else None for name, columns in rest.items()}
+        return {
+            name: encode(self.table, columns) if columns else None for name, columns in rest.items()
+        }
 
     def networks_with(self, labels: Ints) -> Networks:
         networks, by_row = dict(self.networks), labels[self.lottery.units]
         for name, others in self._other_columns.items():
-            networks[name] = networks[name].regrouped(by_row if others is None else cross(by_row, others))
+            networks[name] = networks[name].regrouped(
+                by_row if others is None else intersect(by_row, others)
+            )
         return networks
 
     def table_with(self, labels: Ints) -> pd.DataFrame:
         if self.of_groups:
             return self.table
         table = self.table.copy(deep=False)
-        table[self.name] = column(self.table, self.name).array.take(self.lottery.source_rows(labels))
+        table[self.name] = column(self.table, self.name).array.take(
+            self.lottery.source_rows(labels)
+        )
         return table

@@ -9,15 +9,19 @@ from spilltest.engine.model.redraws import Redraws, defines_groups
 from spilltest.engine.model.setting import Call, Setting, aligned_networks, understand
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, counted, listing
-from spilltest.frame.codes import same_partition
 from spilltest.frame.tables import as_table
+from spilltest.numerics.partitions import same_partition
 
 FEW_OUTSIDE = 0.1
 
 
 def _redraws(setting: Setting, shuffle: Shuffle) -> Redraws:
     """Rows are told apart by ids first and by the outcome last."""
-    telling = [*setting.other_columns, *sorted(setting.exposures.columns), *setting.model.variables[::-1]]
+    telling = [
+        *setting.other_columns,
+        *sorted(setting.exposures.columns),
+        *setting.model.variables[::-1],
+    ]
     lottery, needed = (
         Lottery.of(shuffle, setting.table, telling),
         dict.fromkeys([*telling, *setting.columns_in(shuffle.column)]),
@@ -27,7 +31,9 @@ def _redraws(setting: Setting, shuffle: Shuffle) -> Redraws:
 
 def _refuse_what_cannot_be_rebuilt(setting: Setting) -> None:
     if setting.peer_calls:
-        raise OptionError("Under a shuffle the null model must not depend on the assignment. Take peers() out of it.")
+        raise OptionError(
+            "Under a shuffle the null model must not depend on the assignment. Take peers() out of it."
+        )
     if stored := setting.recipe.stored_exposures(setting.table):
         raise OptionError(
             f"The ready-made {listing(stored)} cannot be rebuilt for each draw of a shuffle. Write it with peers(), "
@@ -57,7 +63,9 @@ def _refuse_dependence_on_groups(setting: Setting, redraws: Redraws) -> None:
             "same for every assignment: leave the groups out of them."
         )
     if setting.options.isolates == "drop" and setting.sample.isolates:
-        raise OptionError("Who is an isolate changes with each draw of a shuffle. Use isolates='keep' or 'zero'.")
+        raise OptionError(
+            "Who is an isolate changes with each draw of a shuffle. Use isolates='keep' or 'zero'."
+        )
 
 
 def understand_call(call: Call, options: Options) -> Setting:
@@ -81,7 +89,9 @@ def understand_call(call: Call, options: Options) -> Setting:
     sample, notes = setting.sample, []
     # A few rows that merely lack a control would leave next to nothing to shuffle.
     if sample.selected == len(table) and len(table) - sample.n < FEW_OUTSIDE * len(table):
-        setting = understand(replace(call, sample=np.asarray(redraws.lottery.half(options.seed))), setting.options)
+        setting = understand(
+            replace(call, sample=np.asarray(redraws.lottery.half(options.seed))), setting.options
+        )
         notes = [
             f"A random half of the units ({counted(setting.sample.n, 'row')}, by the seed) became the sample, and "
             f"{redraws.name!r} was shuffled among the rest. Choose the sample yourself with sample=."

@@ -23,7 +23,9 @@ def link_notes(setting: Setting) -> list[str]:
     notes: list[str] = []
     dimensions = setting.sample.clustering.dimensions
     # Links must cross the borders of spatial blocks, which the user did not choose.
-    clusters = [own.codes for own in dimensions if own.codes is not None and own.name != SPATIAL_BLOCKS]
+    clusters = [
+        own.codes for own in dimensions if own.codes is not None and own.name != SPATIAL_BLOCKS
+    ]
     for name, peers in setting.networks.items():
         where = "" if name is None else f" in {name!r}"
         notes += peers.notes
@@ -33,7 +35,9 @@ def link_notes(setting: Setting) -> list[str]:
             continue
         known = np.all([codes >= 0 for codes in clusters], axis=0).astype(np.float64)
         if crossing := round(sum_across_clusters(peers.structure.unweighted(), known, clusters)):
-            notes.append(f"{crossing:,} of the {counted(peers.links, 'link')}{where} cross clusters.")
+            notes.append(
+                f"{crossing:,} of the {counted(peers.links, 'link')}{where} cross clusters."
+            )
     return notes
 
 
@@ -46,7 +50,10 @@ def cluster_notes(setting: Setting) -> list[str]:
             f"With only {counted(clusters, 'cluster')} the test has little power, so not rejecting is weak "
             "evidence that there is no spillover."
         )
-    shares = {"rows": np.bincount(sample.clusters), "weight": np.bincount(sample.clusters, sample.root_weights**2)}
+    shares = {
+        "rows": np.bincount(sample.clusters),
+        "weight": np.bincount(sample.clusters, sample.root_weights**2),
+    }
     for what, sizes in shares.items():
         if (share := sizes.max() / sizes.sum()) > max(DOMINANT_SHARE, 2 / clusters):
             notes.append(
@@ -69,18 +76,29 @@ def parameter_notes(problem: Problem) -> list[str]:
 
 
 def bootstrap_notes(problem: Problem, verdicts: Verdicts) -> list[str]:
-    highest_df = max((rung.df for channel in verdicts.channels.values() for rung in channel.rungs), default=0)
+    highest_df = max(
+        (rung.df for channel in verdicts.channels.values() for rung in channel.rungs), default=0
+    )
     if verdicts.bootstrap != "flip" or flipping_is_enough(problem, highest_df):
         return []
-    return ["With so few clusters for its parameters, the level of bootstrap='flip' is not assured. Use 'refit'."]
+    return [
+        "With so few clusters for its parameters, the level of bootstrap='flip' is not assured. Use 'refit'."
+    ]
 
 
 def span_notes(problem: Problem) -> list[str]:
     channels = {own.channel: own.instruments for own in problem.hypotheses if own.network is None}
-    shared = shared_supports({exposure: 1 for own in channels.values() for exposure in own}, problem.sample)[0]
-    spans = {name: {shared[own] for own in channels.get(name, ()) if shared[own].highest_degree} for name in "cy"}
+    shared = shared_supports(
+        {exposure: 1 for own in channels.values() for exposure in own}, problem.sample
+    )[0]
+    spans = {
+        name: {shared[own] for own in channels.get(name, ()) if shared[own].highest_degree}
+        for name in "cy"
+    }
     if spans["c"] and spans["c"] == spans["y"]:
-        return ["The y channel spans the same columns as the c channel, so the two cannot be told apart."]
+        return [
+            "The y channel spans the same columns as the c channel, so the two cannot be told apart."
+        ]
     return []
 
 
@@ -90,20 +108,30 @@ def rank_notes(verdicts: Verdicts) -> list[str]:
         for name, channel in verdicts.channels.items()
         if 0 < channel.df < channel.q
     ]
-    return [f"Directions lost to few distinct values, repeats or the controls: {', '.join(lost)}."] if lost else []
+    return (
+        [f"Directions lost to few distinct values, repeats or the controls: {', '.join(lost)}."]
+        if lost
+        else []
+    )
 
 
 def level_notes(problem: Problem, verdicts: Verdicts) -> list[str]:
     alpha = problem.options.alpha
     if not problem.options.traits.resamples:
-        notes = ["The printed formula can reject far more often than alpha; the default method corrects that."]
+        notes = [
+            "The printed formula can reject far more often than alpha; the default method corrects that."
+        ]
         for name, channel in verdicts.channels.items():
             critical = channel.df - special.ndtri(alpha) * math.sqrt(2 * channel.df)
             if channel.reject is not None and critical > problem.sample.cluster_count:
-                notes.append(f"The {name} channel cannot reject: T never exceeds the number of clusters.")
+                notes.append(
+                    f"The {name} channel cannot reject: T never exceeds the number of clusters."
+                )
         return notes
     if verdicts.pvalue is None or verdicts.draws is None or verdicts.enumerated:
         return []
     if abs(verdicts.pvalue - alpha) > 2 * math.sqrt(alpha * (1 - alpha) / (verdicts.draws + 1)):
         return []
-    return ["The p-value is within two Monte Carlo errors of alpha. Raise draws= to settle the verdict."]
+    return [
+        "The p-value is within two Monte Carlo errors of alpha. Raise draws= to settle the verdict."
+    ]

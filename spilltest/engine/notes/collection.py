@@ -18,7 +18,11 @@ def notes_on_setting(setting: Setting) -> list[str]:
 
 def notes_on_test(problem: Problem, verdicts: Verdicts) -> list[str]:
     if problem.options.traits.by_design:
-        on_test = [*problem.fit.notes, *cautions.span_notes(problem), *cautions.level_notes(problem, verdicts)]
+        on_test = [
+            *problem.fit.notes,
+            *cautions.span_notes(problem),
+            *cautions.level_notes(problem, verdicts),
+        ]
         return [*notes_on_setting(problem), *on_test]
     fit, sample, guarded = problem.fit, problem.sample, bool(problem.guards)
     notes = [

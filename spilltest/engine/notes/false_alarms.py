@@ -13,9 +13,9 @@ from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import Columns
 from spilltest.engine.series.partialled import Partialled
 from spilltest.errors import listing
+from spilltest.numerics.linalg import orthonormal_rotation
 from spilltest.peers.links import sum_across_clusters
 from spilltest.peers.peers import Networks
-from spilltest.support.linalg import whitener
 
 CRITICAL_Z = 1.96
 CURVATURE_LEVEL = 0.05
@@ -27,7 +27,10 @@ def correlated_residuals(networks: Networks, fit: NullFit, sample: Sample) -> li
     """A Moran-type test on the links that join two clusters."""
     notes = []
     for name, peers in networks.items():
-        residuals, codes = np.zeros(peers.units), np.full((len(sample.clustering.codes), peers.units), -1)
+        residuals, codes = (
+            np.zeros(peers.units),
+            np.full((len(sample.clustering.codes), peers.units), -1),
+        )
         residuals[sample.rows], codes[:, sample.rows] = fit.residuals, sample.clustering.codes
         links, clusters = peers.structure.undirected(), list(codes)
         variance = 2 * sum_across_clusters(links, residuals**2, clusters)
@@ -52,16 +55,20 @@ def _resembles_peers(exposure: Exposure, sample: Sample) -> bool:
     return bool(abs(np.corrcoef(pairs)[0, 1]) * pairs.shape[1] ** 0.5 > CRITICAL_Z)
 
 
-def _predicts_residuals(suspects: dict[Exposure, int], fit: NullFit, sample: Sample) -> Iterator[Exposure]:
+def _predicts_residuals(
+    suspects: dict[Exposure, int], fit: NullFit, sample: Sample
+) -> Iterator[Exposure]:
     """Score tests for polynomials of these degrees. One that the guards already hold has no df."""
     for suspect, degree in suspects.items():
         columns = Columns.of({suspect: degree}, sample)
         if columns.width == 0:
             continue
         partialled = Partialled(columns, fit.effects, fit.fitted, fit.regressors)
-        directions = whitener(partialled.root(), CONTROL_TOLERANCE)
+        directions = orthonormal_rotation(partialled.root(), CONTROL_TOLERANCE)
         if df := directions.shape[1]:
-            quadratic = Scores(partialled.sums(sample.cluster_sums(fit.residuals))).quadratic(directions)
+            quadratic = Scores(partialled.sums(sample.cluster_sums(fit.residuals))).quadratic(
+                directions
+            )
             if special.chdtrc(df, quadratic) < CURVATURE_LEVEL / len(suspects):
                 yield suspect
 
@@ -81,7 +88,9 @@ def own_curvature(exposures: list[Exposure], fit: NullFit, sample: Sample) -> li
         for own in _predicts_residuals(cubics, fit, sample)
     ]
     centred = {name: own - np.nanmean(own) for name, own in islice(alike.items(), MOST_PAIRED)}
-    products = {Exposure(f"{a}:{b}", centred[a] * centred[b]): 1 for a, b in combinations(centred, 2)}
+    products = {
+        Exposure(f"{a}:{b}", centred[a] * centred[b]): 1 for a, b in combinations(centred, 2)
+    }
     if found := [product.name for product in _predicts_residuals(products, fit, sample)]:
         notes.append(
             f"The null model omits {listing(found)}, which predicts the outcome, and peers resemble each other "

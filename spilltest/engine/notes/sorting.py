@@ -3,8 +3,8 @@
 import numpy as np
 
 from spilltest.engine.inference.problem import Problem
-from spilltest.engine.model.distinct import Support
-from spilltest.support.arrays import Floats
+from spilltest.numerics.arrays import Floats
+from spilltest.numerics.distinct import Support
 
 CRITICAL_Z = 2.58
 
@@ -33,6 +33,9 @@ def sorted_variables(problem: Problem) -> tuple[str, ...]:
         mirror = own * effects.shares / np.maximum(1 - effects.shares, 0.5)
         if problem.networks[exposure.network].aggregate == "sum":
             mirror *= problem.networks[exposure.network].row_counts[sample.rows]
-        if _z(own * theirs, problem) > CRITICAL_Z or _z(own * (theirs + mirror), problem) < -CRITICAL_Z:
+        if (
+            _z(own * theirs, problem) > CRITICAL_Z
+            or _z(own * (theirs + mirror), problem) < -CRITICAL_Z
+        ):
             found.append(exposure.variable or "predicted outcome")
     return tuple(dict.fromkeys(found))

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spilltest.engine.model.distinct import Support
 from spilltest.errors import OptionError
 from spilltest.frame.columns import require_finite
-from spilltest.support.arrays import Bools, Floats
+from spilltest.numerics.arrays import Bools, Floats
+from spilltest.numerics.distinct import Support
 
 LONGEST_BLOCK = 2**15
 
@@ -29,7 +29,9 @@ def _normalise(vector: Floats, alive: Bools) -> None:
 def _as_tables(vectors: Floats, roots: Floats) -> Floats:
     """Supports × values × degrees. Each block is turned in place, since a second copy could be a gigabyte."""
     supports, count, degrees, length = vectors[:, :, 1:].shape
-    tables = vectors.reshape(-1)[: supports * count * length * degrees].reshape(supports, count, length, degrees)
+    tables = vectors.reshape(-1)[: supports * count * length * degrees].reshape(
+        supports, count, length, degrees
+    )
     divisors = np.where(roots > 0, roots, 1.0)
     for place in [np.s_[:]] if count == 1 else np.ndindex(supports, count):
         tables[place] = (vectors[place][..., 1:, :] / divisors[place]).swapaxes(-1, -2)
@@ -57,7 +59,9 @@ def polynomial_stack(supports: Sequence[Support], degree: int) -> Floats:
     vectors[:, :, :1] = roots
     _normalise(vectors[:, :, :1], alive[0])
     for order in range(1, degree + 1):
-        vector = np.multiply(points, vectors[:, :, order - 1 : order], out=vectors[:, :, order : order + 1])
+        vector = np.multiply(
+            points, vectors[:, :, order - 1 : order], out=vectors[:, :, order : order + 1]
+        )
         recent, earlier = vectors[:, :, max(order - 2, 0) : order], vectors[:, :, :order]
         vector -= _products(vector, recent) @ recent
         _normalise(vector, alive[order])

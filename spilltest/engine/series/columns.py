@@ -11,14 +11,20 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from spilltest.engine.model.distinct import Support
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.basis import polynomial_stack, polynomials
-from spilltest.support.arrays import Floats, Ints, blocks, membership, sparse_rows
-from spilltest.support.linalg import CACHED_NUMBERS
-from spilltest.support.progress import tracked
-from spilltest.support.threads import over_blocks
+from spilltest.numerics.arrays import (
+    CACHED_NUMBERS,
+    Floats,
+    Ints,
+    chunks,
+    dummy_matrix,
+    sparse_rows,
+)
+from spilltest.numerics.distinct import Support
+from spilltest.support.progress import with_progress
+from spilltest.support.threads import map_in_threads
 
 ENTRIES_AT_ONCE = 2**16
 
@@ -40,7 +46,7 @@ def shared_supports(
     needed: dict[Support, int] = {}
     for exposure, degree in degrees.items():
         own = sample.support_of(exposure)
-        support = shared[exposure] = next(filter(own.direction_to, needed), own)
+        support = shared[exposure] = next(filter(own.affine_sign, needed), own)
         needed[support] = max(needed.get(support, 0), min(degree, support.highest_degree))
     return shared, needed
 
@@ -53,16 +59,22 @@ class Columns:
         self._weighted = bool((root_weights != 1).any())
         self._stored: list[Stored] = []
         self._shared: dict[Exposure, Support] = {}
-        if degrees and len(root_weights) * sum(degrees.values()) <= CACHED_NUMBERS:  # Together is quicker when small.
+        if (
+            degrees and len(root_weights) * sum(degrees.values()) <= CACHED_NUMBERS
+        ):  # Together is quicker when small.
             stack = polynomial_stack(list(degrees), max(degrees.values()))
             tables = (
                 table[: len(own.values) + 1, :degree]
                 for table, (own, degree) in zip(stack, degrees.items(), strict=True)
             )
         else:
-            tables = (polynomials(support, degree) for support, degree in tracked(degrees.items(), "Building bases"))
+            tables = (
+                polynomials(support, degree)
+                for support, degree in with_progress(degrees.items(), "Building bases")
+            )
         self.places = {
-            support: self._store(table, support.codes) for support, table in zip(degrees, tables, strict=True)
+            support: self._store(table, support.codes)
+            for support, table in zip(degrees, tables, strict=True)
         }
 
     @classmethod
@@ -75,7 +87,7 @@ class Columns:
     def _store(self, table: Floats, codes: Ints, is_basis: bool = True) -> slice:
         if self._weighted or not is_basis:  # Without weights a basis has unit length already.
             weight = np.bincount(codes, weights=self._root_weights**2, minlength=len(table))
-            pieces = blocks(len(table), CACHED_NUMBERS // max(table.shape[1], 1))
+            pieces = chunks(len(table), CACHED_NUMBERS // max(table.shape[1], 1))
             table /= np.sqrt(sum(weight[piece] @ table[piece] ** 2 for piece in pieces))
         place = slice(self.width, self.width + table.shape[1])
         self._stored.append(Stored(table, codes, place))
@@ -86,13 +98,17 @@ class Columns:
         """Add plain columns, and return their positions."""
         if weighted.shape[1] == 0:
             return []
-        place = self._store(weighted / self._root_weights[:, None], np.arange(len(weighted)), is_basis=False)
+        place = self._store(
+            weighted / self._root_weights[:, None], np.arange(len(weighted)), is_basis=False
+        )
         return list(range(place.start, place.stop))
 
     def positions(self, exposures: Iterable[Exposure], degree: int) -> list[int]:
         """Where these exposures' polynomials up to `degree` are."""
         places = [self.places[self._shared[exposure]] for exposure in exposures]
-        return sorted({position for place in places for position in range(place.start, place.stop)[:degree]})
+        return sorted(
+            {position for place in places for position in range(place.start, place.stop)[:degree]}
+        )
 
     def rows(self, piece: slice | Ints) -> Floats:
         root_weights = self._root_weights[piece]
@@ -113,32 +129,38 @@ class Columns:
             for stored in self._stored:
                 by_value = (weighted, stored.codes[part.indices], part.indptr)
                 shape = (part.shape[0], len(stored.table))
-                product[piece, stored.place] = sparse.csr_array(by_value, shape=shape) @ stored.table
+                product[piece, stored.place] = (
+                    sparse.csr_array(by_value, shape=shape) @ stored.table
+                )
 
         rows_at_once = len(product) * ENTRIES_AT_ONCE // max(operator.nnz, 1)
-        list(over_blocks(fill, blocks(len(product), rows_at_once), "Summing"))
+        list(map_in_threads(fill, chunks(len(product), rows_at_once), "Summing"))
         return product
 
     def dense_product(self, matrix: Floats) -> Floats:
         """`matrix.T @ columns`."""
         product = np.empty((matrix.shape[1], self.width))
         for stored in self._stored if matrix.size else ():
-            by_value = membership(stored.codes, self._root_weights, len(stored.table)).T @ matrix
+            by_value = dummy_matrix(stored.codes, self._root_weights, len(stored.table)).T @ matrix
             product[:, stored.place] = by_value.T @ stored.table
         return product
 
     def gram(self, place: slice) -> Floats:
         """`columns.T @ columns`, for the whole bases at `place`."""
         wanted = range(self.width)[place]
-        inside = [stored for stored in self._stored if stored.place.start in wanted and stored.table.size]
+        inside = [
+            stored for stored in self._stored if stored.place.start in wanted and stored.table.size
+        ]
         gram, weights = np.zeros((self.width, self.width)), self._root_weights**2
         for own in inside:
             roots = np.sqrt(np.bincount(own.codes, weights, len(own.table)))
-            for piece in blocks(len(roots), CACHED_NUMBERS // own.table.shape[1]):
+            for piece in chunks(len(roots), CACHED_NUMBERS // own.table.shape[1]):
                 block = own.table[piece] * roots[piece, None]
                 gram[own.place, own.place] += block.T @ block
         for few, many in combinations(sorted(inside, key=lambda stored: len(stored.table)), 2):
-            pairs = sparse.coo_array((weights, (few.codes, many.codes)), shape=(len(few.table), len(many.table)))
+            pairs = sparse.coo_array(
+                (weights, (few.codes, many.codes)), shape=(len(few.table), len(many.table))
+            )
             gram[few.place, many.place] = few.table.T @ (pairs @ many.table)
             gram[many.place, few.place] = gram[few.place, many.place].T
         return gram[place, place]

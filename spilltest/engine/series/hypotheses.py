@@ -50,14 +50,24 @@ def state_hypotheses(
 
     def state(channel: str, network: str | None) -> Hypothesis:
         def chosen(on_outcomes: list[Exposure]) -> list[Exposure]:
-            wanted = (attributes if "c" in channel else []) + (on_outcomes if "y" in channel else [])
+            wanted = (attributes if "c" in channel else []) + (
+                on_outcomes if "y" in channel else []
+            )
             return [exposure for exposure in wanted if network in (None, exposure.network)]
 
         fixed = options.fixed_degree(channel)
         top = fixed or degree_rule(channel, n, attribute_count, len(networks))
         searched = fixed is None and options.traits.resamples
         degrees = ladder(top) if searched else (top,)
-        return Hypothesis(channel, network, chosen(outcomes), chosen(outcome_instruments), degrees, searched, untested)
+        return Hypothesis(
+            channel,
+            network,
+            chosen(outcomes),
+            chosen(outcome_instruments),
+            degrees,
+            searched,
+            untested,
+        )
 
     scopes = [None, *networks] if len(networks) > 1 else [None]
     return [state(channel, network) for network in scopes for channel in options.channels]

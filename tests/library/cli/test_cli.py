@@ -42,7 +42,9 @@ def by_edges(table, **options):
 
 
 def by_link_model(table):
-    model = st.LinkModel.fit("abs(id_i - id_j)", table, st.read_table("links.csv"), id="id", observed="x > 0")
+    model = st.LinkModel.fit(
+        "abs(id_i - id_j)", table, st.read_table("links.csv"), id="id", observed="x > 0"
+    )
     return model.peers("probability")
 
 
@@ -66,7 +68,10 @@ CALLS = {
         "peers": st.Peers.from_groups(table, ["site", "year"], unit="group"),
         "cluster": ["site", "year"],
     },
-    "--group group --cluster 'group + site' --no-guards": lambda table: {"cluster": "group + site", "guards": False},
+    "--group group --cluster 'group + site' --no-guards": lambda table: {
+        "cluster": "group + site",
+        "guards": False,
+    },
     "--edges links.csv --id id --edge-weight strength --aggregate sum": lambda table: {
         "peers": by_edges(table, weight="strength", aggregate="sum")
     },
@@ -125,7 +130,9 @@ def test_bad_input_gives_one_line_and_writes_nothing(command, tmp_path, options,
 
 
 def test_progress_shows_on_a_terminal_only(command, monkeypatch):
-    monkeypatch.setattr(progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0))
+    monkeypatch.setattr(
+        progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0)
+    )
     assert command("--group group")[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Bootstrap" in command("--group group")[2]
@@ -140,15 +147,24 @@ def test_help_loads_no_heavy_library():
 
 
 def test_output_to_standard_output_by_its_path(command, table, tmp_path):
-    words = [sys.executable, "-m", "spilltest", *shlex.split(START + "--group group --output /dev/stdout")]
-    done = subprocess.run(words, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True)
+    words = [
+        sys.executable,
+        "-m",
+        "spilltest",
+        *shlex.split(START + "--group group --output /dev/stdout"),
+    ]
+    done = subprocess.run(
+        words, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True
+    )
     assert done.stdout.decode() == run(table).to_text()
 
 
 def test_no_repeated_flag_is_dropped_in_silence(command, table):
     wide = table.assign(a=table["id"] % 180 + 1, b=(table["id"] + 5) % 180 + 1)[["id", "a", "b"]]
     wide.to_csv("wide.csv", index=False)
-    status, output, errors = command("--edges wide.csv --id id --target a --target b --seed 1 --seed 2 --format json")
+    status, output, errors = command(
+        "--edges wide.csv --id id --target a --target b --seed 1 --seed 2 --format json"
+    )
     peers = st.Peers.from_edges(table, wide, id="id", target=["a", "b"])
     assert peers.links == 360
     assert_same(run(table, peers=peers, seed=2), st.Result.from_json(output))
@@ -162,12 +178,21 @@ def test_ready_made_exposures_need_no_peers(command, table):
 
 
 def test_check_shows_what_was_understood_and_runs_no_test(command, table, tmp_path):
-    table.assign(z=table["z"].mask(table["id"] < 3), twice=2 * table["x"]).to_csv("gaps.csv", index=False)
-    start = "check gaps.csv --formula 'y ~ x + twice + z*z | site' --attributes x --sample 'id < 171' "
+    table.assign(z=table["z"].mask(table["id"] < 3), twice=2 * table["x"]).to_csv(
+        "gaps.csv", index=False
+    )
+    start = (
+        "check gaps.csv --formula 'y ~ x + twice + z*z | site' --attributes x --sample 'id < 171' "
+    )
     status, output, errors = command("--group group --output result.json", start)
     assert (status, errors, (tmp_path / "result.json").exists()) == (0, "", False)
     for words in (
-        *("Columns: 14, on 180 rows", "'I(z ** 2)'", "'site' (6 levels)", "180 units, 360 links, 0 isolates"),
+        *(
+            "Columns: 14, on 180 rows",
+            "'I(z ** 2)'",
+            "'site' (6 levels)",
+            "180 units, 360 links, 0 isolates",
+        ),
         *(
             "group sizes: 3",
             "168 of 180 rows",
@@ -181,10 +206,17 @@ def test_check_shows_what_was_understood_and_runs_no_test(command, table, tmp_pa
 
 
 def test_a_panel_in_space(command, table):
-    panel = table.assign(wave=table.index // 60, east=table["east"][table.index % 60].to_numpy(), north=0.0)
+    panel = table.assign(
+        wave=table.index // 60, east=table["east"][table.index % 60].to_numpy(), north=0.0
+    )
     panel.to_stata("data.dta", write_index=False)
-    found = st.Result.from_json(command("--coordinates east north --k 3 --period wave --format json")[1])
-    assert_same(run(panel, peers=st.Peers.from_coordinates(panel, ["east", "north"], k=3, period="wave")), found)
+    found = st.Result.from_json(
+        command("--coordinates east north --k 3 --period wave --format json")[1]
+    )
+    assert_same(
+        run(panel, peers=st.Peers.from_coordinates(panel, ["east", "north"], k=3, period="wave")),
+        found,
+    )
 
 
 @pytest.mark.parametrize("ending", ["gal", "gwt"])
@@ -196,32 +228,48 @@ def test_weights_files_with_a_dbf(command, table, ending):
     links = links_within_groups(table)
     lines = [f"{source} {target} 1" for source, target in links.to_numpy()]
     if ending == "gal":
-        lines = [f"{own} 2\n{' '.join(map(str, targets))}" for own, targets in links.groupby("source")["target"]]
+        lines = [
+            f"{own} 2\n{' '.join(map(str, targets))}"
+            for own, targets in links.groupby("source")["target"]
+        ]
     Path(f"map.{ending}").write_text("\n".join(["0 180 map ID", *lines, ""]))
     start = "run map.dbf --formula 'Y ~ X + Z' --attributes X --draws 199 --format json "
     assert_same(run(table), st.Result.from_json(command(f"--edges map.{ending}", start)[1]))
 
 
 def test_several_formulas_give_one_table(command, table, tmp_path):
-    status, output, errors = command("--group group --formula 'y ~ x' --labels x=ability --plot all.png")
+    status, output, errors = command(
+        "--group group --formula 'y ~ x' --labels x=ability --plot all.png"
+    )
     assert output == st.table([run(table), run(table, "y ~ x")], labels={"x": "ability"}).to_text()
     assert (status, (tmp_path / "all.png").exists()) == (0, True)
     assert "note: (2) The y channel spans" in errors
-    assert command("--group group --table --adjust none --format csv")[1] == st.table([run(table)], None).to_csv()
+    assert (
+        command("--group group --table --adjust none --format csv")[1]
+        == st.table([run(table)], None).to_csv()
+    )
 
 
 def test_shuffle_and_balance(command, table, monkeypatch):
     table.assign(hall=table["group"] // 6).to_stata("data.dta", write_index=False)
-    table, options = st.read_table("data.dta"), "--group group --shuffle group --shuffle-within hall --shuffle-unit id"
+    table, options = (
+        st.read_table("data.dta"),
+        "--group group --shuffle group --shuffle-within hall --shuffle-unit id",
+    )
     lot = st.Shuffle("group", "hall", "id")
     assert st.Result.from_json(command(f"{options} --format json")[1]) == run(table, shuffle=lot)
     expected = st.balance_test(table, st.Peers.from_groups(table, "group"), ["x", "z"], shuffle=lot)
     assert command(options, "balance data.dta --attributes x z ")[1] == expected.to_text()
     assert "without --shuffle" in command("--group group --shuffle-within hall")[2]
-    monkeypatch.setattr(progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0))
+    monkeypatch.setattr(
+        progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0)
+    )
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Shuffling" in command(options)[2]
 
 
 def test_the_data_may_follow_the_target(command):
-    assert command("--edges links.csv --id id --target target data.dta", "run --formula 'y ~ x' ")[0] == 0
+    assert (
+        command("--edges links.csv --id id --target target data.dta", "run --formula 'y ~ x' ")[0]
+        == 0
+    )

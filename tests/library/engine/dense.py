@@ -25,9 +25,21 @@ def peer_mean(matrix, values):
 class Dense:
     """y on x and z, and perhaps on price with cost and tax as its instruments. The attribute is x."""
 
-    def __init__(self, table, matrices, rows, cluster, effects=(), weights=None, isolates="keep", endogenous=False):
+    def __init__(
+        self,
+        table,
+        matrices,
+        rows,
+        cluster,
+        effects=(),
+        weights=None,
+        isolates="keep",
+        endogenous=False,
+    ):
         self.isolates, self.rows, sample = isolates, rows, table[rows]
-        self.exposures = [{name: peer_mean(w, table[name].to_numpy()) for name in "xzy"} for w in matrices]
+        self.exposures = [
+            {name: peer_mean(w, table[name].to_numpy()) for name in "xzy"} for w in matrices
+        ]
         root = np.sqrt(sample[weights].to_numpy()) if weights else np.ones(len(sample))
         self.within = np.eye(len(sample))
         if effects:
@@ -54,23 +66,33 @@ class Dense:
     def paper(self, channel, degree):
         """n d'H⁻¹d, from section 2."""
         names = {"c": ("x", "x"), "y": ("y", "xz"), "cy": ("xy", "xz")}[channel]
-        u, z = ([self.basis(own[name], degree) for own in self.exposures for name in side] for side in names)
+        u, z = (
+            [self.basis(own[name], degree) for own in self.exposures for name in side]
+            for side in names
+        )
         projected = projection(np.hstack([*z, self.z])) @ np.hstack([*u, self.x])
         n = len(projected)
         sigma = np.outer(self.residuals, self.residuals) * (self.members @ self.members.T)
-        gradient, variance = -2 / n * projected.T @ self.residuals, 4 / n * projected.T @ sigma @ projected
+        gradient, variance = (
+            -2 / n * projected.T @ self.residuals,
+            4 / n * projected.T @ sigma @ projected,
+        )
         return n * gradient @ np.linalg.solve(variance, gradient)
 
     def columns(self, channel, degree, networks=None):
         bases = []
-        for own in self.exposures if networks is None else [self.exposures[place] for place in networks]:
+        for own in (
+            self.exposures if networks is None else [self.exposures[place] for place in networks]
+        ):
             index = self.beta[0] * own["x"] + self.beta[1] * own["z"]
             bases += [self.basis({"c": own["x"], "y": index}[part], degree) for part in channel]
         b = np.hstack(bases)
         return b - self.fitted @ np.linalg.inv(self.x.T @ self.fitted) @ self.x.T @ b
 
     def calibrated(self, columns, residuals=None):
-        a = self.members.T @ (columns * (self.residuals if residuals is None else residuals)[:, None])
+        a = self.members.T @ (
+            columns * (self.residuals if residuals is None else residuals)[:, None]
+        )
         return a.sum(axis=0) @ np.linalg.solve(a.T @ a, a.sum(axis=0))
 
     def pvalues_in_every_draw(self, columns, refit=True):

@@ -33,17 +33,25 @@ class Robust:
             own, columns = sample[["x", "z"]].to_numpy(), [spline(sample["x"].to_numpy(), m)]
             for exposure in (*self.exposures["c"], *self.exposures["y"]):
                 regressors = dense.transform @ np.column_stack([own, np.ones(len(own))])
-                slopes = np.linalg.lstsq(regressors, dense.basis(exposure, 1), rcond=1e-10)[0][:2, 0]
+                slopes = np.linalg.lstsq(regressors, dense.basis(exposure, 1), rcond=1e-10)[0][
+                    :2, 0
+                ]
                 columns += [spline(own @ slopes, m), np.isnan(exposure[dense.rows])[:, None]]
             size = max(1, min(m, dense.members.shape[1] // 10))
-            added = np.hstack([*columns, *(spline(w.sum(axis=1)[dense.rows], size) for w in matrices)])
+            added = np.hstack(
+                [*columns, *(spline(w.sum(axis=1)[dense.rows], size) for w in matrices)]
+            )
         self.x = np.hstack([dense.x, dense.transform @ added])
         fitted = projection(np.hstack([dense.z, dense.transform @ added])) @ self.x
         self.maker = dense.within - self.x @ np.linalg.pinv(fitted, rcond=1e-11)
         self.residuals = self.maker @ dense.residuals
         self.others = []
         if second:
-            both = sample[second].astype(str) + "/" + pd.Series(dense.members.argmax(axis=1), sample.index).astype(str)
+            both = (
+                sample[second].astype(str)
+                + "/"
+                + pd.Series(dense.members.argmax(axis=1), sample.index).astype(str)
+            )
             self.others = [pd.get_dummies(own).to_numpy(float) for own in (sample[second], both)]
 
     def quadratic(self, channel, degree, patterns=None):
@@ -56,13 +64,17 @@ class Robust:
             a = np.einsum("ig,ib,ij->bgj", members, residuals, basis, optimize=True)
             variance = (a**2).sum(axis=(1, 2))
             if self.others:
-                second, both = (np.sum((own.T @ (basis * self.residuals[:, None])) ** 2) for own in self.others)
+                second, both = (
+                    np.sum((own.T @ (basis * self.residuals[:, None])) ** 2) for own in self.others
+                )
                 variance[0] = max(variance[0], second, variance[0] + second - both)
             total += (a.sum(axis=1) ** 2).sum(axis=1) / (variance / basis.shape[1])
         return total
 
     def in_every_draw(self, channel, degree):
-        patterns = np.array([(1, *signs) for signs in product([1, -1], repeat=self.dense.members.shape[1] - 1)])
+        patterns = np.array(
+            [(1, *signs) for signs in product([1, -1], repeat=self.dense.members.shape[1] - 1)]
+        )
         return self.quadratic(channel, degree, patterns.T)
 
 
@@ -70,4 +82,6 @@ def joint_pvalue(rungs):
     """From each rung's T in every draw."""
     smallest = np.min([(own >= own[:, None] - 1e-9).mean(axis=1) for own in rungs], axis=0)
     largest = np.max([(own - own.mean()) / own.std() for own in rungs], axis=0)
-    return np.mean((smallest < smallest[0]) | ((smallest == smallest[0]) & (largest >= largest[0] - 1e-9)))
+    return np.mean(
+        (smallest < smallest[0]) | ((smallest == smallest[0]) & (largest >= largest[0] - 1e-9))
+    )

@@ -119,7 +119,10 @@ def test_each_clause_of_a_query_means_the_same_in_any_company(mixed, widened):
     assert {clause: rows.sum() for clause, rows in alone.items()} == clauses
     for first in clauses:
         for second in clauses:
-            assert (selected_rows(table, f"{first} & {second}", "sample") == alone[first] & alone[second]).all()
+            assert (
+                selected_rows(table, f"{first} & {second}", "sample")
+                == alone[first] & alone[second]
+            ).all()
 
 
 def test_a_builtins_name_is_no_column(table):
@@ -129,19 +132,26 @@ def test_a_builtins_name_is_no_column(table):
 
 @pytest.mark.parametrize("method", ["robust", "calibrated", "paper"])
 @pytest.mark.parametrize(
-    "formula", ["y ~ x + C(school) * year", "y ~ x + C(school):year | school", "y ~ x + school * year"]
+    "formula",
+    ["y ~ x + C(school) * year", "y ~ x + C(school):year | school", "y ~ x + school * year"],
 )
 def test_the_origin_of_an_interacted_number_does_not_matter(table, formula, method):
     table["school"] = table["group"] % 3
     assert_same(
-        *(run(own, formula, method=method, degree=2) for own in (table, table.assign(year=table["year"] + 2000)))
+        *(
+            run(own, formula, method=method, degree=2)
+            for own in (table, table.assign(year=table["year"] + 2000))
+        )
     )
 
 
 def test_long_ids_stay_distinct_as_dummies_and_in_queries(table):
     for ids in (table["site"] + 10**17, (table["site"] + 10**17).astype(str)):
         assert len(columns_of("y ~ C(site)", table.assign(site=ids))) == 5
-        assert (selected_rows(table.assign(site=ids), f"site == {10**17 + 1}", "") == (table["site"] == 1)).all()
+        assert (
+            selected_rows(table.assign(site=ids), f"site == {10**17 + 1}", "")
+            == (table["site"] == 1)
+        ).all()
 
 
 def test_dates_in_any_storage_are_days(table):
@@ -164,7 +174,9 @@ def random_side(rng, names, depth=2):
     if depth == 0 or rng.random() < 0.3:
         return names.pop() if names else "x"
     left, right = random_side(rng, names, depth - 1), random_side(rng, names, depth - 1)
-    return f"({left} {rng.choice(['+', '+', '*', ':', '/', '-'])} {right})" + rng.choice(["", "**2"], p=[0.9, 0.1])
+    return f"({left} {rng.choice(['+', '+', '*', ':', '/', '-'])} {right})" + rng.choice(
+        ["", "**2"], p=[0.9, 0.1]
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -181,17 +193,33 @@ def test_every_variable_reaches_the_design_matrix_or_is_named(seed):
             return
         for name in set(model.variables) - {"y"}:
             moved = columns_of(f"y ~ {side}", table.assign(**{name: table[name] + table["w"]}))
-            reaches = any(not np.allclose(moved[label], values) for label, values in model.exogenous.items())
+            reaches = any(
+                not np.allclose(moved[label], values) for label, values in model.exogenous.items()
+            )
             assert reaches or any(name in note for note in model.notes), side
 
 
 @pytest.mark.parametrize(
     "side",
     [
-        *("x * z * C(year)", "C(year):x", "C(year) / x", "x * z - x:z", "(x + z):C(site)", "C(site):C(year) + {x + z}"),
-        *("C(year, contr.sum) + poly(x, 2)", "bs(x, df=4)", "C(year, contr.treatment(2))", "x %in% C(year)"),
+        *(
+            "x * z * C(year)",
+            "C(year):x",
+            "C(year) / x",
+            "x * z - x:z",
+            "(x + z):C(site)",
+            "C(site):C(year) + {x + z}",
+        ),
+        *(
+            "C(year, contr.sum) + poly(x, 2)",
+            "bs(x, df=4)",
+            "C(year, contr.treatment(2))",
+            "x %in% C(year)",
+        ),
     ],
 )
 def test_ordinary_formulas_give_formulaics_columns(table, side):
     expected = Formula(side).get_model_matrix(table).drop(columns="Intercept")
-    pd.testing.assert_frame_equal(pd.DataFrame(columns_of(f"y ~ {side}", table)), pd.DataFrame(expected).astype(float))
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(columns_of(f"y ~ {side}", table)), pd.DataFrame(expected).astype(float)
+    )

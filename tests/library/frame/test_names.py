@@ -6,7 +6,8 @@ from tests.support import assert_same, run
 
 
 @pytest.mark.parametrize(
-    ("name", "written"), [("continue", "continue"), ("my var", "`my var`"), ("C", "C"), ("größe", "größe")]
+    ("name", "written"),
+    [("continue", "continue"), ("my var", "`my var`"), ("C", "C"), ("größe", "größe")],
 )
 def test_any_column_name_works(table, name, written):
     renamed = table.rename(columns={"x": name})
@@ -17,8 +18,12 @@ def test_any_column_name_works(table, name, written):
 def test_names_and_cells_are_never_evaluated(table, tmp_path):
     witness = tmp_path / "witness"
     code = f"open({str(witness)!r}, 'w')"
-    table = table.assign(kind=np.where(table["year"] > 1, code, "other")).rename(columns={"x": code})
-    result = run(table, f"y ~ `{code}` + kind + z:`{code}`", attributes=[code], sample=f"`{code}` < 2")
+    table = table.assign(kind=np.where(table["year"] > 1, code, "other")).rename(
+        columns={"x": code}
+    )
+    result = run(
+        table, f"y ~ `{code}` + kind + z:`{code}`", attributes=[code], sample=f"`{code}` < 2"
+    )
     assert code in result.coefficients
     assert not witness.exists()
 
@@ -26,7 +31,8 @@ def test_names_and_cells_are_never_evaluated(table, tmp_path):
 def test_a_missing_category_drops_the_row(table):
     table["kind"] = table["year"].map({0: "a", 1: "b", 2: "c"})
     assert_same(
-        run(table, "y ~ x + C(year)", sample="year < 3", channels="c"), run(table, "y ~ x + C(kind)", channels="c")
+        run(table, "y ~ x + C(year)", sample="year < 3", channels="c"),
+        run(table, "y ~ x + C(kind)", channels="c"),
     )
 
 

@@ -17,7 +17,9 @@ def panel(table):
     """60 people in fixed trios and places for three waves, in no order and with some rows absent."""
     person = table.index % 60
     places = {name: table[name].to_numpy()[person] for name in ("east", "north")}
-    return table.assign(id=person, wave=table.index // 60, group=person // 3, **places).sample(170, random_state=0)
+    return table.assign(id=person, wave=table.index // 60, group=person // 3, **places).sample(
+        170, random_state=0
+    )
 
 
 def test_a_network_for_all_periods_or_one_for_each(panel):
@@ -28,7 +30,9 @@ def test_a_network_for_all_periods_or_one_for_each(panel):
     for peers in (
         st.Peers.from_edges(panel, links, id="id", period="wave"),
         st.Peers.from_edges(panel, by_wave, id="id", period="wave"),
-        st.Peers.from_matrix(panel, group_matrix(people["group"]), id="id", labels=range(60), period="wave"),
+        st.Peers.from_matrix(
+            panel, group_matrix(people["group"]), id="id", labels=range(60), period="wave"
+        ),
     ):
         assert_same(expected, found := run(panel, peers=peers))
         assert found.second_clusters == 60
@@ -37,13 +41,17 @@ def test_a_network_for_all_periods_or_one_for_each(panel):
 
 
 def test_neighbours_are_sought_within_a_period(panel):
-    weights = dense_weights(peers := st.Peers.from_coordinates(panel, ["east", "north"], k=3, period="wave"))
+    weights = dense_weights(
+        peers := st.Peers.from_coordinates(panel, ["east", "north"], k=3, period="wave")
+    )
     for rows in panel.groupby("wave").indices.values():
         alone = st.Peers.from_coordinates(panel.iloc[rows], ["east", "north"], k=3)
         assert weights[np.ix_(rows, rows)] == pytest.approx(dense_weights(alone))
     assert peers.links == 3 * len(panel)
     assert "period=" not in notes(run(panel, peers=peers))
-    assert "period=" in notes(run(panel, peers=st.Peers.from_coordinates(panel, ["east", "north"], k=3)))
+    assert "period=" in notes(
+        run(panel, peers=st.Peers.from_coordinates(panel, ["east", "north"], k=3))
+    )
 
 
 def test_a_panel_needs_period_and_one_row_a_unit_and_period(panel):
@@ -56,7 +64,9 @@ def test_a_panel_needs_period_and_one_row_a_unit_and_period(panel):
 
 def test_friends_across_columns_and_graphs(table):
     links = links_within_groups(table)
-    wide = links.assign(slot=links.groupby("source").cumcount()).pivot(index="source", columns="slot", values="target")
+    wide = links.assign(slot=links.groupby("source").cumcount()).pivot(
+        index="source", columns="slot", values="target"
+    )
     wide = wide.add_prefix("friend").assign(friend2=np.nan).reset_index()
     graph = networkx.from_pandas_edgelist(links)
     for peers in (
@@ -75,8 +85,12 @@ def test_polars_and_arrow_tables(table, convert):
 
 def test_a_geodataframe_and_coordinates_whose_names_give_them_away(table):
     table = table.assign(lon=10 * table["east"], lat=60 + 5 * table["north"])
-    expected = dense_weights(st.Peers.from_coordinates(table, ["lon", "lat"], k=3, metric="great-circle"))
-    points = geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(table["lon"], table["lat"]), crs=4326)
+    expected = dense_weights(
+        st.Peers.from_coordinates(table, ["lon", "lat"], k=3, metric="great-circle")
+    )
+    points = geopandas.GeoDataFrame(
+        table, geometry=geopandas.points_from_xy(table["lon"], table["lat"]), crs=4326
+    )
     assert dense_weights(peers := st.Peers.from_coordinates(points, k=3)) == pytest.approx(expected)
     assert run(points, peers=peers).n == 180
     with pytest.warns(st.SpilltestWarning, match="Longitude comes first"):
@@ -87,7 +101,9 @@ def test_a_geodataframe_and_coordinates_whose_names_give_them_away(table):
 
 
 def test_positional_ids_on_a_resorted_table_are_refused(table):
-    weights = libpysal.weights.KNN.from_array(table[["east", "north"]].to_numpy(), k=3, silence_warnings=True)
+    weights = libpysal.weights.KNN.from_array(
+        table[["east", "north"]].to_numpy(), k=3, silence_warnings=True
+    )
     assert st.Peers.from_matrix(table, weights).links == 540
     with pytest.raises(st.PeersError, match="id=.*labels="):
         st.Peers.from_matrix(table.sort_values("x"), weights)

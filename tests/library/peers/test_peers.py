@@ -20,7 +20,9 @@ def edges(*rows):
     return pd.DataFrame(rows, columns=["source", "target", "strength"][: len(rows[0])])
 
 
-@pytest.mark.parametrize(("aggregate", "expected"), [("mean", [2, 1, np.nan, np.nan]), ("sum", [2, 1, 0, 0])])
+@pytest.mark.parametrize(
+    ("aggregate", "expected"), [("mean", [2, 1, np.nan, np.nan]), ("sum", [2, 1, 0, 0])]
+)
 def test_groups_with_a_loner_and_a_blank(aggregate, expected):
     table = FOUR.assign(group=["A", "A", "B", None])
     peers = st.Peers.from_groups(table, "group", aggregate=aggregate)
@@ -35,7 +37,12 @@ def test_a_mean_is_over_the_observed_peers():
 
 def test_a_units_other_rows_are_not_its_peers():
     table = FOUR.assign(firm=1, worker=["a", "a", "b", "c"])
-    assert exposure(st.Peers.from_groups(table, "firm", unit="worker"), table) == [6, 6, 11 / 3, 7 / 3]
+    assert exposure(st.Peers.from_groups(table, "firm", unit="worker"), table) == [
+        6,
+        6,
+        11 / 3,
+        7 / 3,
+    ]
 
 
 def test_one_huge_group_needs_no_matrix():
@@ -58,7 +65,9 @@ def test_the_person_id_is_no_group(table):
     ],
 )
 def test_edges(options, expected):
-    assert expected == exposure(st.Peers.from_edges(FOUR, edges((1, 2, 1), (1, 10, 3)), id="id", **options))
+    assert expected == exposure(
+        st.Peers.from_edges(FOUR, edges((1, 2, 1), (1, 10, 3)), id="id", **options)
+    )
 
 
 def test_faulty_edges_are_dropped_and_counted():
@@ -66,12 +75,19 @@ def test_faulty_edges_are_dropped_and_counted():
     peers = st.Peers.from_edges(FOUR, listed, id="id")
     assert dict(peers.dropped) == {"blank": 2, "unknown": 1, "self": 1, "zero": 0, "duplicate": 1}
     assert "4 units, 2 links, 2 isolates" in str(peers)
-    assert "2 with a blank end, 1 with an unknown id, 1 from a unit to itself, 1 duplicated" in str(peers)
+    assert "2 with a blank end, 1 with an unknown id, 1 from a unit to itself, 1 duplicated" in str(
+        peers
+    )
 
 
 @pytest.mark.parametrize("twelve", [12, 12.0, "12", "12.0", " 12", "012", np.float32(12)])
 def test_ids_match_however_they_are_stored(twelve):
-    assert exposure(st.Peers.from_edges(FOUR, edges((1, twelve)), id="id")) == [8, np.nan, np.nan, np.nan]
+    assert exposure(st.Peers.from_edges(FOUR, edges((1, twelve)), id="id")) == [
+        8,
+        np.nan,
+        np.nan,
+        np.nan,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -91,22 +107,30 @@ def test_contradictory_edges_are_refused(table, listed, options, message):
 
 
 def test_planar_neighbours_equal_brute_force(table):
-    distances = cdist(table[["east", "north"]], table[["east", "north"]]) + np.diag([np.inf] * len(table))
+    distances = cdist(table[["east", "north"]], table[["east", "north"]]) + np.diag(
+        [np.inf] * len(table)
+    )
     expected = {"k": distances <= np.sort(distances)[:, [3]], "radius": distances <= 0.1}
     for option, value in {"k": 4, "radius": 0.1}.items():
-        peers = st.Peers.from_coordinates(table, ["east", "north"], aggregate="sum", **{option: value})
+        peers = st.Peers.from_coordinates(
+            table, ["east", "north"], aggregate="sum", **{option: value}
+        )
         assert np.array_equal(dense_weights(peers), expected[option])
 
 
 def test_great_circle_neighbours_equal_the_haversine_across_the_date_line(table):
-    table = table.assign(lon=(170 + 20 * table["east"] + 180) % 360 - 180, lat=60 + 20 * table["north"])
+    table = table.assign(
+        lon=(170 + 20 * table["east"] + 180) % 360 - 180, lat=60 + 20 * table["north"]
+    )
     lon, lat = np.radians(table[["lon", "lat"]].to_numpy().T)
     term = (
         np.sin((lat[:, None] - lat) / 2) ** 2
         + np.outer(np.cos(lat), np.cos(lat)) * np.sin((lon[:, None] - lon) / 2) ** 2
     )
     kilometres = 2 * 6371.0088 * np.arcsin(np.sqrt(term))
-    peers = st.Peers.from_coordinates(table, ["lon", "lat"], radius=200, metric="great-circle", aggregate="sum")
+    peers = st.Peers.from_coordinates(
+        table, ["lon", "lat"], radius=200, metric="great-circle", aggregate="sum"
+    )
     assert np.array_equal(dense_weights(peers), (kilometres <= 200) & (kilometres > 0))
     with pytest.raises(st.PeersError, match="longitude first"):
         st.Peers.from_coordinates(table, ["lat", "lon"], k=3, metric="great-circle")
@@ -117,7 +141,9 @@ def test_tied_neighbours_are_all_kept_and_missing_coordinates_isolate():
     assert st.Peers.from_coordinates(line, "place", k=1).counts.tolist() == [1, 2, 1, 0]
 
 
-@pytest.mark.parametrize("options", [{}, {"k": 2, "radius": 1}, {"k": 0}, {"k": 180}, {"radius": -1}])
+@pytest.mark.parametrize(
+    "options", [{}, {"k": 2, "radius": 1}, {"k": 0}, {"k": 180}, {"radius": -1}]
+)
 def test_a_neighbourhood_needs_one_valid_reach(table, options):
     with pytest.raises(st.OptionError, match="k|radius"):
         st.Peers.from_coordinates(table, ["east", "north"], **options)
@@ -126,12 +152,17 @@ def test_a_neighbourhood_needs_one_valid_reach(table, options):
 def test_every_kind_of_matrix_gives_the_result_of_the_groups(table):
     shuffled = table.sample(frac=1, random_state=0)
     matrix, labels = group_matrix(shuffled["group"]), shuffled["id"].astype(str).tolist()
-    neighbours = {label: [labels[j] for j in np.flatnonzero(row)] for label, row in zip(labels, matrix, strict=True)}
+    neighbours = {
+        label: [labels[j] for j in np.flatnonzero(row)]
+        for label, row in zip(labels, matrix, strict=True)
+    }
     pysal = libpysal.weights.W(neighbours, silence_warnings=True)
     for peers in (
         st.Peers.from_matrix(table, group_matrix(table["group"])),
         st.Peers.from_matrix(table, sparse.coo_matrix(matrix), id="id", labels=labels),
-        st.Peers.from_matrix(table, pd.DataFrame(matrix, labels, labels).sort_index(axis=1), id="id"),
+        st.Peers.from_matrix(
+            table, pd.DataFrame(matrix, labels, labels).sort_index(axis=1), id="id"
+        ),
         st.Peers.from_matrix(table, pysal, id="id"),
         st.Peers.from_matrix(table, libpysal.graph.Graph.from_W(pysal), id="id"),
         st.Peers.from_edges(table, links_within_groups(table), id="id"),
@@ -180,7 +211,11 @@ def test_default_clusters_follow_the_peers(table):
         (st.Peers.from_edges(table, links, id="id"), 60, "connected components"),
         (st.Peers.from_edges(table, chain, id="id"), 180, "rows"),
         (st.Peers.from_coordinates(table, ["east", "north"], k=3), 13, "spatial blocks"),
-        ({name: st.Peers.from_groups(table, name) for name in ("group", "club")}, 30, "connected components"),
+        (
+            {name: st.Peers.from_groups(table, name) for name in ("group", "club")},
+            30,
+            "connected components",
+        ),
     ]
     for peers, clusters, description in cases:
         result = run(table, peers=peers)

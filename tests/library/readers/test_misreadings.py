@@ -38,20 +38,38 @@ def through(ending, table, folder, **options):
 @pytest.mark.parametrize("ending", FORMATS)
 def test_every_format_and_storage_type_gives_the_same_result(tmp_path, ending, seed):
     rng, table = np.random.default_rng(seed), make_table(seed)
-    table = (table[["x", "y", "z", "w"]] * 16).round().join(table[["group", "site"]]).assign(w=lambda own: own["w"] / 8)
+    table = (
+        (table[["x", "y", "z", "w"]] * 16)
+        .round()
+        .join(table[["group", "site"]])
+        .assign(w=lambda own: own["w"] / 8)
+    )
     table = table.assign(
-        kind=rng.choice(["a b", "é", "06"], len(table)), z=table["z"].mask(rng.random(len(table)) < 0.1)
+        kind=rng.choice(["a b", "é", "06"], len(table)),
+        z=table["z"].mask(rng.random(len(table)) < 0.1),
     )
     stored = table.fillna({"z": -99})
     stored = stored.astype(
-        {name: rng.choice(["int16", "float32", "float64", "str"]) for name in ("x", "z", "group", "site")}
+        {
+            name: rng.choice(["int16", "float32", "float64", "str"])
+            for name in ("x", "z", "group", "site")
+        }
     )
-    options = {"formula": "y ~ x * z + kind | site", "weights": "w", "sample": "x > -30 and kind != '06' or w > 2"}
-    assert_same(run(table, **options), run(through(ending, stored, tmp_path, missing=["-99"]), **options))
+    options = {
+        "formula": "y ~ x * z + kind | site",
+        "weights": "w",
+        "sample": "x > -30 and kind != '06' or w > 2",
+    }
+    assert_same(
+        run(table, **options), run(through(ending, stored, tmp_path, missing=["-99"]), **options)
+    )
 
 
 def test_missing_codes_match_by_value(tmp_path):
-    assert read(tmp_path, "a,b\n-99.0,1\n2.5,-99\n", missing=[-99]).isna().to_numpy().tolist() == [[1, 0], [0, 1]]
+    assert read(tmp_path, "a,b\n-99.0,1\n2.5,-99\n", missing=[-99]).isna().to_numpy().tolist() == [
+        [1, 0],
+        [0, 1],
+    ]
     single = pd.DataFrame({"a": np.float32([-9.9, 1])})
     assert through("dta", single, tmp_path, missing="-9.9")["a"].isna().tolist() == [True, False]
 
@@ -105,20 +123,30 @@ def test_a_cell_may_hold_line_breaks_or_be_very_long(tmp_path):
 @pytest.mark.filterwarnings("ignore::spilltest.SpilltestWarning")
 @pytest.mark.parametrize("encoding", [None, "latin-1"])
 def test_a_last_accented_letter_in_a_stata_string(tmp_path, encoding):
-    pd.DataFrame({"name": ["José", "Jos"]}).to_stata(path := tmp_path / "old.dta", write_index=False, version=114)
+    pd.DataFrame({"name": ["José", "Jos"]}).to_stata(
+        path := tmp_path / "old.dta", write_index=False, version=114
+    )
     assert st.read_table(path, encoding=encoding)["name"].tolist() == ["José", "Jos"]
 
 
 def test_the_missing_double_of_format_105(tmp_path):
     header = bytes([105, 2, 1, 0]) + struct.pack("<hi", 1, 2) + bytes(32 + 18)
-    described = b"d" + b"x".ljust(9, b"\0") + bytes(4) + b"%9.0g".ljust(12, b"\0") + bytes(9 + 32 + 3)
+    described = (
+        b"d" + b"x".ljust(9, b"\0") + bytes(4) + b"%9.0g".ljust(12, b"\0") + bytes(9 + 32 + 3)
+    )
     found = read(tmp_path, header + described + struct.pack("<2d", 1.5, 2.0**333), "old.dta")
     np.testing.assert_array_equal(found["x"], [1.5, np.nan])
 
 
 def test_merged_cells_and_uncomputed_formulas(tmp_path):
     book = openpyxl.Workbook()
-    for row in (["Title"], ["team", "x", "double"], ["a", 1, "=2*B3"], [None, 2, "=2*B4"], ["b", 3, 6]):
+    for row in (
+        ["Title"],
+        ["team", "x", "double"],
+        ["a", 1, "=2*B3"],
+        [None, 2, "=2*B4"],
+        ["b", 3, 6],
+    ):
         book.active.append(row)
     for area in ("A1:C1", "A3:A4"):
         book.active.merge_cells(area)

@@ -5,7 +5,9 @@ import pytest
 
 import spilltest as st
 
-CLEAN = pd.DataFrame({"id": [1, 2, 3], "town": ["Zürich", "a, b; c", "Nîmes"], "wage": [1234.5, np.nan, -0.25]})
+CLEAN = pd.DataFrame(
+    {"id": [1, 2, 3], "town": ["Zürich", "a, b; c", "Nîmes"], "wage": [1234.5, np.nan, -0.25]}
+)
 
 
 def text(**options):
@@ -88,7 +90,10 @@ def test_a_code_page_is_assumed_aloud_or_named(tmp_path):
         ("a,a\n1,2\n", "more than one column is called 'a'"),
         ("1,2\n3,4\n", "header row"),
         ("a,b\n", "no rows"),
-        ("a,b\n1,Zürich\n".encode() + "2,Zürich\n".encode("cp1252"), "line 3 is not UTF-8.*encoding option"),
+        (
+            "a,b\n1,Zürich\n".encode() + "2,Zürich\n".encode("cp1252"),
+            "line 3 is not UTF-8.*encoding option",
+        ),
         ("a,b\nx,1\ny,2\nTotal,7\n", "summary"),
     ],
 )
@@ -99,7 +104,9 @@ def test_an_ambiguous_csv_names_the_ambiguity(tmp_path, content, message):
 
 def test_options_settle_an_ambiguity(tmp_path):
     assert read(tmp_path, "a;b\n1;1.234\n", decimal=",")["b"][0] == 1234
-    assert read(tmp_path, "country,b\nNA,-99\nDE,1\n", missing=["-99"]).fillna(0).to_numpy().tolist()[0] == ["NA", 0]
+    assert read(tmp_path, "country,b\nNA,-99\nDE,1\n", missing=["-99"]).fillna(
+        0
+    ).to_numpy().tolist()[0] == ["NA", 0]
 
 
 def test_long_and_padded_ids_stay_distinct(tmp_path):
@@ -121,18 +128,27 @@ def test_stata_labels_missing_codes_and_bytes(tmp_path):
     coded = pd.DataFrame({"race": [1, 2, 1], "income": [5.0, "a", "z"]})
     labels = {"race": {1: "one", 2: "two"}}
     path = tmp_path / "coded.dta"
-    pyreadstat.write_dta(coded, path, variable_value_labels=labels, missing_user_values={"income": ["a", "z"]})
-    np.testing.assert_array_equal(st.read_table(path).to_numpy(), [[1, 5], [2, np.nan], [1, np.nan]])
+    pyreadstat.write_dta(
+        coded, path, variable_value_labels=labels, missing_user_values={"income": ["a", "z"]}
+    )
+    np.testing.assert_array_equal(
+        st.read_table(path).to_numpy(), [[1, 5], [2, np.nan], [1, np.nan]]
+    )
     pd.DataFrame({"age": np.int8([100, 90])}).to_stata(path, write_index=False)
     assert (st.read_table(path)["age"] ** 2).tolist() == [10_000, 8_100]
 
 
 @pytest.mark.filterwarnings("ignore::spilltest.SpilltestWarning")
-@pytest.mark.parametrize(("version", "encoding"), [(114, "utf-8"), (114, "cp1252"), (117, "utf-8"), (118, "cp1252")])
+@pytest.mark.parametrize(
+    ("version", "encoding"), [(114, "utf-8"), (114, "cp1252"), (117, "utf-8"), (118, "cp1252")]
+)
 def test_stata_text_in_the_other_formats_encoding(tmp_path, version, encoding):
     word, path = "Zürich".encode(encoding), tmp_path / "old.dta"
     pd.DataFrame({"town": ["#" * len(word)]}).to_stata(path, write_index=False, version=version)
-    assert read(tmp_path, path.read_bytes().replace(b"#" * len(word), word), "old.dta")["town"][0] == "Zürich"
+    assert (
+        read(tmp_path, path.read_bytes().replace(b"#" * len(word), word), "old.dta")["town"][0]
+        == "Zürich"
+    )
 
 
 def test_absent_and_unknown_files(tmp_path):

@@ -83,14 +83,20 @@ def test_the_printed_result_has_the_verdict_the_linear_test_and_the_notes(table)
     assert str(result).startswith("Peers' values predict y")
     assert "The evidence lies in peers' x (channel c)" in str(result)
     assert "sorting" not in str(result)
-    assert f"A test for straight lines alone does not reject (p = {result.linear_pvalue:.3f})" in str(result)
+    assert (
+        f"A test for straight lines alone does not reject (p = {result.linear_pvalue:.3f})"
+        in str(result)
+    )
     assert "spans the same columns" in str(result)
 
 
 @pytest.mark.parametrize("label", AWKWARD)
 def test_labels_stay_text(table, label, tmp_path):
     table = table.rename(columns={"y": label})
-    peers = {label: st.Peers.from_groups(table, "group"), "other": st.Peers.from_groups(table, "site")}
+    peers = {
+        label: st.Peers.from_groups(table, "group"),
+        "other": st.Peers.from_groups(table, "site"),
+    }
     result = run(table, f"`{label}` ~ x + z", peers, cluster="group", method="paper", degree=2)
     networks = {row["network"] for row in csv.DictReader(io.StringIO(result.to_csv()))}
     assert ("'" + label if label.startswith("=") else label) in networks
@@ -130,8 +136,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_latex_prints_labels_as_typed(tmp_path):
     labels = ["Δy", "a--b", '"q"', "α≤β", "x''y"]
     compile_latex(" ".join(map(st.escape_latex, labels)), tmp_path)
-    printed = subprocess.run(["pdftotext", tmp_path / "page.pdf", "-"], capture_output=True, text=True).stdout
-    assert unicodedata.normalize("NFKC", printed).replace("∆", "Δ").replace(" ", "").startswith('Δya--b"q"α≤βx’’y')
+    printed = subprocess.run(
+        ["pdftotext", tmp_path / "page.pdf", "-"], capture_output=True, text=True
+    ).stdout
+    assert (
+        unicodedata.normalize("NFKC", printed)
+        .replace("∆", "Δ")
+        .replace(" ", "")
+        .startswith('Δya--b"q"α≤βx’’y')
+    )
     with pytest.warns(st.SpilltestWarning, match="lualatex"):
         st.escape_latex("北京")
 

@@ -22,20 +22,29 @@ def test_a_column_for_each_result_with_holms_adjustment(results):
     )
     assert "Holm" not in str(st.table(results, adjust=None))
     assert st.holm([0.01, None, 0.04, 0.03]) == pytest.approx([0.03, None, 0.06, 0.06])
-    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(st.table(results).to_csv()), index_col=0), frame)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(st.table(results).to_csv()), index_col=0), frame
+    )
 
 
 def test_labels_come_from_the_stata_file_or_the_user(table, tmp_path):
     table.to_stata(tmp_path / "labelled.dta", variable_labels={"x": "ability", "y": "Test score"})
-    result = st.Result.from_json(run(st.read_table(tmp_path / "labelled.dta").query("id > 0")).to_json())
+    result = st.Result.from_json(
+        run(st.read_table(tmp_path / "labelled.dta").query("id > 0")).to_json()
+    )
     assert all(words in str(st.table([result])) for words in ("Peers' ability", "Test score"))
     assert "Peers' skill" in str(st.table([result], labels={"x": "skill"}))
-    assert [axes.get_xlabel() for axes in result.plot().axes] == ["Peers' ability", "Peers' predicted Test score"]
+    assert [axes.get_xlabel() for axes in result.plot().axes] == [
+        "Peers' ability",
+        "Peers' predicted Test score",
+    ]
 
 
 def test_text_stays_text(table, tmp_path):
     result = run(table.assign(**{"<b>": table["tax"]}), exposures=["<b>"])
-    shown = st.table({"=1+1": result, "R&D $5": run(table, method="paper")}, labels={"x": "Δ_x [%]", "y": "<i>"})
+    shown = st.table(
+        {"=1+1": result, "R&D $5": run(table, method="paper")}, labels={"x": "Δ_x [%]", "y": "<i>"}
+    )
     assert "'=1+1" in shown.to_csv()
     for page in (shown._repr_html_(), result._repr_html_()):
         assert "&lt;b&gt;" in page

@@ -1,14 +1,18 @@
 import numpy as np
 import pytest
 
-from spilltest.support import linalg
+from spilltest.numerics import linalg
 
 
 def test_blockwise_factorisation_resolves_singular_values_around_the_tolerance(monkeypatch):
     rng = np.random.default_rng(0)
     singular = np.array([1, 0.3, 1e-4, 6e-9, 3e-10, 3e-11])
-    matrix = np.linalg.qr(rng.normal(size=(9000, 6)))[0] * singular @ np.linalg.qr(rng.normal(size=(6, 6)))[0]
-    monkeypatch.setattr(linalg, "SMALL_WORK", 0)
-    monkeypatch.setattr(linalg, "BLOCK_NUMBERS", 1)
-    root = linalg.tall_root(matrix.__getitem__, *matrix.shape)
+    matrix = (
+        np.linalg.qr(rng.normal(size=(9000, 6)))[0]
+        * singular
+        @ np.linalg.qr(rng.normal(size=(6, 6)))[0]
+    )
+    monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
+    monkeypatch.setattr(linalg, "CHUNK_NUMBERS", 1)
+    root = linalg.root_by_chunks(matrix.__getitem__, *matrix.shape)
     assert np.linalg.svd(root, compute_uv=False) == pytest.approx(singular, rel=1e-3, abs=0)

@@ -8,7 +8,9 @@ from tests.support import make_table, run
 def test_the_refusal_comes_before_the_null_fit(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 2**27)
     with pytest.raises(st.TooLargeError):
-        run(make_table(groups=20_000).assign(y=1.0), degree=500)  # The fit would refuse this outcome.
+        run(
+            make_table(groups=20_000).assign(y=1.0), degree=500
+        )  # The fit would refuse this outcome.
 
 
 def test_work_that_cannot_fit_is_refused_with_a_remedy(monkeypatch):
@@ -26,7 +28,10 @@ def test_work_that_cannot_fit_is_refused_with_a_remedy(monkeypatch):
 
 @pytest.mark.parametrize(
     ("line", "file"),
-    [("0::/slurm/job/step", "slurm/job/memory.max"), ("4:memory:/job/step", "memory/job/memory.limit_in_bytes")],
+    [
+        ("0::/slurm/job/step", "slurm/job/memory.max"),
+        ("4:memory:/job/step", "memory/job/memory.limit_in_bytes"),
+    ],
 )
 def test_a_limit_on_a_parent_control_group_is_found(tmp_path, monkeypatch, line, file):
     (tmp_path / file).with_name("step").mkdir(parents=True)

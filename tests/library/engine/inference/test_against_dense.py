@@ -6,7 +6,7 @@ import pytest
 import spilltest as st
 from spilltest.engine.inference import bootstrap, robust
 from spilltest.engine.series import partialled
-from spilltest.support import linalg, semidefinite
+from spilltest.numerics import linalg, normal_equations
 from tests.library.engine import dense_robust
 from tests.library.engine.dense import Dense, group_matrix, joint_pvalue
 from tests.support import make_table
@@ -35,8 +35,12 @@ def both(seed, clusters, networks=("group",), effects=(), endogenous=False, **sh
     rows = (table["east"] < 0.9) & table["y"].notna()
     if shared.get("isolates") == "drop":
         rows &= matrices[0].any(axis=1)
-    dense = Dense(table, matrices, rows.to_numpy(), "block", effects, endogenous=endogenous, **shared)
-    formula = " | ".join(filter(None, ["y ~ x + z", " + ".join(effects), "price ~ cost + tax" * endogenous]))
+    dense = Dense(
+        table, matrices, rows.to_numpy(), "block", effects, endogenous=endogenous, **shared
+    )
+    formula = " | ".join(
+        filter(None, ["y ~ x + z", " + ".join(effects), "price ~ cost + tax" * endogenous])
+    )
     peers = {name: st.Peers.from_groups(table, name) for name in networks}
 
     def library(**options):
@@ -52,26 +56,33 @@ def both(seed, clusters, networks=("group",), effects=(), endogenous=False, **sh
 def path(request, monkeypatch):
     """Sends small tables down the paths that large ones take."""
     if request.param == "blockwise":
-        monkeypatch.setattr(linalg, "SMALL_WORK", 0)
+        monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
         monkeypatch.setattr(partialled, "SMALL_NUMBERS", 0)
         monkeypatch.setattr(bootstrap, "WORKING_NUMBERS", 2**12)
-        monkeypatch.setattr(bootstrap, "BLOCK_NUMBERS", 2**9)
+        monkeypatch.setattr(bootstrap, "CHUNK_NUMBERS", 2**9)
         monkeypatch.setattr(robust, "BATCH_NUMBERS", 0)
     if request.param == "iterative":
-        monkeypatch.setattr(semidefinite, "MOST_FACTORISED", 0)
+        monkeypatch.setattr(normal_equations, "MOST_FACTORIZED", 0)
 
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("seed", [1, 2])
 def test_both_statistics(design, seed, path):
     dense, library = both(seed, clusters=50, **DESIGNS[design])
-    paper, calibrated = library(method="paper", degree=3), library(method="calibrated", degree=3, draws=19)
+    paper, calibrated = (
+        library(method="paper", degree=3),
+        library(method="calibrated", degree=3, draws=19),
+    )
     for name in CHANNELS:
         assert paper.channels[name].quadratic == pytest.approx(dense.paper(name, 3), rel=1e-8)
-        assert calibrated.channels[name].quadratic == pytest.approx(dense.calibrated(dense.columns(name, 3)), rel=1e-8)
+        assert calibrated.channels[name].quadratic == pytest.approx(
+            dense.calibrated(dense.columns(name, 3)), rel=1e-8
+        )
         channel = paper.channels[name]
         assert channel.df == channel.q == dense.columns(name, 3).shape[1]
-        assert channel.statistic == pytest.approx((channel.quadratic - channel.q) / np.sqrt(2 * channel.q))
+        assert channel.statistic == pytest.approx(
+            (channel.quadratic - channel.q) / np.sqrt(2 * channel.q)
+        )
 
 
 @pytest.mark.parametrize("design", [name for name in DESIGNS if name != "two networks"])
@@ -82,7 +93,10 @@ def test_ladder_and_joint_pvalues(design, kind, path):
     # The rule gives 6, 6 and 3; nine clusters allow a df of 6.
     ladders = {"c": (1, 2, 4, 6), "y": (1, 2, 4, 6), "cy": (1, 2, 3)}
     drawn = {
-        name: [dense.pvalues_in_every_draw(dense.columns(name, degree), kind == "refit") for degree in ladder]
+        name: [
+            dense.pvalues_in_every_draw(dense.columns(name, degree), kind == "refit")
+            for degree in ladder
+        ]
         for name, ladder in ladders.items()
     }
     assert result.enumerated
@@ -121,11 +135,19 @@ def test_the_robust_statistic(design, guards, path):
 @pytest.mark.parametrize("second", [None, "club"])
 def test_the_robust_pvalues_with_one_way_and_two_way_clusters(design, second, path):
     dense, library = both(3, clusters=9, **DESIGNS[design])
-    result, expected = library(cluster="club + block" if second else "block"), dense.robust(second=second)
+    result, expected = (
+        library(cluster="club + block" if second else "block"),
+        dense.robust(second=second),
+    )
     ladders = {"c": (1, 2, 4, 6), "y": (1, 2, 4, 6), "cy": (1, 2, 3)}
-    drawn = {name: [expected.in_every_draw(name, degree) for degree in ladder] for name, ladder in ladders.items()}
+    drawn = {
+        name: [expected.in_every_draw(name, degree) for degree in ladder]
+        for name, ladder in ladders.items()
+    }
     for name, channel in result.channels.items():
-        assert [rung.quadratic for rung in channel.rungs] == pytest.approx([own[0] for own in drawn[name]], rel=1e-7)
+        assert [rung.quadratic for rung in channel.rungs] == pytest.approx(
+            [own[0] for own in drawn[name]], rel=1e-7
+        )
         assert channel.pvalue == dense_robust.joint_pvalue(drawn[name])
     assert result.pvalue == dense_robust.joint_pvalue(sum(drawn.values(), []))
     assert (result.clusters, result.second_clusters) == (9, 53 if second else None)

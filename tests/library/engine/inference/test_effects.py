@@ -24,18 +24,24 @@ def by_refits(formula, table, cluster, term="wx"):
         smf.wls(formula, own, weights=own["w"]).fit().params[term]
         for own in (table, *(table[cluster != own] for own in cluster.unique()))
     ]
-    return slopes[0], np.sum((np.array(slopes[1:]) - slopes[0]) ** 2) * (len(slopes) - 2) / (len(slopes) - 1)
+    return slopes[0], np.sum((np.array(slopes[1:]) - slopes[0]) ** 2) * (len(slopes) - 2) / (
+        len(slopes) - 1
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*rank-deficient")
 @pytest.mark.parametrize("effects", [[], ["site"], ["site", "year"], ["pair"]])
 def test_the_slope_and_its_error_equal_plain_refits(exposed, effects):
     formula = " | ".join(filter(None, ["y ~ x + z", " + ".join(effects)]))
-    effect = run(exposed, formula, attributes=["x", "z"], cluster="pair", weights="w", guards=False).effects["x"]
+    effect = run(
+        exposed, formula, attributes=["x", "z"], cluster="pair", weights="w", guards=False
+    ).effects["x"]
     dummies = "".join(f" + C({name})" for name in effects)
     slope, variance = by_refits(f"y ~ x + z + wx + wz{dummies}", exposed, exposed["pair"])
     assert (effect.slope, effect.se) == pytest.approx((slope, variance**0.5), rel=1e-6)
-    assert (effect.lower, effect.upper) == pytest.approx(stats.t.interval(0.95, 29, slope, effect.se))
+    assert (effect.lower, effect.upper) == pytest.approx(
+        stats.t.interval(0.95, 29, slope, effect.se)
+    )
     assert effect.pvalue == pytest.approx(2 * stats.t.sf(abs(slope) / effect.se, 29))
     assert effect.per_sd == pytest.approx(slope * exposed["wx"].std())
 
@@ -67,22 +73,37 @@ def test_the_slope_under_2sls_equals_linearmodels(exposed):
 
 
 def test_the_slope_on_the_real_golf_data_equals_pyfixest(real_file):
-    golf = st.read_table(real_file("golf/pga_data.dta")).assign(w=lambda own: own["ntourn"] / own["handicap_c2"])
+    golf = st.read_table(real_file("golf/pga_data.dta")).assign(
+        w=lambda own: own["ntourn"] / own["handicap_c2"]
+    )
     peers = st.Peers.from_groups(golf, "grouping_id")
     result = run(
-        golf, "scorerd ~ handicap + C(round) | tourn^cat", peers, attributes="handicap", weights="w", guards=False
+        golf,
+        "scorerd ~ handicap + C(round) | tourn^cat",
+        peers,
+        attributes="handicap",
+        weights="w",
+        guards=False,
     )
-    expected = pyfixest.feols("scorerd ~ handicap + hand_i + C(round) | tourn^cat", golf, weights="w").coef()["hand_i"]
+    expected = pyfixest.feols(
+        "scorerd ~ handicap + hand_i + C(round) | tourn^cat", golf, weights="w"
+    ).coef()["hand_i"]
     assert result.effects["handicap"].slope == pytest.approx(expected, rel=1e-5)
 
 
 def test_the_curve_is_a_centred_spline_with_a_band_wider_than_a_pointwise_one(exposed):
     curve = run(exposed, guards=False).effects["x"].curve
-    fit = smf.ols(f"y ~ x + z + bs(wx, knots=[{exposed['wx'].median()}])", exposed).fit(cov_type="HC3")
+    fit = smf.ols(f"y ~ x + z + bs(wx, knots=[{exposed['wx'].median()}])", exposed).fit(
+        cov_type="HC3"
+    )
     at_zero = exposed.assign(x=0, z=0)
-    expected = fit.predict(pd.DataFrame({"x": 0, "z": 0, "wx": curve.at})) - fit.predict(at_zero).mean()
+    expected = (
+        fit.predict(pd.DataFrame({"x": 0, "z": 0, "wx": curve.at})) - fit.predict(at_zero).mean()
+    )
     assert curve.fit == pytest.approx(expected.tolist())
-    assert (curve.at[0], curve.at[-1]) == pytest.approx(exposed["wx"].quantile([0.025, 0.975]).tolist())
+    assert (curve.at[0], curve.at[-1]) == pytest.approx(
+        exposed["wx"].quantile([0.025, 0.975]).tolist()
+    )
     narrower = run(exposed, guards=False, alpha=0.2).effects["x"].curve
     ratio = (curve.upper[0] - curve.fit[0]) / (narrower.upper[0] - narrower.fit[0])
     assert 1 < ratio < stats.t.isf(0.025, 59) / stats.t.isf(0.1, 59)
@@ -98,9 +119,9 @@ def test_few_values_get_a_point_each_and_the_index_is_on_the_outcomes_scale(tabl
 
 def test_effects_follow_units_and_ignore_row_order(exposed):
     first = run(exposed).effects["x"]
-    second = run(exposed.assign(x=10 * exposed["x"] + 7, y=3 * exposed["y"]).sample(frac=1, random_state=0)).effects[
-        "x"
-    ]
+    second = run(
+        exposed.assign(x=10 * exposed["x"] + 7, y=3 * exposed["y"]).sample(frac=1, random_state=0)
+    ).effects["x"]
     assert (second.slope, second.se, second.per_sd) == pytest.approx(
         (0.3 * first.slope, 0.3 * first.se, 3 * first.per_sd)
     )
@@ -114,7 +135,11 @@ def test_an_exposure_that_the_controls_explain_has_no_slope_and_says_so(table):
 
 
 def test_each_network_has_its_own_effects(table):
-    result = run(table, peers={name: st.Peers.from_groups(table, name) for name in ("group", "site")}, cluster="group")
+    result = run(
+        table,
+        peers={name: st.Peers.from_groups(table, name) for name in ("group", "site")},
+        cluster="group",
+    )
     assert [list(network.effects) for network in result.networks.values()] == [["x", "y"]] * 2
     assert st.Result.from_json(result.to_json()) == result
 

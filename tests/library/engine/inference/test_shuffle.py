@@ -53,7 +53,10 @@ def test_over_all_assignments_of_groups_the_level_is_exact(tiny):
     assert {(own.enumerated, own.draws) for own in results} == {(True, 44)}
     assert_exact([own.pvalue for own in results])
     assert_exact(
-        [st.balance_test(own, st.Peers.from_groups(own, "group"), ["x", "z"], shuffle=LOT).pvalue for own in tables]
+        [
+            st.balance_test(own, st.Peers.from_groups(own, "group"), ["x", "z"], shuffle=LOT).pvalue
+            for own in tables
+        ]
     )
 
 
@@ -62,7 +65,13 @@ def test_over_all_assignments_of_a_treatment_the_level_is_exact():
     others, pvalues = table.index[1::2], []
     for treated in combinations(others, 3):
         own = table.assign(treated=table.index.isin([0, 2, *treated]).astype(float))
-        result = run(own, "y ~ x", attributes=["treated"], sample="id % 2 == 1", shuffle=st.Shuffle("treated"))
+        result = run(
+            own,
+            "y ~ x",
+            attributes=["treated"],
+            sample="id % 2 == 1",
+            shuffle=st.Shuffle("treated"),
+        )
         pvalues.append(result.pvalue)
     assert (list(result.channels), result.draws) == (["c"], 34)
     assert "other units' treated" in str(result)
@@ -71,7 +80,9 @@ def test_over_all_assignments_of_a_treatment_the_level_is_exact():
 
 def test_the_statistic_equals_a_dense_transcription(tiny):
     x, assignments = tiny["x"].to_numpy(), list(every_assignment())
-    maker = np.eye(10) - projection(np.column_stack([pd.get_dummies(tiny["hall"]), spline(x, 3)]).astype(float))
+    maker = np.eye(10) - projection(
+        np.column_stack([pd.get_dummies(tiny["hall"]), spline(x, 3)]).astype(float)
+    )
     residuals, rungs = maker @ tiny["y"].to_numpy(), []
     for degree in (1, 2):
         scores = []
@@ -83,7 +94,9 @@ def test_the_statistic_equals_a_dense_transcription(tiny):
             scores.append(a.sum(axis=0) / np.sqrt(np.sum(a**2) / degree))
         rungs.append(np.sum((scores - np.mean(scores, axis=0)) ** 2, axis=1))
     result = run(tiny.assign(group=assignments[0]), "y ~ x | hall", shuffle=LOT, channels="c")
-    assert [rung.quadratic for rung in result.channels["c"].rungs] == pytest.approx([own[0] for own in rungs])
+    assert [rung.quadratic for rung in result.channels["c"].rungs] == pytest.approx(
+        [own[0] for own in rungs]
+    )
     assert result.pvalue == joint_pvalue(rungs)
 
 
@@ -91,7 +104,11 @@ def test_the_statistic_equals_a_dense_transcription(tiny):
     "options", [{"shuffle": LOT}, {"shuffle": st.Shuffle("x", "hall")}], ids=["groups", "treatment"]
 )
 def test_draws_depend_on_the_seed_and_not_on_row_order_or_storage(halls, options):
-    mixed = halls.sample(frac=1, random_state=0).reset_index(drop=True).astype({"group": str, "hall": float})
+    mixed = (
+        halls.sample(frac=1, random_state=0)
+        .reset_index(drop=True)
+        .astype({"group": str, "hall": float})
+    )
     assert_same(run(halls, **options), run(mixed, **options))
     assert run(halls, **options).pvalue != run(halls, seed=1, **options).pvalue
 
@@ -110,20 +127,27 @@ def test_a_spillover_is_found_and_the_null_is_stated(halls):
 
 
 def test_units_move_together_and_clusters_follow_the_groups(halls):
-    twice = pd.concat([halls.assign(wave=0), halls.assign(wave=1, y=halls["cost"])], ignore_index=True)
+    twice = pd.concat(
+        [halls.assign(wave=0), halls.assign(wave=1, y=halls["cost"])], ignore_index=True
+    )
     lot = st.Shuffle("group", "hall", unit="id")
     for drawn in lot.redraws(twice, draws=3):
         assert drawn[:180].tolist() == drawn[180:].tolist() != halls["group"].tolist()
         assert (drawn // 6 == twice["hall"]).all()
     peers = st.Peers.from_groups(twice, ["group", "wave"])
     named = twice.assign(meeting=twice["group"] * 2 + twice["wave"])
-    assert_same(run(twice, peers=peers, shuffle=lot), run(named, peers=peers, shuffle=lot, cluster="meeting"))
+    assert_same(
+        run(twice, peers=peers, shuffle=lot),
+        run(named, peers=peers, shuffle=lot, cluster="meeting"),
+    )
     with pytest.raises(st.DataError, match="id = 1 lies in two strata"):
         run(twice, peers=peers, shuffle=st.Shuffle("group", "wave", unit="id"))
 
 
 def test_an_attribute_of_the_stratum_does_not_change_with_the_shuffle(halls):
-    assert "no exposure changes" in run(halls, attributes=["hall"], channels="c", shuffle=LOT).reason
+    assert (
+        "no exposure changes" in run(halls, attributes=["hall"], channels="c", shuffle=LOT).reason
+    )
 
 
 def test_nothing_to_shuffle_gives_a_reason(halls):
@@ -158,7 +182,9 @@ def test_the_balance_test_gives_the_regressions_slope_and_finds_sorting(halls):
     peers = st.Peers.from_groups(halls, "group")
     halls["sorted"] = halls["x"] + halls["group"] % 6
     found = st.balance_test(halls, peers, attributes=["x", "sorted"], shuffle=LOT)
-    expected = smf.ols("x ~ wx + C(hall)", halls.assign(wx=peers.exposure(halls, "x"))).fit().params["wx"]
+    expected = (
+        smf.ols("x ~ wx + C(hall)", halls.assign(wx=peers.exposure(halls, "x"))).fit().params["wx"]
+    )
     assert found.attributes["x"].slope == pytest.approx(expected)
     assert found.attributes["x"].mean < 0
     assert (found.reject, found.to_frame()["pvalue"].lt(0.05).tolist()) == (True, [False, True])

@@ -12,13 +12,16 @@ from workflow.validation.experiment import DESIGNS, rejection_rates
 from workflow.validation.lots import LOTS
 
 
-@pytest.mark.parametrize("name", ["roommates", "few-clusters", "large-groups", "ceiling", "group-size", "departments"])
+@pytest.mark.parametrize(
+    "name", ["roommates", "few-clusters", "large-groups", "ceiling", "group-size", "departments"]
+)
 def test_size(name):
     rng = np.random.default_rng(0)
     design = DESIGNS[name][1](rng)
     options = {"attributes": "x", "draws": 199} | design.options
     results = (
-        st.prepare(design.formula, draw(design, rng), design.peers, **options).test(seed=seed) for seed in range(500)
+        st.prepare(design.formula, draw(design, rng), design.peers, **options).test(seed=seed)
+        for seed in range(500)
     )
     assert 0.025 <= np.mean([result.reject for result in results]) <= 0.08
 
@@ -60,7 +63,10 @@ def test_the_bootstrap_skips_the_refit_only_with_many_clusters_and_few_parameter
     assert run(table).bootstrap == "flip"
     assert run(table, "y ~ x + z | level").bootstrap == "refit"
     assert run(table.head(900)).bootstrap == "refit"
-    assert [run(table.head(600), cluster=None, guards=own).bootstrap for own in (False, True)] == ["flip", "refit"]
+    assert [run(table.head(600), cluster=None, guards=own).bootstrap for own in (False, True)] == [
+        "flip",
+        "refit",
+    ]
     assert "not assured" in notes(run(table.head(900), bootstrap="flip"))
     assert "not assured" not in notes(run(table, bootstrap="flip"))
 

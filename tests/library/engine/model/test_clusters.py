@@ -20,12 +20,17 @@ def test_the_notation(panel):
 
 
 def test_a_column_of_that_very_name_wins(panel):
-    assert_same(run(panel.assign(**{"site + year": panel["pair"]}), cluster="site + year"), run(panel, cluster="pair"))
+    assert_same(
+        run(panel.assign(**{"site + year": panel["pair"]}), cluster="site + year"),
+        run(panel, cluster="pair"),
+    )
 
 
 def test_a_list_of_crossed_columns_draws_a_note(panel):
     assert "cluster='site + year'" in notes(run(panel, cluster=["site", "year"]))
-    assert "two-way" not in notes(run(panel, cluster=["group", "pair"])) + notes(run(panel, cluster="site^year"))
+    assert "two-way" not in notes(run(panel, cluster=["group", "pair"])) + notes(
+        run(panel, cluster="site^year")
+    )
 
 
 def test_nested_dimensions_give_the_coarser(panel):
@@ -55,4 +60,7 @@ def test_auto_adds_the_unit_or_else_a_fine_absorbed_factor(panel):
 
 
 def test_a_row_that_lacks_either_cluster_is_dropped(panel):
-    assert run(panel.assign(worker=panel["worker"].mask(panel["id"] == 1)), cluster="pair + worker").n == 279
+    assert (
+        run(panel.assign(worker=panel["worker"].mask(panel["id"] == 1)), cluster="pair + worker").n
+        == 279
+    )

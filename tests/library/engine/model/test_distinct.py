@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from spilltest.engine.model.distinct import LONG, Support
+from spilltest.numerics.distinct import LONG_COLUMN, Support
 
 
-@pytest.mark.parametrize("rows", [500, LONG + 500])
+@pytest.mark.parametrize("rows", [500, LONG_COLUMN + 500])
 def test_values_counts_and_codes_equal_numpys(rows):
     rng = np.random.default_rng(0)
     column = np.where(rng.random(rows) < 0.1, np.nan, rng.normal(size=rows).round(1))

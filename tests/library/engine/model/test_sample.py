@@ -40,6 +40,10 @@ def test_an_attribute_constant_within_groups_is_refused_as_a_regressor(table):
 
 @pytest.mark.parametrize("method", ["paper", "calibrated"])
 def test_collinear_and_empty_controls_are_dropped_by_name(table, method):
-    padded = run(table.assign(twice=2 * table["x"] + 1, nothing=0), "y ~ x + z + twice + nothing", method=method)
+    padded = run(
+        table.assign(twice=2 * table["x"] + 1, nothing=0),
+        "y ~ x + z + twice + nothing",
+        method=method,
+    )
     assert_same(run(table, method=method), padded)
     assert "collinear: 'twice', 'nothing'" in notes(padded)

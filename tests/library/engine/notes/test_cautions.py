@@ -13,7 +13,9 @@ def test_weak_instruments_are_noted(table):
 
 
 def test_many_parameters_are_noted_unless_they_lie_within_clusters(table):
-    assert "on 180 rows the level is not assured" in notes(run(table.assign(f=table["id"] % 47), "y ~ x + z | f"))
+    assert "on 180 rows the level is not assured" in notes(
+        run(table.assign(f=table["id"] % 47), "y ~ x + z | f")
+    )
     assert "not assured" not in notes(run(table, "y ~ x + z | group"))
 
 

@@ -19,15 +19,24 @@ def test_basis_equals_exact_arithmetic_at_a_high_degree():
         earlier, current = current, following
         exact.append([float(value) for value in current])
     exact = np.array(exact).T
-    assert st.polynomial_basis(points, 30) == pytest.approx(exact / np.linalg.norm(exact, axis=0), abs=1e-9)
+    assert st.polynomial_basis(points, 30) == pytest.approx(
+        exact / np.linalg.norm(exact, axis=0), abs=1e-9
+    )
 
 
 @pytest.mark.parametrize(
     ("n", "attributes", "networks", "expected"),
-    [(17_492, 1, 1, [26, 26, 13]), (17_182, 3, 1, [9, 26, 6]), (117, 1, 1, [5, 5, 2]), (1000, 1, 2, [5, 5, 3])],
+    [
+        (17_492, 1, 1, [26, 26, 13]),
+        (17_182, 3, 1, [9, 26, 6]),
+        (117, 1, 1, [5, 5, 2]),
+        (1000, 1, 2, [5, 5, 3]),
+    ],
 )
 def test_degree_rule(n, attributes, networks, expected):
-    assert [st.degree_rule(channel, n, attributes, networks) for channel in ("c", "y", "cy")] == expected
+    assert [
+        st.degree_rule(channel, n, attributes, networks) for channel in ("c", "y", "cy")
+    ] == expected
 
 
 def test_a_basis_that_is_built_in_blocks_is_the_same(monkeypatch):

@@ -1,0 +1,21 @@
+"""The values that each option can take.
+
+The type hints, the checks of arguments and the command line all read them from here. This module
+imports nothing heavy, so that `spilltest --help` answers at once.
+"""
+
+from typing import Literal, get_args
+
+# Each method is declared in a module of the same name. See spilltest/api/methods.py.
+MethodName = Literal["robust", "calibrated", "paper"]
+
+ChannelName = Literal["c", "y", "cy"]
+Isolates = Literal["keep", "zero", "drop"]
+Bootstrap = Literal["auto", "refit", "flip"]
+Aggregate = Literal["mean", "sum"]
+Metric = Literal["planar", "great-circle"]
+PredictedLinks = Literal["binary", "probability"]
+DecimalMark = Literal[".", ","]
+Adjustment = Literal["holm"]
+
+CHANNELS: tuple[ChannelName, ...] = get_args(ChannelName)

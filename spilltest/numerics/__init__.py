@@ -1,0 +1,1 @@
+"""Arrays, partitions, linear algebra and splines. Nothing here knows about spillovers."""

@@ -1,0 +1,87 @@
+"""Array types, and helpers for working through long arrays in chunks."""
+
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+# A chunk of this many numbers keeps BLAS efficient and takes little memory.
+CHUNK_NUMBERS = 2**19
+# This many numbers fit in the processor's cache.
+CACHED_NUMBERS = 2**16
+
+
+def chunks(length: int, size: int) -> Iterator[slice]:
+    """Cut `range(length)` into consecutive slices of this size, or of size 1 if it is smaller."""
+    size = max(size, 1)
+    for start in range(0, length, size):
+        yield slice(start, min(start + size, length))
+
+
+def consecutive_slices(widths: Iterable[int]) -> list[slice]:
+    """Return the positions of parts of these widths when they are set side by side."""
+    edges = accumulate(widths, initial=0)
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def runs(values: Ints) -> Iterator[tuple[int, slice]]:
+    """Yield each distinct value of a sorted array, with the slice that it fills."""
+    if values[0] == values[-1]:
+        yield int(values[0]), slice(0, len(values))
+        return
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    for start, stop in pairwise([0, *changes.tolist(), len(values)]):
+        yield int(values[start]), slice(start, stop)
+
+
+def dummy_matrix(codes: Ints, values: Floats, levels: int) -> sparse.csr_array:
+    """Build sparse dummies that hold `values` in place of ones.
+
+    Args:
+        codes: (rows,), or (rows, entries) for several entries in each row.
+        values: The same shape as `codes`.
+        levels: The number of columns.
+
+    Returns:
+        (rows, levels), with `values[i]` in column `codes[i]` of row i.
+    """
+    index_type = np.int32 if max(codes.size, levels) < 2**31 else np.int64
+    entries_per_row = codes.shape[1] if codes.ndim == 2 else 1
+    row_starts = np.arange(0, codes.size + 1, entries_per_row, dtype=index_type)
+    columns = codes.astype(index_type).ravel()
+    return sparse.csr_array((values.ravel(), columns, row_starts), shape=(len(codes), levels))
+
+
+def sparse_rows(matrix: sparse.csr_array, rows: slice | Ints) -> sparse.csr_array:
+    """Return `matrix[rows]`, without copying any entries if `rows` is a slice."""
+    if not isinstance(rows, slice):
+        return matrix[rows]
+    if rows.stop - rows.start == matrix.shape[0]:
+        return matrix
+    row_starts = matrix.indptr[rows.start : rows.stop + 1]
+    entries = slice(row_starts[0], row_starts[-1])
+    return sparse.csr_array(
+        (matrix.data[entries], matrix.indices[entries], row_starts - row_starts[0]),
+        shape=(len(row_starts) - 1, matrix.shape[1]),
+    )
+
+
+def column_sums_of_squares(matrix: Floats) -> Floats:
+    """Return `(matrix**2).sum(axis=0)` without making a copy of the matrix."""
+    return np.einsum("ij,ij->j", matrix, matrix)
+
+
+def ranks_with_ties(values: Floats, tolerance: float) -> Ints:
+    """Rank the values 0, 1, 2, ..., giving neighbours within `tolerance` the same rank."""
+    order = np.argsort(values)
+    is_new_rank = np.diff(values[order]) > tolerance
+    ranks = np.zeros(len(values), dtype=np.int64)
+    ranks[order[1:]] = np.cumsum(is_new_rank)
+    return ranks

@@ -1,0 +1,223 @@
+"""Ranks and column spans, resolved down to `RANK_TOLERANCE`.
+
+Two terms recur here and in the code that builds on it.
+
+A *root* of a tall matrix M is a small matrix R with R'R = M'M. Its columns have the same lengths
+and angles as those of M, so ranks and projections can be computed on R alone.
+
+A *rotation* of M is a matrix T for which M @ T is an orthonormal basis of the span of M. It has one
+column for each direction that M really has.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, chunks
+from spilltest.numerics.tolerances import RANK_TOLERANCE, TRUSTED_EIGENVALUE
+from spilltest.support.threads import map_in_threads
+
+# Up to this many multiplications, a single QR factorization is quick enough.
+MOST_WORK_FOR_QR = 2e7
+FEWEST_ROWS_IN_A_CHUNK = 1024
+
+RowReader = Callable[[slice], Floats]
+
+
+def orthonormal_basis(matrix: Floats) -> Floats:
+    """Return an orthonormal basis of the column span, of shape (rows, rank)."""
+    left, singular_values, _ = np.linalg.svd(matrix, full_matrices=False)
+    return left[:, singular_values > RANK_TOLERANCE]
+
+
+def orthonormal_rotation(matrix: Floats, tolerance: float = RANK_TOLERANCE) -> Floats:
+    """Return a rotation of the matrix, of shape (columns, rank)."""
+    _, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = singular_values > tolerance
+    return right[kept].T / singular_values[kept]
+
+
+def nested_rotation(matrix: Floats, widths: Sequence[int]) -> tuple[Floats, list[int]]:
+    """Find one rotation that serves several leading sets of columns.
+
+    Args:
+        matrix: (rows, columns).
+        widths: Increasing numbers of leading columns.
+
+    Returns:
+        The rotation, and the rank for each width. The first `rank` columns of the rotation span
+        what the first `width` columns of the matrix span.
+    """
+    columns = matrix.shape[1]
+    rotation = np.zeros((columns, 0))
+    ranks = []
+    previous_width = 0
+    for width in widths:
+        if previous_width < columns:
+            rotation = _extend_rotation(matrix, width, rotation)
+        ranks.append(rotation.shape[1])
+        previous_width = width
+    return rotation, ranks
+
+
+def _extend_rotation(matrix: Floats, width: int, rotation: Floats) -> Floats:
+    """Append the directions that the first `width` columns add to those of `rotation`."""
+    leading = matrix[:, :width]
+    wider = orthonormal_rotation(leading)
+    known = rotation.shape[1]
+    if 0 < known < wider.shape[1]:
+        # Turn the wider basis so that its first columns span the known directions.
+        overlap = (leading @ wider).T @ (matrix @ rotation)
+        wider = wider @ np.linalg.qr(overlap, mode="complete")[0]
+    new_directions = wider[:, known:]
+    padded = np.zeros((matrix.shape[1], new_directions.shape[1]))
+    padded[: len(new_directions)] = new_directions
+    return np.hstack([rotation, padded])
+
+
+@lru_cache(maxsize=32)
+def _upper_triangle_mask(rows: int, columns: int) -> Floats:
+    return np.triu(np.ones((rows, columns)))
+
+
+def _householder(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return LAPACK's packed QR factorization, its scale factors, and R.
+
+    On a small matrix NumPy's and SciPy's wrappers take five to ten times as long as LAPACK, which
+    a simulation of many thousands of small tests would feel.
+    """
+    columns = matrix.shape[1]
+    packed, scales, *_ = lapack.dgeqrf(matrix, lwork=32 * columns)
+    top = packed[:columns]
+    return packed, scales, top * _upper_triangle_mask(*top.shape)
+
+
+def _r_factor(matrix: Floats) -> Floats:
+    if matrix.size == 0:
+        return np.zeros((min(matrix.shape), matrix.shape[1]))
+    return _householder(matrix)[2]
+
+
+def thin_qr(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return Q, of shape (rows, columns), and R, of shape (columns, columns), of a tall matrix."""
+    if matrix.size == 0:
+        return matrix, np.zeros((0, 0))
+    packed, scales, r = _householder(matrix)
+    q = lapack.dorgqr(packed, scales, lwork=32 * matrix.shape[1], overwrite_a=1)[0]
+    return np.ascontiguousarray(q), r
+
+
+def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
+    """Do `matrix -= left @ right` without holding the product, which may take a gigabyte."""
+    if left.size == 0 or right.size == 0:
+        return
+    if matrix.flags.c_contiguous and left.flags.c_contiguous:
+        # BLAS expects column-major arrays, so it is given the transposed problem.
+        blas.dgemm(-1.0, right.T, left.T, beta=1.0, c=matrix.T, overwrite_c=True)
+        return
+    for rows in chunks(len(matrix), CHUNK_NUMBERS // matrix.shape[1]):
+        matrix[rows] -= left[rows] @ right
+
+
+def independent_columns(matrix: Floats) -> list[int]:
+    """Return the positions of the columns that are not collinear with those to their left."""
+    root = _r_factor(matrix)
+    is_square = len(root) == matrix.shape[1]
+    if is_square and np.abs(root.diagonal()).min(initial=1) > RANK_TOLERANCE:
+        return list(range(len(root)))
+
+    basis = np.empty((len(root), 0))
+    positions = []
+    for position, remainder in enumerate(root.T):
+        for _ in range(2):  # The second pass of Gram-Schmidt removes the rounding of the first.
+            remainder = remainder - basis @ (basis.T @ remainder)
+        length = np.linalg.norm(remainder)
+        if length > RANK_TOLERANCE:
+            basis = np.column_stack([basis, remainder / length])
+            positions.append(position)
+    return positions
+
+
+def _column_lengths(gram: Floats) -> Floats:
+    squares = np.diag(gram)
+    return np.sqrt(np.where(squares > 0, squares, 1.0))
+
+
+def _row_chunks(rows: int, columns: int) -> list[slice]:
+    return list(chunks(rows, max(CHUNK_NUMBERS // columns, FEWEST_ROWS_IN_A_CHUNK)))
+
+
+def root_from_gram(
+    gram: Floats,
+    read_rows: RowReader,
+    rows: int,
+    lengths: Floats,
+    trusted_eigenvalue: float = TRUSTED_EIGENVALUE,
+) -> Floats:
+    """Return a root of a tall matrix M, given its Gram matrix.
+
+    The Gram matrix squares the singular values, and so blurs those below about 1e-8. Such weak
+    directions are measured again in one pass over the rows of M.
+
+    Args:
+        gram: M'M, of shape (columns, columns).
+        read_rows: Returns a slice of the rows of M.
+        rows: The number of rows of M.
+        lengths: (columns,), sizes beside which the errors in `gram` are small.
+        trusted_eigenvalue: Directions with a smaller eigenvalue count as weak.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    weak = int((eigenvalues < trusted_eigenvalue).sum())  # They come first.
+    if weak == 0:
+        return np.sqrt(eigenvalues)[:, None] * eigenvectors.T * lengths
+
+    columns = len(gram)
+    directions = eigenvectors / lengths[:, None]
+
+    def products_with_weak(chunk: slice) -> tuple[Floats, Floats]:
+        part = read_rows(chunk)
+        weak_part = part @ directions[:, :weak]
+        return part.T @ weak_part, weak_part.T @ weak_part
+
+    all_with_weak = np.zeros((columns, weak))
+    weak_with_weak = np.zeros((weak, weak))
+    label = "Resolving weak directions"
+    for with_all, with_weak in map_in_threads(
+        products_with_weak, _row_chunks(rows, columns), label
+    ):
+        all_with_weak += with_all
+        weak_with_weak += with_weak
+
+    # This is the Gram matrix of M @ directions, with the weak rows and columns now accurate.
+    rotated = np.diag(eigenvalues)
+    rotated[weak:, :weak] = directions[:, weak:].T @ all_with_weak
+    rotated[:weak, weak:] = rotated[weak:, :weak].T
+    rotated[:weak, :weak] = weak_with_weak
+
+    sizes = _column_lengths(rotated)
+    inner_values, inner_vectors = np.linalg.eigh(rotated / np.outer(sizes, sizes))
+    rotated_root = np.sqrt(inner_values.clip(0))[:, None] * inner_vectors.T * sizes
+    return (rotated_root @ eigenvectors.T) * lengths
+
+
+def root_by_chunks(read_rows: RowReader, rows: int, columns: int) -> Floats:
+    """Return a root of the (rows, columns) matrix that `read_rows` gives a chunk at a time."""
+    if rows * columns**2 <= MOST_WORK_FOR_QR or rows <= columns:
+        return _r_factor(read_rows(slice(0, rows)))
+
+    def gram_of_chunk(chunk: slice) -> Floats:
+        part = read_rows(chunk)
+        return part.T @ part
+
+    gram = np.zeros((columns, columns))
+    for part in map_in_threads(gram_of_chunk, _row_chunks(rows, columns), "Factorizing"):
+        gram += part
+    return root_from_gram(gram, read_rows, rows, _column_lengths(gram))
+
+
+def root_of(matrix: Floats) -> Floats:
+    """Return a root of a matrix that is held in memory."""
+    rows, columns = matrix.shape
+    return root_by_chunks(lambda chunk: matrix[chunk], rows, columns)

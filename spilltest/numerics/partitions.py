@@ -1,0 +1,51 @@
+"""Partitions of the rows, such as groups, clusters or fixed effects, held as integer codes."""
+
+import numpy as np
+import pandas as pd
+
+from spilltest.numerics.arrays import Ints
+
+# The code of a row that belongs to no part.
+MISSING = -1
+
+
+def renumber(codes: Ints) -> Ints:
+    """Number the parts 0, 1, 2, ... in order of appearance. Negative codes become MISSING."""
+    is_known = codes >= 0
+    if is_known.all():
+        most_parts = min(len(codes), int(codes.max(initial=0)) + 1)
+        return pd.factorize(codes, size_hint=most_parts)[0]
+    renumbered = np.full(len(codes), MISSING, dtype=np.int64)
+    renumbered[is_known] = pd.factorize(codes[is_known])[0]
+    return renumbered
+
+
+def intersect(first: Ints, second: Ints) -> Ints:
+    """Give a code to each combination of the two partitions that occurs."""
+    combined = first * (second.max() + 1) + second
+    return renumber(np.where((first < 0) | (second < 0), MISSING, combined))
+
+
+def count_parts(codes: Ints) -> int:
+    """Count the distinct codes, none of which may be MISSING."""
+    return int(np.count_nonzero(np.bincount(codes)))
+
+
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Tell whether each part of `inner` lies within a single part of `outer`."""
+    outer_of_part = np.zeros(inner.max() + 1, dtype=outer.dtype)
+    outer_of_part[inner] = outer
+    return bool(np.array_equal(outer_of_part[inner], outer))
+
+
+def same_partition(first: Ints, second: Ints) -> bool:
+    # Adding 1 makes the rows that are MISSING a part like any other.
+    return is_nested(first + 1, second) and is_nested(second + 1, first)
+
+
+def fill_with_singletons(codes: Ints) -> Ints:
+    """Put each row that is MISSING in a part of its own."""
+    if codes.min() >= 0:
+        return codes
+    is_missing = codes < 0
+    return np.where(is_missing, codes.max() + np.cumsum(is_missing), codes)
