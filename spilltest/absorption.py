@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spilltest.columns.labels import group_codes
+from spilltest.columns.numbers import numeric_column
+from spilltest.columns.tables import Names, as_names, as_table
 from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.null_fit import weighted_and_scaled
 from spilltest.engine.model.sample import analytic_weights
 from spilltest.errors import DataError, counted
-from spilltest.frame.columns import Names, as_names, numbers
-from spilltest.frame.labels import encode
-from spilltest.frame.tables import as_table
 from spilltest.numerics.linalg import independent_columns
 
 
@@ -29,8 +29,8 @@ def absorb(
 ) -> Absorbed:
     """Partial effects such as `["firm", "year^sector"]`, or just the constant, out of complete columns."""
     data = as_table(data)
-    values = {name: numbers(data, name) for name in as_names(columns, "columns")}
-    factors = {name: encode(data, name.split("^")) for name in as_names(effects, "effects")}
+    values = {name: numeric_column(data, name) for name in as_names(columns, "columns")}
+    factors = {name: group_codes(data, name.split("^")) for name in as_names(effects, "effects")}
     weight = analytic_weights(data, weights, np.ones(len(data), dtype=bool))
     gaps = {name: np.isnan(column) for name, column in values.items()} | {
         str(weights): ~(weight > 0)

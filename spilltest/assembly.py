@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from spilltest.columns.tables import LABELS
 from spilltest.engine.inference.estimates import Estimates
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.profiles import residual_profile
@@ -10,7 +11,6 @@ from spilltest.engine.model.guards import in_words
 from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.notes.collection import notes_on_test
 from spilltest.engine.notes.sorting import sorted_variables
-from spilltest.frame.tables import LABELS
 from spilltest.results.parts import NO_SPILLOVERS, FrozenMap
 from spilltest.results.result import Result
 

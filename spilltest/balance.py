@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from spilltest.columns.numbers import numeric_column
+from spilltest.columns.tables import Names, as_names, as_table
 from spilltest.engine.inference.minima import TIE
 from spilltest.engine.model.exposures import attribute_columns
 from spilltest.engine.model.lottery import Lottery, Shuffle
@@ -12,9 +14,7 @@ from spilltest.engine.model.redraws import Redraws
 from spilltest.engine.model.setting import aligned_networks
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, OptionError, PeersError
-from spilltest.frame.columns import Names, as_names, numbers
-from spilltest.frame.queries import Selection, selected_rows
-from spilltest.frame.tables import as_table
+from spilltest.formula.evaluation import Selection, selected_rows
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.links import peer_mean
 from spilltest.peers.peers import Peers
@@ -111,7 +111,7 @@ def balance_test(
         sources = (
             own
             if redraws.of_groups
-            else dict.fromkeys(own, numbers(redraws.table_with(labels), redraws.name))
+            else dict.fromkeys(own, numeric_column(redraws.table_with(labels), redraws.name))
         )
         return [
             _slope(

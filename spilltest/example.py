@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spilltest.frame.tables import LABELS, Labels
+from spilltest.columns.tables import LABELS, VariableLabels
 from spilltest.peers.peers import Peers
 
 SCHOOLS, PUPILS_IN_A_SCHOOL, TEAM_SIZE = 40, 30, 3
@@ -21,5 +21,5 @@ def synthetic_pupils(seed: int = 1) -> pd.DataFrame:
     distance = (Peers.from_groups(pupils, "team").exposure(pupils, "baseline") - 50).abs()
     noise = rng.normal(0, 3, SCHOOLS)[school] + rng.normal(0, 6, n)
     pupils["score"] = (20 + 0.7 * pupils["baseline"] + 2 * girl - 0.35 * distance + noise).round()
-    pupils.attrs[LABELS] = Labels(score="score (synthetic)", baseline="baseline score")
+    pupils.attrs[LABELS] = VariableLabels(score="score (synthetic)", baseline="baseline score")
     return pupils

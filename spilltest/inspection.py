@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from spilltest.columns.labels import spelled_codes
+from spilltest.columns.numbers import parse_numbers
 from spilltest.engine.model.null_fit import fit_null
 from spilltest.engine.model.setting import Call, Setting
 from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.notes.cautions import cluster_notes, link_notes
 from spilltest.engine.options import Options
 from spilltest.errors import ColumnError, counted, listing
-from spilltest.frame.columns import parse_numbers
-from spilltest.frame.labels import spelled_codes
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
 from spilltest.results.grids import Grid, wrapped
@@ -70,7 +70,7 @@ def _model(setting: Setting) -> list[str]:
     }
     levels = [
         f"{name!r} ({counted(len(np.unique(codes[rows])), 'level')})"
-        for name, codes in model.effects.items()
+        for name, codes in model.fixed_effects.items()
     ]
     return [
         f"Outcome: {model.outcome_name!r}",

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spilltest.columns.numbers import numeric_column, require_finite
+from spilltest.columns.tables import require_name
 from spilltest.engine.inference.methods import infer
 from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.setting import Call, Setting
@@ -16,7 +18,6 @@ from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.options import Options
 from spilltest.engine.series.room import require_room
 from spilltest.errors import DataError, OptionError, first_line, suggestion
-from spilltest.frame.columns import numbers, require_finite, require_name
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Peers
 
@@ -43,7 +44,9 @@ class Prepared:
         plain = (model.plain_variables | (set(self._own) - set(model.variables))) - set(
             setting.other_columns
         )
-        return {name: np.isnan(numbers(table, name)) for name in plain if name in table.columns}
+        return {
+            name: np.isnan(numeric_column(table, name)) for name in plain if name in table.columns
+        }
 
     def _with(self, columns: dict[str, Floats]) -> Setting:
         setting = self._setting

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from spilltest.assembly import assemble
+from spilltest.columns.tables import Names, as_names
 from spilltest.engine.inference.methods import METHODS, infer
 from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.model.setting import Call
@@ -12,8 +13,7 @@ from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.options import CHANNELS, Degree, Options
 from spilltest.engine.series.room import LOWER_THE_DEGREE, require_room
 from spilltest.errors import TooLargeError
-from spilltest.frame.columns import Names, as_names
-from spilltest.frame.queries import Selection
+from spilltest.formula.evaluation import Selection
 from spilltest.peers.peers import Peers
 from spilltest.results.result import Result
 from spilltest.support.progress import showing_progress

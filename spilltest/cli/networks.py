@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from spilltest.columns.tables import find_name
 from spilltest.errors import OptionError
-from spilltest.frame.columns import find_name
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
-from spilltest.readers.pysal_files import WEIGHT_KINDS, read_weights
+from spilltest.readers.geoda import WEIGHT_ENDINGS, read_weights
 from spilltest.readers.read import read_table
 
 READING = ("encoding", "delimiter", "decimal", "missing", "sheet")
@@ -60,7 +60,7 @@ def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
     ends: dict[str, Any] = given(arguments, "id", "source", "target") | {
         "directed": not arguments.undirected
     }
-    if Path(path).suffix.lower() in WEIGHT_KINDS:
+    if Path(path).suffix.lower() in WEIGHT_ENDINGS:
         edges, named = read_weights(Path(path).expanduser())
         ends = ({"id": named} if named and find_name(data, named) else {}) | ends
     else:

@@ -6,8 +6,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from spilltest.columns.tables import as_names
 from spilltest.errors import OptionError, require_choice
-from spilltest.frame.columns import as_names
 
 CHANNELS = ("c", "y", "cy")
 Degree = int | Mapping[str, int] | None

@@ -39,8 +39,8 @@ class Support:
             return cls._by_sorting(column)
         unique_of_row, unique = pd.factorize(column, use_na_sentinel=False)
         of_unique = cls._by_sorting(unique)
-        counts = np.bincount(of_unique.codes, np.bincount(unique_of_row))
-        counts = counts[: len(of_unique.values)].astype(np.float64)
+        rows_by_code = np.bincount(of_unique.codes, np.bincount(unique_of_row))
+        counts = rows_by_code[: len(of_unique.values)].astype(np.float64)
         return cls(of_unique.values, counts, of_unique.codes[unique_of_row])
 
     @classmethod

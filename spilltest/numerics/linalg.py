@@ -51,7 +51,7 @@ def nested_rotation(matrix: Floats, widths: Sequence[int]) -> tuple[Floats, list
         what the first `width` columns of the matrix span.
     """
     columns = matrix.shape[1]
-    rotation = np.zeros((columns, 0))
+    rotation: Floats = np.zeros((columns, 0))
     ranks = []
     previous_width = 0
     for width in widths:

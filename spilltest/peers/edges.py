@@ -1,4 +1,4 @@
-"""An edge list, cleaned into a sparse matrix."""
+"""Cleaning an edge list, and turning it into a sparse matrix."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,117 +8,144 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.columns.ids import UNKNOWN
+from spilltest.columns.labels import spelled_codes
+from spilltest.columns.numbers import numeric_column
+from spilltest.columns.tables import Names, as_names, as_table, column
 from spilltest.errors import OptionError, PeersError, counted
-from spilltest.frame.columns import Names, as_names, column, numbers
-from spilltest.frame.labels import UNKNOWN, spelled_codes
-from spilltest.frame.tables import as_table
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import MISSING
 
+DROP_CAUSES = {
+    "blank": "with a blank end",
+    "unknown": "with an unknown id",
+    "self": "from a unit to itself",
+    "zero": "of weight 0",
+    "duplicate": "duplicated",
+}
 
-def _weights(edges: pd.DataFrame, weight: str | None, kept: Bools) -> Floats:
-    if weight is None:
-        return np.ones(len(edges))
-    weights = numbers(edges, weight)
-    if blank := int(np.isnan(weights[kept]).sum()):
+
+def is_graph(edges: Any) -> bool:
+    """Recognise a networkx graph without importing networkx."""
+    return hasattr(edges, "is_directed") and hasattr(edges, "edges")
+
+
+def _first_of_each_pair(pairs: Ints, weights: Floats) -> Ints:
+    _, first, pair_of_link = np.unique(pairs, return_index=True, return_inverse=True)
+    conflicts = int((weights != weights[first][pair_of_link]).sum())
+    if conflicts:
         raise PeersError(
-            f"The weight {weight!r} is missing on {counted(blank, 'link')}. Fill or drop those."
-        )
-    return weights
-
-
-def _first_of_each(pairs: Ints, weights: Floats) -> Ints:
-    _, first, repeats = np.unique(pairs, return_index=True, return_inverse=True)
-    if conflicts := int((weights != weights[first][repeats]).sum()):
-        raise PeersError(
-            f"The edge list repeats {counted(conflicts, 'link')} with another weight. Combine the repeats "
-            "into one row each; if the two directions differ, pass directed=True."
+            f"The edge list repeats {counted(conflicts, 'link')} with another weight. Combine the "
+            "repeats into one row each; if the two directions differ, pass directed=True."
         )
     return first
 
 
-def is_graph(edges: Any) -> bool:
-    return hasattr(edges, "is_directed") and hasattr(edges, "edges")
-
-
 @dataclass(frozen=True, eq=False)
 class EdgeList:
-    """One link a row, from a table in long or wide form or from a networkx graph."""
+    """Links between ids, one in each row.
+
+    Attributes:
+        table: The links' other columns, such as a weight or a period.
+        sources: The id of the unit that has the peer.
+        targets: The id of the peer.
+        is_directed: False if every link also holds in the other direction.
+    """
 
     table: pd.DataFrame
     sources: pd.Series
     targets: pd.Series
-    directed: bool
+    is_directed: bool
 
     @classmethod
     def of(cls, edges: Any, id: str, source: str, target: Names, directed: bool) -> "EdgeList":
+        """Read a networkx graph, or a table with one target column or several."""
         if is_graph(edges):
-            links = list(edges.edges(data=True))
-            if not links:
-                raise PeersError("Nobody has a peer: the graph has no edges.")
-            ends = (
-                pd.Series(
-                    [link[end] for link in links], dtype=object, name=("source", "target")[end]
-                )
-                for end in (0, 1)
-            )
-            return cls(
-                pd.DataFrame([link[2] for link in links]),
-                next(ends),
-                next(ends),
-                directed and edges.is_directed(),
-            )
-        table, names = as_table(edges, "The edge list"), as_names(target, "target")
-        if not names:
+            return cls._from_graph(edges, directed)
+        table = as_table(edges, "The edge list")
+        target_names = as_names(target, "target")
+        if not target_names:
             raise OptionError("Name at least one column as the target.")
-        sources = column(
-            table, id if source == "source" and source not in table and id in table else source
-        )
-        if len(names) == 1:
-            return cls(table, sources, column(table, names[0]), directed)
-        # As objects, so that joining a column with gaps does not turn long ids into floats.
-        targets = pd.concat(
-            [column(table, name).astype(object) for name in names], ignore_index=True
-        )
-        named = np.flatnonzero(
-            spelled_codes(targets)[0] != MISSING
-        )  # An unused slot is no dropped link.
-        rows = named % len(table)
+        if source == "source" and source not in table and id in table:
+            source = id
+        sources = column(table, source)
+        if len(target_names) == 1:
+            return cls(table, sources, column(table, target_names[0]), directed)
+
+        # Stacking the columns as objects keeps long ids with gaps from turning into floats.
+        slots = [column(table, name).astype(object) for name in target_names]
+        targets = pd.concat(slots, ignore_index=True).rename(target_names[0])
+        # A respondent who named fewer friends than there are columns has lost no link.
+        filled = np.flatnonzero(spelled_codes(targets)[0] != MISSING)
+        rows = filled % len(table)
+        return cls(table.iloc[rows], sources.iloc[rows], targets.iloc[filled], directed)
+
+    @classmethod
+    def _from_graph(cls, graph: Any, directed: bool) -> "EdgeList":
+        links = list(graph.edges(data=True))
+        if not links:
+            raise PeersError("Nobody has a peer: the graph has no edges.")
+        sources, targets, attributes = zip(*links, strict=True)
         return cls(
-            table.iloc[rows], sources.iloc[rows], targets.iloc[named].rename(names[0]), directed
+            pd.DataFrame(list(attributes)),
+            pd.Series(list(sources), dtype=object, name="source"),
+            pd.Series(list(targets), dtype=object, name="target"),
+            directed and graph.is_directed(),
         )
 
+    def _weights(self, weight: str | None, is_kept: Bools) -> Floats:
+        if weight is None:
+            return np.ones(len(self.table))
+        weights = numeric_column(self.table, weight)
+        blank = int(np.isnan(weights[is_kept]).sum())
+        if blank:
+            raise PeersError(
+                f"The weight {weight!r} is missing on {counted(blank, 'link')}. Fill or drop those."
+            )
+        return weights
 
-def edge_matrix(
-    links: EdgeList, rows_of: Callable[[pd.Series], Ints], size: int, id: str, weight: str | None
-) -> tuple[sparse.csr_array, dict[str, int]]:
-    """The links between the rows that `rows_of` finds, and how many were dropped for each cause."""
-    edges, directed = links.table, links.directed
-    sources, targets = rows_of(links.sources), rows_of(links.targets)
-    kept = np.ones(len(edges), dtype=bool)
-    dropped = {}
+    def to_matrix(
+        self, rows_of: Callable[[pd.Series], Ints], size: int, id: str, weight: str | None
+    ) -> tuple[sparse.csr_array, dict[str, int]]:
+        """Build the matrix of the usable links.
 
-    def drop(cause: str, faulty: Bools) -> None:
-        dropped[cause] = int((kept & faulty).sum())
-        kept[faulty] = False
+        Args:
+            rows_of: Finds the row of each id, as `IdIndex.rows_of` does.
+            size: The number of rows.
+            id: The name of the id column, for error messages.
+            weight: The column of the links' weights, if any.
 
-    drop("blank", (sources == MISSING) | (targets == MISSING))
-    drop("unknown", (sources == UNKNOWN) | (targets == UNKNOWN))
-    drop("self", sources == targets)
-    weights = _weights(edges, weight, kept)
-    drop("zero", weights == 0)
-    if dropped["unknown"] and not kept.any():
-        raise PeersError(
-            f"Nobody has a peer: none of the {counted(len(edges), 'link')} joins two ids of the column "
-            f"{id!r}. Check that {links.sources.name!r} and {links.targets.name!r} hold the same kind of id."
-        )
+        Returns:
+            The (size, size) matrix, and how many links were dropped for each of the DROP_CAUSES.
+        """
+        sources = rows_of(self.sources)
+        targets = rows_of(self.targets)
+        is_kept = np.ones(len(sources), dtype=bool)
+        dropped = {}
 
-    sources, targets, weights = sources[kept], targets[kept], weights[kept]
-    if not directed:
-        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    first = _first_of_each(sources * size + targets, weights)
-    dropped["duplicate"] = len(sources) - len(first)
-    matrix = sparse.csr_array(
-        (weights[first], (sources[first], targets[first])), shape=(size, size)
-    )
-    return (matrix if directed else (matrix + matrix.T).tocsr()), dropped
+        def drop(cause: str, is_faulty: Bools) -> None:
+            dropped[cause] = int((is_kept & is_faulty).sum())
+            is_kept[is_faulty] = False
+
+        drop("blank", (sources == MISSING) | (targets == MISSING))
+        drop("unknown", (sources == UNKNOWN) | (targets == UNKNOWN))
+        drop("self", sources == targets)
+        weights = self._weights(weight, is_kept)
+        drop("zero", weights == 0)
+        if dropped["unknown"] and not is_kept.any():
+            raise PeersError(
+                f"Nobody has a peer: none of the {counted(len(sources), 'link')} joins two ids of "
+                f"the column {id!r}. Check that {self.sources.name!r} and {self.targets.name!r} "
+                "hold the same kind of id."
+            )
+
+        sources, targets, weights = sources[is_kept], targets[is_kept], weights[is_kept]
+        if not self.is_directed:
+            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        first = _first_of_each_pair(sources * size + targets, weights)
+        dropped["duplicate"] = len(sources) - len(first)
+        entries = (weights[first], (sources[first], targets[first]))
+        matrix = sparse.csr_array(entries, shape=(size, size))
+        if not self.is_directed:
+            matrix = (matrix + matrix.T).tocsr()
+        return matrix, dropped

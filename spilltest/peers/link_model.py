@@ -1,13 +1,17 @@
-"""Estimated networks (appendix B.2): a logit for links, and the peers that it predicts."""
+"""Estimated networks (appendix B.2 of the paper): a logit for links, and the peers it predicts."""
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.choices import Aggregate, PredictedLinks
+from spilltest.columns.ids import IdIndex
+from spilltest.columns.labels import group_codes
+from spilltest.columns.tables import Names, as_names, as_table, column
 from spilltest.errors import (
     DataError,
     PeersError,
@@ -17,87 +21,111 @@ from spilltest.errors import (
     require_choice,
     warn,
 )
-from spilltest.frame.algebra import Side
-from spilltest.frame.columns import Names, as_names, column
-from spilltest.frame.evaluation import Evaluator
-from spilltest.frame.expressions import Expression
-from spilltest.frame.labels import IdIndex, encode
-from spilltest.frame.queries import Selection, selected_rows
-from spilltest.frame.tables import as_table
-from spilltest.frame.terms import Terms
+from spilltest.formula.algebra import Side
+from spilltest.formula.evaluation import Evaluator, Selection, selected_rows
+from spilltest.formula.expressions import Expression
+from spilltest.formula.terms import TermEvaluator, all_columns
 from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix, ranks_with_ties
 from spilltest.numerics.partitions import fill_with_singletons
-from spilltest.peers.edges import EdgeList, edge_matrix
+from spilltest.numerics.tolerances import PROBABILITY_TIE
+from spilltest.peers.edges import EdgeList
 from spilltest.peers.links import MatrixLinks
 from spilltest.peers.peers import Peers
 
 MOST_PAIRS = 5_000_000
 
 
-def _candidate_pairs(data: pd.DataFrame, within: list[str]) -> tuple[Ints, Ints]:
-    groups = (
-        fill_with_singletons(encode(data, within))
-        if within
-        else np.zeros(len(data), dtype=np.int64)
-    )
+def _possible_pairs(data: pd.DataFrame, within: list[str]) -> tuple[Ints, Ints]:
+    """Return the two rows of every ordered pair that could be linked."""
+    if within:
+        groups = fill_with_singletons(group_codes(data, within))
+    else:
+        groups = np.zeros(len(data), dtype=np.int64)
     sizes = np.bincount(groups)
-    if (count := int(sizes @ (sizes - 1))) > MOST_PAIRS:
+    pairs = int(sizes @ (sizes - 1))
+    if pairs > MOST_PAIRS:
         raise TooLargeError(
-            f"The link model would have {count:,} ordered pairs, and its limit is {MOST_PAIRS:,}. "
+            f"The link model would have {pairs:,} ordered pairs, and its limit is {MOST_PAIRS:,}. "
             "Pass within= a column, such as the village, outside which no links form."
         )
+    if pairs == 0:
+        raise PeersError("Nobody has a possible peer: no two rows share a value of within=.")
+
     members = dummy_matrix(groups, np.ones(len(data)), len(sizes))
     sources, targets = (members @ members.T).nonzero()
-    return sources[sources != targets], targets[sources != targets]
+    is_other = sources != targets
+    return sources[is_other], targets[is_other]
 
 
 def _pair_regressors(
     formula: str, data: pd.DataFrame, sources: Ints, targets: Ints
 ) -> pd.DataFrame:
-    ends = {
-        f"{name}_{end}": (name, rows)
-        for name in data
-        for end, rows in (("i", sources), ("j", targets))
-    }
-    expression = Expression.of(formula, pd.DataFrame(columns=list(ends)))
-    used = expression.columns.values()
-    pairs = pd.DataFrame(
-        {name: column(data, ends[name][0]).array.take(ends[name][1]) for name in used},
-        index=pd.RangeIndex(len(sources)),
-    )
+    ends = {}
+    for name in data:
+        ends[f"{name}_i"] = (name, sources)
+        ends[f"{name}_j"] = (name, targets)
+    right_side = str(formula).strip().removeprefix("~")
+    expression = Expression.of(right_side, pd.DataFrame(columns=list(ends)))
+
+    # The table of pairs is long, so it gets only the columns that the formula uses.
+    pairs = pd.DataFrame(index=pd.RangeIndex(len(sources)))
+    for used in expression.columns.values():
+        name, rows = ends[used]
+        pairs[used] = column(data, name).array.take(rows)
+
     side = Side.of(expression.text, expression)
     for doubt in side.doubts:
         warn(doubt)
-    by_term = Terms(Evaluator(expression, pairs)).evaluate(side.terms)
-    columns = {name: values for own in by_term.values() for name, values in own.items()}
-    return pd.DataFrame({"Intercept": np.ones(len(sources)), **columns})
+    by_term = TermEvaluator(Evaluator(expression, pairs)).evaluate(side.terms)
+    return pd.DataFrame({"Intercept": np.ones(len(sources)), **all_columns(by_term)})
 
 
-def _fit_logit(linked: Bools, regressors: pd.DataFrame) -> Any:
-    # Imported here because statsmodels takes longer to load than the rest of the library.
+def _fit_logit(is_linked: Bools, regressors: pd.DataFrame) -> Any:
+    # Statsmodels takes longer to import than all the rest of the library.
     from statsmodels.discrete.discrete_model import Logit
     from statsmodels.tools.sm_exceptions import ModelWarning
 
-    if linked.all() or not linked.any():
+    if is_linked.all() or not is_linked.any():
         raise DataError(
-            f"{int(linked.sum()):,} of the {counted(len(linked), 'observed pair')} are linked. "
-            "The link model needs both linked and unlinked pairs."
+            f"{int(is_linked.sum()):,} of the {counted(len(is_linked), 'observed pair')} are "
+            "linked. The link model needs both linked and unlinked pairs."
         )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", ModelWarning)
             warnings.simplefilter("ignore", RuntimeWarning)
-            return Logit(linked.astype(np.float64), regressors).fit(disp=False)
+            return Logit(is_linked.astype(np.float64), regressors).fit(disp=False)
     except (ModelWarning, np.linalg.LinAlgError) as error:
         raise DataError(
-            f"The link model cannot be fitted ({first_line(error)}). Drop terms that are collinear or that "
-            "predict links perfectly; if links form only inside groups, pass those as within=."
+            f"The link model cannot be fitted ({first_line(error)}). Drop terms that are collinear "
+            "or that predict links perfectly; if links form only inside groups, pass those as "
+            "within=."
         ) from error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinkModel:
-    """A fitted dyadic logit. `logit` is the statsmodels result; `density` the share of observed pairs linked."""
+    """A logit for whether two units are linked, for networks that are only partly observed.
+
+    Fit it with `LinkModel.fit`, and pass its `peers` to the test.
+
+    Attributes:
+        logit: The fitted model, as statsmodels returns it.
+        density: The share of the observed pairs that are linked.
+        probabilities: The predicted probability of each possible link.
+        data: The table of units.
+        id: The column that holds each unit's id.
+
+    References:
+        Comola, Comunello and Gupta, "A Nonparametric Test for Cross-Unit Spillovers", appendix B.2.
+
+    Examples:
+        >>> people = pd.DataFrame({"id": range(5), "age": [20, 21, 23, 40, 44]})
+        >>> links = pd.DataFrame({"source": [0, 1, 2, 3], "target": [1, 2, 3, 4]})
+        >>> model = st.LinkModel.fit("abs(age_i - age_j)", people, links, id="id", directed=False)
+        >>> model.density
+        0.4
+    """
 
     logit: Any
     density: float
@@ -120,64 +148,99 @@ class LinkModel:
         observed: Selection = None,
         both_ends: bool = False,
     ) -> "LinkModel":
-        """Fit `formula`, a right-hand side in which `age_i` and `age_j` are the ages at a pair's two ends.
+        """Fit the logit on the observed pairs, and predict a probability for every pair.
 
-        `within` names groups outside which no link forms. `observed` picks the units whose links were
-        recorded: all their links, or with `both_ends` only those among them. Other pairs are predicted.
+        Args:
+            formula: The right side of the logit. In it, `age_i` and `age_j` stand for the column
+                `age` at the two ends of a pair.
+            data: The table of units.
+            edges: The observed links, as for `Peers.from_edges`.
+            id: The column of `data` that holds each unit's id.
+            source: The column of `edges` with the unit that has the peer.
+            target: The column or columns of `edges` with the peer.
+            directed: If False, every link holds in both directions.
+            within: The column or columns of a group, such as the village, outside which no links
+                form.
+            observed: A query or mask for the units whose links were recorded. The default is all.
+            both_ends: If True, a link was recorded only when both its ends are observed units.
+
+        Returns:
+            The fitted model.
+
+        Examples:
+            >>> people = pd.DataFrame({"id": range(5), "age": [20, 21, 23, 40, 44]})
+            >>> links = pd.DataFrame({"source": [0, 1, 2, 3], "target": [1, 2, 3, 4]})
+            >>> model = st.LinkModel.fit("abs(age_i - age_j)", people, links, id="id")
+            >>> model.logit.params.index.tolist()
+            ['Intercept', 'abs(age_i - age_j)']
         """
         data = as_table(data)
-        links, index = (
-            EdgeList.of(edges, id, source, target, directed),
-            IdIndex(column(data, id), f"The column {id!r}"),
-        )
-        matrix, directed = edge_matrix(links, index.rows_of, len(data), id, None)[0], links.directed
-        sources, targets = _candidate_pairs(data, as_names(within, "within"))
-        if len(sources) == 0:
-            raise PeersError("Nobody has a possible peer: no two rows share a value of within=.")
-        regressors = _pair_regressors(
-            str(formula).strip().removeprefix("~"), data, sources, targets
-        )
-        complete = regressors.notna().all(axis=1).to_numpy()
-        sources, targets, regressors = sources[complete], targets[complete], regressors[complete]
+        links = EdgeList.of(edges, id, source, target, directed)
+        matrix, _ = links.to_matrix(IdIndex.of_column(data, id).rows_of, len(data), id, None)
 
-        asked = selected_rows(data, observed, "observed")
-        seen = asked[sources] & asked[targets] if both_ends else asked[sources]
-        if not directed and not both_ends:
-            seen = seen | asked[targets]
-        linked = (
-            np.zeros(0, dtype=bool) if not seen.any() else matrix[sources[seen], targets[seen]] != 0
-        )
-        logit = _fit_logit(linked, regressors[seen])
-        fitted = sparse.csr_array(
-            (logit.predict(regressors.to_numpy()), (sources, targets)), shape=matrix.shape
-        )
-        if not directed:
-            fitted = sparse.csr_array((fitted + fitted.T) / 2)
-        return cls(logit, float(linked.mean()), fitted, data.copy(deep=False), id)
+        sources, targets = _possible_pairs(data, as_names(within, "within"))
+        regressors = _pair_regressors(formula, data, sources, targets)
+        is_complete = regressors.notna().all(axis=1).to_numpy()
+        sources, targets = sources[is_complete], targets[is_complete]
+        regressors = regressors[is_complete]
 
-    def _likeliest(self) -> Floats:
-        """1 for the likeliest pairs, cut where their share is nearest the density; tied pairs stay together."""
-        ranks = ranks_with_ties(-np.log(self.probabilities.data), 1e-10)
+        was_surveyed = selected_rows(data, observed, "observed")
+        if both_ends:
+            is_observed = was_surveyed[sources] & was_surveyed[targets]
+        elif links.is_directed:
+            is_observed = was_surveyed[sources]
+        else:
+            is_observed = was_surveyed[sources] | was_surveyed[targets]
+        is_linked = np.zeros(0, dtype=bool)
+        if is_observed.any():
+            is_linked = matrix[sources[is_observed], targets[is_observed]] != 0
+
+        logit = _fit_logit(is_linked, regressors[is_observed])
+        predicted = logit.predict(regressors.to_numpy())
+        probabilities = sparse.csr_array((predicted, (sources, targets)), shape=matrix.shape)
+        if not links.is_directed:
+            probabilities = sparse.csr_array((probabilities + probabilities.T) / 2)
+        return cls(logit, float(is_linked.mean()), probabilities, data.copy(deep=False), id)
+
+    def _likeliest_links(self) -> Floats:
+        """Give 1 to the likeliest pairs, as many as match the density. Tied pairs stay together."""
+        ranks = ranks_with_ties(-np.log(self.probabilities.data), PROBABILITY_TIE)
         if ranks.max() == 0:
             raise PeersError(
                 "The link model gives every pair the same probability. Add a term that varies."
             )
-        shares = np.cumsum(np.bincount(ranks)) / len(ranks)
-        return (ranks <= np.argmin(np.abs(shares - self.density))).astype(np.float64)
+        share_up_to_rank = np.cumsum(np.bincount(ranks)) / len(ranks)
+        last_rank = np.argmin(np.abs(share_up_to_rank - self.density))
+        return (ranks <= last_rank).astype(np.float64)
 
-    def peers(self, links: str = "binary", *, aggregate: str = "mean") -> Peers:
-        """The predicted network: 0/1 links at the observed density, or with `links="probability"` weights."""
-        require_choice("links", links, ("binary", "probability"))
+    def peers(self, links: PredictedLinks = "binary", *, aggregate: Aggregate = "mean") -> Peers:
+        """Build the network that the model predicts.
+
+        Args:
+            links: "binary" links the likeliest pairs, as many as match the observed density.
+                "probability" weights every pair by its predicted probability.
+            aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
+
+        Returns:
+            The predicted peers.
+
+        Examples:
+            >>> people = pd.DataFrame({"id": range(5), "age": [20, 21, 23, 40, 44]})
+            >>> links = pd.DataFrame({"source": [0, 1, 2, 3], "target": [1, 2, 3, 4]})
+            >>> model = st.LinkModel.fit("abs(age_i - age_j)", people, links, id="id")
+            >>> model.peers().counts.tolist()
+            [1, 2, 1, 0, 0]
+        """
+        require_choice("links", links, get_args(PredictedLinks))
         matrix = self.probabilities.copy()
         if links == "binary":
-            matrix.data = self._likeliest()
+            matrix.data = self._likeliest_links()
         matrix.eliminate_zeros()
-        return Peers(
-            f"estimated network ({links})", aggregate, MatrixLinks(matrix), self.data, (self.id,)
-        )
+        description = f"estimated network ({links})"
+        return Peers(description, aggregate, MatrixLinks(matrix), self.data, (self.id,))
 
     def __repr__(self) -> str:
         return (
-            f"Link model: logit on {int(self.logit.nobs):,} of {self.probabilities.nnz:,} ordered pairs, "
-            f"density {self.density:.4g}\n{self.logit.params.to_string()}"
+            f"Link model: logit on {int(self.logit.nobs):,} of {self.probabilities.nnz:,} ordered "
+            f"pairs, density {self.density:.4g}\n{self.logit.params.to_string()}"
         )

@@ -1,4 +1,8 @@
-"""The two ways in which W is held: group codes, or a sparse matrix."""
+"""The two ways in which W is held: as group codes, or as a sparse matrix.
+
+Both offer the same methods. Groups are never expanded into a matrix, which would have as many
+entries as the squares of the group sizes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,25 +16,42 @@ from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import fill_with_singletons, intersect, is_nested
 
 
-def _totals(codes: Ints, values: Floats) -> Floats:
-    """For each row, the total over the rows that share its code."""
-    return np.asarray(np.bincount(codes, weights=values), dtype=np.float64)[codes]
+def _total_of_own_part(codes: Ints, values: Floats) -> Floats:
+    """For each row, add up the values of all the rows that share its code."""
+    totals = np.asarray(np.bincount(codes, weights=values), dtype=np.float64)
+    return totals[codes]
 
 
 @dataclass(frozen=True, eq=False)
 class GroupLinks:
-    """Each row is linked to the rows of its group, except those of its own unit."""
+    """Each row is linked to all the rows of its group, except those of its own unit.
+
+    Attributes:
+        groups: (rows,), each row's group.
+        units: (rows,), a code for each unit within each group, or None if every row is a unit.
+    """
 
     groups: Ints
-    units: Ints | None  # unit-in-group codes; None when each row is a unit
+    units: Ints | None
+
+    @classmethod
+    def of(cls, groups: Ints, units: Ints | None) -> "GroupLinks":
+        """Build the links from any codes. A row whose group is MISSING has no peers."""
+        groups = fill_with_singletons(groups)
+        return cls(groups, None if units is None else intersect(groups, units))
 
     def total(self, values: Floats) -> Floats:
-        own = values if self.units is None else _totals(self.units, values)
-        return _totals(self.groups, values) - own
+        """Return W @ values, with the weights as given."""
+        of_own_unit = values if self.units is None else _total_of_own_part(self.units, values)
+        return _total_of_own_part(self.groups, values) - of_own_unit
 
     @cached_property
     def total_weights(self) -> Floats:
         return self.total(np.ones(len(self.groups)))
+
+    @property
+    def components(self) -> Ints:
+        return self.groups
 
     def unweighted(self) -> "GroupLinks":
         return self
@@ -39,36 +60,37 @@ class GroupLinks:
         return self
 
     def within(self, clusters: Ints) -> "GroupLinks":
-        """The links whose two ends share a cluster."""
+        """Keep only the links whose two ends share a cluster."""
         units = None if self.units is None else intersect(self.units, clusters)
         return GroupLinks(intersect(self.groups, clusters), units)
 
     def reordered(self, rows: Ints) -> "GroupLinks":
-        return GroupLinks(self.groups[rows], None if self.units is None else self.units[rows])
-
-    @property
-    def components(self) -> Ints:
-        return self.groups
+        units = None if self.units is None else self.units[rows]
+        return GroupLinks(self.groups[rows], units)
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixLinks:
-    """Row i holds the weights of i's peers."""
+    """Row i of the matrix holds the weights of i's peers."""
 
     matrix: sparse.csr_array
 
     def total(self, values: Floats) -> Floats:
+        """Return W @ values, with the weights as given."""
         return self.matrix @ values
 
     @cached_property
     def total_weights(self) -> Floats:
         return self.total(np.ones(self.matrix.shape[0]))
 
+    @property
+    def components(self) -> Ints:
+        _, labels = connected_components(self.matrix, directed=False)
+        return labels.astype(np.int64)
+
     def _with_weights(self, weights: Floats) -> "MatrixLinks":
-        matrix = self.matrix
-        return MatrixLinks(
-            sparse.csr_array((weights, matrix.indices, matrix.indptr), shape=matrix.shape)
-        )
+        entries = (weights, self.matrix.indices, self.matrix.indptr)
+        return MatrixLinks(sparse.csr_array(entries, shape=self.matrix.shape))
 
     @cached_property
     def _unweighted(self) -> "MatrixLinks":
@@ -78,52 +100,50 @@ class MatrixLinks:
         return self._unweighted
 
     def undirected(self) -> "MatrixLinks":
+        """Link two rows, with weight 1, if either is a peer of the other."""
         pattern = self.unweighted().matrix
         return MatrixLinks(pattern.maximum(pattern.T).tocsr())
 
     def within(self, clusters: Ints) -> "MatrixLinks":
-        """The links whose two ends share a cluster; the others get a weight of 0."""
-        sources = np.repeat(clusters, np.diff(self.matrix.indptr))
-        return self._with_weights(self.matrix.data * (sources == clusters[self.matrix.indices]))
+        """Keep only the links whose two ends share a cluster. The others get a weight of 0."""
+        source_clusters = np.repeat(clusters, np.diff(self.matrix.indptr))
+        target_clusters = clusters[self.matrix.indices]
+        return self._with_weights(self.matrix.data * (source_clusters == target_clusters))
 
     def reordered(self, rows: Ints) -> "MatrixLinks":
         return MatrixLinks(self.matrix[rows][:, rows])
-
-    @property
-    def components(self) -> Ints:
-        return connected_components(self.matrix, directed=False)[1].astype(np.int64)
 
 
 Links = GroupLinks | MatrixLinks
 
 
-def group_links(groups: Ints, units: Ints | None) -> GroupLinks:
-    """Links from group codes. A row without a group is alone in one."""
-    groups = fill_with_singletons(groups)
-    return GroupLinks(groups, None if units is None else intersect(groups, units))
-
-
 def peer_mean(links: Links, values: Floats) -> Floats:
-    """The mean over the peers whose value is observed, and NaN where there are none."""
-    missing = np.isnan(values)
-    if complete := not missing.any():
-        centre, weight = values.mean(), links.total_weights
+    """Average over the peers whose value is observed. The mean is NaN where there are none."""
+    is_missing = np.isnan(values)
+    # The values are centred first, so that a large common level costs no digits.
+    if is_missing.any():
+        centre = 0.0 if is_missing.all() else values[~is_missing].mean()
+        totals = links.total(np.where(is_missing, 0.0, values - centre))
+        weights = links.total(1.0 - is_missing)
     else:
-        centre, weight = (
-            (0.0 if missing.all() else values[~missing].mean()),
-            links.total(1.0 - missing),
-        )
-    # Centring keeps a large common level from costing digits.
-    total = links.total(values - centre if complete else np.where(missing, 0.0, values - centre))
-    return centre + total / np.where(weight > 0, weight, np.nan)
+        centre = values.mean()
+        totals = links.total(values - centre)
+        weights = links.total_weights
+    return centre + totals / np.where(weights > 0, weights, np.nan)
 
 
 def sum_across_clusters(links: Links, values: Floats, dimensions: Sequence[Ints]) -> float:
-    """The sum of w_ij · values_i · values_j over the links whose ends share a cluster in neither dimension."""
-    codes = [fill_with_singletons(own) for own in dimensions]
-    if isinstance(links, GroupLinks) and any(is_nested(links.groups, own) for own in codes):
-        return 0.0
-    across = links.total(values) - sum(links.within(own).total(values) for own in codes)
-    if len(codes) == 2:
-        across += links.within(intersect(*codes)).total(values)
+    """Add up w_ij * values_i * values_j over the links whose ends share no cluster.
+
+    `dimensions` holds the cluster codes of one or two dimensions.
+    """
+    dimensions = [fill_with_singletons(codes) for codes in dimensions]
+    if isinstance(links, GroupLinks):
+        for codes in dimensions:
+            if is_nested(links.groups, codes):
+                return 0.0
+    within = sum(links.within(codes).total(values) for codes in dimensions)
+    across = links.total(values) - within
+    if len(dimensions) == 2:  # Links within a cluster of both dimensions were subtracted twice.
+        across += links.within(intersect(*dimensions)).total(values)
     return float(values @ across)

@@ -1,4 +1,4 @@
-"""A ready-made W from NumPy, SciPy, pandas, libpysal or networkx, put in the table's row order."""
+"""Putting a ready-made W from NumPy, SciPy, pandas, libpysal or networkx in the table's order."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,28 +7,69 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.columns.ids import IdIndex
 from spilltest.errors import PeersError, counted, first_line, listing
-from spilltest.frame.labels import IdIndex
+from spilltest.numerics.arrays import Ints
 from spilltest.peers.edges import is_graph
 
+# The attributes in which libpysal's W and Graph keep their labels.
+LIBPYSAL_LABELS = ("id_order", "unique_ids")
 
-def _unpack(weights: Any) -> tuple[Any, Any]:
-    """The numbers, and the labels that the object carries, if any."""
+
+def _values_and_labels(weights: Any) -> tuple[Any, Any]:
+    """Return the numbers, and the labels that the object carries or else None."""
     if isinstance(weights, pd.DataFrame):
-        order = IdIndex(pd.Series(weights.columns), "The header of W").rows_of(
-            pd.Series(weights.index)
-        )
+        header = IdIndex(pd.Series(weights.columns), "The header of W")
+        order = header.rows_of(pd.Series(weights.index))
         if weights.shape[0] != weights.shape[1] or (order < 0).any():
             raise PeersError("W's rows and columns must carry the same labels.")
         return weights.iloc[:, order].to_numpy(dtype=np.float64), weights.index
     if is_graph(weights):
-        from networkx import to_scipy_sparse_array  # Installed, since the user has a graph.
+        from networkx import to_scipy_sparse_array  # It is installed, since the user has a graph.
 
         return to_scipy_sparse_array(weights), list(weights.nodes)
-    for attribute in ("id_order", "unique_ids"):  # libpysal's W and Graph
+    for attribute in LIBPYSAL_LABELS:
         if hasattr(weights, attribute):
             return weights.sparse, getattr(weights, attribute)
-    return (weights if sparse.issparse(weights) else np.asarray(weights, dtype=np.float64)), None
+    if sparse.issparse(weights):
+        return weights, None
+    return np.asarray(weights, dtype=np.float64), None
+
+
+def _require_square_and_finite(matrix: sparse.csr_array, size: int, units: int) -> None:
+    if matrix.shape != (size, size):
+        shape = " × ".join(f"{length:,}" for length in matrix.shape)
+        raise PeersError(
+            f"W is {shape}, but the table has {units:,} units. Give it a row and a column for each."
+        )
+    faulty = int((~np.isfinite(matrix.data)).sum())
+    if faulty:
+        raise PeersError(
+            f"W has {counted(faulty, 'missing or infinite weight')}. Use 0 for no link."
+        )
+
+
+def _refuse_ambiguous_positions(labels: Any, index: pd.Series) -> None:
+    positions = list(range(len(labels)))
+    if list(labels) == positions and index.tolist() != positions:
+        raise PeersError(
+            "W's labels are mere positions, and the table's index is not in that order, so it is "
+            "not clear which row is which. Pass id= with the column that holds those positions, or "
+            "labels= with each row's label."
+        )
+
+
+def _rows_of_matrix(ids: pd.Series, labels: Any, size: int, id: str | None) -> Ints:
+    what = "The table's index" if id is None else f"The column {id!r}"
+    IdIndex(ids, what)  # This refuses blank and repeated ids.
+    rows = IdIndex(pd.Series(list(labels)), "The list of W's labels").rows_of(ids)
+    if len(labels) != size or (rows < 0).any():
+        lacking = listing(ids[rows < 0], most=3) or "none"
+        raise PeersError(
+            f"{what} does not match W's {len(labels):,} labels; W lacks {lacking}. "
+            "Pass the column that holds them as id=."
+        )
+    return rows
 
 
 def aligned_matrix(
@@ -36,55 +77,37 @@ def aligned_matrix(
     weights: Any,
     id: str | None,
     labels: Sequence[object] | None,
-    exact: bool = True,
+    may_have_more_units: bool = False,
 ) -> tuple[sparse.csr_array, dict[str, int]]:
-    """W in the order of `ids` without its diagonal, and the count of self-links dropped.
+    """Return W in the order of `ids` and without its diagonal, and a count of the links dropped.
 
-    Unless `exact`, W may hold further units: a panel's network can have members who are never observed.
+    Args:
+        ids: The id of each unit of the table.
+        weights: The user's matrix.
+        id: The column that the ids come from, or None for the index.
+        labels: The id of each row of the matrix, in place of any that it carries.
+        may_have_more_units: A panel's network can have members who are never observed.
     """
     try:
-        values, own_labels = _unpack(weights)
+        values, carried_labels = _values_and_labels(weights)
         matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
     except (TypeError, ValueError) as error:
         raise PeersError(f"W must be a square matrix of numbers: {first_line(error)}") from error
-    size = len(ids) if exact else matrix.shape[0]
-    if matrix.shape != (size, size):
-        shape = " × ".join(f"{length:,}" for length in matrix.shape)
-        raise PeersError(
-            f"W is {shape}, but the table has {len(ids):,} units. Give it a row and a column for each."
-        )
-    if faulty := int((~np.isfinite(matrix.data)).sum()):
-        raise PeersError(
-            f"W has {counted(faulty, 'missing or infinite weight')}. Use 0 for no link."
-        )
+    size = matrix.shape[0] if may_have_more_units else len(ids)
+    _require_square_and_finite(matrix, size, len(ids))
 
-    positions = list(range(size))
-    if (
-        labels is None
-        and id is None
-        and own_labels is not None
-        and list(own_labels) == positions != ids.tolist()
-    ):
-        raise PeersError(
-            "W's labels are mere positions, and the table's index is not in that order, so it is not clear which "
-            "row is which. Pass id= with the column that holds those positions, or labels= with each row's label."
-        )
-    labels = own_labels if labels is None else labels
-    what = "The table's index" if id is None else f"The column {id!r}"
-    if labels is None and id is not None:
-        raise PeersError(
-            f"W carries no labels to match with {id!r}. Pass labels= with the id of each of its rows, "
-            "or leave id= out if they are in the table's order."
-        )
+    if labels is None:
+        labels = carried_labels
+        if labels is not None and id is None:
+            _refuse_ambiguous_positions(labels, ids)
     if labels is not None:
-        IdIndex(ids, what)  # Refuses blank and duplicate ids.
-        rows = IdIndex(pd.Series(list(labels)), "The list of W's labels").rows_of(ids)
-        if len(labels) != size or (rows < 0).any():
-            raise PeersError(
-                f"{what} does not match W's {len(labels):,} labels; W lacks "
-                f"{listing(ids[rows < 0], most=3) or 'none'}. Pass the column that holds them as id=."
-            )
+        rows = _rows_of_matrix(ids, labels, size, id)
         matrix = matrix[rows][:, rows]
+    elif id is not None:
+        raise PeersError(
+            f"W carries no labels to match with {id!r}. Pass labels= with the id of each of its "
+            "rows, or leave id= out if they are in the table's order."
+        )
 
     diagonal = matrix.diagonal()
     matrix = sparse.csr_array(matrix - sparse.diags_array(diagonal))

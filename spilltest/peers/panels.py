@@ -1,4 +1,4 @@
-"""Rows found by their id and, in a panel, their period."""
+"""Panels, in which a row is found by its unit and its period."""
 
 from dataclasses import dataclass
 
@@ -6,70 +6,91 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.columns.ids import UNKNOWN, IdIndex
+from spilltest.columns.labels import group_codes
+from spilltest.columns.tables import column
 from spilltest.errors import PeersError, counted, listing
-from spilltest.frame.columns import column
-from spilltest.frame.labels import UNKNOWN, IdIndex, encode
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import MISSING, renumber
 
 
-def filled_codes(table: pd.DataFrame, names: list[str], role: str) -> Ints:
-    codes = renumber(encode(table, names))
-    if blank := int((codes == MISSING).sum()):
+def codes_without_blanks(table: pd.DataFrame, names: list[str], role: str) -> Ints:
+    """Number the labels in order of appearance. `role` says in an error what they are."""
+    codes = renumber(group_codes(table, names))
+    blank = int((codes == MISSING).sum())
+    if blank:
         raise PeersError(
             f"The {role} {listing(names)} is blank on {counted(blank, 'row')}. Fill it in."
         )
     return codes
 
 
-def _distinct(values: pd.Series, codes: Ints) -> pd.Series:
-    return values.iloc[np.unique(codes, return_index=True)[1]]
+def _label_of_each_code(values: pd.Series, codes: Ints) -> pd.Series:
+    _, first_rows = np.unique(codes, return_index=True)
+    return values.iloc[first_rows]
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Which rows of a panel belong to one unit."""
+    """Which rows of a panel belong to the same unit.
+
+    Attributes:
+        names: The columns that identify a unit.
+        codes: (rows,), each row's unit.
+    """
 
     names: tuple[str, ...]
     codes: Ints
 
 
 class Panel:
-    """A table with at most one row for each unit and period."""
+    """A table with at most one row for each unit and period.
+
+    Attributes:
+        units: (rows,), each row's unit.
+        periods: (rows,), each row's period.
+        ids: (units,), the id of each unit.
+        unit_index: Finds a unit by its id.
+    """
 
     def __init__(self, table: pd.DataFrame, id: str, period: str) -> None:
-        self.units, self.periods = (
-            filled_codes(table, [id], "id"),
-            filled_codes(table, [period], "period"),
-        )
-        self.ids, self._count = (
-            _distinct(column(table, id), self.units),
-            int(self.periods.max()) + 1,
-        )
+        self.units = codes_without_blanks(table, [id], "id")
+        self.periods = codes_without_blanks(table, [period], "period")
+        self.ids = _label_of_each_code(column(table, id), self.units)
         self.unit_index = IdIndex(self.ids, f"The column {id!r}")
-        self.period_index = IdIndex(
-            _distinct(column(table, period), self.periods), f"The column {period!r}"
-        )
-        self._cells = pd.Index(self.units * self._count + self.periods)
-        if repeated := int(self._cells.duplicated().sum()):
+
+        period_labels = _label_of_each_code(column(table, period), self.periods)
+        self._period_index = IdIndex(period_labels, f"The column {period!r}")
+        self._period_count = len(period_labels)
+        self._cells = pd.Index(self.units * self._period_count + self.periods)
+        repeated = int(self._cells.duplicated().sum())
+        if repeated:
             raise PeersError(
-                f"{counted(repeated, 'row')} repeat an {id!r} within one {period!r}. Keep one row a unit and period."
+                f"{counted(repeated, 'row')} repeat an {id!r} within one {period!r}. "
+                "Keep one row for each unit and period."
             )
 
     def rows_of(self, ids: pd.Series, periods: pd.Series) -> Ints:
-        """The row of each id in its period, or MISSING for a blank, or UNKNOWN."""
-        units, times = self.unit_index.rows_of(ids), self.period_index.rows_of(periods)
-        rows = self._cells.get_indexer(units * self._count + times)
-        known = np.where((units < 0) | (times < 0) | (rows < 0), UNKNOWN, rows)
-        return np.where((units == MISSING) | (times == MISSING), MISSING, known)
+        """Return the row of each id in its period, or MISSING for a blank, or UNKNOWN."""
+        unit_codes = self.unit_index.rows_of(ids)
+        period_codes = self._period_index.rows_of(periods)
+        rows = self._cells.get_indexer(unit_codes * self._period_count + period_codes)
+        rows[(unit_codes < 0) | (period_codes < 0) | (rows < 0)] = UNKNOWN
+        rows[(unit_codes == MISSING) | (period_codes == MISSING)] = MISSING
+        return rows
 
     def in_every_period(self, among_units: sparse.csr_array) -> sparse.csr_array:
-        """Links between units, as links between their rows of each period."""
-        links, parts = among_units.tocoo(), []
-        for period in range(self._count):
-            row_of = np.full(among_units.shape[0], MISSING)
-            row_of[self.units[self.periods == period]] = np.flatnonzero(self.periods == period)
-            both = (row_of[links.row] >= 0) & (row_of[links.col] >= 0)
-            parts.append((links.data[both], row_of[links.row[both]], row_of[links.col[both]]))
-        weights, sources, targets = map(np.concatenate, zip(*parts, strict=True))
-        return sparse.csr_array((weights, (sources, targets)), shape=(len(self.units),) * 2)
+        """Turn (units, units) links into (rows, rows) links that hold within each period."""
+        links = among_units.tocoo()
+        weights, sources, targets = [], [], []
+        for period in range(self._period_count):
+            rows = np.flatnonzero(self.periods == period)
+            row_of_unit = np.full(among_units.shape[0], MISSING)
+            row_of_unit[self.units[rows]] = rows
+            both_are_present = (row_of_unit[links.row] >= 0) & (row_of_unit[links.col] >= 0)
+            weights.append(links.data[both_are_present])
+            sources.append(row_of_unit[links.row[both_are_present]])
+            targets.append(row_of_unit[links.col[both_are_present]])
+        entries = (np.concatenate(weights), (np.concatenate(sources), np.concatenate(targets)))
+        n = len(self.units)
+        return sparse.csr_array(entries, shape=(n, n))

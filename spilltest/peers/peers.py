@@ -3,89 +3,143 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from spilltest.choices import Aggregate, Metric
+from spilltest.columns.ids import IdIndex
+from spilltest.columns.labels import group_codes
+from spilltest.columns.numbers import numeric_column
+from spilltest.columns.tables import Names, as_names, as_table, column, require_name
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice
-from spilltest.frame.columns import Names, as_names, column, numbers, require_name
-from spilltest.frame.labels import IdIndex, encode
-from spilltest.frame.tables import as_table
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
-from spilltest.peers.edges import EdgeList, edge_matrix
+from spilltest.peers.edges import DROP_CAUSES, EdgeList
 from spilltest.peers.geography import coordinate_names, locate
-from spilltest.peers.links import Links, MatrixLinks, group_links, peer_mean
+from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
 from spilltest.peers.matrices import aligned_matrix
-from spilltest.peers.panels import Panel, Units, filled_codes
-from spilltest.peers.spatial import neighbour_matrix, place_codes, repeated_places
+from spilltest.peers.panels import Panel, Units, codes_without_blanks
+from spilltest.peers.spatial import neighbour_matrix, notes_on_repeated_places, place_codes
 
-DROP_CAUSES = {
-    "blank": "with a blank end",
-    "unknown": "with an unknown id",
-    "self": "from a unit to itself",
-    "zero": "of weight 0",
-    "duplicate": "duplicated",
-}
+
+def _period_column(edges: pd.DataFrame, period: str) -> pd.Series | None:
+    """Return the edge list's own period column, in any letter case, if it has one."""
+    if period in edges:
+        return column(edges, period)
+    for name in edges:
+        if str(name).casefold() == period.casefold():
+            return column(edges, name)
+    return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Peers:
-    """Who is whose peer. Build one with a `from_…` method, on the whole table.
+    """Who is whose peer: the matrix W, tied to the rows of a table.
 
-    Every method takes `aggregate`: "mean" averages the peers whose value is observed, by the links' weights
-    if they have any; "sum" adds them up, using the weights as given.
+    Build it with `from_groups`, `from_edges`, `from_coordinates` or `from_matrix`. Use the whole
+    table, and restrict the sample in the test, since units outside the sample are peers too.
+
+    Attributes:
+        description: How the peers were defined, in words.
+        aggregate: "mean" averages over the peers whose value is observed, using the links' weights
+            if they have any. "sum" adds the peers' values up, with the weights as given.
+        structure: The links, as group codes or as a sparse matrix.
+        origin: The table that the peers were built from.
+        keys: The columns that say who is who.
+        dropped: The number of links that were left out, for each cause.
+        points: Each row's position, if the peers come from coordinates.
+        panel: Each row's unit, if the table is a panel.
+        notes: Remarks that are passed on to the result of a test.
+        group: The columns that define the groups, if the peers are groups.
+
+    Examples:
+        >>> pupils = st.synthetic_pupils()
+        >>> st.Peers.from_groups(pupils, "team")
+        Peers: means over the grouping by 'team'
+          1,200 units, 2,400 links, 0 isolates
+          Links dropped: none
     """
 
     description: str
-    aggregate: str
+    aggregate: Aggregate
     structure: Links
     origin: pd.DataFrame
-    keys: tuple[str, ...]  # the columns that say who is who
+    keys: tuple[str, ...]
     dropped: Mapping[str, int] = field(default_factory=dict)
     points: Floats | None = None
     panel: Units | None = None
     notes: tuple[str, ...] = ()
-    group: tuple[str, ...] = ()  # the columns that define groups
+    group: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        require_choice("aggregate", self.aggregate, ("mean", "sum"))
-        object.__setattr__(self, "keys", tuple(require_name(self.origin, key) for key in self.keys))
-        # A snapshot, so that sorting the user's table in place cannot go unnoticed.
+        require_choice("aggregate", self.aggregate, get_args(Aggregate))
+        keys = tuple(require_name(self.origin, key) for key in self.keys)
+        object.__setattr__(self, "keys", keys)
+        # With a snapshot, it cannot go unnoticed if the user sorts the table in place.
         object.__setattr__(self, "origin", self.origin.copy(deep=False))
+
         if self.links == 0:
             raise PeersError(
                 f"Nobody has a peer in the {self.description}. Check that it links different rows; "
                 "a person's own id is not a group."
             )
-        averaging_weights = self.aggregate == "mean" and isinstance(self.structure, MatrixLinks)
-        if averaging_weights and (negative := int((self.structure.matrix.data < 0).sum())):  # type: ignore[union-attr]
-            raise PeersError(
-                f"The {self.description} has {counted(negative, 'negative weight')}, so it gives no mean. "
-                "Pass aggregate='sum' to use the weights as given."
-            )
+        if self.aggregate == "mean" and isinstance(self.structure, MatrixLinks):
+            negative = int((self.structure.matrix.data < 0).sum())
+            if negative:
+                raise PeersError(
+                    f"The {self.description} has {counted(negative, 'negative weight')}, so it "
+                    "gives no mean. Pass aggregate='sum' to use the weights as given."
+                )
 
     @classmethod
     def from_groups(
-        cls, data: pd.DataFrame, group: Names, *, unit: Names = None, aggregate: str = "mean"
+        cls,
+        data: pd.DataFrame,
+        group: Names,
+        *,
+        unit: Names = None,
+        aggregate: Aggregate = "mean",
     ) -> "Peers":
-        """Peers share a value of `group` (a column or several). Rows of the same `unit` are not peers."""
+        """Make the members of each group one another's peers.
+
+        Args:
+            data: The whole table, from pandas, polars or Arrow.
+            group: The column that holds the group, or several columns that define it together. A
+                row with a blank there has no peers.
+            unit: In a panel, the column or columns that identify a unit. A unit's own other rows
+                are then not among its peers.
+            aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
+
+        Returns:
+            The peers. No n × n matrix is ever built, however large the groups are.
+
+        Examples:
+            >>> staff = pd.DataFrame({"firm": ["a", "a", "a", "b"], "wage": [10, 20, 60, 30]})
+            >>> st.Peers.from_groups(staff, "firm").exposure(staff, "wage").tolist()
+            [40.0, 35.0, 15.0, nan]
+        """
         data = as_table(data)
-        groups, units = as_names(group, "group"), as_names(unit, "unit")
-        if not groups:
+        group_names = as_names(group, "group")
+        unit_names = as_names(unit, "unit")
+        if not group_names:
             raise OptionError("Name at least one column as the group.")
-        panel = Units(tuple(units), filled_codes(data, units, "unit")) if units else None
-        structure = group_links(encode(data, groups), panel.codes if panel else None)
-        group = tuple(require_name(data, name) for name in groups)
+
+        panel = None
+        if unit_names:
+            panel = Units(tuple(unit_names), codes_without_blanks(data, unit_names, "unit"))
+        structure = GroupLinks.of(group_codes(data, group_names), panel.codes if panel else None)
+        group_columns = tuple(require_name(data, name) for name in group_names)
         return cls(
-            f"grouping by {listing(groups)}",
-            aggregate,
-            structure,
-            data,
-            (*group, *units),
+            description=f"grouping by {listing(group_names)}",
+            aggregate=aggregate,
+            structure=structure,
+            origin=data,
+            keys=(*group_columns, *unit_names),
             panel=panel,
-            group=group,
+            group=group_columns,
         )
 
     @classmethod
@@ -100,41 +154,64 @@ class Peers:
         weight: str | None = None,
         directed: bool = True,
         period: str | None = None,
-        aggregate: str = "mean",
+        aggregate: Aggregate = "mean",
     ) -> "Peers":
-        """Each row of `edges`, a table or a networkx graph, makes its target a peer of its source.
+        """Build a network from a list of links. Each link makes its target a peer of its source.
 
-        `target` may list several columns. Unless `directed`, links hold both ways. In a panel a link holds in its
-        own `period` if `edges` has that column too, and else in every period.
+        Links with a blank or unknown end, links from a unit to itself, links of weight 0 and
+        repeated links are dropped, and counted in `dropped`.
+
+        Args:
+            data: The whole table, from pandas, polars or Arrow.
+            edges: A table with a row for each link, or a networkx graph.
+            id: The column of `data` that holds each unit's id.
+            source: The column of `edges` with the unit that has the peer. If there is no column
+                "source", the one named by `id` is used.
+            target: The column of `edges` with the peer, or several, as in a survey that has a
+                column for each friend.
+            weight: The column of `edges` with the links' weights.
+            directed: If False, every link holds in both directions.
+            period: In a panel, the column that holds the period. A link holds in its own period
+                if `edges` has this column too, and otherwise in every period.
+            aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
+
+        Returns:
+            The peers.
+
+        Examples:
+            >>> people = pd.DataFrame({"id": [1, 2, 3], "age": [20, 30, 50]})
+            >>> links = pd.DataFrame({"source": [1, 1, 2, 3], "target": [2, 3, 1, 99]})
+            >>> st.Peers.from_edges(people, links, id="id")
+            Peers: means over the directed network on 'id'
+              3 units, 3 links, 1 isolate
+              Links dropped: 1 with an unknown id
         """
-        data, links = as_table(data), EdgeList.of(edges, id, source, target, directed)
-        description = f"{'directed' if links.directed else 'undirected'} network on {id!r}"
+        data = as_table(data)
+        links = EdgeList.of(edges, id, source, target, directed)
+        description = f"{'directed' if links.is_directed else 'undirected'} network on {id!r}"
         if period is None:
-            index = IdIndex(column(data, id), f"The column {id!r}")
-            matrix, dropped = edge_matrix(links, index.rows_of, len(data), id, weight)
+            index = IdIndex.of_column(data, id)
+            matrix, dropped = links.to_matrix(index.rows_of, len(data), id, weight)
             return cls(description, aggregate, MatrixLinks(matrix), data, (id,), dropped)
+
         panel = Panel(data, id, period)
-        if dated := [name for name in links.table if str(name).casefold() == period.casefold()]:
-            periods = column(links.table, period if period in dated else dated[0])
-            matrix, dropped = edge_matrix(
-                links, lambda ids: panel.rows_of(ids, periods), len(data), id, weight
-            )
-            description += f", by {period!r}"
+        link_periods = _period_column(links.table, period)
+        if link_periods is None:
+            units = len(panel.ids)
+            among_units, dropped = links.to_matrix(panel.unit_index.rows_of, units, id, weight)
+            matrix = panel.in_every_period(among_units)
+            description += f", the same in every {period!r}"
         else:
-            among_units, dropped = edge_matrix(
-                links, panel.unit_index.rows_of, len(panel.ids), id, weight
-            )
-            matrix, description = (
-                panel.in_every_period(among_units),
-                f"{description}, the same in every {period!r}",
-            )
+            rows_of = partial(panel.rows_of, periods=link_periods)
+            matrix, dropped = links.to_matrix(rows_of, len(data), id, weight)
+            description += f", by {period!r}"
         return cls(
-            description,
-            aggregate,
-            MatrixLinks(matrix),
-            data,
-            (id, period),
-            dropped,
+            description=description,
+            aggregate=aggregate,
+            structure=MatrixLinks(matrix),
+            origin=data,
+            keys=(id, period),
+            dropped=dropped,
             panel=Units((id,), panel.units),
         )
 
@@ -146,55 +223,58 @@ class Peers:
         *,
         k: int | None = None,
         radius: float | None = None,
-        metric: str | None = None,
+        metric: Metric | None = None,
         period: str | None = None,
         id: str | None = None,
-        aggregate: str = "mean",
+        aggregate: Aggregate = "mean",
     ) -> "Peers":
-        """Peers are the `k` nearest units (ties included), or all within `radius`.
+        """Make each unit's neighbours in space its peers. Give either `k` or `radius`.
 
-        The `metric` is "planar", or "great-circle" for longitude and latitude in degrees and a `radius` in km.
-        A GeoDataFrame's points need no `coordinates`, and their reference system sets the metric.
-        In a panel, peers are sought within each `period`, and a unit is an `id` or else a place.
+        Args:
+            data: The whole table, from pandas, polars or Arrow, or a GeoDataFrame of points.
+            coordinates: The coordinate columns. For great-circle distance they are longitude and
+                latitude, in degrees. A GeoDataFrame needs none.
+            k: The number of nearest neighbours. All that tie for the last place are included.
+            radius: The greatest distance to a peer, in kilometres for great-circle distance and
+                otherwise in the units of the coordinates.
+            metric: "planar" or "great-circle". The default is "planar", unless a GeoDataFrame's
+                reference system is in degrees.
+            period: In a panel, the column that holds the period. Peers are found within each.
+            id: In a panel, the column that identifies a unit. Without it, each place is a unit.
+            aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
+
+        Returns:
+            The peers.
+
+        Examples:
+            >>> farms = pd.DataFrame({"east": [0, 1, 2, 9], "north": [0, 0, 0, 0]})
+            >>> st.Peers.from_coordinates(farms, ["east", "north"], radius=1.5).counts.tolist()
+            [1, 2, 1, 0]
         """
         data = as_table(data)
         names = coordinate_names(data, coordinates)
         points, metric = locate(data, names, metric)
-        periods = (
-            np.zeros(len(data), dtype=np.int64)
-            if period is None
-            else filled_codes(data, [period], "period")
-        )
-        structure = MatrixLinks(neighbour_matrix(points, periods, k, radius, metric))
-        reach = f"{k} nearest" if radius is None else f"radius {radius:g}"
-        description = f"neighbourhood in {listing(names)} ({reach}, {metric})"
         if period is None:
             if id is not None:
                 raise OptionError("id= names the units of a panel, and needs period=.")
-            return cls(
-                description,
-                aggregate,
-                structure,
-                data,
-                tuple(names),
-                points=points,
-                notes=repeated_places(points),
-            )
-        units = (
-            Units(tuple(names), place_codes(points))
-            if id is None
-            else Units((id,), Panel(data, id, period).units)
-        )
+            periods: Ints = np.zeros(len(data), dtype=np.int64)
+        else:
+            periods = codes_without_blanks(data, [period], "period")
+        structure = MatrixLinks(neighbour_matrix(points, periods, k, radius, metric))
+        reach = f"{k} nearest" if radius is None else f"radius {radius:g}"
+        description = f"neighbourhood in {listing(names)} ({reach}, {metric})"
+
+        if period is None:
+            notes = notes_on_repeated_places(points)
+            keys = tuple(names)
+            return cls(description, aggregate, structure, data, keys, points=points, notes=notes)
+        if id is None:
+            units = Units(tuple(names), place_codes(points))
+        else:
+            units = Units((id,), Panel(data, id, period).units)
+        description += f", by {period!r}"
         keys = (*names, period)
-        return cls(
-            f"{description}, by {period!r}",
-            aggregate,
-            structure,
-            data,
-            keys,
-            points=points,
-            panel=units,
-        )
+        return cls(description, aggregate, structure, data, keys, points=points, panel=units)
 
     @classmethod
     def from_matrix(
@@ -205,109 +285,186 @@ class Peers:
         id: str | None = None,
         labels: Sequence[object] | None = None,
         period: str | None = None,
-        aggregate: str = "mean",
+        aggregate: Aggregate = "mean",
     ) -> "Peers":
-        """Peers from a NumPy, SciPy, pandas or libpysal matrix, or a networkx graph.
+        """Use a ready-made weight matrix, in which row i holds the weights of i's peers.
 
-        Its labels (its own, or `labels`) are matched to the column `id`, or else to the table's index.
-        A matrix without labels is taken to be in the table's row order.
-        In a panel it has a row for each `id`, and holds within every `period`.
+        Args:
+            data: The whole table, from pandas, polars or Arrow.
+            matrix: A square NumPy, SciPy or pandas matrix, a libpysal W or Graph, or a networkx
+                graph. Its diagonal is dropped. If it has no labels, it is taken to be in the order
+                of the table's rows.
+            id: The column that the matrix's labels refer to. The default is the table's index.
+            labels: The id of each row of the matrix, if it carries none itself.
+            period: In a panel, the column that holds the period. The matrix then has a row for
+                each `id`, and holds within every period.
+            aggregate: "mean" scales each row to add up to 1, and "sum" uses the weights as given.
+
+        Returns:
+            The peers.
+
+        Examples:
+            >>> towns = pd.DataFrame({"tax": [10, 20, 40]})
+            >>> weights = np.array([[0, 3, 1], [1, 0, 0], [1, 1, 0]])
+            >>> st.Peers.from_matrix(towns, weights).exposure(towns, "tax").round(1).tolist()
+            [25.0, 10.0, 15.0]
         """
         data = as_table(data)
         if period is None:
             ids = pd.Series(data.index) if id is None else column(data, id)
             aligned, dropped = aligned_matrix(ids, matrix, id, labels)
-            return cls(
-                "weight matrix", aggregate, MatrixLinks(aligned), data, (id,) if id else (), dropped
-            )
+            keys = (id,) if id else ()
+            return cls("weight matrix", aggregate, MatrixLinks(aligned), data, keys, dropped)
+
         if id is None:
             raise OptionError("period= needs id=, the column that W's labels refer to.")
         panel = Panel(data, id, period)
-        among_units, dropped = aligned_matrix(panel.ids, matrix, id, labels, exact=False)
-        structure, description = (
-            MatrixLinks(panel.in_every_period(among_units)),
-            f"weight matrix, in every {period!r}",
+        among_units, dropped = aligned_matrix(
+            panel.ids, matrix, id, labels, may_have_more_units=True
         )
         return cls(
-            description,
-            aggregate,
-            structure,
-            data,
-            (id, period),
-            dropped,
+            description=f"weight matrix, in every {period!r}",
+            aggregate=aggregate,
+            structure=MatrixLinks(panel.in_every_period(among_units)),
+            origin=data,
+            keys=(id, period),
+            dropped=dropped,
             panel=Units((id,), panel.units),
         )
 
     @property
     def counts(self) -> pd.Series:
-        """Each row's number of peers."""
+        """Each row's number of peers, with the index of the table."""
         return pd.Series(self.row_counts.astype(np.int64), index=self.origin.index, name="peers")
 
     @property
     def row_counts(self) -> Floats:
+        """Each row's number of peers, as an array."""
         return self.structure.unweighted().total_weights
 
     @property
     def units(self) -> int:
+        """The number of rows of W."""
         return len(self.origin)
 
     @property
     def links(self) -> int:
-        """The non-zero entries of W: a mutual tie counts twice."""
+        """The number of entries of W that are not zero. A mutual tie counts twice."""
         return int(self.row_counts.sum())
 
     @property
     def isolates(self) -> int:
+        """The number of rows without a peer."""
         return int((self.row_counts == 0).sum())
 
     def exposure(self, data: pd.DataFrame, name: str) -> pd.Series:
-        """W times a column of `data`. A mean is NaN where no peer is observed."""
+        """Compute the peers' mean or sum of a column: W times that column.
+
+        Args:
+            data: The table that the peers were built from. Its rows may be in another order.
+            name: A numeric column.
+
+        Returns:
+            A value for each row of `data`. A mean is NaN where no peer's value is observed.
+
+        Examples:
+            >>> pupils = st.synthetic_pupils()
+            >>> teams = st.Peers.from_groups(pupils, "team")
+            >>> pupils["teammates_baseline"] = teams.exposure(pupils, "baseline")
+        """
         data = as_table(data)
-        return pd.Series(
-            self.aligned_to(data).apply(numbers(data, name)), index=data.index, name=name
-        )
+        values = self.aligned_to(data).apply(numeric_column(data, name))
+        return pd.Series(values, index=data.index, name=name)
 
     def apply(self, values: Floats) -> Floats:
-        """W times an array that is in the row order of the table that the peers were built from."""
+        """Compute the peers' mean or sum of an array: W times that array.
+
+        Args:
+            values: A number for each row, in the order of the table that the peers came from.
+
+        Returns:
+            An array of the same shape.
+
+        Examples:
+            >>> rooms = st.Peers.from_groups(pd.DataFrame({"room": [1, 1, 2, 2]}), "room")
+            >>> rooms.apply(np.array([1.0, 2.0, 3.0, 4.0]))
+            array([2., 1., 4., 3.])
+        """
         if self.aggregate == "mean":
             return peer_mean(self.structure, values)
         return self.structure.total(np.where(np.isnan(values), 0.0, values))
 
     def aligned_to(self, data: pd.DataFrame) -> "Peers":
-        """The same peers in the row order of `data`, matched by index label."""
+        """Put the same peers in the row order of another version of the table.
+
+        Args:
+            data: The table that the peers were built from, sorted in any way. Rows are matched by
+                their index labels.
+
+        Returns:
+            Peers whose `apply` takes arrays in the order of `data`.
+
+        Examples:
+            >>> people = pd.DataFrame({"room": [1, 1, 1, 2]})
+            >>> st.Peers.from_groups(people, "room").aligned_to(people[::-1]).row_counts
+            array([0., 2., 2., 2.])
+        """
         data = as_table(data)
         rows = origin_rows(self.origin, data, self.keys)
         if rows is None:
             return self
         points = None if self.points is None else self.points[rows]
-        panel = self.panel and replace(self.panel, codes=self.panel.codes[rows])
-        return replace(
-            self, structure=self.structure.reordered(rows), origin=data, points=points, panel=panel
-        )
+        panel = None if self.panel is None else replace(self.panel, codes=self.panel.codes[rows])
+        structure = self.structure.reordered(rows)
+        return replace(self, structure=structure, origin=data, points=points, panel=panel)
 
     def regrouped(self, groups: Ints) -> "Peers":
-        """The same rows in other groups. A shuffle calls this for every draw, so nothing is checked again."""
-        other = copy(self)
-        vars(other)["structure"] = group_links(groups, self.panel.codes if self.panel else None)
-        return other
+        """Put the same rows in other groups, without checking anything again.
+
+        Args:
+            groups: A whole number for each row, which is negative if the row has no group.
+
+        Returns:
+            The peers under that grouping, as each draw of randomization inference needs them.
+
+        Examples:
+            >>> rooms = st.Peers.from_groups(pd.DataFrame({"room": [1, 1, 2, 2]}), "room")
+            >>> rooms.regrouped(np.array([0, 0, 0, -1])).row_counts
+            array([2., 2., 2., 0.])
+        """
+        regrouped = copy(self)
+        units = self.panel.codes if self.panel else None
+        object.__setattr__(regrouped, "structure", GroupLinks.of(groups, units))
+        return regrouped
 
     def describe_dropped(self) -> str:
-        """The links that were left out, in words; empty if there were none."""
-        return ", ".join(
-            f"{count:,} {DROP_CAUSES[cause]}" for cause, count in self.dropped.items() if count
-        )
+        """Say which links were left out.
+
+        Returns:
+            The counts and their causes, or "" if no link was left out.
+
+        Examples:
+            >>> st.Peers.from_matrix(pd.DataFrame({"x": [1, 2]}), np.ones((2, 2))).describe_dropped()
+            '2 from a unit to itself'
+        """
+        described = []
+        for cause, count in self.dropped.items():
+            if count:
+                described.append(f"{count:,} {DROP_CAUSES[cause]}")
+        return ", ".join(described)
 
     def __repr__(self) -> str:
-        sizes = (
-            counted(self.units, "unit"),
-            counted(self.links, "link"),
-            counted(self.isolates, "isolate"),
-        )
-        return (
-            f"Peers: {self.aggregate}s over the {self.description}\n"
-            f"  {', '.join(sizes)}\n"
-            f"  Links dropped: {self.describe_dropped() or 'none'}"
-        ) + "".join(f"\n  {note}" for note in self.notes)
+        units = counted(self.units, "unit")
+        links = counted(self.links, "link")
+        isolates = counted(self.isolates, "isolate")
+        lines = [
+            f"Peers: {self.aggregate}s over the {self.description}",
+            f"{units}, {links}, {isolates}",
+            f"Links dropped: {self.describe_dropped() or 'none'}",
+            *self.notes,
+        ]
+        return "\n  ".join(lines)
 
 
-Networks = Mapping[str | None, Peers]  # a lone network has the name None
+# Several matrices W by name. A single one has the name None.
+Networks = Mapping[str | None, Peers]

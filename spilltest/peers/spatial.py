@@ -1,4 +1,4 @@
-"""Neighbours in space, found with a KD-tree."""
+"""Finding neighbours in space with a k-d tree."""
 
 from functools import reduce
 from numbers import Integral, Real
@@ -8,78 +8,108 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from spilltest.choices import Metric
 from spilltest.errors import OptionError, PeersError
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import fill_with_singletons, intersect
+from spilltest.numerics.tolerances import DISTANCE_TIE
 from spilltest.peers.geography import EARTH_RADIUS_KM
 from spilltest.support.memory import require_memory
 
+# If this share of the rows repeats another row's place, the table is probably a panel.
 REPEATED_SHARE = 0.25
-# Distances this close count as equal, so that a grid gives the same neighbours in any units.
-TIE = 1 + 1e-8
+# The number of links is estimated from this many points, before any link is stored.
+PROBED_POINTS = 2000
+NUMBERS_PER_LINK = 8
 
 
-def _reach(tree: KDTree, k: int | None, radius: float | None, metric: str, most: int) -> Floats:
-    """How far each point's neighbourhood extends. `most` counts the points of the fullest period."""
+def _require_k_or_radius(k: int | None, radius: float | None, most_points: int) -> None:
     if (k is None) == (radius is None):
         raise OptionError("Give either k (the number of neighbours) or radius, and not both.")
-    if k is not None:
-        if not isinstance(k, Integral) or not 1 <= k < most:
-            raise OptionError(
-                f"k={k!r} must be a whole number from 1 to {most - 1:,}, the other units."
-            )
-        return tree.query(tree.data, k=[min(k + 1, tree.n)])[0][:, 0]
-    if not isinstance(radius, Real) or not float(radius) > 0:
+    if k is not None and not (isinstance(k, Integral) and 1 <= k < most_points):
+        raise OptionError(
+            f"k={k!r} must be a whole number from 1 to {most_points - 1:,}, the other units."
+        )
+    if radius is not None and not (isinstance(radius, Real) and float(radius) > 0):
         raise OptionError(f"radius={radius!r} must be a positive number.")
+
+
+def _straight_line(distance: float, metric: Metric) -> float:
+    """Convert a distance along the earth's surface into the length of its chord."""
     if metric == "planar":
-        return np.full(tree.n, float(radius))
-    half_angle = min(float(radius) / EARTH_RADIUS_KM, np.pi) / 2
-    return np.full(tree.n, 2 * EARTH_RADIUS_KM * np.sin(half_angle))
+        return distance
+    angle = min(distance / EARTH_RADIUS_KM, np.pi)
+    return 2 * EARTH_RADIUS_KM * np.sin(angle / 2)
 
 
-def _neighbours(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
-    step = max(1, tree.n // 2000)
-    links = step * tree.query_ball_point(tree.data[::step], reach[::step], return_length=True).sum()
-    require_memory(8 * links, f"About {links:,} links", "Lower k or the radius, or use groups.")
+def _distance_to_kth_neighbour(tree: KDTree, k: int) -> Floats:
+    # Each point is its own nearest neighbour, hence k + 1.
+    distances, _ = tree.query(tree.data, k=[min(k + 1, tree.n)])
+    return distances[:, 0]
+
+
+def _pairs_within(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
+    """Pair each point with all the points within its reach, itself among them."""
+    step = max(1, tree.n // PROBED_POINTS)
+    probed_counts = tree.query_ball_point(tree.data[::step], reach[::step], return_length=True)
+    links = step * probed_counts.sum()
+    require_memory(
+        NUMBERS_PER_LINK * links, f"About {links:,} links", "Lower k or the radius, or use groups."
+    )
+
     counts = tree.query_ball_point(tree.data, reach, return_length=True)
-    sources, targets = [], []
-    # Querying all points of one count together gives arrays, where ball queries give lists of lists.
+    sources = []
+    targets = []
+    # Querying all the points with one count together gives arrays, and not slow lists of lists.
     for count in np.unique(counts):
         rows = np.flatnonzero(counts == count)
+        _, neighbours = tree.query(tree.data[rows], k=count)
         sources.append(np.repeat(rows, count))
-        targets.append(tree.query(tree.data[rows], k=count)[1].ravel())
+        targets.append(neighbours.ravel())
     return np.concatenate(sources), np.concatenate(targets)
 
 
 def neighbour_matrix(
-    points: Floats, periods: Ints, k: int | None, radius: float | None, metric: str
+    points: Floats, periods: Ints, k: int | None, radius: float | None, metric: Metric
 ) -> sparse.csr_array:
-    """Links within each period: to the k nearest points, with all that tie for the last place, or within a radius."""
+    """Link each point to the k nearest of its period, ties included, or to all within a radius."""
     located = np.flatnonzero(~np.isnan(points[:, 0]))
-    most, ends = int(np.bincount(periods[located]).max(initial=0)), []
-    if most < 2:
+    most_points = int(np.bincount(periods[located]).max(initial=0))
+    if most_points < 2:
         raise PeersError(
             "Nobody has a peer: fewer than two rows of any one period have all their coordinates."
         )
+    _require_k_or_radius(k, radius, most_points)
+
+    pairs = []
     for period in np.unique(periods[located]):
         rows = located[periods[located] == period]
         tree = KDTree(points[rows])
-        sources, targets = _neighbours(tree, _reach(tree, k, radius, metric, most) * TIE)
-        ends.append(rows[np.stack([sources, targets])[:, sources != targets]])
-    sources, targets = np.hstack(ends)
-    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(len(points),) * 2)
+        if k is not None:
+            reach = _distance_to_kth_neighbour(tree, k)
+        elif radius is not None:
+            reach = np.full(tree.n, _straight_line(float(radius), metric))
+        sources, targets = _pairs_within(tree, reach * (1 + DISTANCE_TIE))
+        is_other = sources != targets
+        pairs.append([rows[sources[is_other]], rows[targets[is_other]]])
+    sources, targets = np.hstack(pairs)
+    n = len(points)
+    return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(n, n))
 
 
 def place_codes(points: Floats) -> Ints:
-    """A code for each distinct point. A row without coordinates has one of its own."""
-    return fill_with_singletons(reduce(intersect, (pd.factorize(values)[0] for values in points.T)))
+    """Give a code to each distinct point. A row without coordinates gets one of its own."""
+    by_coordinate = [pd.factorize(values)[0] for values in points.T]
+    return fill_with_singletons(reduce(intersect, by_coordinate))
 
 
-def repeated_places(points: Floats) -> tuple[str, ...]:
-    repeats = len(points) - int(place_codes(points).max()) - 1
+def notes_on_repeated_places(points: Floats) -> tuple[str, ...]:
+    places = int(place_codes(points).max()) + 1
+    repeats = len(points) - places
     if repeats < REPEATED_SHARE * len(points):
         return ()
-    return (
-        f"{repeats:,} of the {len(points):,} rows repeat another's coordinates. If this is a panel, a unit's own "
-        "other rows count as its neighbours: pass period= (--period).",
+    note = (
+        f"{repeats:,} of the {len(points):,} rows repeat another's coordinates. If this is a "
+        "panel, a unit's own other rows count as its neighbours: pass period= (--period)."
     )
+    return (note,)

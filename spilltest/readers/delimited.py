@@ -1,4 +1,4 @@
-"""Delimited text: its delimiter and header, as a table of text cells."""
+"""Reading delimited text into a table of text cells, after finding its delimiter and header."""
 
 import csv
 import io
@@ -12,18 +12,23 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from spilltest.errors import FileError, OptionError
-from spilltest.readers.layout import header_row, table_from_grid
-from spilltest.readers.missing import Missing
+from spilltest.readers.layout import PROBED_ROWS, find_header, table_from_grid
+from spilltest.readers.missing import MissingCodes
 
+# The rarer characters come first and win a near tie, since commas are decimal marks too.
 DELIMITERS = ("\t", ";", ",", "|")
-ROWS_SNIFFED = 200
-LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+NEAR_TIE = 0.9
+PROBED_CHARACTERS = 2**16
 LARGEST_BLOCK = 2**31 - 1
+
+LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+MARKDOWN_FENCE = re.compile(r"```\w*(?=[\r\n])")
+EXCEL_DELIMITER_HINT = re.compile(r'"?sep=(?P<delimiter>[ !#-~\t])"?[^\r\n]*(\r\n?|\n)')
 
 
 def _first_rows(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The rows, and where each ends."""
-    ends, position = [], 0
+    """Return the first rows, and the position in the text at which each of them ends."""
+    position = 0
 
     def lines() -> Iterator[str]:
         nonlocal position
@@ -31,137 +36,165 @@ def _first_rows(text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
             position = line.end()
             yield line[0]
 
-    rows, limit = [], csv.field_size_limit(LARGEST_BLOCK)
+    rows = []
+    ends = []
+    previous_limit = csv.field_size_limit(LARGEST_BLOCK)
     try:
-        for row in islice(
-            csv.reader(lines(), delimiter=delimiter, skipinitialspace=delimiter != " "),
-            ROWS_SNIFFED,
-        ):
+        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=delimiter != " ")
+        for row in islice(reader, PROBED_ROWS):
             rows.append(row)
             ends.append(position)
     finally:
-        csv.field_size_limit(limit)
+        csv.field_size_limit(previous_limit)
     return rows, ends
 
 
-def _regularity(rows: list[list[str]]) -> tuple[float, int]:
-    """The share of rows that have the usual number of cells, and that number; 0 for a single column."""
+def _usual_width(rows: list[list[str]]) -> tuple[int, float]:
+    """Return the most common number of cells, and the share of the rows that have it."""
     widths = Counter(len(row) for row in rows if "".join(row).strip())
-    width, count = max(widths.items(), key=lambda item: item[::-1], default=(1, 0))
-    return (count / widths.total() if width > 1 else 0.0), width
+    if not widths:
+        return 1, 0.0
+    width = max(widths, key=lambda width: (widths[width], width))
+    return width, widths[width] / widths.total()
 
 
-def _line_at(text: str, position: int) -> int:
-    return (
-        text.count("\n", 0, position)
-        + text.count("\r", 0, position)
-        - text.count("\r\n", 0, position)
-        + 1
-    )
+def _guess_delimiter(text: str) -> str:
+    regularity = {}
+    for candidate in DELIMITERS:
+        rows, _ = _first_rows(text, candidate)
+        width, share = _usual_width(rows)
+        regularity[candidate] = share if width > 1 else 0.0
+    enough = NEAR_TIE * max(regularity.values())
+    return next(candidate for candidate in DELIMITERS if regularity[candidate] >= enough)
 
 
-def _quoted(delimiter: str) -> re.Pattern[str]:
-    return re.compile(rf'(?<![^{re.escape(delimiter)}\r\n])( *)"((?:[^"]++|"")*+)("|\Z)')
+def _line_number(text: str, position: int) -> int:
+    feeds = text.count("\n", 0, position)
+    returns = text.count("\r", 0, position)
+    return 1 + feeds + returns - text.count("\r\n", 0, position)
 
 
-def _refuse_stray_quotes(text: str, delimiter: str, width: int | None) -> None:
-    """A cell over several lines is suspect if it is not closed at a cell's end, or holds whole rows."""
-    for cell in _quoted(delimiter).finditer(text):
-        breaks = len([line for line in cell[2].splitlines() if line.strip()]) - 1
-        closed = cell[3] and text[cell.end() : cell.end() + 1] in ("", delimiter, "\r", "\n", " ")
-        holds_rows = width is not None and cell[2].count(delimiter) >= breaks * (width - 1) > 0
-        if breaks > 0 and (holds_rows or not closed):
-            until = f"until line {_line_at(text, cell.end()):,}" if cell[3] else "at all"
+def _quoted_cell(delimiter: str) -> re.Pattern[str]:
+    at_start_of_cell = rf"(?<![^{re.escape(delimiter)}\r\n])"
+    return re.compile(rf'{at_start_of_cell} *"(?P<content>(?:[^"]++|"")*+)(?P<closing>"|\Z)')
+
+
+def _refuse_stray_quotes(text: str, delimiter: str, width: int) -> None:
+    """Refuse a cell of several lines if it holds whole rows, or is not closed at a cell's end."""
+    for cell in _quoted_cell(delimiter).finditer(text):
+        filled_lines = [line for line in cell["content"].splitlines() if line.strip()]
+        line_breaks = len(filled_lines) - 1
+        if line_breaks <= 0:
+            continue
+        next_character = text[cell.end() : cell.end() + 1]
+        is_closed = cell["closing"] and next_character in ("", delimiter, "\r", "\n", " ")
+        holds_rows = width > 1 and cell["content"].count(delimiter) >= line_breaks * (width - 1)
+        if holds_rows or not is_closed:
+            first_line = _line_number(text, cell.start())
+            last_line = _line_number(text, cell.end())
+            until = f"until line {last_line:,}" if cell["closing"] else "at all"
             raise FileError(
-                f"a quotation mark on line {_line_at(text, cell.start()):,} is not closed {until}, so the rows "
+                f"a quotation mark on line {first_line:,} is not closed {until}, so the rows "
                 "after it would be lost. Remove it, or close it."
             )
 
 
-def _unwrapped(text: str, delimiter: str | None) -> tuple[str, str | None]:
-    """Without a Markdown fence, or Excel's hint of the delimiter. Line numbers stay."""
-    if fence := re.match(r"```\w*(?=[\r\n])", text):
+def _text_and_delimiter(text: str, delimiter: str | None) -> tuple[str, str]:
+    """Remove a Markdown fence or Excel's hint, keeping the line numbers. Settle the delimiter."""
+    fence = MARKDOWN_FENCE.match(text)
+    if fence:
         text = text[fence.end() :].rstrip().removesuffix("```")
-    if declared := re.match(r'"?sep=([ !#-~\t])"?[^\r\n]*(\r\n?|\n)', text):
-        return "\n" + text[declared.end() :], delimiter or declared[1]
+    hint = EXCEL_DELIMITER_HINT.match(text)
+    if hint:
+        text = "\n" + text[hint.end() :]
+        delimiter = delimiter or hint["delimiter"]
+
+    if delimiter is None:
+        delimiter = _guess_delimiter(text)
+    elif delimiter == r"\t":
+        delimiter = "\t"
+    elif len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
+        raise OptionError(f"delimiter={delimiter!r} must be one plain character.")
+
+    # Arrow would take a quotation mark that follows a space for part of the text.
+    if delimiter != " " and f'{delimiter} "' in text[:PROBED_CHARACTERS]:
+        text = _quoted_cell(delimiter).sub(lambda cell: cell[0].lstrip(" "), text)
     return text, delimiter
 
 
-def read_delimited(
-    text: str, delimiter: str | None, missing: Missing
-) -> tuple[pd.DataFrame, str | None]:
-    """The cells, and the decimal mark that goes with the delimiter, if one does."""
-    text, delimiter = _unwrapped(text, "\t" if delimiter == r"\t" else delimiter)
-    if delimiter is None:
-        # A tie goes to the rarer character, since commas also turn up as decimal marks.
-        shares = {
-            candidate: _regularity(_first_rows(text, candidate)[0])[0] for candidate in DELIMITERS
-        }
-        delimiter = next(
-            candidate for candidate, share in shares.items() if share >= 0.9 * max(shares.values())
+def _column_names(header: list[str], last_row: list[str], width: int) -> list[str]:
+    ends_in_value = bool(last_row) and last_row[-1].strip() != ""
+    if len(header) == width - 1 and ends_in_value:
+        header = ["", *header]  # R gives the column of row names no heading.
+    if any(cell.strip() for cell in header[width:]):
+        raise FileError(
+            f"its header has {len(header)} cells but most rows have {width}. Check the delimiter."
         )
-    elif len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
-        raise OptionError(f"delimiter={delimiter!r} must be one plain character.")
-    if (
-        delimiter != " " and f'{delimiter} "' in text[: 2**16]
-    ):  # Arrow would take such a quote for text.
-        text = _quoted(delimiter).sub(lambda cell: cell[0].lstrip(" "), text)
-    rows, ends = _first_rows(text, delimiter)
-    width = _regularity(rows)[1]
-    try:
-        if width == 1 and " " in text.strip().partition("\n")[0].strip() and delimiter != " ":
-            raise FileError(
-                "no tab, semicolon, comma or bar separates its columns. Set the delimiter option."
-            )
-        header = header_row(rows, width)
-        # R leaves the column of row names without a heading.
-        names = [""] * (
-            len(rows[header]) == width - 1 and "".join(rows[-1][-1:]).strip() != ""
-        ) + rows[header]
-        if any(cell.strip() for cell in names[width:]):
-            raise FileError(
-                f"its header has {len(names)} cells but most rows have {width}. Check the delimiter."
-            )
-        body = _parse(text, ends[header], delimiter, width)
-    except FileError:
-        _refuse_stray_quotes(text, delimiter, width)
-        raise
-    if '"' in text and _line_at(text, len(text.rstrip())) > len(body) + header + 1:
-        _refuse_stray_quotes(text, delimiter, width)
-    return table_from_grid(
-        (names + [""] * width)[:width], body, missing
-    ), None if delimiter == ";" else "."
+    padded = header + [""] * width
+    return padded[:width]
 
 
-def _parse(text: str, start: int, delimiter: str, width: int) -> pd.DataFrame:
-    if not (body := text[start:].encode()).strip():
+def _ragged_rows_error(ragged: list[arrow_csv.InvalidRow], text: str, start: int) -> FileError:
+    row = ragged[0]
+    whole_line = re.compile(rf"(?<![^\r\n]){re.escape(row.text)}(?![^\r\n])")
+    found = whole_line.search(text, start)
+    where = f"line {_line_number(text, found.start()):,}" if found else "the row"
+    return FileError(
+        f"{where}, {row.text[:60]!r}, has {row.actual_columns} cells where the others have "
+        f"{row.expected_columns} ({len(ragged):,} such in all). Mend or remove it."
+    )
+
+
+def _parse_body(text: str, start: int, delimiter: str, width: int) -> pd.DataFrame:
+    body = text[start:].encode()
+    if not body.strip():
         raise FileError("it has a header but no rows.")
     ragged = []
 
-    def on_ragged(row: arrow_csv.InvalidRow) -> str:
-        if row.text.replace(delimiter, "").strip() and not row.text.startswith("#"):
+    def note_ragged(row: arrow_csv.InvalidRow) -> str:
+        is_blank = not row.text.replace(delimiter, "").strip()
+        if not is_blank and not row.text.startswith("#"):
             ragged.append(row)
         return "skip"
 
-    places = [str(place) for place in range(width)]
+    names = [str(position) for position in range(width)]
+    one_block = min(len(body) + 2, LARGEST_BLOCK)  # A cell may not span two blocks.
     table = arrow_csv.read_csv(
         io.BytesIO(body),
-        # One block, since a cell may not span two.
-        arrow_csv.ReadOptions(
-            column_names=places, use_threads=False, block_size=min(len(body) + 2, LARGEST_BLOCK)
-        ),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=one_block),
         arrow_csv.ParseOptions(
-            delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_ragged
+            delimiter=delimiter, newlines_in_values=True, invalid_row_handler=note_ragged
         ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
     if ragged:
-        found = re.compile(rf"(?<![^\r\n]){re.escape(ragged[0].text)}(?![^\r\n])").search(
-            text, start
-        )
-        where = f"line {_line_at(text, found.start()):,}" if found else "the row"
-        raise FileError(
-            f"{where}, {ragged[0].text[:60]!r}, has {ragged[0].actual_columns} cells where the others have {width} "
-            f"({len(ragged):,} such in all). Mend or remove it."
-        )
+        raise _ragged_rows_error(ragged, text, start)
     return table.to_pandas()
+
+
+def read_delimited(
+    text: str, delimiter: str | None, missing: MissingCodes
+) -> tuple[pd.DataFrame, str | None]:
+    """Return the cells, and the decimal mark that is usual with the delimiter, if one is."""
+    text, delimiter = _text_and_delimiter(text, delimiter)
+    rows, row_ends = _first_rows(text, delimiter)
+    width, _ = _usual_width(rows)
+    try:
+        first_line = text.strip().partition("\n")[0].strip()
+        if width == 1 and " " in first_line and delimiter != " ":
+            raise FileError(
+                "no tab, semicolon, comma or bar separates its columns. Set the delimiter option."
+            )
+        header = find_header(rows, width)
+        names = _column_names(rows[header], rows[-1], width)
+        body = _parse_body(text, row_ends[header], delimiter, width)
+    except FileError:
+        _refuse_stray_quotes(text, delimiter, width)  # That would be the real cause.
+        raise
+
+    if '"' in text:
+        lines = _line_number(text, len(text.rstrip()))
+        if lines > header + 1 + len(body):
+            _refuse_stray_quotes(text, delimiter, width)
+    usual_decimal = None if delimiter == ";" else "."
+    return table_from_grid(names, body, missing), usual_decimal

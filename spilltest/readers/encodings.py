@@ -1,20 +1,24 @@
-"""From bytes to text."""
+"""Decoding the bytes of a text file."""
 
 import codecs
 import re
 
 from spilltest.errors import FileError, OptionError, warn
 
-FALLBACK = "windows-1252"
-MARKS = {
+FALLBACK_ENCODING = "windows-1252"
+# The longer marks come first, because they begin with the shorter ones.
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Fixed-width exports fill up a cell with NUL characters.
+NUL_PADDING = re.compile('\0++(?=[\t;,|"\r\n]|$)')
+DOS_END_OF_FILE = "\x1a"
 
 
-def require_encoding(encoding: str | None) -> None:
+def require_known_encoding(encoding: str | None) -> None:
     try:
         b"a".decode(encoding or "utf-8", errors="ignore")
     except (LookupError, TypeError) as error:
@@ -23,38 +27,55 @@ def require_encoding(encoding: str | None) -> None:
         ) from error
 
 
-def warn_of_fallback(name: str) -> None:
+def warn_of_fallback(file_name: str) -> None:
     warn(
-        f"{name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set the encoding option."
+        f"{file_name} is not UTF-8 and was read as Windows-1252. "
+        "If its text looks wrong, set the encoding option."
     )
 
 
 def _evident_encoding(raw: bytes) -> str:
-    for mark, encoding in MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     start = raw[:1000]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return "utf-8"
+    if start.count(0) <= len(start) / 4:
+        return "utf-8"
+    # In UTF-16, every other byte of Latin text is zero.
+    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
 
 
-def decode(raw: bytes, name: str, encoding: str | None) -> str:
-    evident = encoding or _evident_encoding(raw)
-    for attempt in [evident, FALLBACK] if evident == "utf-8" and not encoding else [evident]:
-        try:
-            text = raw.decode(attempt)
-        except UnicodeDecodeError as error:
-            if attempt == "utf-8" and not raw.decode(errors="ignore").isascii():
-                line = raw.count(b"\n", 0, error.start) + 1
-                raise FileError(
-                    f"line {line:,} is not UTF-8, though other text is. Mend it, or set the encoding option."
-                ) from error
-            continue
-        # Fixed-width exports pad a cell with NULs. Anywhere else they mark a file that is no text.
-        if "\0" in text and "\0" in (text := re.sub('\0++(?=[\t;,|"\r\n]|$)', "", text)):
+def _refuse_partly_utf8(raw: bytes, error: UnicodeDecodeError) -> None:
+    if not raw.decode(errors="ignore").isascii():
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise FileError(
+            f"line {line:,} is not UTF-8, though other text is. "
+            "Mend it, or set the encoding option."
+        ) from error
+
+
+def _without_control_characters(text: str) -> str:
+    if "\0" in text:
+        text = NUL_PADDING.sub("", text)
+        if "\0" in text:
             raise FileError("it is not a text file, or needs the encoding option.")
-        if attempt != evident:
-            warn_of_fallback(name)
-        return text.lstrip("\ufeff").rstrip("\x1a")
-    raise FileError(f"its text is not {evident}. Set the encoding option, as in 'gbk'.")
+    return text.lstrip("\ufeff").rstrip(DOS_END_OF_FILE)
+
+
+def decode(raw: bytes, file_name: str, encoding: str | None) -> str:
+    expected = encoding or _evident_encoding(raw)
+    attempts = [expected]
+    if expected == "utf-8" and not encoding:
+        attempts.append(FALLBACK_ENCODING)
+
+    for attempt in attempts:
+        try:
+            text = _without_control_characters(raw.decode(attempt))
+        except UnicodeDecodeError as error:
+            if attempt == "utf-8":
+                _refuse_partly_utf8(raw, error)
+            continue
+        if attempt != expected:
+            warn_of_fallback(file_name)
+        return text
+    raise FileError(f"its text is not {expected}. Set the encoding option, as in 'gbk'.")

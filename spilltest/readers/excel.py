@@ -1,96 +1,103 @@
-"""One worksheet, as a table of cells."""
+"""Reading one worksheet of a workbook into a table of cells."""
 
 import warnings
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from spilltest.errors import FileError, counted, listing, suggestion, warn
-from spilltest.readers.layout import ROWS_COMPARED, header_row, table_from_grid
-from spilltest.readers.missing import Missing
+from spilltest.readers.layout import PROBED_ROWS, find_header, table_from_grid
+from spilltest.readers.missing import MissingCodes
 
 
-def _open(path: Path, **options: bool) -> Any:
-    from openpyxl import load_workbook  # Slow to load.
+def _open_workbook(path: Path, **options: bool) -> Any:
+    from openpyxl import load_workbook  # It is slow to import.
 
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", UserWarning
-        )  # about styles and extensions, which do not matter here
+        warnings.simplefilter("ignore", UserWarning)  # These are about styles and extensions.
         return load_workbook(path, keep_links=False, **options)
 
 
-def _cells(sheet: Any) -> pd.DataFrame:
-    """With "" for a blank, and each merged cell's value throughout its range."""
+def _grid_of(sheet: Any) -> pd.DataFrame:
+    """Return the cells, with "" for a blank and each merged cell's value throughout its range."""
     grid = pd.DataFrame(sheet.iter_rows(min_row=1, min_col=1, values_only=True), dtype=object)
     for area in sheet.merged_cells.ranges:
-        rows, columns = slice(area.min_row - 1, area.max_row), slice(area.min_col - 1, area.max_col)
+        rows = slice(area.min_row - 1, area.max_row)
+        columns = slice(area.min_col - 1, area.max_col)
         value = grid.iloc[rows.start, columns.start]
-        # A title or a remark, merged across the table, is not a row of equal cells.
-        alone = (
-            isinstance(value, str)
-            and grid.iloc[rows.start].notna().sum() == 1
-            and area.max_col > area.min_col
-        )
-        if not alone:
+        is_alone_in_row = grid.iloc[rows.start].notna().sum() == 1
+        is_title = isinstance(value, str) and is_alone_in_row and area.max_col > area.min_col
+        if not is_title:
             grid.iloc[rows, columns] = value
     return grid.where(grid.notna(), "")
 
 
-def _holds_numbers(grid: pd.DataFrame) -> bool:
-    """Whether it could be a table of data: notes and codebooks have no two columns of numbers."""
-    numeric = (
-        grid.head(ROWS_COMPARED)
-        .apply(lambda cells: pd.to_numeric(cells.map(str), errors="coerce"))
-        .notna()
-    )
-    return bool((numeric.sum() >= 2).sum() >= 2)
+def _could_hold_data(grid: pd.DataFrame) -> bool:
+    """Notes and codebooks do not have two columns of numbers."""
+    numeric_columns = 0
+    for _, cells in grid.head(PROBED_ROWS).items():
+        if pd.to_numeric(cells.map(str), errors="coerce").count() >= 2:
+            numeric_columns += 1
+    return numeric_columns >= 2
 
 
-def _choose(grids: dict[str, pd.DataFrame]) -> str:
+def _choose_sheet(grids: dict[str, pd.DataFrame]) -> str:
     filled = [name for name, grid in grids.items() if (grid != "").any(axis=None)]
     if not filled:
         raise FileError("it is empty.")
-    tables = [name for name in filled if len(filled) == 1 or _holds_numbers(grids[name])]
-    if len(tables) != 1:
+    if len(filled) == 1:
+        return filled[0]
+
+    with_data = [name for name in filled if _could_hold_data(grids[name])]
+    if len(with_data) != 1:
         raise FileError(
-            f"the sheets {listing(tables or filled)} all hold data. Choose one with the sheet option."
+            f"the sheets {listing(with_data or filled)} all hold data. "
+            "Choose one with the sheet option."
         )
-    if others := [name for name in filled if name not in tables]:
+    chosen = with_data[0]
+    filled.remove(chosen)
+    warn(f"The sheet {chosen!r} was read, since {listing(filled)} seemed to hold only notes.")
+    return chosen
+
+
+def _formulas_without_values(path: Path, sheet: Any) -> list[Any]:
+    """Find formulas that were never computed, as in a workbook that a program wrote."""
+    with closing(_open_workbook(path, read_only=True)) as book:
+        with_formulas = book[sheet.title]
+        with_formulas.reset_dimensions()
+        cells = chain.from_iterable(with_formulas.iter_rows())
+        formulas = [sheet.cell(cell.row, cell.column) for cell in cells if cell.data_type == "f"]
+    return [cell for cell in formulas if cell.value is None and cell.data_type == "n"]
+
+
+def _warn_of_formulas_without_values(path: Path, sheet: Any, names: pd.Series) -> None:
+    cells = _formulas_without_values(path, sheet)
+    if cells:
+        columns = dict.fromkeys(names.iloc[cell.column - 1] for cell in cells)
         warn(
-            f"The sheet {tables[0]!r} was read, since {listing(others)} seemed to hold only notes."
+            f"{counted(len(cells), 'formula')} in {listing(columns)}, from cell "
+            f"{cells[0].coordinate} on, had no stored value and counted as missing. "
+            "Open the workbook in a spreadsheet program and save it."
         )
-    return tables[0]
 
 
-def _uncomputed(path: Path, name: str, sheet: Any) -> list[Any]:
-    """The cells whose formula has no stored value, as in a workbook that a program wrote."""
-    book = _open(path, read_only=True)
-    try:
-        book[name].reset_dimensions()
-        formulas = [cell for row in book[name].iter_rows() for cell in row if cell.data_type == "f"]
-    finally:
-        book.close()
-    stored = (sheet.cell(cell.row, cell.column) for cell in formulas)
-    return [cell for cell in stored if cell.value is None and cell.data_type == "n"]
+def read_excel(path: Path, sheet_name: str | None, missing: MissingCodes) -> pd.DataFrame:
+    sheets = {sheet.title: sheet for sheet in _open_workbook(path, data_only=True).worksheets}
+    if sheet_name is not None:
+        if sheet_name not in sheets:
+            raise FileError(f"it has no sheet {sheet_name!r}. {suggestion(sheet_name, sheets)}")
+        sheets = {sheet_name: sheets[sheet_name]}
+    grids = {name: _grid_of(sheet) for name, sheet in sheets.items()}
+    chosen = _choose_sheet(grids)
+    grid = grids[chosen]
 
-
-def read_excel(path: Path, sheet: str | None, missing: Missing) -> pd.DataFrame:
-    sheets = {own.title: own for own in _open(path, data_only=True).worksheets}
-    if sheet is not None and sheet not in sheets:
-        raise FileError(f"it has no sheet {sheet!r}. {suggestion(sheet, sheets)}")
-    grids = {name: _cells(own) for name, own in sheets.items() if sheet in (None, name)}
-    grid = grids[name := _choose(grids)]
     used = grid.loc[:, (grid != "").any()]
-    rows = [[str(cell) for cell in row] for row in used.head(ROWS_COMPARED).to_numpy()]
-    header = header_row(rows, used.shape[1])
-    if (used.iloc[header + 1 :] == "").any(axis=None) and (
-        cells := _uncomputed(path, name, sheets[name])
-    ):
-        columns = dict.fromkeys(grid.iloc[header, cell.column - 1] for cell in cells)
-        warn(
-            f"{counted(len(cells), 'formula')} in {listing(columns)}, from cell {cells[0].coordinate} on, had no "
-            "stored value and counted as missing. Open the workbook in a spreadsheet program and save it."
-        )
-    return table_from_grid(rows[header], used.iloc[header + 1 :], missing)
+    first_rows = [list(map(str, row)) for row in used.head(PROBED_ROWS).to_numpy()]
+    header = find_header(first_rows, used.shape[1])
+    body = used.iloc[header + 1 :]
+    if (body == "").any(axis=None):
+        _warn_of_formulas_without_values(path, sheets[chosen], grid.iloc[header])
+    return table_from_grid(first_rows[header], body, missing)

@@ -1,11 +1,15 @@
-"""`read_table`: one way in for every kind of file."""
+"""`read_table`, the one way in for every kind of data file."""
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import pandas as pd
 
+from spilltest.choices import DecimalMark
+from spilltest.columns.tables import TYPED_HEADER, Names, as_names, from_arrow, require_name
 from spilltest.errors import (
     FileError,
     OptionError,
@@ -14,41 +18,76 @@ from spilltest.errors import (
     listing,
     require_choice,
 )
-from spilltest.frame.columns import Names, as_names, require_name
-from spilltest.frame.tables import TYPED_HEADER, from_arrow
-from spilltest.readers.cells import type_columns
+from spilltest.readers.cells import with_column_types
+from spilltest.readers.compressed import COMPRESSED_ENDINGS, unpacked
 from spilltest.readers.delimited import read_delimited
-from spilltest.readers.encodings import decode, require_encoding
+from spilltest.readers.encodings import decode, require_known_encoding
 from spilltest.readers.excel import read_excel
-from spilltest.readers.missing import MISSING_TOKENS, Missing
-from spilltest.readers.packed import PACKINGS, unpacked
-from spilltest.readers.pysal_files import read_dbf
+from spilltest.readers.geoda import read_dbf
+from spilltest.readers.missing import MISSING_TOKENS, MissingCodes
 from spilltest.readers.statistical import read_spss, read_stata
 
-KINDS = (".dta", ".sav", ".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".dbf")
-WITH_TYPED_HEADER = (".csv", ".tsv", ".txt", ".xlsx", ".dbf")
+TEXT_ENDINGS = (".csv", ".tsv", ".txt")
+TABLE_ENDINGS = (".dta", ".sav", *TEXT_ENDINGS, ".xlsx", ".parquet", ".dbf")
+# People type the column names of these files, so letter case may vary.
+ENDINGS_WITH_TYPED_HEADER = (*TEXT_ENDINGS, ".xlsx", ".dbf")
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:
     from pyarrow import parquet
 
     table = from_arrow(parquet.read_table(path))
-    return table.reset_index(
-        drop=not any(table.index.names) or bool(set(table.index.names) & set(table))
-    )
+    index_names = table.index.names
+    index_is_data = any(index_names) and not set(index_names) & set(table)
+    return table.reset_index(drop=not index_is_data)
 
 
-def _read_typed(
-    file: Path, wanted: list[str], encoding: str | None, missing: Missing
-) -> pd.DataFrame:
-    """A file that records its columns' types."""
-    if (kind := file.suffix.lower()) in (".dta", ".sav"):
-        stored = (read_stata if kind == ".dta" else read_spss)(file, wanted, encoding)
-    else:
-        stored = (_read_parquet if kind == ".parquet" else read_dbf)(file)
-    table = pd.DataFrame({name: missing.applied_to(values) for name, values in stored.items()})
-    table.attrs = stored.attrs
-    return table
+@dataclass(frozen=True)
+class _Reader:
+    """The arguments of `read_table`, applied to a file that is not compressed."""
+
+    file_name: str
+    columns: list[str]
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    missing: MissingCodes
+    sheet: str | None
+
+    def read(self, file: Path) -> pd.DataFrame:
+        ending = file.suffix.lower()
+        if ending not in TABLE_ENDINGS:
+            raise FileError(
+                f"its name must end in one of {listing(TABLE_ENDINGS)}, "
+                f"perhaps with {listing(COMPRESSED_ENDINGS)}."
+            )
+        if file.stat().st_size == 0:
+            raise FileError("it is empty.")
+
+        if ending == ".xlsx":
+            cells = read_excel(file, self.sheet, self.missing)
+            table = with_column_types(cells, self.missing, self.decimal, usual_decimal=".")
+        elif ending in TEXT_ENDINGS:
+            text = decode(file.read_bytes(), self.file_name, self.encoding)
+            cells, usual_decimal = read_delimited(text, self.delimiter, self.missing)
+            table = with_column_types(cells, self.missing, self.decimal, usual_decimal)
+        else:
+            stored = self._read_typed(file, ending)
+            table = pd.DataFrame({name: self.missing.blank_out(stored[name]) for name in stored})
+            table.attrs = stored.attrs
+        if ending in ENDINGS_WITH_TYPED_HEADER:
+            table.attrs[TYPED_HEADER] = True
+        return table
+
+    def _read_typed(self, file: Path, ending: str) -> pd.DataFrame:
+        """Read a file that records the type of each column."""
+        if ending == ".dta":
+            return read_stata(file, self.columns, self.encoding)
+        if ending == ".sav":
+            return read_spss(file, self.columns, self.encoding)
+        if ending == ".parquet":
+            return _read_parquet(file)
+        return read_dbf(file)
 
 
 def read_table(
@@ -57,52 +96,60 @@ def read_table(
     columns: Names = None,
     encoding: str | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     missing: str | float | Iterable[str | float] | None = MISSING_TOKENS,
     sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Read a .dta, .sav, .csv, .tsv, .txt, .xlsx, .parquet or .dbf file, which may be compressed.
+    """Read a data file as people really save it.
 
-    Value labels are not applied. Variable labels are kept in `attrs["variable_labels"]`.
+    The encoding, the delimiter and the decimal mark are found from the file. Titles, blank rows, a
+    row of units and a row of totals are left out. Anything that had to be assumed draws a
+    `SpilltestWarning`, and a file that could be read in two ways is refused.
 
     Args:
-        columns: Read only these.
-        encoding: For text, Stata and SPSS files, when the file does not settle it.
-        delimiter: For text files, likewise.
-        decimal: "." or ",", for numbers written as text, likewise.
-        missing: The texts and numbers that mean a missing value, besides a blank. Numbers match by value.
-        sheet: The worksheet, when a workbook has several with data.
+        path: A .dta, .sav, .csv, .tsv, .txt, .xlsx, .parquet or .dbf file. It may be compressed as
+            .gz, .bz2, .xz or .zip.
+        columns: The columns to read. The default is all of them.
+        encoding: The encoding of a text, Stata or SPSS file, if the file does not settle it.
+        delimiter: The delimiter of a text file, if the file does not settle it.
+        decimal: The decimal mark of numbers that are written as text, if the file does not settle
+            it.
+        missing: The texts and numbers that stand for a missing value, besides a blank. Numbers
+            match by value. The default is "NA", "N/A", "NaN", "NULL" and the like, and Stata's "."
+            and ".a" to ".z".
+        sheet: The worksheet to read, if a workbook has several with data.
+
+    Returns:
+        The table. Value labels are not applied, so coded columns stay numeric. Variable labels are
+        kept in `attrs["variable_labels"]`, and are used in tables and pictures.
+
+    Raises:
+        FileError: If the file is absent, damaged or ambiguous.
+
+    Examples:
+        >>> with open("wages.csv", "w") as file:
+        ...     print("worker;wage", "007;1.250,5", "008;-99", sep="\\n", file=file)
+        >>> st.read_table("wages.csv", missing=-99)
+          worker    wage
+        0    007  1250.5
+        1    008     NaN
     """
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"read_table takes the path of a file, not {type(path).__name__}.")
-    source, wanted, codes = (
-        Path(path).expanduser(),
-        as_names(columns, "columns"),
-        Missing.of(missing),
-    )
-    require_encoding(encoding)
+    source = Path(path).expanduser()
+    wanted = as_names(columns, "columns")
+    missing_codes = MissingCodes.of(missing)
+    require_known_encoding(encoding)
     if decimal is not None:
-        require_choice("decimal", decimal, (".", ","))
+        require_choice("decimal", decimal, get_args(DecimalMark))
     if not source.is_file():
         raise FileError(f"There is no file {path}.")
-    kind = source.suffix.lower()
+
+    reader = _Reader(source.name, wanted, encoding, delimiter, decimal, missing_codes, sheet)
+    file = source
     try:
-        with unpacked(source, KINDS) as file:
-            if (kind := file.suffix.lower()) not in KINDS:
-                raise FileError(
-                    f"its name must end in one of {listing(KINDS)}, perhaps with {listing(PACKINGS)}."
-                )
-            if file.stat().st_size == 0:
-                raise FileError("it is empty.")
-            if kind == ".xlsx":
-                table = type_columns(read_excel(file, sheet, codes), codes, decimal, ".")
-            elif kind in (".csv", ".tsv", ".txt"):
-                cells, usual = read_delimited(
-                    decode(file.read_bytes(), source.name, encoding), delimiter, codes
-                )
-                table = type_columns(cells, codes, decimal, usual)
-            else:
-                table = _read_typed(file, wanted, encoding, codes)
+        with unpacked(source, TABLE_ENDINGS) as file:
+            table = reader.read(file)
     except FileError as error:
         raise FileError(f"Cannot read {path}: {error}") from error
     except (SpilltestError, MemoryError, Warning):
@@ -111,12 +158,11 @@ def read_table(
         raise FileError(f"Cannot read {path}: {error.strerror or first_line(error)}.") from error
     except Exception as error:  # Each underlying reader has its own errors for a damaged file.
         raise FileError(
-            f"Cannot read {path}: it is cut off, damaged, or not a {kind} file ({first_line(error)})."
+            f"Cannot read {path}: it is cut off, damaged, or not a {file.suffix.lower()} file "
+            f"({first_line(error)})."
         ) from error
-    if kind in WITH_TYPED_HEADER:
-        table.attrs[TYPED_HEADER] = True
-    return (
-        table[[require_name(table, name) for name in wanted]].set_axis(wanted, axis=1)
-        if wanted
-        else table
-    )
+
+    if not wanted:
+        return table
+    found = [require_name(table, name) for name in wanted]
+    return table[found].set_axis(wanted, axis=1)

@@ -8,8 +8,8 @@ from contextlib import suppress
 import pytest
 
 import spilltest as st
-from spilltest.frame.formula import evaluate_formula
-from spilltest.frame.queries import selected_rows
+from spilltest.formula.evaluation import selected_rows
+from spilltest.formula.null_model import evaluate_formula
 from tests.support import make_table
 
 COUNT = int(os.environ.get("SPILLTEST_FUZZ", "150"))

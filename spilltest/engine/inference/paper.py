@@ -38,7 +38,7 @@ def paper_test(problem: Problem) -> Verdicts:
     partialled = Partialled(columns, fit.effects, fit.exogenous, fit.exogenous)
     controls = (
         fit.exogenous
-        if problem.model.effects
+        if problem.model.fixed_effects
         else np.hstack([fit.exogenous, fit.effects.design.toarray()])
     )
     root = partialled.root()

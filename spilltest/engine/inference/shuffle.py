@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spilltest.columns.labels import group_codes
 from spilltest.engine.inference.minima import Judge
 from spilltest.engine.inference.pooled import Term, per_column, pooled_ladders
 from spilltest.engine.inference.problem import Problem
@@ -15,7 +16,6 @@ from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.redraws import Redraws
 from spilltest.engine.model.variation import shared_by_peers
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
-from spilltest.frame.labels import encode
 from spilltest.numerics.arrays import Floats, Ints, chunks
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import fill_with_singletons, intersect, same_partition
@@ -42,7 +42,7 @@ def _following(
     ):
         return lambda labels, networks: fill_with_singletons(labels[units])
     if redraws.of_groups and redraws.name in dimension.columns:
-        others = encode(
+        others = group_codes(
             problem.table, [name for name in dimension.columns if name != redraws.name]
         )[rows]
         return lambda labels, networks: intersect(labels[units], others)

@@ -8,11 +8,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from spilltest.columns.labels import group_codes
+from spilltest.columns.tables import Names, as_names
 from spilltest.engine.model.peer_clusters import default_clusters
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, listing
-from spilltest.frame.columns import Names, as_names
-from spilltest.frame.labels import encode
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import intersect, is_nested, renumber
 from spilltest.peers.peers import Peers
@@ -92,7 +92,9 @@ def named_dimensions(
     combined = len(names) > 1 and len(ways) == 1
     return [
         Dimension(
-            listing(way) if combined else listing(["^".join(way)]), encode(table, way), tuple(way)
+            listing(way) if combined else listing(["^".join(way)]),
+            group_codes(table, way),
+            tuple(way),
         )
         for way in ways
     ]
@@ -118,7 +120,7 @@ def _combination_notes(dimension: Dimension, table: pd.DataFrame, rows: Ints) ->
     """Stata's users may take a list for two-way clusters."""
     if len(dimension.columns) < 2 or dimension.name != listing(dimension.columns):
         return ()
-    codes = {name: renumber(encode(table, [name])[rows]) for name in dimension.columns}
+    codes = {name: renumber(group_codes(table, [name])[rows]) for name in dimension.columns}
     for first, second in combinations(codes, 2):
         if not is_nested(codes[first], codes[second]) and not is_nested(
             codes[second], codes[first]

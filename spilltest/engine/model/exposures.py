@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from spilltest.columns.labels import numbers_or_categories
+from spilltest.columns.numbers import numeric_column, parse_numbers, require_finite
+from spilltest.columns.tables import column, require_name
 from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
 from spilltest.engine.options import Options
 from spilltest.errors import ColumnError, DataError, PeersError, counted
-from spilltest.frame.categories import numbers_or_categories
-from spilltest.frame.columns import column, numbers, parse_numbers, require_finite, require_name
-from spilltest.frame.evaluation import Evaluator
-from spilltest.frame.expressions import Expression
-from spilltest.frame.formula import PEERS_CALL, Model
-from spilltest.frame.rewriting import HANDLES_MISSING, parse
+from spilltest.formula.evaluation import Evaluator
+from spilltest.formula.expressions import Expression
+from spilltest.formula.null_model import PEERS_CALL, NullModel
+from spilltest.formula.rewriting import HANDLE_MISSING_VALUES, parse_python
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Networks
 
@@ -82,7 +83,7 @@ class Recipe:
     ready_made: list[str]  # columns, or expressions
     instruments: list[str]
     predictors: dict[str, Floats]  # the exogenous regressors, as they enter Wx
-    model: Model
+    model: NullModel
     options: Options
 
     def _with_policy(self, exposure: Exposure) -> Exposure:
@@ -124,23 +125,26 @@ class Recipe:
     ) -> tuple[Exposure, list[PeerCall]]:
         """A ready-made exposure, and the own values that it was built from."""
         if text in table.columns or not re.search(r"[(*`]", text):
-            return self._with_policy(Exposure(text, numbers(table, text))), []
+            return self._with_policy(Exposure(text, numeric_column(table, text))), []
         expression, calls = (
             Expression.of(text, table),
             PeerCalls(networks, self.options.isolates == "zero"),
         )
         values = require_finite(
-            Evaluator(expression, table, calls).numbers(expression.text.strip()), text
+            Evaluator(expression, table, calls).numeric_value(expression.text.strip()), text
         )
         isolated = np.any([np.isnan(values), *(call.isolated for call in calls.made)], axis=0)
         exposure = Exposure(text, values, written=text)
         if calls.zeroes_isolates:
             exposure = replace(exposure, zeroed=isolated)
-        elif not HANDLES_MISSING & set(re.findall(r"\w+", expression.text)):
+        elif not HANDLE_MISSING_VALUES & set(re.findall(r"\w+", expression.text)):
             exposure = replace(exposure, values=np.where(isolated, np.nan, values))
         if len({call.network for call in calls.made}) == 1:
             exposure = replace(exposure, network=calls.made[0].network)
-        if getattr(getattr(parse(expression.text).body, "func", None), "id", None) == "peers":
+        if (
+            getattr(getattr(parse_python(expression.text).body, "func", None), "id", None)
+            == "peers"
+        ):
             outer = calls.made[-1]
             return self._with_policy(
                 replace(exposure, variable=outer.variable, own=outer.own)

@@ -32,7 +32,7 @@ def _flag(words: str, marked: Bools) -> Iterator[Guard]:
 
 def _own_attributes(setting: Setting) -> dict[str, Floats]:
     """An endogenous regressor cannot be a control, and an outside instrument would be lost as one."""
-    barred, rows = setting.model.instrumented_variables, setting.sample.rows
+    barred, rows = setting.model.first_stage_variables, setting.sample.rows
     return {
         name: values[rows]
         for name, values in setting.exposures.own.items()

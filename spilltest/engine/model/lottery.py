@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from spilltest.columns.labels import sorted_group_codes
+from spilltest.columns.tables import Names, as_names, as_table, column
 from spilltest.errors import DataError, OptionError, counted, listing
-from spilltest.frame.columns import Names, as_names, column
-from spilltest.frame.labels import ranked
-from spilltest.frame.tables import as_table
 from spilltest.numerics.arrays import Bools, Ints, runs
 from spilltest.numerics.partitions import MISSING
 
@@ -83,16 +82,21 @@ class Lottery:
     def of(cls, shuffle: Shuffle, table: pd.DataFrame, telling: Iterable[str]) -> "Lottery":
         """Without `unit`, rows are ordered by the `telling` columns. Rows that tie in them are interchangeable."""
         shuffle = require_shuffle(shuffle)
-        labels, strata = ranked(table, [shuffle.column]), ranked(table, list(shuffle.within or ()))
+        labels, strata = (
+            sorted_group_codes(table, [shuffle.column]),
+            sorted_group_codes(table, list(shuffle.within or ())),
+        )
         if shuffle.unit:
-            units = ranked(table, list(shuffle.unit))
+            units = sorted_group_codes(table, list(shuffle.unit))
             if blank := int((units == MISSING).sum()):
                 raise DataError(
                     f"The unit {listing(shuffle.unit)} is blank on {counted(blank, 'row')}. Fill it in."
                 )
         else:
             keys = [
-                ranked(table, [name]) for name in dict.fromkeys(telling) if name != shuffle.column
+                sorted_group_codes(table, [name])
+                for name in dict.fromkeys(telling)
+                if name != shuffle.column
             ]
             units = np.argsort(np.lexsort([labels, *keys[::-1], strata]))
         strata = _per_unit(

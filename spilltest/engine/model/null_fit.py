@@ -8,7 +8,7 @@ import numpy as np
 from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.sample import Sample
 from spilltest.errors import DataError, counted, listing
-from spilltest.frame.formula import Model
+from spilltest.formula.null_model import NullModel
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.linalg import (
     independent_columns,
@@ -90,7 +90,7 @@ def _weak_instruments(
     ]
 
 
-def fit_null(model: Model, sample: Sample) -> NullFit:
+def fit_null(model: NullModel, sample: Sample) -> NullFit:
     rows = sample.rows
     if (model.outcome[rows] == model.outcome[rows[0]]).all():
         raise DataError(

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spilltest.columns.numbers import require_finite
 from spilltest.errors import FormulaError, listing, suggestion
-from spilltest.frame.columns import require_finite
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.peers.peers import Networks
 

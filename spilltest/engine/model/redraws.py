@@ -5,11 +5,11 @@ from functools import cached_property
 
 import pandas as pd
 
+from spilltest.columns.labels import group_codes
+from spilltest.columns.tables import column, require_name
 from spilltest.engine.model.lottery import Lottery, Shuffle
 from spilltest.engine.options import Options
 from spilltest.errors import counted
-from spilltest.frame.columns import column, require_name
-from spilltest.frame.labels import encode
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import intersect
 from spilltest.peers.peers import Networks
@@ -96,7 +96,8 @@ class Redraws:
             if self.name in peers.group
         }
         return {
-            name: encode(self.table, columns) if columns else None for name, columns in rest.items()
+            name: group_codes(self.table, columns) if columns else None
+            for name, columns in rest.items()
         }
 
     def networks_with(self, labels: Ints) -> Networks:

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.columns.numbers import as_numbers, require_finite
+from spilltest.columns.tables import Names, column
 from spilltest.engine.model.absorbed import Effects
 from spilltest.engine.model.clusters import Clustering, named_dimensions, resolve_clusters
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted
-from spilltest.frame.columns import Names, as_numbers, column, require_finite
-from spilltest.frame.formula import Model
-from spilltest.frame.queries import Selection, selected_rows
+from spilltest.formula.evaluation import Selection, selected_rows
+from spilltest.formula.null_model import NullModel
 from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import is_nested
@@ -116,7 +117,7 @@ def _drop_faulty(selected: Bools, faults: Mapping[str, Bools]) -> tuple[Ints, li
 
 def select_sample(
     table: pd.DataFrame,
-    model: Model,
+    model: NullModel,
     isolated: Bools,
     networks: Networks,
     selection: Selection,
@@ -137,7 +138,7 @@ def select_sample(
     faults = {
         f"{name.split('[')[0]!r} missing": np.isnan(values) for name, values in variables.items()
     }
-    faults |= {f"{name!r} missing": levels < 0 for name, levels in model.effects.items()}
+    faults |= {f"{name!r} missing": levels < 0 for name, levels in model.fixed_effects.items()}
     faults[f"weight {weights!r} zero or missing"] = ~(weight > 0)
     faults |= {
         f"cluster {own.name} missing": own.codes < 0 for own in named or () if own.codes is not None
@@ -158,7 +159,7 @@ def select_sample(
         )
 
     clustering = resolve_clusters(
-        named, table, list(networks.values()), model.effects, rows, options
+        named, table, list(networks.values()), model.fixed_effects, rows, options
     )
     root_weights = np.sqrt(weight[rows] / weight[rows].mean())
     return Sample(
@@ -168,5 +169,5 @@ def select_sample(
         isolates,
         int(selected.sum()),
         notes,
-        list(model.effects.values()),
+        list(model.fixed_effects.values()),
     )

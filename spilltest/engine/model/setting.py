@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from spilltest.columns.tables import Names, as_names, as_table
 from spilltest.engine.model.exposures import Exposures, Recipe
 from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.model.peer_calls import PeerCall, PeerCalls
@@ -14,11 +15,9 @@ from spilltest.engine.model.sample import Sample, select_sample
 from spilltest.engine.model.variation import check_attributes, origin_free_predictors
 from spilltest.engine.options import Options
 from spilltest.errors import PeersError
-from spilltest.frame.columns import Names, as_names
-from spilltest.frame.expressions import Expression
-from spilltest.frame.formula import Model, evaluate_formula
-from spilltest.frame.queries import Selection
-from spilltest.frame.tables import as_table
+from spilltest.formula.evaluation import Selection
+from spilltest.formula.expressions import Expression
+from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.numerics.arrays import Ints
 from spilltest.peers.peers import Networks, Peers
 
@@ -44,7 +43,7 @@ class Setting:
     call: Call
     table: pd.DataFrame
     networks: Networks
-    model: Model
+    model: NullModel
     peer_calls: list[PeerCall]  # of the formula
     recipe: Recipe
     exposures: Exposures

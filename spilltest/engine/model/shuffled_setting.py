@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from spilltest.columns.tables import as_table
 from spilltest.engine.model.lottery import Lottery, Shuffle, require_shuffle
 from spilltest.engine.model.redraws import Redraws, defines_groups
 from spilltest.engine.model.setting import Call, Setting, aligned_networks, understand
 from spilltest.engine.options import Options
 from spilltest.errors import OptionError, counted, listing
-from spilltest.frame.tables import as_table
 from spilltest.numerics.partitions import same_partition
 
 FEW_OUTSIDE = 0.1
@@ -47,7 +47,7 @@ def _refuse_dependence_on_groups(setting: Setting, redraws: Redraws) -> None:
         lottery.labels[lottery.units],
         *(peers.structure.components for peers in setting.networks.values() if name in peers.group),
     ]
-    effects = setting.model.effects.values()
+    effects = setting.model.fixed_effects.values()
     absorbs_groups = not redraws.obstacle and any(
         same_partition(own[rows], groups[rows]) for own in effects for groups in groupings
     )

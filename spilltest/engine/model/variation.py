@@ -7,7 +7,7 @@ import numpy as np
 from spilltest.engine.model.exposures import Exposure, Exposures, peers_label
 from spilltest.engine.options import Options
 from spilltest.errors import DataError, counted, listing
-from spilltest.frame.formula import Model
+from spilltest.formula.null_model import NullModel
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.links import GroupLinks, MatrixLinks, peer_mean
 from spilltest.peers.peers import Networks, Peers
@@ -49,7 +49,7 @@ def constant_among_peers(exposure: Exposure, networks: Networks, rows: Ints) -> 
     return shared_by_peers(exposure.own, peers, rows)
 
 
-def origin_free_predictors(model: Model, networks: Networks) -> dict[str, Floats]:
+def origin_free_predictors(model: NullModel, networks: Networks) -> dict[str, Floats]:
     """The exogenous regressors, with interactions centred within whatever is left out of the y channel.
 
     In C(school) * year, moving the origin of year moves weight onto the school dummies. If those are absorbed or
@@ -66,19 +66,19 @@ def origin_free_predictors(model: Model, networks: Networks) -> dict[str, Floats
         is_shared = in_model and all(
             shared_by_peers(values, peers, slice(None)) for peers in networks.values()
         )
-        return is_shared or any(absorbed(values, codes) for codes in model.effects.values())
+        return is_shared or any(absorbed(values, codes) for codes in model.fixed_effects.values())
 
     slopes = [
         own
-        for own in model.slopes
-        if all(left_out(values, own.partners_in_model) for values in own.partners)
+        for own in model.interactions
+        if all(left_out(values, own.has_moderators_as_regressors) for values in own.moderators)
     ]
     names = {
         name for own in slopes for name in own.columns if not left_out(model.exogenous[name], True)
     }
     if not names:
         return model.exogenous
-    partners = np.column_stack([values for own in slopes for values in own.partners])
+    partners = np.column_stack([values for own in slopes for values in own.moderators])
     columns = np.column_stack([model.exogenous[name] for name in sorted(names)])
     whole = ~(np.isnan(partners).any(axis=1) | np.isnan(columns).any(axis=1))
     if not whole.any():
@@ -90,7 +90,7 @@ def origin_free_predictors(model: Model, networks: Networks) -> dict[str, Floats
 
 
 def check_attributes(
-    exposures: Exposures, model: Model, networks: Networks, rows: Ints
+    exposures: Exposures, model: NullModel, networks: Networks, rows: Ints
 ) -> list[str]:
     """Refuse an attribute whose exposure is a regressor's own value, and note doubtful ones."""
     notes = []

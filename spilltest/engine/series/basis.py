@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spilltest.columns.numbers import require_finite
 from spilltest.errors import OptionError
-from spilltest.frame.columns import require_finite
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.numerics.distinct import Support
 

@@ -8,8 +8,8 @@ import pytest
 from formulaic import Formula
 
 import spilltest as st
-from spilltest.frame.formula import evaluate_formula
-from spilltest.frame.queries import selected_rows
+from spilltest.formula.evaluation import selected_rows
+from spilltest.formula.null_model import evaluate_formula
 from tests.support import assert_same, make_table, notes, run
 
 

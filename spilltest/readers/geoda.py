@@ -1,4 +1,4 @@
-"""The files of GeoDa and its kin, through libpysal: .dbf tables, and .gal and .gwt weights."""
+"""Reading the files of GeoDa through libpysal: .dbf tables, and .gal and .gwt weights."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import pandas as pd
 
 from spilltest.errors import FileError, first_line
 
-WEIGHT_KINDS = (".gal", ".gwt")
+WEIGHT_ENDINGS = (".gal", ".gwt")
 
 
 @contextmanager
@@ -21,9 +21,10 @@ def _opened(path: Path) -> Iterator[Any]:
         raise FileError(
             f"{path.suffix} files are read with libpysal. Install it: pip install libpysal"
         ) from error
+    file_format = path.suffix.lower().removeprefix(".")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Its remarks on islands and on id order do not apply here.
-        with closing(io.open(str(path), "r", path.suffix.lower().removeprefix("."))) as file:
+        warnings.simplefilter("ignore")  # Its remarks on islands and on id order do not apply.
+        with closing(io.open(str(path), "r", file_format)) as file:
             yield file
 
 
@@ -32,26 +33,32 @@ def read_dbf(path: Path) -> pd.DataFrame:
         return pd.DataFrame(file.read(), columns=file.header).infer_objects()
 
 
+def _read_links(path: Path) -> pd.DataFrame:
+    with _opened(path) as file:
+        weights = file.read()
+    links = []
+    for source, targets in weights.neighbors.items():
+        for target, weight in zip(targets, weights.weights[source], strict=True):
+            links.append((source, target, weight))
+    return pd.DataFrame(links, columns=["source", "target", "weight"])
+
+
+def _id_column_in_header(path: Path) -> str | None:
+    """GeoDa's header has four words: a zero, the number of units, the layer and the id column."""
+    with path.open(errors="replace") as text:
+        words = text.readline().split()
+    return words[3] if len(words) == 4 else None
+
+
 def read_weights(path: Path) -> tuple[pd.DataFrame, str | None]:
-    """An edge list with the columns source, target and weight; and the id column that the header names."""
+    """Return an edge list with source, target and weight, and the id column that the file names."""
     if not path.is_file():
         raise FileError(f"There is no file {path}.")
     try:
-        with _opened(path) as file:
-            weights = file.read()
-        with path.open(errors="replace") as text:
-            header = text.readline().split()
-        links = [
-            (source, target, weight)
-            for source, targets in weights.neighbors.items()
-            for target, weight in zip(targets, weights.weights[source], strict=True)
-        ]
+        return _read_links(path), _id_column_in_header(path)
     except FileError as error:
         raise FileError(f"Cannot read {path}: {error}") from error
     except Exception as error:  # Libpysal has no error of its own for a damaged file.
         raise FileError(
             f"Cannot read {path}: it is damaged, or no {path.suffix} file ({first_line(error)})."
         ) from error
-    return pd.DataFrame(links, columns=["source", "target", "weight"]), header[3] if len(
-        header
-    ) == 4 else None

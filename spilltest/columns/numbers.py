@@ -1,0 +1,91 @@
+"""Reading a column as numbers, whatever type it is stored in."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from spilltest.columns.dates import as_days, days_if_dates
+from spilltest.columns.tables import BLANKS, column, factorize
+from spilltest.errors import ColumnError, DataError, counted, listing
+from spilltest.numerics.arrays import Floats
+
+# Nothing larger can be stored in single precision.
+LARGEST_SINGLE = 1e38
+
+
+def _to_float(value: Any) -> float:
+    if isinstance(value, str) and "_" in value:
+        raise ValueError  # Python would read the label "1_2" as twelve.
+    return float(value)
+
+
+def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
+    """Read whatever can be read as a number. Dates become days.
+
+    Returns:
+        The numbers, with NaN for anything else, and the distinct values that are neither numbers
+        nor blank.
+    """
+    if types.is_numeric_dtype(values) and not types.is_complex_dtype(values):
+        return values.to_numpy(dtype=np.float64, na_value=np.nan), []
+    if values.dtype.kind in "mM":
+        return as_days(values), []
+
+    codes, distinct = factorize(values)
+    # The extra NaN at the end is what the code -1 of a missing value picks.
+    parsed = np.full(len(distinct) + 1, np.nan)
+    words = []
+    word_positions = []
+    for position, value in enumerate(distinct.tolist()):
+        try:
+            parsed[position] = _to_float(value)
+        except (TypeError, ValueError):
+            if str(value).strip() not in BLANKS:
+                words.append(value)
+                word_positions.append(position)
+
+    if words and np.isnan(parsed).all():
+        days = days_if_dates(words, str(values.name))
+        if days is not None:
+            parsed[word_positions] = days
+            words = []
+    return parsed[codes], words
+
+
+def numerals_in(texts: list[str] | pd.Series) -> Floats:
+    """Return the value of each text that is a plain numeral, and NaN for the others."""
+    parsed = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
+    return parsed.to_numpy(dtype=np.float64)
+
+
+def is_single_precision(values: Floats) -> bool:
+    with np.errstate(over="ignore"):
+        return np.array_equal(values.astype(np.float32), values, equal_nan=True)
+
+
+def require_finite(values: Floats, name: str) -> Floats:
+    infinite = int(np.isinf(values).sum())
+    if infinite:
+        raise DataError(
+            f"{name!r} is infinite on {counted(infinite, 'row')}. Set those values to missing."
+        )
+    return values
+
+
+def as_numbers(values: pd.Series, name: str) -> Floats:
+    """Read the values as numbers, and refuse any that is neither a number nor blank."""
+    parsed, words = parse_numbers(values)
+    if words:
+        raise ColumnError(
+            f"{name!r} must hold numbers, but has {counted(len(words), 'other value')}: "
+            f"{listing(words, most=3)}. Recode those, or set them to missing."
+        )
+    return parsed
+
+
+def numeric_column(table: pd.DataFrame, name: str) -> Floats:
+    """Return a column as finite numbers, with NaN where it is missing."""
+    values = as_numbers(column(table, name), name)
+    return require_finite(values, name)

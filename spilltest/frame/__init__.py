@@ -1,1 +1,0 @@
-"""Columns, ids and formulas of a user's table, turned into checked arrays."""
