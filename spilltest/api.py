@@ -2,7 +2,6 @@
 
 from spilltest.absorption import Absorbed, absorb
 from spilltest.balance import balance_test
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.lottery import Shuffle
 from spilltest.engine.series.basis import polynomial_basis
 from spilltest.engine.series.degrees import degree_rule
@@ -25,7 +24,7 @@ from spilltest.procedure import s_test
 from spilltest.readers.read import read_table
 from spilltest.results.balance import AttributeBalance, Balance
 from spilltest.results.escaping import escape_latex
-from spilltest.results.parts import Channel, Curve, Effect, Network, Profile, Rung
+from spilltest.results.parts import Channel, Curve, Effect, Network, Profile, Rung, Verdicts
 from spilltest.results.result import Result, load_result, load_results
 from spilltest.results.summary_table import Table, holm, table
 from spilltest.support.files import atomic_path

@@ -6,12 +6,11 @@ from spilltest.columns.tables import LABELS
 from spilltest.engine.inference.estimates import Estimates
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.profiles import residual_profile
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.guards import in_words
 from spilltest.engine.model.null_fit import NullFit
 from spilltest.engine.notes.collection import notes_on_test
 from spilltest.engine.notes.sorting import sorted_variables
-from spilltest.results.parts import NO_SPILLOVERS, FrozenMap
+from spilltest.results.parts import NO_SPILLOVERS, FrozenMap, Verdicts
 from spilltest.results.result import Result
 
 

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from spilltest.columns.numbers import numeric_column, require_finite
 from spilltest.columns.tables import require_name
 from spilltest.engine.inference.methods import infer
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.setting import Call, Setting
 from spilltest.engine.model.shuffled_setting import understand_call
 from spilltest.engine.options import Options
@@ -20,6 +19,7 @@ from spilltest.engine.series.room import require_room
 from spilltest.errors import DataError, OptionError, first_line, suggestion
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Peers
+from spilltest.results.parts import Verdicts
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,1 +1,1 @@
-"""Result objects, and the forms in which they are shown and saved."""
+"""What was found, and the forms in which it is printed, drawn and saved."""

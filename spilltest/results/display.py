@@ -1,81 +1,98 @@
-"""One result as text, HTML or LaTeX."""
+"""One result as plain text, HTML or LaTeX."""
+
+from __future__ import annotations
 
 import html
+from typing import TYPE_CHECKING
 
 from spilltest.results import wording
-from spilltest.results.effects import slopes
+from spilltest.results.formatting import format_pvalue, format_slope, percent
+from spilltest.results.frames import rows_of_tests
 from spilltest.results.grids import Grid, latex_table, wrapped
-from spilltest.results.parts import Findings
-from spilltest.results.tabular import records
+from spilltest.results.naming import named_effects
+
+if TYPE_CHECKING:
+    from spilltest.results.result import Result
 
 CHANNEL_NAMES = {"c": "c (attributes)", "y": "y (outcomes)", "cy": "cy (both)", "s": "s (any)"}
 VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
+COLUMNS_OF_WORDS = ("Network", "Channel", "Verdict")
 
 
-def _number(value: float | None, digits: int) -> str:
-    return "" if value is None else f"{value:.{digits}f}"
+def _number(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:.{decimals}f}"
 
 
-def _channels(findings: Findings) -> Grid:
-    """Without the columns that are empty throughout."""
-    rows = [
-        ["Network", "Channel", "Degree", "df", "T", "S", "p", "p (chi2)", "Linear p", "Verdict"]
-    ]
-    for row in records(findings):
-        rows.append(
-            [
-                row["network"] or ("(all)" if findings.networks else ""),
-                CHANNEL_NAMES[row["channel"]],
-                *(_number(row[name], 0) for name in ("degree", "df")),
-                *(_number(row[name], 2) for name in ("quadratic", "statistic")),
-                *(
-                    wording.pvalue_text(row[name])
-                    for name in ("pvalue", "pvalue_chi2", "linear_pvalue")
-                ),
-                VERDICTS[row["reject"]],
-            ]
-        )
-    filled = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    words = [
-        place
-        for place, column in enumerate(filled)
-        if column[0] in ("Network", "Channel", "Verdict")
-    ]
-    return Grid(list(zip(*filled, strict=True)), words)
+def _grid_of_slopes(result: Result) -> Grid:
+    interval_heading = f"{percent(1 - result.alpha)} interval"
+    rows = [[f"Slope of {result.outcome} on", "Estimate", interval_heading, "Per SD", "p"]]
+    for name, _, effect in named_effects(result, labels={}):
+        if effect.reduced_form:
+            name += " (reduced form)"
+        slope, interval = format_slope(effect)
+        per_sd = "" if effect.per_sd is None else f"{effect.per_sd:z.3g}"
+        rows.append([name, slope, interval, per_sd, format_pvalue(effect.pvalue)])
+    return Grid(rows)
 
 
-def _grids(findings: Findings) -> list[Grid]:
-    return list(filter(None, [slopes(findings), _channels(findings)]))
+def _grid_of_tests(result: Result) -> Grid:
+    """Lay out the tests, without the columns that are empty throughout."""
+    rows = []
+    for test in rows_of_tests(result):
+        cells = {
+            "Network": test["network"] or ("(all)" if result.networks else ""),
+            "Channel": CHANNEL_NAMES[test["channel"]],
+            "Degree": _number(test["degree"], 0),
+            "df": _number(test["df"], 0),
+            "T": _number(test["quadratic"], 2),
+            "S": _number(test["statistic"], 2),
+            "p": format_pvalue(test["pvalue"]),
+            "p (chi2)": format_pvalue(test["pvalue_chi2"]),
+            "Linear p": format_pvalue(test["linear_pvalue"]),
+            "Verdict": VERDICTS[test["reject"]],
+        }
+        rows.append(cells)
+
+    headings = [heading for heading in rows[0] if any(row[heading] for row in rows)]
+    lines = [headings]
+    for row in rows:
+        lines.append([row[heading] for heading in headings])
+    left = [headings.index(heading) for heading in headings if heading in COLUMNS_OF_WORDS]
+    return Grid(lines, left)
 
 
-def as_text(findings: Findings) -> str:
-    notes = wrapped(wording.remarks(findings), "- ", "  ")
-    parts = [
-        wrapped(wording.summary(findings)),
-        *(grid.as_text() for grid in _grids(findings)),
-        wrapped(wording.setting(findings), later="  "),
-        notes and f"Notes\n{notes}",
-    ]
-    return "\n\n".join(filter(None, parts))
+def _grids(result: Result) -> list[Grid]:
+    slopes = _grid_of_slopes(result)
+    tests = _grid_of_tests(result)
+    return [slopes, tests] if len(slopes.rows) > 1 else [tests]
 
 
-def as_html(findings: Findings) -> str:
-    headline, *rest = map(html.escape, wording.summary(findings))
-    notes = "".join(f"<li>{html.escape(note)}</li>" for note in wording.remarks(findings))
-    parts = [
-        f"<p><b>{headline}</b> {' '.join(rest)}</p>",
-        *(grid.as_html() for grid in _grids(findings)),
-        f"<p>{'<br>'.join(map(html.escape, wording.setting(findings)))}</p>",
-        notes and f"<ul>{notes}</ul>",
-    ]
-    # The classes keep a notebook from reading a label's dollar signs as mathematics.
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(filter(None, parts)) + "</div>"
+def as_text(result: Result) -> str:
+    paragraphs = [wrapped(wording.summary(result))]
+    paragraphs += [grid.as_text() for grid in _grids(result)]
+    paragraphs.append(wrapped(wording.specification(result), later_indent="  "))
+    remarks = wording.remarks(result)
+    if remarks:
+        paragraphs.append("Notes\n" + wrapped(remarks, first_indent="- ", later_indent="  "))
+    return "\n\n".join(paragraphs)
 
 
-def as_latex(findings: Findings) -> str:
-    setting = [f"{line}." for line in wording.setting(findings)]
-    prose = [*wording.summary(findings), *setting, *wording.remarks(findings)]
-    tabulars = "\n\\par\\medskip\n".join(
-        "\n".join(grid.as_latex(booktabs=False)) for grid in _grids(findings)
-    )
-    return latex_table(f"Test for spillovers on {findings.outcome}", [tabulars], prose)
+def as_html(result: Result) -> str:
+    headline, *explanation = map(html.escape, wording.summary(result))
+    specification = map(html.escape, wording.specification(result))
+    parts = [f"<p><b>{headline}</b> {' '.join(explanation)}</p>"]
+    parts += [grid.as_html() for grid in _grids(result)]
+    parts.append(f"<p>{'<br>'.join(specification)}</p>")
+    items = [f"<li>{html.escape(remark)}</li>" for remark in wording.remarks(result)]
+    if items:
+        parts.append(f"<ul>{''.join(items)}</ul>")
+    # These classes keep a notebook from reading the dollar signs in a label as mathematics.
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+
+
+def as_latex(result: Result) -> str:
+    specification = [f"{line}." for line in wording.specification(result)]
+    notes = [*wording.summary(result), *specification, *wording.remarks(result)]
+    tabulars = [grid.as_latex(booktabs=False) for grid in _grids(result)]
+    body = "\n\\par\\medskip\n".join(tabulars)
+    return latex_table(f"Test for spillovers on {result.outcome}", body, notes)

@@ -8,81 +8,94 @@ from dataclasses import dataclass
 
 from spilltest.results.escaping import escape_latex
 
-WIDTH = 100
-FIGURES = re.compile(r"\[?-?\d[\d.]*(, -?\d[\d.]*\])?")
+LINE_WIDTH = 100
+NUMBER_OR_INTERVAL = re.compile(r"\[?-?\d[\d.]*(, -?\d[\d.]*\])?")
 
 
 def _latex_cell(cell: str) -> str:
-    """A figure gets a true minus sign."""
-    return escape_latex(cell.replace("-", "−") if FIGURES.fullmatch(cell) else cell)
+    if NUMBER_OR_INTERVAL.fullmatch(cell):
+        cell = cell.replace("-", "−")  # A hyphen is too short for a minus sign.
+    return escape_latex(cell)
 
 
 @dataclass(frozen=True)
 class Grid:
-    rows: Sequence[Sequence[str]]  # the header first
-    left: Collection[int] = (0,)  # the columns of words; numbers are set to the right
-    rules: Collection[int] = ()  # the rows that start a section
-    centred: bool = False  # in LaTeX, for a column that mixes kinds of figures
+    """A table of text.
+
+    Attributes:
+        rows: The cells, with the header in the first row.
+        left: The columns of words, which are aligned left. Numbers are aligned right.
+        section_starts: The rows that have a rule above them, besides the one under the header.
+        is_centred: Whether LaTeX centres the numbers, as suits a column of different kinds.
+    """
+
+    rows: Sequence[Sequence[str]]
+    left: Collection[int] = (0,)
+    section_starts: Collection[int] = ()
+    is_centred: bool = False
+
+    def _has_rule_above(self, row: int) -> bool:
+        return row == 1 or row in self.section_starts
 
     def as_text(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
-        return "\n".join(
-            "  ".join(
-                cell.ljust(width) if place in self.left else cell.rjust(width)
-                for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in self.rows
-        )
+        lines = []
+        for row in self.rows:
+            padded = []
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+                padded.append(cell.ljust(width) if column in self.left else cell.rjust(width))
+            lines.append("  ".join(padded).rstrip())
+        return "\n".join(lines)
 
-    def as_latex(self, booktabs: bool) -> list[str]:
-        top, middle, bottom = (
-            (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
-        )
-        alignment = "".join(
-            "l" if place in self.left else "rc"[self.centred] for place in range(len(self.rows[0]))
-        )
+    def as_latex(self, booktabs: bool) -> str:
+        if booktabs:
+            top, middle, bottom = r"\toprule", r"\midrule", r"\bottomrule"
+        else:
+            top = middle = bottom = r"\hline"
+        of_numbers = "c" if self.is_centred else "r"
+        columns = range(len(self.rows[0]))
+        alignment = "".join("l" if column in self.left else of_numbers for column in columns)
+
         lines = [rf"\begin{{tabular}}{{{alignment}}}", top]
-        for place, row in enumerate(self.rows):
-            lines += [middle] * (place == 1 or place in self.rules)
+        for position, row in enumerate(self.rows):
+            if self._has_rule_above(position):
+                lines.append(middle)
             lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
-        return [*lines, bottom, r"\end{tabular}"]
+        lines += [bottom, r"\end{tabular}"]
+        return "\n".join(lines)
 
     def as_html(self) -> str:
-        def line(place: int, row: Sequence[str]) -> str:
-            tag, rule = (
-                "td" if place else "th",
-                ";border-top:1px solid" * (place == 1 or place in self.rules),
-            )
-            styles = (
-                f"text-align:{'left' if column in self.left else 'right'}{rule}"
-                for column in range(len(row))
-            )
-            cells = (
-                f'<{tag} style="{style}">{html.escape(cell)}</{tag}>'
-                for style, cell in zip(styles, row, strict=True)
-            )
-            return f"<tr>{''.join(cells)}</tr>"
-
-        lines = [line(place, row) for place, row in enumerate(self.rows)]
-        return "\n".join(['<table style="border-collapse:collapse">', *lines, "</table>"])
+        lines = ['<table style="border-collapse:collapse">']
+        for position, row in enumerate(self.rows):
+            tag = "th" if position == 0 else "td"
+            rule = ";border-top:1px solid" if self._has_rule_above(position) else ""
+            cells = []
+            for column, cell in enumerate(row):
+                side = "left" if column in self.left else "right"
+                cells.append(f'<{tag} style="text-align:{side}{rule}">{html.escape(cell)}</{tag}>')
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        lines.append("</table>")
+        return "\n".join(lines)
 
 
-def wrapped(lines: Iterable[str], first: str = "", later: str = "") -> str:
+def wrapped(paragraphs: Iterable[str], first_indent: str = "", later_indent: str = "") -> str:
     wrapper = textwrap.TextWrapper(
-        WIDTH, first, later, break_long_words=False, break_on_hyphens=False
+        LINE_WIDTH, first_indent, later_indent, break_long_words=False, break_on_hyphens=False
     )
-    # "p = 0.05" stays on one line.
-    return "\n".join(
-        wrapper.fill(line.replace("(p = ", "(p\0=\0")).replace("\0", " ") for line in lines
-    )
+    lines = []
+    for paragraph in paragraphs:
+        # NUL stands in for the spaces of "(p = 0.05)", so that it stays on one line.
+        filled = wrapper.fill(paragraph.replace("(p = ", "(p\0=\0"))
+        lines.append(filled.replace("\0", " "))
+    return "\n".join(lines)
 
 
-def latex_table(caption: str, tabulars: Iterable[str], notes: Iterable[str]) -> str:
+def latex_table(caption: str, body: str, notes: Iterable[str]) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\small",
         rf"\caption{{{escape_latex(caption)}}}",
-        *tabulars,
+        body,
         r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize\raggedright",
         *map(escape_latex, notes),
         r"\end{minipage}",

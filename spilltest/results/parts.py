@@ -1,20 +1,23 @@
-"""The frozen pieces of a result."""
+"""The parts that a result is made of. None of them can be changed once it is built."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Value = TypeVar("Value")
+
 NO_SPILLOVERS = "given what is held fixed, peers' values do not predict the outcome"
-NULLS = {
+CHANNEL_NULLS = {
     "c": "peers' attributes have no effect",
     "y": "peers' outcomes have no effect",
     "cy": "neither peers' attributes nor their outcomes have an effect",
 }
+# The saved result leaves out a field with this metadata while the field is empty.
+OPTIONAL = {"is_optional": True}
 
 
 class FrozenMap(Mapping[str, Value]):
-    """A read-only dict that can be pickled, as results must be to cross between processes."""
+    """A read-only dict. Unlike Python's own it can be pickled, and so passed between processes."""
 
     def __init__(self, items: Mapping[str, Value] | None = None) -> None:
         self._items = dict(items or {})
@@ -34,19 +37,54 @@ class FrozenMap(Mapping[str, Value]):
 
 @dataclass(frozen=True)
 class Rung:
-    """A channel at one degree."""
+    """The test of one channel at one polynomial degree.
+
+    Attributes:
+        degree: The degree of the polynomial in each exposure.
+        q: The nominal number of restrictions: the degree times the number of exposures.
+        df: The number of restrictions that remain after the controls are partialled out.
+        quadratic: The quadratic form T.
+        statistic: The standardized statistic S = (T - df) / sqrt(2 df).
+        pvalue: The p-value at this degree alone, not adjusted for trying several.
+
+    Examples:
+        >>> [tried.degree for tried in result.channels["c"].rungs]
+        [1, 2, 4, 8, 11]
+    """
 
     degree: int
-    q: int  # nominal restrictions
-    df: int  # their rank after the controls
-    quadratic: float  # T
-    statistic: float  # S
+    q: int
+    df: int
+    quadratic: float
+    statistic: float
     pvalue: float
 
 
 @dataclass(frozen=True)
 class Channel:
-    """The c, y or cy test. Without a verdict, `reject` is None and `reason` says why."""
+    """The test of peers' attributes ("c"), of their outcomes ("y"), or of both ("cy").
+
+    The degree, q, df and the statistics are those of the degree with the smallest p-value.
+
+    Attributes:
+        name: "c", "y" or "cy".
+        degree: The degree of the polynomial in each exposure.
+        q: The nominal number of restrictions.
+        df: The number of restrictions that remain after the controls are partialled out.
+        quadratic: The quadratic form T.
+        statistic: The standardized statistic S = (T - df) / sqrt(2 df).
+        pvalue: The p-value, adjusted for the degrees tried.
+        pvalue_chi2: Under the paper method, the p-value of T from the chi-squared distribution.
+        linear_pvalue: The p-value at degree 1, which is that of a linear peer effect.
+        reject: Whether the null is rejected, or None if the channel cannot be tested.
+        reason: Why it cannot be tested, in that case.
+        rungs: The test at each of the degrees tried.
+
+    Examples:
+        >>> channel = result.channels["c"]
+        >>> channel.reject, channel.pvalue
+        (True, 0.001)
+    """
 
     name: str
     degree: int
@@ -55,7 +93,7 @@ class Channel:
     quadratic: float | None = None
     statistic: float | None = None
     pvalue: float | None = None
-    pvalue_chi2: float | None = None  # paper method only
+    pvalue_chi2: float | None = None
     linear_pvalue: float | None = None
     reject: bool | None = None
     reason: str | None = None
@@ -71,11 +109,32 @@ class Channel:
         linear_pvalue: float | None,
         pvalue_chi2: float | None = None,
     ) -> "Channel":
-        """A channel that shows its rung with the smallest p-value."""
-        shown: dict[str, Any] = vars(min(rungs, key=lambda rung: rung.pvalue)) | {"pvalue": pvalue}
+        """Build a channel from its tests at each degree.
+
+        Args:
+            name: "c", "y" or "cy".
+            rungs: The test at each of the degrees tried.
+            pvalue: The p-value, adjusted for the degrees tried.
+            alpha: The significance level.
+            linear_pvalue: The p-value at degree 1.
+            pvalue_chi2: The p-value from the chi-squared distribution, if there is one.
+
+        Returns:
+            A channel that shows the degree with the smallest p-value.
+
+        Examples:
+            >>> st.Channel.of("c", [st.Rung(2, 2, 2, 10.0, 4.0, 0.01)], 0.01, 0.05, None).reject
+            True
+        """
+        strongest = min(rungs, key=lambda rung: rung.pvalue)
         return cls(
-            name,
-            **shown,
+            name=name,
+            degree=strongest.degree,
+            q=strongest.q,
+            df=strongest.df,
+            quadratic=strongest.quadratic,
+            statistic=strongest.statistic,
+            pvalue=pvalue,
             pvalue_chi2=pvalue_chi2,
             linear_pvalue=linear_pvalue,
             reject=bool(pvalue <= alpha),
@@ -84,30 +143,66 @@ class Channel:
 
     @property
     def null(self) -> str:
-        return NULLS[self.name]
+        """The null hypothesis, in words."""
+        return CHANNEL_NULLS[self.name]
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A fitted shape with its uniform band, centred on a mean of zero, and what else its picture shows."""
+    """The fitted shape of one exposure's effect, centred on a mean of zero.
+
+    Attributes:
+        at: The values of the exposure at which the curve is evaluated.
+        fit: The curve at those values.
+        lower: The lower edge of a confidence band that holds at all the values together.
+        upper: The upper edge of that band.
+        discrete: Whether `at` holds all the values that the exposure takes.
+        centre: The mean of the exposure.
+        points_at: The mean exposure in each bin of a binned scatter plot.
+        points: The mean outcome in each bin, net of everything else in the model.
+        shares: The share of the rows at each value, or in equal steps from the first to the last.
+
+    Examples:
+        >>> curve = result.effects["baseline"].curve
+        >>> round(curve.at[np.argmax(curve.fit)])
+        50
+    """
 
     at: tuple[float, ...]
     fit: tuple[float, ...]
     lower: tuple[float, ...]
     upper: tuple[float, ...]
-    discrete: bool  # whether `at` holds all the exposure's values
-    centre: float  # the exposure's mean
-    points_at: tuple[float, ...]  # the means of bins of the exposure,
-    points: tuple[float, ...]  # and of the outcome in them, net of everything else
-    shares: tuple[float, ...]  # of the rows, at each value or else in equal steps over the grid
+    discrete: bool
+    centre: float
+    points_at: tuple[float, ...]
+    points: tuple[float, ...]
+    shares: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Effect:
-    """An exposure's slope and curve. What cannot be estimated is None."""
+    """The size of one exposure's effect: a slope and a curve. What cannot be estimated is None.
+
+    Attributes:
+        variable: The attribute, the ready-made exposure or the outcome.
+        kind: "attribute" for peers' values of an attribute, "exposure" for a ready-made exposure,
+            and "outcome" for peers' predicted outcome.
+        slope: The coefficient of the exposure when it is added linearly to the null model.
+        se: Its standard error, by the cluster jackknife.
+        lower: The lower end of its confidence interval.
+        upper: The upper end of that interval.
+        pvalue: The p-value of a slope of zero.
+        per_sd: The slope times the standard deviation of the exposure.
+        curve: The shape of the effect.
+
+    Examples:
+        >>> effect = result.effects["baseline"]
+        >>> effect.lower < 0 < effect.upper
+        True
+    """
 
     variable: str
-    kind: str  # "attribute", "exposure" for a ready-made one, or "outcome" for peers' predicted outcome
+    kind: str
     slope: float | None = None
     se: float | None = None
     lower: float | None = None
@@ -118,78 +213,86 @@ class Effect:
 
     @property
     def reduced_form(self) -> bool:
-        """The slope on peers' predicted outcome is no coefficient on their outcomes."""
+        """Whether this is the slope on peers' predicted outcome, and not on their actual one."""
         return self.kind == "outcome"
 
 
 @dataclass(frozen=True)
 class Network:
-    """One of several networks. Its p-value is adjusted for the search over all of them."""
+    """What was found for one network, when several are tested together.
+
+    Attributes:
+        name: The network's name.
+        channels: The channels, tested with this network's exposures alone.
+        pvalue: The p-value, adjusted for trying all the networks.
+        reject: Whether the null is rejected for this network, or None without a verdict.
+        effects: The slopes and curves of its exposures.
+
+    Examples:
+        >>> both = {"teams": teams, "schools": st.Peers.from_groups(pupils, "school")}
+        >>> found = st.s_test("score ~ baseline", pupils, both, attributes="baseline")
+        >>> {name: network.reject for name, network in found.networks.items()}
+        {'teams': True, 'schools': False}
+    """
 
     name: str
     channels: FrozenMap[Channel]
     pvalue: float | None
     reject: bool | None
-    effects: FrozenMap[Effect] = field(default_factory=FrozenMap, metadata={"saved_if_any": True})
+    effects: FrozenMap[Effect] = field(default_factory=FrozenMap, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The null model's mean residual in bins of one exposure, with the half-width of a clustered 95% band."""
+    """The mean residual of the user's regression in bins of one exposure.
+
+    Attributes:
+        exposure: The name of the exposure.
+        at: The mean exposure in each bin.
+        mean: The mean residual in each bin.
+        margin: Half the width of its clustered 95% interval, or None if the bin has one cluster.
+        rows: The number of rows in each bin.
+
+    Examples:
+        >>> profile = result.profiles[0]
+        >>> profile.exposure, sum(profile.rows)
+        ("peers' baseline", 1200)
+    """
 
     exposure: str
     at: tuple[float, ...]
     mean: tuple[float, ...]
-    margin: tuple[float | None, ...]  # None where a bin lies in one cluster
+    margin: tuple[float | None, ...]
     rows: tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Findings:
-    """Everything that a result holds. `Result` adds the ways to show and save it."""
+class Verdicts:
+    """The verdicts and p-values of a test, without the estimates and notes of a `Result`.
 
-    formula: str
-    outcome: str
-    method: str
-    alpha: float
-    n: int
-    clusters: int
-    clustered_by: str
-    isolates: int
-    reject: bool | None
-    pvalue: float | None
-    linear_reject: bool | None
-    linear_pvalue: float | None
+    Attributes:
+        channels: The test of each channel, with all networks together.
+        networks: What was found for each network, if there are several.
+        reject: Whether the s test rejects, or None if no channel can be tested.
+        linear_reject: Whether a test of linear peer effects alone rejects.
+        pvalue: The p-value of the s test. The paper method has none.
+        linear_pvalue: The p-value of the linear test.
+        draws: The number of draws, besides the observed sample.
+        bootstrap: "refit" or "flip", if a bootstrap was used.
+        enumerated: Whether all possible draws were used, and not a random sample of them.
+
+    Examples:
+        >>> verdicts = st.prepare("score ~ baseline", pupils, teams, attributes="baseline").test()
+        >>> verdicts.reject, verdicts.draws
+        (True, 999)
+    """
+
     channels: FrozenMap[Channel]
     networks: FrozenMap[Network]
-    draws: int | None  # besides the observed sample
-    enumerated: bool
-    bootstrap: str | None
-    seed: int
-    coefficients: FrozenMap[float]
-    notes: tuple[str, ...]
-    profiles: tuple[Profile, ...]
-    # Format 2 added the rest.
-    guards: tuple[str, ...] = ()  # what the null model holds beyond the formula, in words
-    second_clusters: int | None = None  # with two-way clusters, their number in the finer dimension
-    tested: FrozenMap[tuple[str, ...]] = field(
-        default_factory=FrozenMap
-    )  # the exposures of "c" and of "y"
-    sorted_on: tuple[
-        str, ...
-    ] = ()  # under a rejection, variables in which units resemble their peers
-    effects: FrozenMap[Effect] = field(
-        default_factory=FrozenMap
-    )  # with several networks, see each one's too
-    labels: FrozenMap[str] = field(
-        default_factory=FrozenMap
-    )  # the file's, for the outcome and the exposures
-    shuffle: str | None = None  # what was redrawn, if p-values come from that
-    null: str = NO_SPILLOVERS
-
-    @property
-    def reason(self) -> str | None:
-        """Why the s test has no verdict, if it has none."""
-        if self.reject is not None:
-            return None
-        return "; ".join(f"{name}: {channel.reason}" for name, channel in self.channels.items())
+    reject: bool | None
+    linear_reject: bool | None
+    pvalue: float | None = None
+    linear_pvalue: float | None = None
+    draws: int | None = None
+    bootstrap: str | None = None
+    enumerated: bool = False

@@ -1,4 +1,4 @@
-"""The picture of a result: a panel for each exposure."""
+"""The picture of one or several results, with a panel for each exposure."""
 
 import os
 import textwrap
@@ -9,22 +9,23 @@ from io import BytesIO
 from pathlib import Path
 
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spilltest.errors import DataError, require_choice
-from spilltest.results.effects import Relabelling, label_of, named_effects
-from spilltest.results.panels import STRIP, draw_curve, draw_profile
-from spilltest.results.parts import Findings
-from spilltest.support.files import atomic_path
+from spilltest.results.naming import all_labels, capitalized, label_of, named_effects
+from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_profile
+from spilltest.results.result import Result
+from spilltest.support.files import Destination, atomic_path
 
 FONT_SIZE = 9
 MOST_PANELS_IN_A_ROW = 3
 
 
 class NotebookFigure(Figure):
-    """A figure that a notebook displays although pyplot, with its global state, was never loaded."""
+    """A figure that a notebook displays although pyplot, with its global state, is not loaded."""
 
     def _repr_png_(self) -> bytes:
         image = BytesIO()
@@ -34,96 +35,114 @@ class NotebookFigure(Figure):
 
 def picture_format(path: str | os.PathLike[str]) -> str:
     ending = Path(path).suffix.lower().removeprefix(".")
-    require_choice(
-        "The picture's file ending",
-        ending,
-        sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}),
-    )
+    # The pgf format would run users' labels through LaTeX.
+    supported = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}
+    require_choice("The picture's file ending", ending, sorted(supported))
     return ending
 
 
 @dataclass(frozen=True)
 class Panel:
     draw: Callable[[Axes], list[float]]
-    across: str  # the label of each axis
-    up: str
+    x_label: str
+    y_label: str
 
 
-def _panels(findings: Findings, labels: Relabelling) -> list[Panel]:
-    """The curves; or, for a result without any, the binned residuals."""
-    outcome = label_of(findings.outcome, findings, labels)
-    curves = [
-        Panel(
-            partial(draw_curve, curve=effect.curve, slope=effect.slope, level=1 - findings.alpha),
-            name.replace("peers' ", "Peers' ", name.startswith("peers' ")),
-            f"{outcome}, net of controls",
-        )
-        for name, effect in named_effects(findings, labels)
-        if effect.curve
-    ]
-    profiles = [
-        Panel(partial(draw_profile, profile=own), own.exposure, f"residual of {outcome}")
-        for own in findings.profiles
-    ]
-    if not curves and not profiles:
+def _panels(result: Result, users_labels: Mapping[str, str] | None) -> list[Panel]:
+    """Return the curves or, for a result without any, the binned residuals."""
+    labels = all_labels(result, users_labels)
+    outcome = label_of(result.outcome, labels)
+    confidence = 1 - result.alpha
+    panels = []
+    for name, _, effect in named_effects(result, labels):
+        if effect.curve:
+            draw = partial(
+                draw_curve, curve=effect.curve, slope=effect.slope, confidence=confidence
+            )
+            panels.append(Panel(draw, capitalized(name), f"{outcome}, net of controls"))
+    if panels:
+        return panels
+
+    for profile in result.profiles:
+        draw = partial(draw_profile, profile=profile)
+        panels.append(Panel(draw, profile.exposure, f"residual of {outcome}"))
+    if not panels:
         raise DataError("There is nothing to plot: no exposure varies in the sample.")
-    return curves or profiles
+    return panels
+
+
+def _rows_of_panels(
+    results: Mapping[str, Result], labels: Mapping[str, str] | None
+) -> list[tuple[str, list[Panel]]]:
+    """Start a row for each result, and return each row's heading and panels."""
+    rows = []
+    for heading, result in results.items():
+        panels = _panels(result, labels)
+        per_row = 2 if len(panels) == 4 else MOST_PANELS_IN_A_ROW
+        for start in range(0, len(panels), per_row):
+            rows.append((heading if start == 0 else "", panels[start : start + per_row]))
+    return rows
 
 
 def _draw_row(row: Sequence[Axes], panels: list[Panel]) -> None:
-    """Panels in a row share their vertical scale."""
-    shown = [height for axes, panel in zip(row, panels, strict=True) for height in panel.draw(axes)]
-    room = (max(shown) - min(shown)) or 1.0
-    for place, (axes, panel) in enumerate(zip(row, panels, strict=True)):
-        axes.set_ylim(min(shown) - (STRIP + 0.06) * room, max(shown) + 0.04 * room)
+    """Draw panels that share their vertical scale."""
+    heights = []
+    for axes, panel in zip(row, panels, strict=True):
+        heights += panel.draw(axes)
+    span = (max(heights) - min(heights)) or 1.0
+    bottom = min(heights) - (HISTOGRAM_HEIGHT + 0.06) * span
+    top = max(heights) + 0.04 * span
+
+    for axes, panel in zip(row, panels, strict=True):
+        is_first = axes is row[0]
+        axes.set_ylim(bottom, top)
         axes.axhline(0, color="0.45", linewidth=0.7, zorder=1)
-        axes.set_xlabel(textwrap.fill(panel.across, 38), parse_math=False, fontsize=FONT_SIZE)
-        axes.set_ylabel(
-            "" if place else textwrap.fill(panel.up, 32), parse_math=False, fontsize=FONT_SIZE
-        )
-        axes.tick_params(labelsize=FONT_SIZE - 1, labelleft=not place)
+        axes.set_xlabel(textwrap.fill(panel.x_label, 38), parse_math=False, fontsize=FONT_SIZE)
+        if is_first:
+            axes.set_ylabel(textwrap.fill(panel.y_label, 32), parse_math=False, fontsize=FONT_SIZE)
+        axes.tick_params(labelsize=FONT_SIZE - 1, labelleft=is_first)
         axes.locator_params(nbins=5)
         axes.spines[["top", "right"]].set_visible(False)
 
 
-def plot_results(
-    results: Mapping[str, Findings], labels: Relabelling, path: str | os.PathLike[str] | None
-) -> Figure:
-    """Each result starts a row, under its heading. There is no title: a paper gives the caption."""
-    ending, rows = None if path is None else picture_format(path), []
-    for heading, findings in results.items():
-        panels = _panels(findings, labels)
-        step = 2 if len(panels) == 4 else MOST_PANELS_IN_A_ROW
-        rows += [
-            ("" if start else heading, panels[start : start + step])
-            for start in range(0, len(panels), step)
-        ]
-    across = max(len(panels) for _, panels in rows)
-    figure = NotebookFigure(
-        figsize=(max(3.1 * across, 4.2) + 0.3, 2.7 * len(rows) + 0.35), layout="constrained"
+def _add_legend(figure: Figure, most_columns: int) -> None:
+    handles_by_label: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        handles_by_label.update(zip(labels, handles, strict=True))
+    figure.legend(
+        list(handles_by_label.values()),
+        list(handles_by_label),
+        loc="outside lower center",
+        ncols=min(len(handles_by_label), most_columns),
+        frameon=False,
+        fontsize=FONT_SIZE - 1,
+        columnspacing=1.2,
+        handlelength=1.6,
     )
-    for row, (heading, panels) in zip(
-        figure.subplots(len(rows), across, squeeze=False), rows, strict=True
-    ):
+
+
+def plot_results(
+    results: Mapping[str, Result], labels: Mapping[str, str] | None, path: Destination
+) -> Figure:
+    """Draw each result under its heading. There is no title, since a paper gives a caption."""
+    ending = None if path is None else picture_format(path)
+    rows = _rows_of_panels(results, labels)
+    columns = max(len(panels) for _, panels in rows)
+    inches = (max(3.1 * columns, 4.2) + 0.3, 2.7 * len(rows) + 0.35)
+    figure = NotebookFigure(figsize=inches, layout="constrained")
+
+    grid = figure.subplots(len(rows), columns, squeeze=False)
+    for row, (heading, panels) in zip(grid, rows, strict=True):
         _draw_row(row[: len(panels)], panels)
         row[0].set_title(heading, loc="left", parse_math=False, fontsize=FONT_SIZE + 1)
         for unused in row[len(panels) :]:
             unused.remove()
-    keys = {
-        label: handle
-        for axes in figure.axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    style = {"frameon": False, "fontsize": FONT_SIZE - 1, "columnspacing": 1.2, "handlelength": 1.6}
-    figure.legend(
-        keys.values(),
-        keys,
-        loc="outside lower center",
-        ncols=min(len(keys), 2 + 2 * across),
-        **style,
-    )
+    _add_legend(figure, most_columns=2 + 2 * columns)
+
     if path is not None:
         # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-        with atomic_path(path) as written, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
-            figure.savefig(written, format=ending, dpi=300)
+        truetype_fonts = rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+        with atomic_path(path) as temporary, truetype_fonts:
+            figure.savefig(temporary, format=ending, dpi=300)
     return figure

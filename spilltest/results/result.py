@@ -1,35 +1,100 @@
-"""`Result`: what `s_test` returns."""
+"""`Result`, which `s_test` returns, and the functions that open a saved one."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spilltest.errors import FileError
-from spilltest.results import display, storage, tabular
+from spilltest.results import display, frames, storage
 from spilltest.results.escaping import escape_cell
-from spilltest.results.parts import Findings
-from spilltest.support.files import atomic_path
+from spilltest.results.parts import NO_SPILLOVERS, Channel, Effect, FrozenMap, Network, Profile
+from spilltest.support.files import Destination, write_if_asked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Destination = str | os.PathLike[str] | None
-
-
-def deliver(text: str, path: Destination) -> str:
-    if path is not None:
-        with atomic_path(path) as partial:
-            partial.write_text(text, encoding="utf-8", newline="")
-    return text
-
 
 @dataclass(frozen=True, repr=False)
-class Result(Findings):
-    """The verdict on the null of no spillovers. Each `to_…` method also writes to `path`, if one is given."""
+class Result:
+    """What `s_test` found. Print it for a summary in words, with the tables and notes.
+
+    Attributes:
+        formula: The null model, as it was written.
+        outcome: The name of the outcome.
+        method: The method that was asked for.
+        alpha: The significance level.
+        n: The number of rows in the sample.
+        clusters: The number of clusters. With two-way clusters, that of the coarser dimension.
+        clustered_by: What the clusters are, in words.
+        isolates: The number of rows with no observed peer for some exposure.
+        reject: Whether the s test rejects "no spillovers", or None if no channel can be tested.
+        pvalue: The p-value of the s test, adjusted for all the degrees, channels and networks
+            tried. The paper method has none.
+        linear_reject: Whether a test of linear peer effects alone rejects.
+        linear_pvalue: The p-value of that test.
+        channels: The tests of the channels "c", "y" and "cy".
+        networks: What was found for each network, if there are several.
+        draws: The number of draws, besides the observed sample.
+        enumerated: Whether all possible draws were used, and not a random sample of them.
+        bootstrap: "refit" or "flip", if a bootstrap was used.
+        seed: The seed of the draws.
+        coefficients: The coefficients of the user's own regression.
+        notes: What was dropped or assumed, and what limits the verdict.
+        profiles: The regression's mean residual in bins of each exposure.
+        guards: The flexible controls that were added to the null model, in words.
+        second_clusters: With two-way clusters, the number in the finer dimension.
+        tested: The names of the exposures in the channels "c" and "y".
+        sorted_on: After a rejection, the variables in which units resemble their peers.
+        effects: The slope and curve of each exposure. With several networks, see `networks`.
+        labels: The data file's labels for the outcome and the attributes.
+        shuffle: Under randomization inference, what was reassigned.
+        null: The null hypothesis, in words.
+
+    Examples:
+        >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams,
+        ...                    attributes="baseline")
+        >>> result.reject, result.pvalue, result.linear_reject
+        (True, 0.001, False)
+    """
+
+    formula: str
+    outcome: str
+    method: str
+    alpha: float
+    n: int
+    clusters: int
+    clustered_by: str
+    isolates: int
+    reject: bool | None
+    pvalue: float | None
+    linear_reject: bool | None
+    linear_pvalue: float | None
+    channels: FrozenMap[Channel]
+    networks: FrozenMap[Network]
+    draws: int | None
+    enumerated: bool
+    bootstrap: str | None
+    seed: int
+    coefficients: FrozenMap[float]
+    notes: tuple[str, ...]
+    profiles: tuple[Profile, ...]
+    guards: tuple[str, ...] = ()
+    second_clusters: int | None = None
+    tested: FrozenMap[tuple[str, ...]] = field(default_factory=FrozenMap)
+    sorted_on: tuple[str, ...] = ()
+    effects: FrozenMap[Effect] = field(default_factory=FrozenMap)
+    labels: FrozenMap[str] = field(default_factory=FrozenMap)
+    shuffle: str | None = None
+    null: str = NO_SPILLOVERS
+
+    @property
+    def reason(self) -> str | None:
+        """Why the s test has no verdict, if it has none."""
+        if self.reject is not None:
+            return None
+        return "; ".join(f"{name}: {channel.reason}" for name, channel in self.channels.items())
 
     def __repr__(self) -> str:
         return display.as_text(self)
@@ -37,53 +102,170 @@ class Result(Findings):
     def _repr_html_(self) -> str:
         return display.as_html(self)
 
+    def tidy(self) -> pd.DataFrame:
+        """Collect the slopes and their confidence intervals.
+
+        Returns:
+            A row for each exposure, indexed by its name. The columns are `network` and the fields
+            of `Effect`, except the curve. The frame is empty if the method estimates no effects.
+
+        Examples:
+            >>> result.tidy()[["slope", "lower", "upper"]].round(2)
+            FILL
+        """
+        return frames.effects_frame(self)
+
     def to_frame(self) -> pd.DataFrame:
-        return tabular.frame(self)
+        """Collect the tests.
+
+        Returns:
+            A row for each channel and one for the s test. With several networks, the rows of each
+            network follow those of all together.
+
+        Examples:
+            >>> result.to_frame()[["channel", "degree", "pvalue", "reject"]]
+            FILL
+        """
+        return frames.tests_frame(self)
 
     def to_text(self, path: Destination = None) -> str:
-        return deliver(display.as_text(self) + "\n", path)
+        """Write the result as it is printed.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> result.to_text("result.txt").startswith("Peers' values predict score")
+            True
+        """
+        return write_if_asked(display.as_text(self) + "\n", path)
 
     def to_csv(self, path: Destination = None) -> str:
-        """`to_frame`, with the notes on the s test's row."""
+        """Write the rows of `to_frame` as CSV, with the notes in the row of the s test.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> result.to_csv("tests.csv")[:32]
+            'network,channel,degree,q,df,quad'
+        """
         table = self.to_frame().assign(notes="")
-        table.loc[len(self.channels), "notes"] = " ".join(self.notes)
+        row_of_s_test = len(self.channels)
+        table.loc[row_of_s_test, "notes"] = " ".join(self.notes)
         for name in ("network", "reason", "notes"):
             table[name] = table[name].map(escape_cell)
-        return deliver(table.to_csv(index=False, lineterminator="\n"), path)
+        return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
 
     def to_latex(self, path: Destination = None) -> str:
-        return deliver(display.as_latex(self), path)
+        """Write the result as a LaTeX table that needs no package. See also `table`.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> print(result.to_latex("result.tex").splitlines()[0])
+            \\begin{table}[htbp]
+        """
+        return write_if_asked(display.as_latex(self), path)
 
     def to_json(self, path: Destination = None) -> str:
-        return deliver(storage.dump(self), path)
+        """Save the whole result, in a format that every later release can open.
+
+        Args:
+            path: A file to write the text to as well. `load_result` opens it.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> text = result.to_json("result.json")
+            >>> st.load_result("result.json") == result
+            True
+        """
+        return write_if_asked(storage.dump(self), path)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Result":
-        return cls(**storage.load(storage.parse(text, "The text"), "The text"))
+        """Rebuild a result from the text of `to_json`.
+
+        Args:
+            text: The JSON text, from this release or an earlier one.
+
+        Returns:
+            The result.
+
+        Examples:
+            >>> st.Result.from_json(result.to_json()) == result
+            True
+        """
+        return storage.restore(cls, storage.parse_json(text, "The text"), "The text")
 
     def plot(
         self, path: Destination = None, *, labels: Mapping[str, str] | None = None
     ) -> "Figure":
-        """Each exposure's curve with its band; for a method without curves, the binned residuals."""
-        from spilltest.results.plot import plot_results  # Matplotlib is slow to load.
+        """Draw each exposure's curve with its confidence band.
+
+        For a method that estimates no curves, the binned residuals are drawn.
+
+        Args:
+            path: A file to save the picture to, such as a .pdf, .png or .svg.
+            labels: A label for each variable. The default is the data file's own labels.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> figure = result.plot("curves.pdf", labels={"baseline": "entry score"})
+            >>> figure.axes[0].get_xlabel()
+            "Peers' entry score"
+        """
+        from spilltest.results.plot import plot_results  # Matplotlib is slow to import.
 
         return plot_results({"": self}, labels, path)
 
 
-def _read(path: str | os.PathLike[str]) -> object:
-    try:
-        return storage.parse(Path(path).expanduser().read_bytes(), str(path))
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}.") from error
-
-
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result that `to_json` or `spilltest run --format json` saved."""
-    return Result(**storage.load(_read(path), str(path)))
+    """Open a result that `Result.to_json` or `spilltest run --format json` saved.
+
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Returns:
+        The result.
+
+    Examples:
+        >>> text = result.to_json("result.json")
+        >>> st.load_result("result.json").pvalue
+        0.001
+    """
+    return storage.restore(Result, storage.read_json(path), str(path))
 
 
 def load_results(path: str | os.PathLike[str]) -> dict[str, Result]:
-    """Open the results that a table's `to_json` saved, by their headings."""
-    saved = _read(path)
-    several = saved if isinstance(saved, dict) and storage.holds_several(saved) else {"(1)": saved}
-    return {heading: Result(**storage.load(own, str(path))) for heading, own in several.items()}
+    """Open the results that `Table.to_json` saved.
+
+    Args:
+        path: The file. One that holds a single result is opened too.
+
+    Returns:
+        The results, by the headings of their columns.
+
+    Examples:
+        >>> text = st.table({"Score": result}).to_json("results.json")
+        >>> list(st.load_results("results.json"))
+        ['Score']
+    """
+    saved = storage.read_json(path)
+    if not storage.holds_several(saved):
+        saved = {"(1)": saved}
+    return {heading: storage.restore(Result, one, str(path)) for heading, one in saved.items()}

@@ -1,98 +1,137 @@
-"""The saved JSON format."""
+"""The JSON format in which results are saved, and the migrations from earlier formats."""
+
+from __future__ import annotations
 
 import json
+import os
 from collections.abc import Mapping
-from dataclasses import Field, fields, is_dataclass
+from dataclasses import fields, is_dataclass
+from pathlib import Path
 from types import UnionType
-from typing import Any, get_args, get_origin
+from typing import TYPE_CHECKING, Any, get_args, get_origin
 
 from spilltest.errors import FileError, first_line
-from spilltest.results.parts import NO_SPILLOVERS, Findings, FrozenMap
+from spilltest.results.parts import NO_SPILLOVERS, OPTIONAL, FrozenMap
+
+if TYPE_CHECKING:
+    from spilltest.results.result import Result
 
 FORMAT = "spilltest-result"
 FORMAT_VERSION = 2
-ADDED_IN_FORMAT_2: dict[str, Any] = {
-    **{"guards": [], "second_clusters": None, "tested": {}, "sorted_on": []},
-    **{"effects": {}, "labels": {}, "shuffle": None, "null": NO_SPILLOVERS},
+
+# The entries that each format added, with the values that they have in an older result.
+ADDED_IN_FORMAT: dict[int, dict[str, Any]] = {
+    2: {
+        "guards": [],
+        "second_clusters": None,
+        "tested": {},
+        "sorted_on": [],
+        "effects": {},
+        "labels": {},
+        "shuffle": None,
+        "null": NO_SPILLOVERS,
+    },
 }
 
 
-def _is_saved(field: Field[Any], present: bool) -> bool:
-    return present or not field.metadata.get("saved_if_any")
+def _as_dict(part: Any) -> dict[str, Any]:
+    """Turn a dataclass or a FrozenMap into a dict, one level deep."""
+    if not is_dataclass(part):
+        return dict(part)
+    entries = {}
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if value or field.metadata != OPTIONAL:
+            entries[field.name] = value
+    return entries
 
 
-def _plain(value: Any) -> dict[str, Any]:
-    if not is_dataclass(value):
-        return dict(value)
-    return {
-        own.name: getattr(value, own.name)
-        for own in fields(value)
-        if _is_saved(own, bool(getattr(value, own.name)))
-    }
+def _with_format(result: Result) -> dict[str, Any]:
+    return {"format": FORMAT, "format_version": FORMAT_VERSION, **_as_dict(result)}
 
 
-def _stamped(findings: Findings) -> dict[str, Any]:
-    return {"format": FORMAT, "format_version": FORMAT_VERSION, **_plain(findings)}
+def _as_json(entries: dict[str, Any]) -> str:
+    return json.dumps(entries, default=_as_dict, indent=2, allow_nan=False) + "\n"
 
 
-def _as_json(saved: dict[str, Any]) -> str:
-    return json.dumps(saved, default=_plain, indent=2, allow_nan=False) + "\n"
+def dump(result: Result) -> str:
+    return _as_json(_with_format(result))
 
 
-def dump(findings: Findings) -> str:
-    return _as_json(_stamped(findings))
+def dump_several(results: Mapping[str, Result]) -> str:
+    return _as_json({heading: _with_format(result) for heading, result in results.items()})
 
 
-def dump_several(results: Mapping[str, Findings]) -> str:
-    return _as_json({heading: _stamped(findings) for heading, findings in results.items()})
-
-
-def _restore(kind: Any, saved: Any) -> Any:
-    """Rebuild a value from JSON by its annotation, so that an entry of the wrong type fails here and not later."""
-    origin, inner = get_origin(kind), get_args(kind)
-    if origin is UnionType:
-        return None if saved is None else _restore(inner[0], saved)
-    if origin is tuple:
-        return tuple(_restore(inner[0], item) for item in saved)
-    if origin is FrozenMap:
-        return FrozenMap({name: _restore(inner[0], item) for name, item in saved.items()})
-    if isinstance(kind, type) and is_dataclass(kind):
-        expected = (field for field in fields(kind) if _is_saved(field, field.name in saved))
-        return kind(**{field.name: _restore(field.type, saved[field.name]) for field in expected})
-    if saved is None or kind(saved) != saved:
-        raise ValueError(f"{saved!r} is no {kind.__name__}")
-    return kind(saved)
-
-
-def parse(text: str | bytes, origin: str) -> Any:
+def parse_json(text: str | bytes, origin: str) -> Any:
+    if isinstance(text, str):
+        text = text.removeprefix("\ufeff")
     try:
-        return json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        return json.loads(text)
     except ValueError as error:
         raise FileError(f"{origin} is not whole JSON: {first_line(error)}.") from error
 
 
-def is_result(saved: Any) -> bool:
+def read_json(path: str | os.PathLike[str]) -> Any:
+    try:
+        text = Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}.") from error
+    return parse_json(text, str(path))
+
+
+def _is_result(saved: Any) -> bool:
     return isinstance(saved, dict) and saved.get("format") == FORMAT
 
 
 def holds_several(saved: Any) -> bool:
-    return isinstance(saved, dict) and bool(saved) and all(map(is_result, saved.values()))
+    return isinstance(saved, dict) and len(saved) > 0 and all(map(_is_result, saved.values()))
 
 
-def load(saved: Any, origin: str) -> dict[str, Any]:
-    """The fields of `Findings`, from parsed JSON of any format so far."""
+def _migrated(saved: dict[str, Any], origin: str) -> dict[str, Any]:
+    version: Any = saved.get("format_version")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise FileError(
+            f"{origin} has format version {version!r}, and this release reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade spilltest."
+        )
+    for later_version, added in ADDED_IN_FORMAT.items():
+        if version < later_version:
+            saved = added | saved
+    return saved
+
+
+def _rebuild(annotation: Any, saved: Any) -> Any:
+    """Rebuild a value by its type annotation, so that an entry of the wrong type fails here."""
+    container = get_origin(annotation)
+    if container is not None:
+        inner = get_args(annotation)[0]
+        if container is UnionType:
+            return None if saved is None else _rebuild(inner, saved)
+        if container is tuple:
+            return tuple(_rebuild(inner, item) for item in saved)
+        return FrozenMap({name: _rebuild(inner, item) for name, item in saved.items()})
+
+    if isinstance(annotation, type) and is_dataclass(annotation):
+        values = {}
+        for field in fields(annotation):
+            if field.name in saved or field.metadata != OPTIONAL:
+                values[field.name] = _rebuild(field.type, saved[field.name])
+        return annotation(**values)
+
+    if saved is None or annotation(saved) != saved:
+        raise ValueError(f"{saved!r} is no {annotation.__name__}")
+    return annotation(saved)
+
+
+def restore(result_class: type[Result], saved: Any, origin: str) -> Result:
+    """Rebuild a result from parsed JSON of any format so far. `origin` names it in errors."""
     if holds_several(saved):
         raise FileError(f"{origin} holds several results. Open it with load_results.")
-    if not is_result(saved):
+    if not _is_result(saved):
         raise FileError(f"{origin} is not a saved spilltest result.")
-    if (version := saved.get("format_version")) == 1:
-        saved = ADDED_IN_FORMAT_2 | saved
-    elif version != FORMAT_VERSION:
-        raise FileError(
-            f"{origin} has format version {version!r}, and this release reads 1 and 2. Upgrade spilltest."
-        )
+    saved = _migrated(saved, origin)
     try:
-        return vars(_restore(Findings, saved))
+        return _rebuild(result_class, saved)
     except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
         raise FileError(
             f"{origin} is damaged: an entry is missing or malformed ({first_line(error)})."

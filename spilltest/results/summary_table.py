@@ -1,129 +1,165 @@
-"""`table`: several results side by side."""
+"""`table`, which sets several results side by side."""
 
 import html
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import pandas as pd
 
+from spilltest.choices import Adjustment
 from spilltest.errors import OptionError, require_choice
 from spilltest.results import storage
-from spilltest.results.effects import REDUCED_FORM, Relabelling, label_of, named_effects, slope_text
 from spilltest.results.escaping import escape_cell
+from spilltest.results.formatting import format_pvalue, format_slope, joined, percent
 from spilltest.results.grids import Grid, latex_table, wrapped
+from spilltest.results.naming import all_labels, capitalized, label_of, named_effects
 from spilltest.results.parts import Effect, FrozenMap
-from spilltest.results.result import Destination, Result, deliver
-from spilltest.results.wording import joined, pvalue_text
+from spilltest.results.result import Result
+from spilltest.support.files import Destination, write_if_asked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CHANNEL_ROWS = {"c": "p, attributes (c)", "y": "p, outcomes (y)", "cy": "p, both (cy)"}
-EFFECT_FIELDS = {"slope": "", "se": ", se", "lower": ", lower", "upper": ", upper"}
-Figures = dict[str, list[float | None]]
+CHANNEL_TITLES = {"c": "p, attributes (c)", "y": "p, outcomes (y)", "cy": "p, both (cy)"}
+EFFECT_SUFFIXES = {"slope": "", "se": ", se", "lower": ", lower", "upper": ", upper"}
+
+# A row's title, and its number for each result.
+NumberRows = dict[str, list[float | None]]
 
 
 def holm(pvalues: list[float | None]) -> list[float | None]:
-    """Holm's step-down adjustment, over the tests that have a p-value."""
-    known = sorted((pvalue, place) for place, pvalue in enumerate(pvalues) if pvalue is not None)
-    steps = np.maximum.accumulate(
-        [pvalue * (len(known) - rank) for rank, (pvalue, _) in enumerate(known)] or [0.0]
-    )
-    adjusted = {
-        place: min(float(step), 1.0) for (_, place), step in zip(known, steps, strict=False)
-    }
-    return [adjusted.get(place) for place in range(len(pvalues))]
+    """Adjust p-values for multiple testing by Holm's step-down method.
+
+    Args:
+        pvalues: A p-value for each test. A test with None or NaN is not counted.
+
+    Returns:
+        The adjusted p-values in the same order, with None for a test that was not counted.
+
+    References:
+        Holm (1979), "A Simple Sequentially Rejective Multiple Test Procedure", Scandinavian
+        Journal of Statistics 6(2), 65-70.
+
+    Examples:
+        >>> st.holm([0.01, None, 0.04])
+        [0.02, None, 0.04]
+    """
+    from statsmodels.stats.multitest import multipletests  # It is slow to import.
+
+    values = np.array(list(pvalues), dtype=np.float64)
+    is_known = ~np.isnan(values)
+    if is_known.any():
+        values[is_known] = multipletests(values[is_known], method="holm")[1]
+    return [None if np.isnan(value) else float(value) for value in values]
+
+
+def _source_of_pvalues(result: Result) -> str:
+    if result.shuffle:
+        return "randomization inference"
+    return "a wild cluster bootstrap" if result.draws else "the normal distribution"
 
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """A column for each result. Each `to_…` method but `to_frame` also writes to `path`, if one is given."""
+    """A table for a paper, with a column for each result. Build it with `table`.
+
+    Attributes:
+        results: The results, by the headings of their columns.
+        adjust: "holm", or None if no adjusted p-value is shown.
+        labels: The user's label for each variable.
+
+    Examples:
+        >>> list(st.table([result, result]).results)
+        ['(1)', '(2)']
+    """
 
     results: FrozenMap[Result]
-    adjust: str | None
+    adjust: Adjustment | None
     labels: FrozenMap[str]
 
-    def _effects(self) -> dict[str, list[Effect | None]]:
+    def _effect_rows(self) -> dict[str, list[Effect | None]]:
+        """Give each row's title its effect in each result, with the reduced forms last."""
+        cells = []
+        for column, result in enumerate(self.results.values()):
+            for name, _, effect in named_effects(result, all_labels(result, self.labels)):
+                cells.append((name, column, effect))
+        cells.sort(key=lambda cell: cell[2].reduced_form)
+
         rows: dict[str, list[Effect | None]] = {}
-        named = [
-            (place, *pair)
-            for place, own in enumerate(self.results.values())
-            for pair in named_effects(own, self.labels)
-        ]
-        for place, name, effect in sorted(named, key=lambda item: item[2].reduced_form):
-            if name in rows and rows[name][place] is not None:  # Two variables may share a label.
+        for name, column, effect in cells:
+            if name in rows and rows[name][column] is not None:  # Two variables share a label.
                 name = f"{name} ({effect.variable})"
-            rows.setdefault(name, [None] * len(self.results))[place] = effect
+            rows.setdefault(name, [None] * len(self.results))[column] = effect
         return rows
 
-    def _pvalues(self) -> Figures:
-        results = list(self.results.values())
-        rows: Figures = {
-            title: [own.channels[name].pvalue if name in own.channels else None for own in results]
-            for name, title in CHANNEL_ROWS.items()
-            if any(name in own.channels for own in results)
-        }
-        rows["p, s test"] = [own.pvalue for own in results]
-        return rows | ({"p, s test, Holm-adjusted": holm(rows["p, s test"])} if self.adjust else {})
-
-    def _counts(self) -> Figures:
+    def _pvalue_rows(self) -> NumberRows:
         results = self.results.values()
-        rows: Figures = {
-            "n": [own.n for own in results],
-            "Clusters": [own.clusters for own in results],
+        rows: NumberRows = {}
+        for name, title in CHANNEL_TITLES.items():
+            channels = [result.channels.get(name) for result in results]
+            if any(channels):
+                rows[title] = [channel.pvalue if channel else None for channel in channels]
+        rows["p, s test"] = [result.pvalue for result in results]
+        if self.adjust:
+            rows["p, s test, Holm-adjusted"] = holm(rows["p, s test"])
+        return rows
+
+    def _count_rows(self) -> NumberRows:
+        results = self.results.values()
+        rows: NumberRows = {
+            "n": [result.n for result in results],
+            "Clusters": [result.clusters for result in results],
         }
-        second: Figures = {"Clusters, second way": [own.second_clusters for own in results]}
-        return rows | (second if any(own.second_clusters for own in results) else {})
+        if any(result.second_clusters for result in results):
+            rows["Clusters, second way"] = [result.second_clusters for result in results]
+        return rows
 
     def _grid(self) -> Grid:
-        rows = [
-            ["", *self.results],
-            [
-                "Outcome",
-                *(label_of(own.outcome, own, self.labels) for own in self.results.values()),
-            ],
-        ]
-        rules = [len(rows)]
-        for name, effects in self._effects().items():
-            slopes, intervals = zip(
-                *(slope_text(effect) if effect else ("", "") for effect in effects), strict=True
-            )
-            rows += [
-                [name[0].upper() + name[1:] if name.startswith("peers' ") else name, *slopes],
-                ["", *intervals],
-            ]
-        rules.append(len(rows))
-        rows += [[title, *map(pvalue_text, values)] for title, values in self._pvalues().items()]
-        rules.append(len(rows))
-        rows += [
-            [title, *("" if own is None else f"{own:,}" for own in values)]
-            for title, values in self._counts().items()
-        ]
-        return Grid(rows, rules=rules, centred=True)
+        outcomes = []
+        for result in self.results.values():
+            outcomes.append(label_of(result.outcome, all_labels(result, self.labels)))
+        rows = [["", *self.results], ["Outcome", *outcomes]]
+
+        section_starts = [len(rows)]
+        for name, effects in self._effect_rows().items():
+            cells = [format_slope(effect) if effect else ("", "") for effect in effects]
+            slopes, intervals = zip(*cells, strict=True)
+            rows.append([capitalized(name), *slopes])
+            rows.append(["", *intervals])
+
+        section_starts.append(len(rows))
+        for title, pvalues in self._pvalue_rows().items():
+            rows.append([title, *map(format_pvalue, pvalues)])
+
+        section_starts.append(len(rows))
+        for title, counts in self._count_rows().items():
+            texts = ["" if count is None else f"{count:,}" for count in counts]
+            rows.append([title, *texts])
+        return Grid(rows, section_starts=section_starts, is_centred=True)
 
     def _note(self) -> str:
-        results, effects = (
-            self.results.values(),
-            [own for row in self._effects().values() for own in row if own],
-        )
-        levels = joined(list(dict.fromkeys(f"{100 * (1 - own.alpha):g}%" for own in results)))
-        sources = (
-            "redrawn assignments"
-            if own.shuffle
-            else "a wild cluster bootstrap"
-            if own.draws
-            else "the normal law"
-            for own in results
-            if own.reject is not None
-        )
-        sentences = [
-            f"Slopes with {levels} cluster-jackknife intervals in brackets." if effects else "",
-            REDUCED_FORM if any(effect.reduced_form for effect in effects) else "",
-            f"The p-values test for spillovers of any shape, by {' or '.join(dict.fromkeys(sources)) or 'no method'}.",
-        ]
-        return " ".join(filter(None, sentences))
+        results = self.results.values()
+        effects = []
+        for row in self._effect_rows().values():
+            effects += [effect for effect in row if effect]
+
+        sentences = []
+        if effects:
+            levels = list(dict.fromkeys(percent(1 - result.alpha) for result in results))
+            sentences.append(
+                f"Slopes with {joined(levels)} cluster-jackknife intervals in brackets."
+            )
+        if any(effect.reduced_form for effect in effects):
+            sentences.append(
+                "The slope on peers' predicted outcome is a reduced form, "
+                "not a coefficient on their outcomes."
+            )
+        sources = [_source_of_pvalues(result) for result in results if result.reject is not None]
+        methods = " or ".join(dict.fromkeys(sources)) or "no method"
+        sentences.append(f"The p-values test for spillovers of any shape, by {methods}.")
+        return " ".join(sentences)
 
     def __repr__(self) -> str:
         return f"{self._grid().as_text()}\n\n{wrapped([self._note()])}"
@@ -132,70 +168,156 @@ class Table:
         return self.to_html()
 
     def to_frame(self) -> pd.DataFrame:
-        """Unrounded, with the standard error and each end of an interval in a row of its own."""
-        rows = [
-            (name + suffix, [getattr(effect, field, None) for effect in effects])
-            for name, effects in self._effects().items()
-            for field, suffix in EFFECT_FIELDS.items()
-        ]
-        names, values = zip(*rows, *self._pvalues().items(), *self._counts().items(), strict=True)
-        return pd.DataFrame(
-            list(values), pd.Index(names, name="statistic"), list(self.results), dtype=np.float64
-        )
+        """Collect the table's numbers, unrounded.
+
+        Returns:
+            A column for each result. A slope, its standard error and the two ends of its interval
+            each have a row.
+
+        Examples:
+            >>> float(st.table([result]).to_frame().loc["p, s test", "(1)"])
+            0.001
+        """
+        rows = []
+        for name, effects in self._effect_rows().items():
+            for field, suffix in EFFECT_SUFFIXES.items():
+                values = [getattr(effect, field) if effect else None for effect in effects]
+                rows.append((name + suffix, values))
+        rows += self._pvalue_rows().items()
+        rows += self._count_rows().items()
+        index = pd.Index([title for title, _ in rows], name="statistic")
+        numbers = [values for _, values in rows]
+        return pd.DataFrame(numbers, index, list(self.results), dtype=np.float64)
 
     def to_text(self, path: Destination = None) -> str:
-        return deliver(f"{self}\n", path)
+        """Write the table as it is printed.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> "Peers' baseline score" in st.table([result]).to_text("table.txt")
+            True
+        """
+        return write_if_asked(f"{self}\n", path)
 
     def to_csv(self, path: Destination = None) -> str:
+        """Write the numbers of `to_frame` as CSV.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> st.table([result]).to_csv("table.csv").splitlines()[0]
+            'statistic,(1)'
+        """
         frame = self.to_frame().rename(index=escape_cell, columns=escape_cell)
-        return deliver(frame.to_csv(float_format="%.15g", lineterminator="\n"), path)
+        return write_if_asked(frame.to_csv(float_format="%.15g", lineterminator="\n"), path)
 
     def to_html(self, path: Destination = None) -> str:
+        """Write the table as a fragment of HTML, which a word processor can open.
+
+        Args:
+            path: A file to write the text to as well.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> "<table" in st.table([result]).to_html("table.html")
+            True
+        """
         page = f"{self._grid().as_html()}\n<p><small>{html.escape(self._note())}</small></p>\n"
-        # Entities, since a fragment cannot declare its encoding.
-        return deliver(page.encode("ascii", "xmlcharrefreplace").decode(), path)
+        # A fragment cannot declare its encoding, so other characters become entities.
+        return write_if_asked(page.encode("ascii", "xmlcharrefreplace").decode(), path)
 
     def to_latex(self, path: Destination = None, *, caption: str = "Tests for spillovers") -> str:
-        """It needs the package booktabs."""
-        return deliver(
-            latex_table(caption, self._grid().as_latex(booktabs=True), [self._note()]), path
-        )
+        """Write the table as LaTeX. The document must load the package booktabs.
+
+        Args:
+            path: A file to write the text to as well.
+            caption: The table's caption, as plain text.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> "caption{Teams}" in st.table([result]).to_latex("table.tex", caption="Teams")
+            True
+        """
+        tabular = self._grid().as_latex(booktabs=True)
+        return write_if_asked(latex_table(caption, tabular, [self._note()]), path)
 
     def to_json(self, path: Destination = None) -> str:
-        """The saved results by their headings, for `load_results`."""
-        return deliver(storage.dump_several(self.results), path)
+        """Save all the results whole, by their headings.
+
+        Args:
+            path: A file to write the text to as well. `load_results` opens it.
+
+        Returns:
+            The text.
+
+        Examples:
+            >>> text = st.table([result]).to_json("results.json")
+            >>> st.load_results("results.json") == {"(1)": result}
+            True
+        """
+        return write_if_asked(storage.dump_several(self.results), path)
 
     def plot(self, path: Destination = None) -> "Figure":
-        """A row of panels for each result."""
-        from spilltest.results.plot import plot_results  # Matplotlib is slow to load.
+        """Draw the curves, with a row of panels for each result.
+
+        Args:
+            path: A file to save the picture to, such as a .pdf, .png or .svg.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> st.table({"Score": result}).plot("curves.png").axes[0].get_title(loc="left")
+            'Score'
+        """
+        from spilltest.results.plot import plot_results  # Matplotlib is slow to import.
 
         return plot_results(self.results, self.labels, path)
 
 
 def table(
     results: Result | Iterable[Result] | Mapping[str, Result],
-    adjust: str | None = "holm",
+    adjust: Adjustment | None = "holm",
     *,
-    labels: Relabelling = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Table:
-    """Set results side by side: slopes with intervals, p-values, and the s test's adjusted for their number.
+    """Set results side by side, with their slopes, confidence intervals and p-values.
 
     Args:
-        results: A list, or a dict whose keys head the columns.
-        adjust: "holm", or None for no adjusted p-value.
-        labels: A label for each variable. A Stata file's variable labels are the default.
+        results: The results of `s_test`, as a list, or as a dict whose keys head the columns.
+        adjust: "holm" adds the p-values of the s tests adjusted for their number. None leaves
+            them out.
+        labels: A label for each variable. The default is the data file's own labels.
+
+    Returns:
+        The table, which can be printed, or written as LaTeX, HTML, CSV or JSON.
+
+    Examples:
+        >>> print(st.table({"Score": result}, adjust=None))
+        FILL
     """
     if adjust is not None:
-        require_choice("adjust", adjust, ("holm",))
-    if not isinstance(results, Mapping):
+        require_choice("adjust", adjust, get_args(Adjustment))
+    if isinstance(results, Mapping):
+        by_heading = {str(heading): result for heading, result in results.items()}
+    else:
         listed = results if isinstance(results, Iterable) else [results]
-        results = {f"({place})": result for place, result in enumerate(listed, start=1)}
-    if not results or not all(isinstance(result, Result) for result in results.values()):
+        by_heading = {f"({number})": result for number, result in enumerate(listed, start=1)}
+    if not by_heading or not all(isinstance(result, Result) for result in by_heading.values()):
         raise OptionError("table takes a list or a dict of the results of s_test.")
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels takes a dict from variables' names to their labels.")
-    return Table(
-        FrozenMap({str(name): result for name, result in results.items()}),
-        adjust,
-        FrozenMap(labels),
-    )
+    return Table(FrozenMap(by_heading), adjust, FrozenMap(labels))

@@ -14,12 +14,12 @@ from spilltest.engine.inference.minima import Candidate, Judge
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.signs import Signs, data_order, reason_if_too_few_patterns
 from spilltest.engine.inference.statistic import Scores, directions_of, reason_if_saturated
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.series.columns import Columns
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
 from spilltest.engine.series.partialled import Partialled
 from spilltest.numerics.arrays import Floats, chunks
 from spilltest.numerics.linalg import orthonormal_rotation
+from spilltest.results.parts import Verdicts
 from spilltest.support.threads import map_in_threads
 
 LARGEST_DF_PER_CLUSTER = 2 / 3

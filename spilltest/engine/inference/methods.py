@@ -9,10 +9,10 @@ from spilltest.engine.inference.paper import paper_test
 from spilltest.engine.inference.problem import Problem, pose
 from spilltest.engine.inference.robust import robust_test
 from spilltest.engine.inference.shuffle import shuffle_test
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.guards import Guard, all_guards, own_value_guards
 from spilltest.engine.model.null_fit import NullFit, fit_null
 from spilltest.engine.model.setting import Setting
+from spilltest.results.parts import Verdicts
 
 
 def _no_guards(problem: Problem) -> list[Guard]:

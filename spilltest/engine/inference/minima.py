@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from spilltest.engine.inference.statistic import standardised
-from spilltest.engine.inference.verdicts import Verdicts, by_network
+from spilltest.engine.inference.verdicts import by_network
 from spilltest.engine.series.hypotheses import Hypothesis
 from spilltest.numerics.arrays import Floats
-from spilltest.results.parts import Channel, FrozenMap, Network, Rung
+from spilltest.results.parts import Channel, FrozenMap, Network, Rung, Verdicts
 
 TIE = 1e-9
 

@@ -12,11 +12,11 @@ from spilltest.engine.inference.statistic import (
     reason_if_saturated,
     standardised,
 )
-from spilltest.engine.inference.verdicts import Verdicts, by_network
+from spilltest.engine.inference.verdicts import by_network
 from spilltest.engine.series.columns import Columns
 from spilltest.engine.series.hypotheses import Hypothesis, highest_degrees
 from spilltest.engine.series.partialled import Partialled
-from spilltest.results.parts import Channel, FrozenMap, Network, Rung
+from spilltest.results.parts import Channel, FrozenMap, Network, Rung, Verdicts
 
 
 def _any_rejects(verdicts: Iterable[bool | None]) -> bool | None:

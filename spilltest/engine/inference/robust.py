@@ -11,7 +11,6 @@ from spilltest.engine.inference.minima import Judge
 from spilltest.engine.inference.pooled import Term, per_column, pooled_ladders
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.signs import Signs, data_order, reason_if_too_few_patterns
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.clusters import largest_variance
 from spilltest.engine.model.sample import Sample
 from spilltest.engine.series.columns import Columns, shared_supports
@@ -20,6 +19,7 @@ from spilltest.engine.series.partialled import Partialled
 from spilltest.numerics.arrays import CACHED_NUMBERS, Floats, chunks
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import nested_rotation
+from spilltest.results.parts import Verdicts
 from spilltest.support.progress import with_progress
 from spilltest.support.threads import map_in_threads
 

@@ -10,7 +10,6 @@ from spilltest.engine.inference.minima import Judge
 from spilltest.engine.inference.pooled import Term, per_column, pooled_ladders
 from spilltest.engine.inference.problem import Problem
 from spilltest.engine.inference.redrawn_scores import RedrawnScores, Tested, scores_of
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.clusters import Dimension
 from spilltest.engine.model.exposures import Exposure
 from spilltest.engine.model.redraws import Redraws
@@ -20,6 +19,7 @@ from spilltest.numerics.arrays import Floats, Ints, chunks
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import fill_with_singletons, intersect, same_partition
 from spilltest.peers.peers import Networks
+from spilltest.results.parts import Verdicts
 from spilltest.support.threads import map_in_threads
 
 REFERENCE_DRAWS = 20

@@ -1,24 +1,7 @@
 """What every method hands back."""
 
-from dataclasses import dataclass
-
 from spilltest.engine.series.hypotheses import Hypothesis
-from spilltest.results.parts import Channel, FrozenMap, Network
-
-
-@dataclass(frozen=True)
-class Verdicts:
-    """The fields of a `Result` that say what the test found."""
-
-    channels: FrozenMap[Channel]
-    networks: FrozenMap[Network]
-    reject: bool | None
-    linear_reject: bool | None
-    pvalue: float | None = None
-    linear_pvalue: float | None = None
-    draws: int | None = None
-    bootstrap: str | None = None
-    enumerated: bool = False
+from spilltest.results.parts import Channel, FrozenMap
 
 
 def by_network(

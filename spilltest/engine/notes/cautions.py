@@ -7,12 +7,12 @@ from scipy import special
 
 from spilltest.engine.inference.bootstrap import flipping_is_enough
 from spilltest.engine.inference.problem import Problem
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.peer_clusters import SPATIAL_BLOCKS
 from spilltest.engine.model.setting import Setting
 from spilltest.engine.series.columns import shared_supports
 from spilltest.errors import counted
 from spilltest.peers.links import sum_across_clusters
+from spilltest.results.parts import Verdicts
 
 FEW_CLUSTERS = 20
 DOMINANT_SHARE = 0.25

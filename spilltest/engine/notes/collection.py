@@ -1,9 +1,9 @@
 """All the notes of a result, in the order in which they are shown."""
 
 from spilltest.engine.inference.problem import Problem
-from spilltest.engine.inference.verdicts import Verdicts
 from spilltest.engine.model.setting import Setting
 from spilltest.engine.notes import cautions, false_alarms
+from spilltest.results.parts import Verdicts
 
 
 def notes_on_setting(setting: Setting) -> list[str]:

@@ -84,7 +84,7 @@ def test_the_printed_result_has_the_verdict_the_linear_test_and_the_notes(table)
     assert "The evidence lies in peers' x (channel c)" in str(result)
     assert "sorting" not in str(result)
     assert (
-        f"A test for straight lines alone does not reject (p = {result.linear_pvalue:.3f})"
+        f"A test for linear effects alone does not reject (p = {result.linear_pvalue:.3f})"
         in str(result)
     )
     assert "spans the same columns" in str(result)
