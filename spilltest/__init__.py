@@ -1,25 +1,23 @@
-"""A nonparametric test for cross-unit spillovers. Start with `s_test`."""
+"""A nonparametric test for cross-unit spillovers.
 
-from importlib import import_module
-from typing import TYPE_CHECKING
+Read a file with `read_table`, say who is whose peer with `Peers`, and call `s_test`.
+
+The examples in the help of the other names continue from these lines:
+
+>>> import numpy as np
+>>> import pandas as pd
+>>> import spilltest as st
+>>> pupils = st.synthetic_pupils()
+>>> teams = st.Peers.from_groups(pupils, "team")
+>>> result = st.s_test("score ~ baseline + girl | school", pupils, teams, attributes="baseline")
+>>> shuffle = st.Shuffle("team", within="school")
+>>> balance = st.balance_test(pupils, teams, ["baseline", "girl"], shuffle=shuffle)
+"""
+
+import lazy_loader
 
 __version__ = "1.1.0"
 
-# These need no heavy library, so a small script that uses only them starts at once.
-_LIGHT = {"atomic_path": "support.files", "SpilltestError": "errors", "FileError": "errors"}
-
-if TYPE_CHECKING:
-    from spilltest.api import *  # noqa: F403
-else:
-    # Loaded on first use, so that `spilltest --help` does not wait for pandas and SciPy.
-    def __getattr__(name: str) -> object:
-        if name in _LIGHT:
-            return getattr(import_module(f"spilltest.{_LIGHT[name]}"), name)
-        if name == "__all__" or not name.startswith("_"):
-            api = import_module("spilltest.api")
-            if name == "__all__" or name in api.__all__:
-                return getattr(api, name)
-        raise AttributeError(f"module 'spilltest' has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return [*import_module("spilltest.api").__all__, "__version__"]
+# The public names are listed in __init__.pyi. Each is imported when it is first used, so that
+# `spilltest --help` does not have to wait for pandas and SciPy.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -15,19 +15,9 @@ from tests.support import ROOT
 
 # A part may import those before it.
 LAYERS = [
-    *("errors", "support", "frame", "peers", "readers", "results"),
-    *("engine.options", "engine.model", "engine.series", "engine.inference", "engine.notes"),
-    *(
-        "absorption",
-        "assembly",
-        "balance",
-        "example",
-        "inspection",
-        "prepared",
-        "procedure",
-        "api",
-        "cli",
-    ),
+    *("errors", "choices", "support", "numerics", "columns", "formula", "peers", "readers"),
+    *("results", "model", "series", "bootstrap", "randomization", "effects", "diagnostics"),
+    *("api", "cli"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,7 +31,7 @@ def imports(file):
 
 
 def layer_of(parts):
-    return LAYERS.index(".".join(parts[: 2 if parts[0] == "engine" else 1]))
+    return LAYERS.index(parts[0])
 
 
 def test_imports_run_one_way():

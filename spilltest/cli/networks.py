@@ -1,4 +1,4 @@
-"""Peers from the command's options."""
+"""Building the peers from the command's options."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from spilltest.cli.arguments import given
 from spilltest.columns.tables import find_name
 from spilltest.errors import OptionError
 from spilltest.peers.link_model import LinkModel
@@ -13,22 +14,25 @@ from spilltest.peers.peers import Peers
 from spilltest.readers.geoda import WEIGHT_ENDINGS, read_weights
 from spilltest.readers.read import read_table
 
-READING = ("encoding", "delimiter", "decimal", "missing", "sheet")
-# Each option, and those of which it needs one.
-NEEDS = {
+READING_OPTIONS = ("encoding", "delimiter", "decimal", "missing", "sheet")
+# An option on the left has an effect only together with one of those on the right.
+NEEDS_ONE_OF = {
     "unit": ("group",),
     "id": ("edges", "period"),
     "period": ("edges", "coordinates", "group"),
-    **dict.fromkeys(("source", "target", "edge_weight", "undirected", "link_model"), ("edges",)),
-    **dict.fromkeys(("k", "radius", "metric"), ("coordinates",)),
-    **dict.fromkeys(("links", "within", "observed", "both_ends"), ("link_model",)),
+    "source": ("edges",),
+    "target": ("edges",),
+    "edge_weight": ("edges",),
+    "undirected": ("edges",),
+    "link_model": ("edges",),
+    "k": ("coordinates",),
+    "radius": ("coordinates",),
+    "metric": ("coordinates",),
+    "links": ("link_model",),
+    "within": ("link_model",),
+    "observed": ("link_model",),
+    "both_ends": ("link_model",),
 }
-
-
-def given(arguments: Namespace, *names: str, prefix: str = "") -> dict[str, Any]:
-    """Those of the options that the user set, so that the library's defaults hold for the rest."""
-    values = {name: getattr(arguments, prefix + name, None) for name in names}
-    return {name: value for name, value in values.items() if value is not None}
 
 
 def _flag(name: str) -> str:
@@ -36,68 +40,71 @@ def _flag(name: str) -> str:
 
 
 def check_peer_options(arguments: Namespace) -> None:
-    if not (
-        arguments.group
-        or arguments.edges
-        or arguments.coordinates
-        or getattr(arguments, "exposures", None)
-    ):
+    has_peers = arguments.group or arguments.edges or arguments.coordinates
+    if not has_peers and not given(arguments, "exposures"):
         raise OptionError(
             "Say who the peers are, with --group, --edges or --coordinates, or give --exposures."
         )
-    for option in given(arguments, *NEEDS):
-        if not any(getattr(arguments, owner) for owner in NEEDS[option]):
+    for option in given(arguments, *NEEDS_ONE_OF):
+        needed = NEEDS_ONE_OF[option]
+        if not any(getattr(arguments, other) for other in needed):
+            flags = " or ".join(map(_flag, needed))
+            raise OptionError(f"{_flag(option)} has no effect without {flags}.")
+    if arguments.link_model:
+        for option in given(arguments, "edge_weight", "period"):
             raise OptionError(
-                f"{_flag(option)} has no effect without {' or '.join(map(_flag, NEEDS[option]))}."
+                "--link-model fits whether a link exists between two units, "
+                f"and cannot use {_flag(option)}."
             )
-    if arguments.link_model and (stray := list(given(arguments, "edge_weight", "period"))):
-        raise OptionError(
-            f"--link-model fits whether a link exists between two units, and cannot use {_flag(stray[0])}."
-        )
+
+
+def _from_groups(arguments: Namespace, data: pd.DataFrame, columns: list[str]) -> Peers:
+    unit = arguments.unit
+    if arguments.period:
+        columns = [*columns, arguments.period]
+        unit = unit or arguments.id
+    return Peers.from_groups(data, columns, unit=unit, **given(arguments, "aggregate"))
 
 
 def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
-    ends: dict[str, Any] = given(arguments, "id", "source", "target") | {
-        "directed": not arguments.undirected
-    }
+    options: dict[str, Any] = given(arguments, "id", "source", "target")
+    options["directed"] = not arguments.undirected
     if Path(path).suffix.lower() in WEIGHT_ENDINGS:
-        edges, named = read_weights(Path(path).expanduser())
-        ends = ({"id": named} if named and find_name(data, named) else {}) | ends
+        edges, id_in_header = read_weights(Path(path).expanduser())
+        if id_in_header and find_name(data, id_in_header):
+            options.setdefault("id", id_in_header)
     else:
-        edges = read_table(path, **given(arguments, *READING, prefix="edges_"))
-    if "id" not in ends:
+        edges = read_table(path, **given(arguments, *READING_OPTIONS, prefix="edges_"))
+    if "id" not in options:
         raise OptionError("--edges needs --id, the column of the data that the links refer to.")
-    if not arguments.link_model:
-        more = given(arguments, "period", "aggregate")
-        return Peers.from_edges(data, edges, weight=arguments.edge_weight, **ends, **more)
-    scope = given(arguments, "within", "observed", "both_ends")
-    model = LinkModel.fit(arguments.link_model, data, edges, **ends, **scope)
-    return model.peers(**given(arguments, "links", "aggregate"))
+
+    if arguments.link_model:
+        options |= given(arguments, "within", "observed", "both_ends")
+        model = LinkModel.fit(arguments.link_model, data, edges, **options)
+        return model.peers(**given(arguments, "links", "aggregate"))
+    options |= given(arguments, "period", "aggregate")
+    return Peers.from_edges(data, edges, weight=arguments.edge_weight, **options)
+
+
+def _from_coordinates(arguments: Namespace, data: pd.DataFrame, columns: list[str]) -> Peers:
+    options = given(arguments, "k", "radius", "metric", "aggregate")
+    if arguments.period:
+        options |= given(arguments, "period", "id")
+    return Peers.from_coordinates(data, columns, **options)
 
 
 def build_networks(arguments: Namespace, data: pd.DataFrame) -> dict[str, Peers] | None:
-    """Each network is named after its columns or its file."""
-    period, unit = (
-        [arguments.period] if arguments.period else [],
-        arguments.unit or (arguments.period and arguments.id),
-    )
-    named = [
-        (
-            "+".join(columns),
-            Peers.from_groups(data, [*columns, *period], unit=unit, aggregate=arguments.aggregate),
-        )
-        for columns in arguments.group
-    ]
-    named += [(Path(path).stem, _from_edges(arguments, data, path)) for path in arguments.edges]
-    reach = given(
-        arguments, "k", "radius", "metric", "aggregate", *(["period", "id"] if period else [])
-    )
-    named += [
-        ("+".join(names), Peers.from_coordinates(data, names, **reach))
-        for names in arguments.coordinates
-    ]
+    """Build each network, and name it after its columns or its file."""
+    named = []
+    for columns in arguments.group:
+        named.append(("+".join(columns), _from_groups(arguments, data, columns)))
+    for path in arguments.edges:
+        named.append((Path(path).stem, _from_edges(arguments, data, path)))
+    for columns in arguments.coordinates:
+        named.append(("+".join(columns), _from_coordinates(arguments, data, columns)))
+
     names = [name for name, _ in named]
-    return {
-        name if names.count(name) == 1 else f"{name} {place}": peers
-        for place, (name, peers) in enumerate(named, start=1)
-    } or None
+    networks = {}
+    for number, (name, peers) in enumerate(named, start=1):
+        networks[name if names.count(name) == 1 else f"{name} {number}"] = peers
+    return networks or None

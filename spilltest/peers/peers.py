@@ -444,7 +444,8 @@ class Peers:
             The counts and their causes, or "" if no link was left out.
 
         Examples:
-            >>> st.Peers.from_matrix(pd.DataFrame({"x": [1, 2]}), np.ones((2, 2))).describe_dropped()
+            >>> pair = pd.DataFrame({"x": [1, 2]})
+            >>> st.Peers.from_matrix(pair, np.ones((2, 2))).describe_dropped()
             '2 from a unit to itself'
         """
         described = []

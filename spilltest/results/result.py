@@ -111,7 +111,10 @@ class Result:
 
         Examples:
             >>> result.tidy()[["slope", "lower", "upper"]].round(2)
-            FILL
+                                    slope  lower  upper
+            exposure
+            peers' baseline          0.03  -0.03   0.08
+            peers' predicted score   0.04  -0.04   0.12
         """
         return frames.effects_frame(self)
 
@@ -124,7 +127,11 @@ class Result:
 
         Examples:
             >>> result.to_frame()[["channel", "degree", "pvalue", "reject"]]
-            FILL
+              channel  degree  pvalue  reject
+            0       c       2   0.001    True
+            1       y       2   0.001    True
+            2      cy       2   0.001    True
+            3       s    <NA>   0.001    True
         """
         return frames.tests_frame(self)
 

@@ -307,7 +307,15 @@ def table(
 
     Examples:
         >>> print(st.table({"Score": result}, adjust=None))
-        FILL
+                                             Score
+        Outcome                  score (synthetic)
+        Peers' baseline score                0.028
+                                   [-0.025, 0.081]
+        ...
+        p, s test                            0.001
+        n                                    1,200
+        Clusters                               400
+        ...
     """
     if adjust is not None:
         require_choice("adjust", adjust, get_args(Adjustment))

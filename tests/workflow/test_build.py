@@ -221,7 +221,7 @@ def test_editing_a_study_reruns_it_and_the_summaries_alone(project, source, expe
 
 
 def test_editing_the_library_reruns_everything(project):
-    edit(project / "spilltest/engine/series/basis.py")
+    edit(project / "spilltest/series/basis.py")
     assert pending(project) >= {str(file.relative_to("results")) for file in tables(project)}
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 import spilltest as st
-from tests.library.engine.dense import group_matrix
+from tests.library.dense import group_matrix
 from tests.support import assert_same, dense_weights, links_within_groups, notes, run
 
 

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import spilltest as st
-from tests.library.engine.dense import group_matrix
+from tests.library.dense import group_matrix
 from tests.support import assert_same, dense_weights, links_within_groups, make_table, notes, run
 
 FOUR = pd.DataFrame({"id": [1, 2, 10, 12], "x": [1.0, 2.0, 4.0, 8.0]})

@@ -153,3 +153,21 @@ def test_a_replaced_file_keeps_its_permissions(table, tmp_path):
     (path := tmp_path / "private.json").touch(0o640)
     run(table).to_json(path)
     assert (path.stat().st_mode & 0o777, st.load_result(path).n) == (0o640, 180)
+
+
+def test_tidy_has_a_row_for_the_slope_of_each_exposure_in_each_network(table):
+    networks = {name: st.Peers.from_groups(table, name) for name in ("group", "site")}
+    result = run(table, peers=networks, cluster="group")
+    tidy = result.tidy()
+    assert tidy.index.tolist()[:2] == ["peers' x (group)", "peers' x (site)"]
+    assert tidy["kind"].tolist() == ["attribute", "attribute", "outcome", "outcome"]
+    for row in tidy.itertuples():
+        effect = result.networks[row.network].effects[row.variable]
+        assert (row.slope, row.se, row.lower, row.upper, row.pvalue, row.per_sd) == (
+            *(effect.slope, effect.se, effect.lower, effect.upper, effect.pvalue, effect.per_sd),
+        )
+
+
+def test_tidy_keeps_its_columns_when_the_method_has_no_slopes(table):
+    empty = run(table, method="paper").tidy()
+    assert empty.empty and empty.dtypes.equals(run(table).tidy().dtypes)

@@ -1,0 +1,209 @@
+"""`prepare`, for running one test many times on changed columns."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from spilltest.api.methods import find_method, problem_for
+from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName
+from spilltest.columns.numbers import numeric_column, require_finite
+from spilltest.columns.tables import Names, require_name
+from spilltest.errors import DataError, OptionError, first_line, suggestion
+from spilltest.formula.evaluation import Selection
+from spilltest.model.exposures import attribute_values
+from spilltest.model.problem import Problem
+from spilltest.model.request import Degree, Request
+from spilltest.numerics.arrays import Bools, Floats
+from spilltest.peers.peers import Peers
+from spilltest.randomization.assignment import Shuffle
+from spilltest.results.parts import Verdicts
+from spilltest.series.memory import require_memory_for_test
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+def _new_column(name: str, values: ArrayLike, table: pd.DataFrame) -> Floats:
+    if isinstance(values, pd.Series) and not values.index.equals(table.index):
+        raise DataError(
+            f"The index of the new {name!r} is not the table's. Pass an array in the table's order."
+        )
+    try:
+        numbers = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The new {name!r} must hold numbers: {first_line(error)}.") from error
+    if numbers.shape != (len(table),):
+        raise DataError(f"The new {name!r} must have one value for each of the table's rows.")
+    return require_finite(numbers, name)
+
+
+def _swapped(old: Mapping[str, Floats], new: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {name: new.get(name, values) for name, values in old.items()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prepared:
+    """A test whose formula, peers, sample and clusters have been worked out. See `prepare`.
+
+    Examples:
+        >>> prepared = st.prepare("score ~ baseline | school", pupils, teams, attributes="baseline")
+        >>> prepared.test().reject
+        True
+    """
+
+    _request: Request
+    _problem: Problem
+
+    @cached_property
+    def _attributes(self) -> dict[str, Floats]:
+        return attribute_values(self._problem.table, self._request.attributes)
+
+    @cached_property
+    def _missing_in_plain_columns(self) -> dict[str, Bools]:
+        """Find the columns that enter only untransformed, and mark where each is missing.
+
+        New values for such a column can be swapped in without preparing everything again.
+        """
+        problem = self._problem
+        if self._request.method.prepare:
+            return {}
+        only_attributes = set(self._attributes) - set(problem.model.variables)
+        plain = (problem.model.plain_variables | only_attributes) - set(problem.other_columns)
+        names = [name for name in plain if name in problem.table.columns]
+        return {name: np.isnan(numeric_column(problem.table, name)) for name in names}
+
+    def _can_swap_in(self, name: str, values: Floats) -> bool:
+        was_missing = self._missing_in_plain_columns.get(name)
+        return was_missing is not None and np.array_equal(np.isnan(values), was_missing)
+
+    def _problem_with(self, columns: dict[str, Floats]) -> Problem:
+        problem = self._problem
+        if not all(self._can_swap_in(name, values) for name, values in columns.items()):
+            as_spelled = {require_name(problem.table, name): columns[name] for name in columns}
+            return problem_for(replace(self._request, data=problem.table.assign(**as_spelled)))
+
+        model = replace(
+            problem.model,
+            outcome=columns.get(problem.model.outcome_name, problem.model.outcome),
+            exogenous=_swapped(problem.model.exogenous, columns),
+        )
+        regressors = _swapped(problem.builder.regressors, columns)
+        builder = replace(problem.builder, model=model, regressors=regressors)
+        attributes = _swapped(self._attributes, columns)
+        exposures = builder.build(problem.table, problem.networks, attributes)
+        sample = problem.sample.for_other_exposures()
+        return replace(problem, model=model, builder=builder, exposures=exposures, sample=sample)
+
+    def test(
+        self, columns: Mapping[str, ArrayLike] | None = None, *, seed: int | None = None
+    ) -> Verdicts:
+        """Run the test, with new numbers in some columns.
+
+        It is fastest for columns that enter untransformed, as the outcome, a regressor or an
+        attribute, and that are missing on the same rows as before.
+
+        Args:
+            columns: The new values of each column, in the order of the table's rows.
+            seed: Another seed for the draws. The clusters and the sample stay as they were.
+
+        Returns:
+            The verdicts and p-values that `s_test` would give, without its estimates and notes.
+
+        Examples:
+            >>> prepared = st.prepare("score ~ baseline", pupils, teams, attributes="baseline")
+            >>> prepared.test({"score": np.log(pupils["score"])}, seed=1).reject
+            True
+        """
+        new_columns = {}
+        for name, values in (columns or {}).items():
+            new_columns[name] = _new_column(name, values, self._problem.table)
+        problem = self._problem_with(new_columns)
+        if seed is not None:
+            problem = problem.with_seed(seed)
+        return self._request.method.test(problem)
+
+
+def _suggesting_arguments(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Answer a misspelled keyword with an `OptionError` that suggests the right one."""
+    known = inspect.signature(function).parameters
+
+    @wraps(function)
+    def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        for name in keywords:
+            if name not in known:
+                raise OptionError(
+                    f"{function.__name__} has no argument {name!r}. {suggestion(name, known)}"
+                )
+        return function(*positional, **keywords)
+
+    return checked
+
+
+@_suggesting_arguments
+def prepare(
+    formula: str,
+    data: pd.DataFrame,
+    peers: Peers | Mapping[str, Peers] | None = None,
+    *,
+    attributes: Names = (),
+    exposures: Names = (),
+    instruments: Names = (),
+    cluster: Names = "auto",
+    weights: str | None = None,
+    sample: Selection = None,
+    isolates: Isolates = "keep",
+    method: MethodName = "robust",
+    guards: bool = True,
+    channels: ChannelName | Iterable[ChannelName] = CHANNELS,
+    degree: Degree = None,
+    shuffle: Shuffle | None = None,
+    alpha: float = 0.05,
+    draws: int = 999,
+    seed: int = 0,
+    bootstrap: Bootstrap = "auto",
+) -> Prepared:
+    """Work out a test once, in order to run it many times for placebos or simulations.
+
+    The arguments are those of `s_test`, which describes them, except for `progress`.
+
+    Returns:
+        An object whose `test` method runs the test with new values in some columns.
+
+    Examples:
+        How often does the test reject when the outcome is pure noise?
+
+        >>> prepared = st.prepare("score ~ baseline | school", pupils, teams,
+        ...                       attributes="baseline", draws=199)
+        >>> noise = np.random.default_rng(0).normal(size=(20, len(pupils)))
+        >>> sum(prepared.test({"score": outcome}).reject for outcome in noise) <= 3
+        True
+    """
+    request = Request(
+        formula=formula,
+        data=data,
+        peers=peers,
+        method=find_method(method, shuffle),
+        attributes=attributes,
+        exposures=exposures,
+        instruments=instruments,
+        cluster=cluster,
+        weights=weights,
+        sample=sample,
+        isolates=isolates,
+        guards=guards,
+        channels=channels,
+        degree=degree,
+        alpha=alpha,
+        draws=draws,
+        seed=seed,
+        bootstrap=bootstrap,
+    )
+    problem = problem_for(request)
+    require_memory_for_test(problem)
+    return Prepared(request, problem)

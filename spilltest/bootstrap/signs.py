@@ -1,0 +1,102 @@
+"""The bootstrap's random signs, one for each cluster and draw.
+
+Draw 0 is the observed sample, in which every sign is positive.
+"""
+
+import math
+
+import numpy as np
+
+from spilltest.errors import counted
+from spilltest.model.request import Request
+from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, Ints, chunks, ranks_with_ties
+from spilltest.numerics.tolerances import ORDER_TIE
+from spilltest.support.memory import require_memory
+from spilltest.support.progress import with_progress
+
+# Up to this many clusters all sign patterns are used, however few draws were asked for.
+ALWAYS_ENUMERATED = 13
+# The statistics of all the tests take about this many numbers for each draw.
+NUMBERS_PER_DRAW = 200
+
+
+def _is_enumerated(clusters: int, draws: int) -> bool:
+    return clusters <= ALWAYS_ENUMERATED or clusters - 1 < int(draws).bit_length()
+
+
+def _pattern_count(clusters: int, draws: int) -> int:
+    """A pattern and its opposite give the same T, so half of all the patterns are enough."""
+    return 2 ** (clusters - 1) if _is_enumerated(clusters, draws) else int(draws) + 1
+
+
+def reason_if_too_few_patterns(clusters: int, request: Request) -> str | None:
+    patterns = _pattern_count(clusters, request.draws)
+    if patterns * request.alpha >= 1:
+        return None
+    return (
+        f"{clusters} clusters give only {counted(patterns, 'sign pattern')}, "
+        "too few to reach the level"
+    )
+
+
+def ranks_of_clusters(*keys: Floats) -> Ints:
+    """Rank the clusters by the first key, and break ties by the later ones.
+
+    The keys come from the data, so that no p-value depends on the clusters' ids or the row order.
+    """
+    ranks = [ranks_with_ties(key, ORDER_TIE * np.abs(key).max()) for key in keys]
+    order = np.lexsort(ranks[::-1])
+    return np.argsort(order)
+
+
+class Signs:
+    """The signs, stored as one bit for each cluster and draw.
+
+    Args:
+        ranks: (clusters,), from `ranks_of_clusters`. A cluster's signs depend on its rank alone.
+        request: Gives the number of draws and the seed.
+
+    Attributes:
+        count: The number of draws, the observed sample included.
+        is_enumerated: Whether the draws are all the possible patterns.
+    """
+
+    def __init__(self, ranks: Ints, request: Request) -> None:
+        clusters = len(ranks)
+        self.count = _pattern_count(clusters, request.draws)
+        self.is_enumerated = _is_enumerated(clusters, request.draws)
+        two_copies_of_bits = 2 * clusters * self.count / 64
+        numbers = two_copies_of_bits + NUMBERS_PER_DRAW * self.count
+        require_memory(numbers, f"{self.count:,} draws", "Lower draws=.")
+
+        if self.is_enumerated:
+            # Cluster g is flipped in draw d if bit g of the number d is set.
+            is_flipped = (np.arange(self.count) >> np.arange(clusters)[:, None]) & 1
+            bits = np.packbits(is_flipped.astype(bool), axis=1)
+        else:
+            shape = (clusters, math.ceil(self.count / 8))
+            bits = np.random.default_rng(request.seed).integers(256, size=shape, dtype=np.uint8)
+            bits[:, 0] &= 0b0111_1111  # Nothing is flipped in draw 0.
+        self._bits = bits[ranks]
+
+    def matrix(self, clusters: slice, draws: slice) -> Floats:
+        """Return the signs, 1 or -1, of these clusters and draws."""
+        first_byte = draws.start // 8
+        bits = np.unpackbits(self._bits[clusters, first_byte : math.ceil(draws.stop / 8)], axis=1)
+        offset = 8 * first_byte
+        is_flipped = bits[:, draws.start - offset : draws.stop - offset].view(np.int8)
+        return (1 - 2 * is_flipped).astype(np.float64)
+
+    def totals(self, scores: Floats) -> Floats:
+        """Return A'v for the signs v of each draw: (draws, columns), from (clusters, columns).
+
+        Refitting the null model would not change this, because the columns are partialled.
+        """
+        clusters, width = scores.shape
+        what = f"{self.count:,} draws of {width:,} columns"
+        require_memory(3 * self.count * width, what, "Lower draws=.")
+        totals = np.zeros((self.count, width))
+        every_draw = slice(0, self.count)
+        for some in with_progress(chunks(clusters, 2 * CHUNK_NUMBERS // self.count), "Bootstrap"):
+            totals += self.matrix(some, every_draw).T @ scores[some]
+        return totals

@@ -1,0 +1,154 @@
+"""Notes on what limits a verdict. Each function returns its notes, and usually there are none."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from spilltest.bootstrap.refits import flipping_is_enough
+from spilltest.errors import counted
+from spilltest.model.default_clusters import SPATIAL_BLOCKS
+from spilltest.model.problem import Problem
+from spilltest.numerics.distinct import Support
+from spilltest.peers.links import sum_across_clusters
+from spilltest.peers.peers import Peers
+from spilltest.results.parts import Verdicts
+from spilltest.series.basis_columns import shared_supports
+
+FEW_CLUSTERS = 20
+DOMINANT_SHARE = 0.25
+MOST_PARAMETERS_PER_ROW = 0.25
+
+
+def _links_across_clusters(peers: Peers, problem: Problem) -> int:
+    dimensions = []
+    for dimension in problem.sample.clustering.dimensions:
+        # Links must cross the borders of rows and of spatial blocks, so that is not worth a note.
+        if dimension.codes is None or dimension.name == SPATIAL_BLOCKS:
+            return 0
+        dimensions.append(dimension.codes)
+    has_cluster = np.all([codes >= 0 for codes in dimensions], axis=0).astype(np.float64)
+    return round(sum_across_clusters(peers.structure.unweighted(), has_cluster, dimensions))
+
+
+def on_links(problem: Problem) -> list[str]:
+    notes: list[str] = []
+    for name, peers in problem.networks.items():
+        where = "" if name is None else f" in {name!r}"
+        notes += peers.notes
+        if peers.describe_dropped():
+            notes.append(f"Links dropped{where}: {peers.describe_dropped()}.")
+        crossing = _links_across_clusters(peers, problem)
+        if crossing:
+            notes.append(
+                f"{crossing:,} of the {counted(peers.links, 'link')}{where} cross clusters."
+            )
+    return notes
+
+
+def on_clusters(problem: Problem) -> list[str]:
+    if problem.request.method.is_design_based:
+        return []
+    sample = problem.sample
+    notes = []
+    if sample.cluster_count < FEW_CLUSTERS:
+        notes.append(
+            f"With only {counted(sample.cluster_count, 'cluster')} the test has little power, so "
+            "not rejecting is weak evidence that there is no spillover."
+        )
+
+    sizes_by_measure = {
+        "rows": np.bincount(sample.clusters),
+        "weight": np.bincount(sample.clusters, sample.root_weights**2),
+    }
+    for measure, sizes in sizes_by_measure.items():
+        share = sizes.max() / sizes.sum()
+        if share > max(DOMINANT_SHARE, 2 / sample.cluster_count):
+            notes.append(
+                f"One cluster holds {share:.0%} of the {measure}, so the level is not assured and "
+                "power is low. Try finer clusters, or the test without that cluster."
+            )
+            break
+    return notes
+
+
+def on_parameters(problem: Problem) -> list[str]:
+    """Many parameters shrink the residuals, which makes the bootstrap reject too often."""
+    parameters, sample = problem.fit.parameters, problem.sample
+    most = MOST_PARAMETERS_PER_ROW * sample.n
+    # Fixed effects that are nested in the clusters do no such harm.
+    if parameters <= most or parameters - sample.levels_nested_in(sample.clusters) <= most:
+        return []
+    return [
+        f"With {parameters:,} parameters on {sample.n:,} rows the level is not assured: the test "
+        "can reject somewhat too often. Distrust a p-value just under alpha, or drop some controls."
+    ]
+
+
+def on_flipping(problem: Problem, verdicts: Verdicts) -> list[str]:
+    highest_df = 0
+    for channel in verdicts.channels.values():
+        for rung in channel.rungs:
+            highest_df = max(highest_df, rung.df)
+    if verdicts.bootstrap != "flip" or flipping_is_enough(problem, highest_df):
+        return []
+    return [
+        "With so few clusters for its parameters, the level of bootstrap='flip' is not assured. "
+        "Use 'refit'."
+    ]
+
+
+def on_identical_channels(problem: Problem) -> list[str]:
+    if not {"c", "y"} <= set(problem.request.channels):
+        return []
+    channels = problem.channels
+    support_of, _ = shared_supports(dict.fromkeys(channels.instruments_in("cy"), 1), problem.sample)
+
+    def span_of(channel: str) -> set[Support]:
+        supports = [support_of[exposure] for exposure in channels.instruments_in(channel)]
+        return {support for support in supports if support.varies}
+
+    if not span_of("c") or span_of("c") != span_of("y"):
+        return []
+    return [
+        "The y channel spans the same columns as the c channel, so the two cannot be told apart."
+    ]
+
+
+def on_lost_restrictions(verdicts: Verdicts) -> list[str]:
+    losses = []
+    for name, channel in verdicts.channels.items():
+        if 0 < channel.df < channel.q:
+            losses.append(f"{channel.q - channel.df} of {channel.q} in {name}")
+    if not losses:
+        return []
+    return [
+        f"Restrictions lost to few distinct values, repeats or the controls: {', '.join(losses)}."
+    ]
+
+
+def on_normal_approximation(problem: Problem, verdicts: Verdicts) -> list[str]:
+    notes = [
+        "The printed formula can reject far more often than alpha; "
+        "the default method corrects that."
+    ]
+    z = -special.ndtri(problem.request.alpha)
+    for name, channel in verdicts.channels.items():
+        critical_quadratic = channel.df + z * math.sqrt(2 * channel.df)
+        if channel.reject is not None and critical_quadratic > problem.sample.cluster_count:
+            notes.append(
+                f"The {name} channel cannot reject: T never exceeds the number of clusters."
+            )
+    return notes
+
+
+def on_monte_carlo_error(problem: Problem, verdicts: Verdicts) -> list[str]:
+    if verdicts.pvalue is None or verdicts.draws is None or verdicts.enumerated:
+        return []
+    alpha = problem.request.alpha
+    standard_error = math.sqrt(alpha * (1 - alpha) / (verdicts.draws + 1))
+    if abs(verdicts.pvalue - alpha) > 2 * standard_error:
+        return []
+    return [
+        "The p-value is within two Monte Carlo errors of alpha. Raise draws= to settle the verdict."
+    ]

@@ -1,0 +1,129 @@
+"""Things that can pass for a spillover. They are looked for when the test rejects."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from spilltest.errors import listing
+from spilltest.model.exposures import Exposure
+from spilltest.model.problem import Problem
+from spilltest.model.sample import Sample
+from spilltest.numerics.arrays import Floats
+from spilltest.numerics.linalg import orthonormal_rotation
+from spilltest.numerics.partitions import MISSING
+from spilltest.numerics.tolerances import GUARD_RANK_TOLERANCE, NO_CROSSING_VARIANCE
+from spilltest.peers.links import sum_across_clusters
+from spilltest.peers.peers import Peers
+from spilltest.series.basis_columns import BasisColumns
+from spilltest.series.partialled import Partialled
+from spilltest.series.statistic import Scores
+
+CRITICAL_Z = 1.96
+NONLINEARITY_LEVEL = 0.05
+CUBIC = 3
+# Products of two variables are looked for among this many.
+MOST_PAIRED = 6
+
+
+def _correlation_across_clusters(peers: Peers, problem: Problem) -> float:
+    """Return the z of a Moran-type test on the links that join two clusters."""
+    sample = problem.sample
+    residuals = np.zeros(peers.units)
+    residuals[sample.rows] = problem.fit.residuals
+    dimensions = []
+    for codes in sample.clustering.codes:
+        on_whole_table = np.full(peers.units, MISSING)
+        on_whole_table[sample.rows] = codes
+        dimensions.append(on_whole_table)
+
+    links = peers.structure.undirected()
+    variance = 2 * sum_across_clusters(links, residuals**2, dimensions)
+    if variance < NO_CROSSING_VARIANCE * sample.n:
+        return 0.0
+    return sum_across_clusters(links, residuals, dimensions) / variance**0.5
+
+
+def on_correlated_residuals(problem: Problem) -> list[str]:
+    notes = []
+    for name, peers in problem.networks.items():
+        z = _correlation_across_clusters(peers, problem)
+        if abs(z) > CRITICAL_Z:
+            where = "" if name is None else f" of {name!r}"
+            notes.append(
+                f"Linked units{where} in different clusters have correlated residuals "
+                f"(z = {z:.1f}). An outcome spillover does that, but so does a shared shock, which "
+                "can cause a false rejection. Use clusters that keep linked units together, such "
+                "as their groups or spatial blocks."
+            )
+    return notes
+
+
+def _are_correlated(own: Floats, of_peers: Floats, sample: Sample) -> bool:
+    pairs = np.vstack([own[sample.rows], of_peers[sample.rows]])
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    count = pairs.shape[1]
+    if count < 3 or np.ptp(pairs, axis=1).min() == 0:
+        return False
+    return bool(abs(np.corrcoef(pairs)[0, 1]) * count**0.5 > CRITICAL_Z)
+
+
+def _score_test(values: Floats, degree: int, problem: Problem) -> float:
+    """Return the p-value of a polynomial in these values. It is 1 if the guards hold that."""
+    fit, sample = problem.fit, problem.sample
+    columns = BasisColumns.of({Exposure("suspect", values): degree}, sample)
+    if columns.width == 0:
+        return 1.0
+    partialled = Partialled.of(columns, fit)
+    rotation = orthonormal_rotation(partialled.root(), GUARD_RANK_TOLERANCE)
+    df = rotation.shape[1]
+    if df == 0:
+        return 1.0
+    scores = Scores(partialled.sums(sample.cluster_sums(fit.residuals)))
+    return float(special.chdtrc(df, scores.quadratic(rotation)))
+
+
+def _omitted(suspects: dict[str, Floats], degree: int, problem: Problem) -> list[str]:
+    """Return the suspects that predict the residuals, with Bonferroni's correction."""
+    omitted = []
+    for name, values in suspects.items():
+        if _score_test(values, degree, problem) < NONLINEARITY_LEVEL / len(suspects):
+            omitted.append(name)
+    return omitted
+
+
+def _variables_like_those_of_peers(problem: Problem) -> dict[str, Floats]:
+    exposures = list(problem.channels.attributes)
+    for regressor in problem.exposures.regressors:
+        if regressor.variable in problem.fit.coefficients:
+            exposures.append(regressor)
+    variables = {}
+    for exposure in exposures:
+        own = exposure.own
+        if own is not None and _are_correlated(own, exposure.values, problem.sample):
+            variables[str(exposure.variable)] = own
+    return variables
+
+
+def on_own_nonlinearity(problem: Problem) -> list[str]:
+    """Look for an omitted cubic in each variable that peers share, and for products of two."""
+    variables = _variables_like_those_of_peers(problem)
+    notes = []
+    for name in _omitted(variables, CUBIC, problem):
+        notes.append(
+            f"The outcome is nonlinear in a unit's own {name!r}, or depends on it in a way that "
+            f"the null model omits, and own and peers' {name!r} are correlated. That curvature can "
+            f"pass for a spillover: add a cubic in own {name!r} to the formula and test again."
+        )
+
+    paired = list(variables)[:MOST_PAIRED]
+    centred = {name: variables[name] - np.nanmean(variables[name]) for name in paired}
+    products = {f"{a}:{b}": centred[a] * centred[b] for a, b in combinations(paired, 2)}
+    omitted_products = _omitted(products, 1, problem)
+    if omitted_products:
+        notes.append(
+            f"The null model omits {listing(omitted_products)}, which predicts the outcome, and "
+            "peers resemble each other in both factors. That can pass for a spillover: add it to "
+            "the formula and test again."
+        )
+    return notes

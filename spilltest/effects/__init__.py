@@ -1,0 +1,1 @@
+"""The size of each exposure's effect: slopes, curves, and their standard errors."""

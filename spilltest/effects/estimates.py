@@ -1,0 +1,119 @@
+"""The slope and the curve of each tested exposure, in the null model with its guards."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from spilltest.effects.curves import fit_curves
+from spilltest.effects.jackknife import AddedColumns, add_columns
+from spilltest.errors import listing
+from spilltest.model.clusters import combined_variance
+from spilltest.model.exposures import Exposure
+from spilltest.model.guards import copies_of_exposures, fit_with_guards
+from spilltest.model.null_fit import NullFit, fit_null
+from spilltest.model.problem import Problem
+from spilltest.numerics.distinct import Support
+from spilltest.results.parts import Effect
+
+
+def _standard_deviation(support: Support) -> float:
+    squares = support.counts @ (support.values - support.mean) ** 2
+    return float(np.sqrt(squares / (support.counts.sum() - 1)))
+
+
+def _with_slope(
+    effect: Effect, position: int, support: Support, linear: AddedColumns, problem: Problem
+) -> Effect:
+    variances = [covariance[position, position] for covariance in linear.covariances]
+    se = float(combined_variance(variances)) ** 0.5
+    contrast = np.eye(len(linear.coefficients))[[position]]
+    if not linear.identifies(contrast) or not se > 0:
+        return effect
+
+    slope = float(linear.coefficients[position])
+    df = problem.sample.cluster_count - 1
+    margin = -float(special.stdtrit(df, problem.request.alpha / 2)) * se
+    return replace(
+        effect,
+        slope=slope,
+        se=se,
+        lower=slope - margin,
+        upper=slope + margin,
+        pvalue=2 * float(special.stdtr(df, -abs(slope) / se)),
+        per_sd=slope * _standard_deviation(support),
+    )
+
+
+def _estimate_jointly(
+    blanks: dict[Exposure, Effect], fit: NullFit, problem: Problem, shift: float = 0.0
+) -> dict[Exposure, Effect]:
+    """Fill in these effects, from one fit with all the slopes and one with all the curves."""
+    sample = problem.sample
+    effects = dict(blanks)
+    varying = [exposure for exposure in blanks if sample.support_of(exposure).varies]
+    if not varying or sample.cluster_count < 2:
+        return effects
+
+    supports = [sample.support_of(exposure) for exposure in varying]
+    linear = add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
+    curves = fit_curves(supports, fit, sample, problem.request.alpha, shift)
+    for position, exposure in enumerate(varying):
+        with_curve = replace(blanks[exposure], curve=curves[position])
+        effects[exposure] = _with_slope(with_curve, position, supports[position], linear, problem)
+    return effects
+
+
+def _fit_without_copies(problem: Problem, exposures: list[Exposure]) -> NullFit:
+    """Drop any regressor that is one of these exposures, since its slope is still wanted."""
+    copies = copies_of_exposures(problem, exposures)
+    if not copies:
+        return problem.fit
+    exogenous = problem.model.exogenous
+    kept = {name: values for name, values in exogenous.items() if name not in copies}
+    plain_fit = fit_null(replace(problem.model, exogenous=kept), problem.sample)
+    return fit_with_guards(plain_fit, problem.guards, problem.sample)[0]
+
+
+def _intercept_of(index: Exposure, problem: Problem) -> float:
+    """Return what must be added to peers' predicted outcome to put it on the outcome's scale."""
+    assert index.own is not None
+    sample, peers = problem.sample, problem.networks[index.network]
+    unexplained = problem.model.outcome[sample.rows] - index.own[sample.rows]
+    intercept = np.average(unexplained, weights=sample.root_weights**2)
+    total_weights = peers.apply(np.ones(peers.units))[sample.rows]
+    return float(intercept * np.nanmean(total_weights))
+
+
+def _blank_effect(exposure: Exposure) -> Effect:
+    if exposure.variable and not exposure.expression:
+        return Effect(exposure.variable, "attribute")
+    return Effect(exposure.name, "exposure")
+
+
+def estimate_effects(problem: Problem) -> dict[Exposure, Effect]:
+    if problem.obstacle:
+        return {}
+    attributes = [
+        exposure for exposure in problem.channels.attributes if exposure in problem.tested
+    ]
+    blanks = {exposure: _blank_effect(exposure) for exposure in attributes}
+    effects = _estimate_jointly(blanks, _fit_without_copies(problem, attributes), problem)
+
+    # The index is made of the attributes' exposures, so it is fitted without them.
+    indices = [] if problem.exposures.instruments else problem.channels.outcomes
+    for index in indices:
+        if index in problem.tested and problem.sample.support_of(index).varies:
+            blank = {index: Effect(problem.model.outcome_name, "outcome")}
+            effects |= _estimate_jointly(blank, problem.fit, problem, _intercept_of(index, problem))
+    return effects
+
+
+def notes_on_effects(effects: dict[Exposure, Effect]) -> list[str]:
+    without_curve = [exposure.name for exposure, effect in effects.items() if effect.curve is None]
+    if not without_curve:
+        return []
+    return [
+        f"No curve for {listing(without_curve)}: the controls or the other exposures explain some "
+        "of its variation entirely, or it has none across clusters."
+    ]

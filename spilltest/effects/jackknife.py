@@ -1,0 +1,180 @@
+"""Adding columns to the null model: their coefficients, and their cluster jackknife (CR3) variance.
+
+Let U be an orthonormal basis of the fitted regressors, and R the regressors in the same
+coordinates. Leaving out cluster g then moves the coefficients by
+
+    U_g' (I - R_g U_g')⁻¹ e_g,
+
+so nothing has to be fitted again. With all the controls in U this is exact for least squares. On a
+large table U holds only the added columns, with the controls partialled out once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spilltest.model.null_fit import NullFit
+from spilltest.model.sample import Sample
+from spilltest.numerics.arrays import (
+    CHUNK_NUMBERS,
+    Floats,
+    Ints,
+    chunks,
+    column_sums_of_squares,
+    runs,
+)
+from spilltest.numerics.linalg import orthonormal_basis, root_of
+from spilltest.numerics.tolerances import (
+    ESTIMATE_RANK_TOLERANCE,
+    IDENTIFICATION_TOLERANCE,
+    JACKKNIFE_RIDGE,
+)
+from spilltest.support.threads import map_in_threads
+
+# The exact jackknife is used while rows * parameters² is at most this.
+MOST_EXACT_WORK = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class AddedColumns:
+    """The fit of the added columns, in their own units and those of the outcome.
+
+    Attributes:
+        coefficients: (columns,).
+        covariances: The jackknife covariance for each of the clustering's partitions.
+        classical_covariance: The covariance if the errors were independent and alike.
+        residuals: (n,), weighted.
+        lost: (columns, lost), the combinations of the scaled columns that the controls explain.
+        lengths: (columns,), what the columns were divided by to scale them.
+    """
+
+    coefficients: Floats
+    covariances: list[Floats]
+    classical_covariance: Floats
+    residuals: Floats
+    lost: Floats
+    lengths: Floats
+
+    def identifies(self, contrasts: Floats) -> bool:
+        """Tell whether `contrasts @ coefficients` is identified."""
+        scaled = contrasts / self.lengths
+        in_lost_directions = np.abs(scaled @ self.lost).max(initial=0)
+        return bool(in_lost_directions <= IDENTIFICATION_TOLERANCE * np.abs(scaled).max())
+
+
+def _batches_of_equal_clusters(clusters: Ints, width: int) -> list[Ints]:
+    """Group the clusters by size. Each batch has a line of row numbers for each of its clusters."""
+    sizes = np.bincount(clusters)
+    order = np.argsort(sizes[clusters] * len(sizes) + clusters, kind="stable")
+    batches: list[Ints] = []
+    for size, run in runs(sizes[clusters[order]]):
+        members = order[run].reshape(-1, size)
+        for some in chunks(len(members), CHUNK_NUMBERS // (size * width)):
+            batches.append(members[some])
+    return batches
+
+
+def _jackknife_covariance(
+    u: Floats, r: Floats, residuals: Floats, clusters: Ints, wanted: int
+) -> Floats:
+    """Return the covariance of the first `wanted` coordinates."""
+    width = u.shape[1]
+
+    def products_of_moves(rows: Ints) -> Floats:
+        size = rows.shape[1]
+        u_g = u[rows]  # (clusters, size, width)
+        r_g = u_g if r is u else r[rows]
+        e_g = residuals[rows, None]
+        u_g_transposed = u_g.transpose(0, 2, 1)
+        # The two forms are equal. Each solves the smaller system.
+        if size <= width:
+            system = (1 + JACKKNIFE_RIDGE) * np.eye(size) - r_g @ u_g_transposed
+            moves = u_g_transposed[:, :wanted] @ np.linalg.solve(system, e_g)
+        else:
+            system = (1 + JACKKNIFE_RIDGE) * np.eye(width) - u_g_transposed @ r_g
+            moves = np.linalg.solve(system, u_g_transposed @ e_g)[:, :wanted]
+        return moves[:, :, 0].T @ moves[:, :, 0]
+
+    covariance = np.zeros((wanted, wanted))
+    if wanted == 0:
+        return covariance
+    batches = _batches_of_equal_clusters(clusters, width)
+    if u.size > CHUNK_NUMBERS:
+        products = list(map_in_threads(products_of_moves, batches, "Jackknife"))
+    else:
+        products = [products_of_moves(rows) for rows in batches]
+    count = int(clusters.max()) + 1
+    return sum(products, covariance) * (count - 1) / count
+
+
+def _basis_of_controls(fit: NullFit, added: int) -> Floats | None:
+    """Return an orthonormal basis of the regressors and fixed effects, if that is affordable."""
+    n, levels = fit.fixed_effects.dummies.shape
+    if n * (levels + fit.fitted_regressors.shape[1] + added) ** 2 > MOST_EXACT_WORK:
+        return None
+    dummies = fit.fixed_effects.dummies.toarray()
+    is_one_set = fit.fixed_effects.dummies.nnz == n  # The dummies of one set are orthonormal.
+    return np.hstack([fit.exogenous, dummies if is_one_set else orthonormal_basis(dummies)])
+
+
+def _rotate_in_place(matrix: Floats, rotation: Floats) -> Floats:
+    """Return `matrix @ rotation`, stored in the first columns of `matrix`."""
+    rank = rotation.shape[1]
+    for rows in chunks(len(matrix), CHUNK_NUMBERS // matrix.shape[1]):
+        matrix[rows, :rank] = matrix[rows] @ rotation
+    return matrix[:, :rank]
+
+
+def _with_endogenous(columns: Floats, fit: NullFit) -> tuple[Floats, Floats]:
+    """Return the fitted regressors and the regressors. The added columns are instruments too."""
+    if fit.endogenous.size == 0:
+        return columns, columns
+    endogenous = fit.residualize(fit.endogenous.copy())
+    excluded = fit.residualize(fit.instruments.copy())
+    instruments = orthonormal_basis(np.hstack([columns, excluded]))
+    predicted = instruments @ (instruments.T @ endogenous)
+    return np.hstack([columns, predicted]), np.hstack([columns, endogenous])
+
+
+def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
+    """Add unweighted columns, of shape (n, columns), to the fit. The array is overwritten."""
+    width = columns.shape[1]
+    columns *= sample.root_weights[:, None]
+    lengths = np.sqrt(column_sums_of_squares(columns))
+    columns /= lengths
+    fitted, regressors = _with_endogenous(fit.residualize(columns), fit)
+    is_least_squares = regressors is fitted
+
+    _, singular_values, right = np.linalg.svd(root_of(fitted))
+    rank = int((singular_values > ESTIMATE_RANK_TOLERANCE).sum())
+    rotation = right[:rank].T / singular_values[:rank]
+    u = _rotate_in_place(fitted, rotation)
+    r = u if is_least_squares else _rotate_in_place(regressors, rotation)
+    coordinates = u.T @ fit.residuals
+    residuals = fit.residuals - r @ coordinates
+
+    controls = _basis_of_controls(fit, rank)
+    if controls is not None:
+        u = np.hstack([u, controls])
+        r = u if is_least_squares else np.hstack([r, controls])
+
+    to_units = rotation[:width] * fit.residual_scale / lengths[:, None]
+    degrees_of_freedom = max(sample.n - fit.parameters - rank, 1)
+    covariances = []
+    for clusters in sample.clustering.partitions:
+        correction = 1.0
+        if controls is None:
+            # The shortcut misses that the controls shrink the residuals. Fixed effects that are
+            # nested in the clusters do not count.
+            correction = (sample.n - sample.levels_nested_in(clusters) - rank) / degrees_of_freedom
+        of_coordinates = _jackknife_covariance(u, r, residuals, clusters, rank)
+        covariances.append(correction * to_units @ of_coordinates @ to_units.T)
+
+    return AddedColumns(
+        coefficients=to_units @ coordinates,
+        covariances=covariances,
+        classical_covariance=to_units @ to_units.T * (residuals @ residuals) / degrees_of_freedom,
+        residuals=residuals * fit.residual_scale,
+        lost=right[rank:, :width].T,
+        lengths=lengths,
+    )

@@ -1,1 +1,0 @@
-"""Is what is left more than chance?"""

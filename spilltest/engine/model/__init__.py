@@ -1,1 +1,0 @@
-"""What would we expect without spillovers?"""

@@ -1,1 +1,0 @@
-"""What must the user be told?"""

@@ -1,1 +1,0 @@
-"""What could a spillover look like?"""

@@ -1,0 +1,1 @@
+"""What was asked (`Request`), and the null model that is prepared for it (`Problem`)."""

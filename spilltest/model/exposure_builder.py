@@ -1,0 +1,209 @@
+"""Building the exposures that a request needs, from a table and its peers."""
+
+import ast
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spilltest.columns.numbers import numeric_column, parse_numbers, require_finite
+from spilltest.columns.tables import require_name
+from spilltest.errors import DataError, PeersError
+from spilltest.formula.evaluation import Evaluator
+from spilltest.formula.expressions import Expression
+from spilltest.formula.null_model import PEERS_CALL, NullModel
+from spilltest.formula.rewriting import HANDLE_MISSING_VALUES, parse_python
+from spilltest.model.exposures import Exposure, Exposures, attribute_values, peers_label
+from spilltest.model.peer_calls import PeerCall, PeerCalls
+from spilltest.model.request import Request
+from spilltest.numerics.arrays import Floats
+from spilltest.peers.peers import Networks, Peers
+
+SIGN_OF_AN_EXPRESSION = re.compile(r"[(*`]")
+
+
+class _Ingredient(NamedTuple):
+    """A variable that a ready-made exposure is computed from, and the columns behind it."""
+
+    name: str
+    own: Floats
+    columns: frozenset[str]
+
+
+def _is_one_peers_call(expression: Expression) -> bool:
+    top = parse_python(expression.text).body
+    return isinstance(top, ast.Call) and ast.unparse(top.func) == "peers"
+
+
+def _ingredients(
+    expression: Expression, calls: list[PeerCall], table: pd.DataFrame
+) -> list[_Ingredient]:
+    ingredients = [_Ingredient(call.variable, call.own, call.columns) for call in calls]
+    if calls and not _is_one_peers_call(expression):
+        # In a product such as age * peers(x), a unit's own age is as much a part as its peers' x.
+        for name in expression.columns.values():
+            values, words = parse_numbers(table[name])
+            if not words:
+                ingredients.append(_Ingredient(name, values, frozenset([name])))
+    return ingredients
+
+
+@dataclass(frozen=True, eq=False)
+class ExposureBuilder:
+    """Builds the exposures. Randomization inference uses it again for every draw.
+
+    Attributes:
+        request: Names the attributes, the ready-made exposures and the instruments.
+        model: The null model.
+        regressors: The exogenous regressors, in the form in which W is applied to them.
+    """
+
+    request: Request
+    model: NullModel
+    regressors: dict[str, Floats]
+
+    def build(
+        self,
+        table: pd.DataFrame,
+        networks: Networks,
+        own_attributes: dict[str, Floats] | None = None,
+    ) -> Exposures:
+        """Build all the exposures. `own_attributes` saves reading the attributes again."""
+        request = self.request
+        if request.attributes and not networks:
+            raise PeersError(
+                "attributes= needs peers to average over. Without them, name ready-made exposures=."
+            )
+        if own_attributes is None:
+            own_attributes = attribute_values(table, request.attributes)
+        attributes = self._apply_each(own_attributes, networks)
+        columns = {require_name(table, name) for name in request.attributes}
+
+        for text in request.exposures:
+            exposure, ingredients = self._ready_made(text, table, networks)
+            attributes.append(exposure)
+            for ingredient in ingredients:
+                columns |= ingredient.columns
+                if self._needs_a_guard(ingredient, exposure):
+                    own_attributes[ingredient.name] = ingredient.own
+        self._refuse_outcome_among(columns)
+
+        outcomes, regressors, instruments = [], [], []
+        if request.tests_outcomes:
+            if request.method.uses_observed_outcomes:
+                outcomes = self._apply_each({self.model.outcome_name: self.model.outcome}, networks)
+            if request.instruments:
+                for text in request.instruments:
+                    instruments.append(self._ready_made(text, table, networks)[0])
+            else:
+                regressors = self._peers_regressors(attributes, networks)
+
+        is_isolated = np.zeros(len(table), dtype=bool)
+        for exposure in (*attributes, *outcomes, *regressors, *instruments):
+            is_isolated |= exposure.is_isolated
+        return Exposures(
+            attributes=attributes,
+            outcomes=outcomes,
+            regressors=regressors,
+            instruments=instruments,
+            own_attributes=own_attributes,
+            attribute_columns=frozenset(columns),
+            is_isolated=is_isolated,
+        )
+
+    def with_other_peers(
+        self, exposure: Exposure, table: pd.DataFrame, networks: Networks
+    ) -> Exposure:
+        """Build an attribute's exposure or an instrument again, for the same own values."""
+        variable, own = exposure.variable, exposure.own
+        if variable is None or own is None or PEERS_CALL.search(variable):
+            return self._ready_made(exposure.name, table, networks)[0]
+        return self._apply(variable, own, exposure.network, networks[exposure.network])
+
+    def stored_exposures(self, table: pd.DataFrame) -> list[str]:
+        """Return the ready-made exposures and instruments that do not follow from the peers."""
+        texts = list(self.request.exposures)
+        if self.request.tests_outcomes:
+            texts += self.request.instruments
+        return [text for text in texts if text in table.columns or not PEERS_CALL.search(text)]
+
+    def _with_isolates_handled(self, exposure: Exposure) -> Exposure:
+        if not self.request.zeroes_isolates:
+            return exposure
+        zeroed = np.nan_to_num(exposure.values)
+        return replace(exposure, values=zeroed, is_zeroed=exposure.is_isolated)
+
+    def _apply(self, variable: str, own: Floats, network: str | None, peers: Peers) -> Exposure:
+        name = peers_label(variable, network)
+        return self._with_isolates_handled(Exposure(name, peers.apply(own), network, variable, own))
+
+    def _apply_each(self, variables: Mapping[str, Floats], networks: Networks) -> list[Exposure]:
+        exposures = []
+        for network, peers in networks.items():
+            for variable, own in variables.items():
+                exposures.append(self._apply(variable, own, network, peers))
+        return exposures
+
+    def _peers_regressors(self, attributes: list[Exposure], networks: Networks) -> list[Exposure]:
+        """Compute Wx. A regressor that is also an attribute shares its exposure, and its basis."""
+        known = {}
+        for exposure in attributes:
+            if not exposure.expression:
+                known[exposure.variable, exposure.network] = exposure
+
+        exposures = []
+        for network, peers in networks.items():
+            for variable, own in self.regressors.items():
+                same = known.get((variable, network))
+                if same is not None and (same.own is own or np.all(same.own == own)):
+                    exposures.append(same)
+                else:
+                    exposures.append(self._apply(variable, own, network, peers))
+        return exposures
+
+    def _needs_a_guard(self, ingredient: _Ingredient, exposure: Exposure) -> bool:
+        if PEERS_CALL.search(ingredient.name):
+            return False
+        # Other regressors are covered by the guard on the part of each exposure that they predict.
+        return ingredient.own is exposure.own or ingredient.name not in self.model.exogenous
+
+    def _refuse_outcome_among(self, columns: set[str]) -> None:
+        outcome = self.model.outcome_variable
+        if outcome in columns:
+            raise DataError(
+                f"The outcome {outcome!r} cannot be an attribute: the y channel tests peers' "
+                "outcomes. To see whether peers resemble each other in it, use balance_test, or "
+                "`spilltest balance`."
+            )
+
+    def _ready_made(
+        self, text: str, table: pd.DataFrame, networks: Networks
+    ) -> tuple[Exposure, list[_Ingredient]]:
+        """Read an exposure from a column, or evaluate it from an expression."""
+        if text in table.columns or not SIGN_OF_AN_EXPRESSION.search(text):
+            return self._with_isolates_handled(Exposure(text, numeric_column(table, text))), []
+
+        expression = Expression.of(text, table)
+        peer_calls = PeerCalls(networks, self.request.zeroes_isolates)
+        values = Evaluator(expression, table, peer_calls).numeric_value(expression.text.strip())
+        exposure = Exposure(text, require_finite(values, text), expression=text)
+        calls = peer_calls.made
+
+        is_isolated = np.isnan(values)
+        for call in calls:
+            is_isolated |= call.is_isolated
+        fills_missing_itself = HANDLE_MISSING_VALUES & set(re.findall(r"\w+", expression.text))
+        if self.request.zeroes_isolates:
+            exposure = replace(exposure, is_zeroed=is_isolated)
+        elif not fills_missing_itself:
+            exposure = replace(exposure, values=np.where(is_isolated, np.nan, values))
+
+        if len({call.network for call in calls}) == 1:
+            exposure = replace(exposure, network=calls[0].network)
+        if _is_one_peers_call(expression):
+            outermost = calls[-1]
+            exposure = replace(exposure, variable=outermost.variable, own=outermost.own)
+        return self._with_isolates_handled(exposure), _ingredients(expression, calls, table)

@@ -1,0 +1,75 @@
+"""The function peers(x), which formulas and exposures can use."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spilltest.columns.numbers import require_finite
+from spilltest.errors import FormulaError, listing, suggestion
+from spilltest.numerics.arrays import Bools, Floats, Ints
+from spilltest.peers.peers import Networks
+
+
+@dataclass(frozen=True, eq=False)
+class PeerCall:
+    """The record of one use of peers(x).
+
+    Attributes:
+        variable: The text of x.
+        own: The units' own values of x.
+        columns: The table's columns behind x.
+        network: The name of the network, if there are several.
+        is_isolated: The rows that have no peer whose x is observed.
+    """
+
+    variable: str
+    own: Floats
+    columns: frozenset[str]
+    network: str | None
+    is_isolated: Bools
+
+
+@dataclass(eq=False)
+class PeerCalls:
+    """Computes peers(x) for the evaluator of formulas, and keeps a record of each call.
+
+    Attributes:
+        networks: The peers.
+        zeroes_isolates: Whether an isolate gets the value 0.
+        filling_rows: A regressor needs a value for isolates too. If these rows are given, an
+            isolate gets the mean over them, which corresponds to a basis of 0 in the test.
+        made: The calls so far.
+    """
+
+    networks: Networks
+    zeroes_isolates: bool
+    filling_rows: Ints | slice | None = None
+    made: list[PeerCall] = field(default_factory=list)
+
+    def _find_network(self, variable: str, name: str | None) -> str | None:
+        if not self.networks:
+            raise FormulaError(f"peers({variable}) needs peers, and none were given.")
+        if len(self.networks) == 1:
+            return None
+        if name is None:
+            raise FormulaError(
+                f'Say which of {listing(self.networks)} is meant, as in peers({variable}, "name").'
+            )
+        if name not in self.networks:
+            raise FormulaError(f"There is no network {name!r}. {suggestion(name, self.networks)}")
+        return name
+
+    def __call__(
+        self, own: Floats, variable: str, columns: frozenset[str], network_name: str | None
+    ) -> Floats:
+        network = self._find_network(variable, network_name)
+        values = self.networks[network].apply(require_finite(own, variable))
+        is_isolated = np.isnan(values)
+        self.made.append(PeerCall(variable, own, columns, network, is_isolated))
+
+        if self.zeroes_isolates:
+            values[is_isolated] = 0.0
+        elif self.filling_rows is not None:
+            observed = values[self.filling_rows][~is_isolated[self.filling_rows]]
+            values[is_isolated] = observed.mean() if len(observed) else 0.0
+        return values

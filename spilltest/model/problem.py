@@ -1,0 +1,170 @@
+"""`Problem`: what was prepared for a request, and is handed to a method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import pandas as pd
+
+from spilltest.columns.tables import as_table
+from spilltest.errors import PeersError
+from spilltest.formula.expressions import Expression
+from spilltest.formula.null_model import NullModel, evaluate_formula
+from spilltest.model.channels import ChannelExposures, check_attributes, exposures_by_channel
+from spilltest.model.exposure_builder import ExposureBuilder
+from spilltest.model.exposures import Exposure, Exposures
+from spilltest.model.guards import Guard, fit_with_guards
+from spilltest.model.null_fit import NullFit, fit_null
+from spilltest.model.outcome_index import origin_free_regressors
+from spilltest.model.peer_calls import PeerCall, PeerCalls
+from spilltest.model.request import Request
+from spilltest.model.sample import Sample, select_sample
+from spilltest.numerics.arrays import Ints
+from spilltest.peers.peers import Networks, Peers
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The data of one test. The fits are computed when they are first needed.
+
+    Attributes:
+        request: What was asked.
+        table: The user's whole table.
+        networks: The peers, in the order of the table's rows.
+        model: The null model, on the whole table.
+        peer_calls: The uses of peers() in the formula.
+        builder: Builds the exposures, and can do so again for other values or peers.
+        exposures: The exposures, on the whole table.
+        sample: The rows, weights and clusters of the estimation sample.
+        notes: Remarks on the formula and the attributes.
+    """
+
+    request: Request
+    table: pd.DataFrame
+    networks: Networks
+    model: NullModel
+    peer_calls: list[PeerCall]
+    builder: ExposureBuilder
+    exposures: Exposures
+    sample: Sample
+    notes: list[str]
+
+    @cached_property
+    def plain_fit(self) -> NullFit:
+        """The user's own regression, without guards."""
+        return fit_null(self.model, self.sample)
+
+    @cached_property
+    def channels(self) -> ChannelExposures:
+        """The exposures that each channel tests."""
+        return exposures_by_channel(
+            self.exposures, self.plain_fit.coefficients, self.networks, self.sample, self.request
+        )
+
+    @cached_property
+    def tested(self) -> list[Exposure]:
+        """The exposures of all the channels that were asked for."""
+        exposures = []
+        for channel in self.request.channels:
+            exposures += self.channels.tested_in(channel)
+        return list(dict.fromkeys(exposures))
+
+    @cached_property
+    def guards(self) -> list[Guard]:
+        choose_guards = self.request.method.guards
+        return choose_guards(self) if choose_guards and self.request.guards else []
+
+    @cached_property
+    def _fit_and_obstacle(self) -> tuple[NullFit, str | None]:
+        return fit_with_guards(self.plain_fit, self.guards, self.sample)
+
+    @property
+    def fit(self) -> NullFit:
+        """The null model with the guards. The test looks for spillovers in its residuals."""
+        return self._fit_and_obstacle[0]
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no channel can be tested, if the guards leave nothing to test."""
+        return self._fit_and_obstacle[1]
+
+    def columns_in(self, text: object) -> list[str]:
+        """Return the table's columns behind a name, an expression or a query."""
+        if not isinstance(text, str):
+            return []
+        if text in self.table.columns:
+            return [text]
+        return list(Expression.of(text, self.table).columns.values())
+
+    @property
+    def other_columns(self) -> list[str]:
+        """The columns in use besides the formula's and the attributes, with the ids first."""
+        names: list[str] = []
+        for peers in self.networks.values():
+            names += peers.keys
+        for dimension in self.sample.clustering.dimensions:
+            for name in dimension.columns:
+                names += self.columns_in(name)
+        request = self.request
+        for text in (*request.exposures, *request.instruments, request.weights, request.sample):
+            names += self.columns_in(text)
+        return names
+
+    def with_seed(self, seed: int) -> Self:
+        """Return the same problem with other draws. The sample and the clusters stay."""
+        return replace(self, request=replace(self.request, seed=seed))
+
+
+def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFrame) -> Networks:
+    """Put the user's peers in the order of the table's rows."""
+    if peers is None:
+        return {}
+    named = peers if isinstance(peers, Mapping) else {"": peers}
+    if not named or not all(isinstance(network, Peers) for network in named.values()):
+        raise PeersError(
+            "peers must be a Peers, such as Peers.from_groups(data, 'team'), or a dict of them."
+        )
+    if len(named) == 1:
+        [network] = named.values()
+        return {None: network.aligned_to(table)}
+    return {str(name): network.aligned_to(table) for name, network in named.items()}
+
+
+def _build(
+    request: Request, table: pd.DataFrame, networks: Networks, filling_rows: Ints | slice
+) -> Problem:
+    peer_calls = PeerCalls(networks, request.zeroes_isolates, filling_rows)
+    model = evaluate_formula(request.formula, table, peer_calls)
+    builder = ExposureBuilder(request, model, origin_free_regressors(model, networks))
+    exposures = builder.build(table, networks)
+
+    is_isolated = exposures.is_isolated
+    for call in peer_calls.made:
+        is_isolated = is_isolated | call.is_isolated
+    sample = select_sample(request, table, networks, model, is_isolated)
+
+    notes = list(model.notes)
+    if not request.method.is_design_based:
+        notes += check_attributes(exposures, model, networks, sample)
+    return Problem(
+        request, table, networks, model, peer_calls.made, builder, exposures, sample, notes
+    )
+
+
+def build_problem(request: Request) -> Problem:
+    """Evaluate the formula and the exposures, and choose the sample and the clusters."""
+    table = as_table(request.data)
+    networks = aligned_networks(request.peers, table)
+    if not networks:
+        if not request.exposures and not request.attributes:
+            raise PeersError(
+                "Without peers there is nothing to test. Pass peers, or name ready-made exposures=."
+            )
+        request = replace(request, channels=("c",))
+
+    problem = _build(request, table, networks, filling_rows=slice(None))
+    if any(call.is_isolated.any() for call in problem.peer_calls):
+        # The value that peers() gives an isolate depends on the sample, which is known only now.
+        problem = _build(request, table, networks, filling_rows=problem.sample.rows)
+    return problem

@@ -1,0 +1,97 @@
+"""`Request`: what the user asked for, with the arguments checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, get_args
+
+import numpy as np
+
+from spilltest.choices import CHANNELS, Bootstrap, Isolates
+from spilltest.columns.tables import Names, as_names
+from spilltest.errors import OptionError, require_choice
+from spilltest.formula.evaluation import Selection
+from spilltest.model.method import Method
+from spilltest.peers.peers import Peers
+
+Degree = int | Mapping[str, int] | None
+
+
+def _require_whole_number(option: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{option}={value!r} must be a whole number of at least {least}.")
+
+
+def _check_degree(degree: Degree) -> None:
+    if isinstance(degree, Mapping):
+        for channel, of_channel in degree.items():
+            require_choice("degree's channel", channel, CHANNELS)
+            _require_whole_number(f"degree[{channel!r}]", of_channel, 1)
+    elif degree is not None:
+        _require_whole_number("degree", degree, 1)
+
+
+def check_level_and_draws(alpha: float, draws: int, seed: int, resamples: bool = True) -> None:
+    _require_whole_number("draws", draws, 1)
+    _require_whole_number("seed", seed, 0)
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise OptionError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 is a 5% test.")
+    if resamples and (draws + 1) * alpha < 1:
+        raise OptionError(
+            f"With draws={draws} no p-value can be as small as alpha={alpha:g}. Raise draws."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `s_test`, where each of them is described.
+
+    `attributes`, `exposures`, `instruments` and `channels` can be given as one name or several, and
+    are held as tuples.
+    """
+
+    formula: str
+    data: Any
+    peers: Peers | Mapping[str, Peers] | None
+    method: Method
+    attributes: Any = ()
+    exposures: Any = ()
+    instruments: Any = ()
+    cluster: Names = "auto"
+    weights: str | None = None
+    sample: Selection = None
+    isolates: Isolates = "keep"
+    guards: bool = True
+    channels: Any = CHANNELS
+    degree: Degree = None
+    alpha: float = 0.05
+    draws: int = 999
+    seed: int = 0
+    bootstrap: Bootstrap = "auto"
+
+    def __post_init__(self) -> None:
+        for option in ("attributes", "exposures", "instruments", "channels"):
+            names = as_names(getattr(self, option), option)
+            object.__setattr__(self, option, tuple(names))
+
+        if not isinstance(self.guards, bool | np.bool_):
+            raise OptionError(f"guards={self.guards!r} must be True or False.")
+        require_choice("isolates", self.isolates, get_args(Isolates))
+        require_choice("bootstrap", self.bootstrap, get_args(Bootstrap))
+        for channel in self.channels or [""]:
+            require_choice("channels", channel, CHANNELS)
+        _check_degree(self.degree)
+        check_level_and_draws(self.alpha, self.draws, self.seed, self.method.resamples)
+
+    def fixed_degree(self, channel: str) -> int | None:
+        """Return the degree that the user chose for this channel, if any."""
+        degree = self.degree.get(channel) if isinstance(self.degree, Mapping) else self.degree
+        return None if degree is None else int(degree)
+
+    @property
+    def tests_outcomes(self) -> bool:
+        return any("y" in channel for channel in self.channels)
+
+    @property
+    def zeroes_isolates(self) -> bool:
+        return self.isolates == "zero"

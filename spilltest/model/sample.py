@@ -1,0 +1,190 @@
+"""The estimation sample: its rows, weights, clusters and fixed effects."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spilltest.columns.numbers import as_numbers, require_finite
+from spilltest.columns.tables import column
+from spilltest.errors import DataError, counted
+from spilltest.formula.evaluation import selected_rows
+from spilltest.formula.null_model import NullModel
+from spilltest.model.clusters import Clustering, named_dimensions, notes_on_list_of_columns
+from spilltest.model.default_clusters import default_dimensions
+from spilltest.model.exposures import Exposure
+from spilltest.model.fixed_effects import FixedEffects
+from spilltest.model.request import Request
+from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.partitions import count_parts, is_nested
+from spilltest.peers.peers import Networks
+
+MOST_CAUSES_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that the null model is fitted on, and that the test uses.
+
+    Attributes:
+        rows: (n,), the rows' positions in the table.
+        root_weights: (n,), the square roots of the weights, which have a mean of 1.
+        clustering: The clusters.
+        factors: For each set of fixed effects, the level of each row of the whole table.
+        isolates: The number of rows with no observed peer for some exposure.
+        selected: The number of rows that `sample=` selects, before any is dropped.
+        notes: Which rows were dropped, and what happened to the isolates.
+    """
+
+    rows: Ints
+    root_weights: Floats
+    clustering: Clustering
+    factors: list[Ints]
+    isolates: int
+    selected: int
+    notes: list[str]
+    _supports: dict[Exposure, Support] = field(default_factory=dict, init=False)
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+    @property
+    def clusters(self) -> Ints:
+        """(n,), each row's cluster, from 0 to G - 1, in the dimension whose signs are flipped."""
+        return self.clustering.codes[0]
+
+    @property
+    def cluster_count(self) -> int:
+        return self.clustering.counts[0]
+
+    @cached_property
+    def fixed_effects(self) -> FixedEffects:
+        return FixedEffects([codes[self.rows] for codes in self.factors], self.root_weights)
+
+    @cached_property
+    def _cluster_members(self) -> sparse.csr_array:
+        return dummy_matrix(self.clusters, np.ones(self.n), self.cluster_count).T.tocsr()
+
+    def cluster_sums(self, values: Floats) -> sparse.csr_array:
+        """Return the (G, n) matrix that adds up (a column * values) within each cluster."""
+        matrix = copy(self._cluster_members)
+        matrix.data = values[matrix.indices]
+        return matrix
+
+    def levels_nested_in(self, clusters: Ints) -> int:
+        """Return the most levels of any set of fixed effects that is nested in these clusters."""
+        most = 0
+        for codes in self.factors:
+            in_sample = codes[self.rows]
+            if is_nested(in_sample, clusters):
+                most = max(most, count_parts(in_sample))
+        return most
+
+    def support_of(self, exposure: Exposure) -> Support:
+        """Return the exposure's distinct values in the sample, which are found only once."""
+        if exposure not in self._supports:
+            self._supports[exposure] = Support.of(exposure.values[self.rows])
+        return self._supports[exposure]
+
+    def for_other_exposures(self) -> "Sample":
+        """Return a copy that shares the costly matrices, but does not pile up supports here."""
+        other = replace(self)
+        object.__setattr__(other, "fixed_effects", self.fixed_effects)
+        object.__setattr__(other, "_cluster_members", self._cluster_members)
+        return other
+
+
+def analytic_weights(table: pd.DataFrame, name: str | None, is_selected: Bools) -> Floats:
+    if name is None:
+        return np.ones(len(table))
+    weights = as_numbers(column(table, name), name)
+    negative = int((require_finite(weights[is_selected], name) < 0).sum())
+    if negative:
+        raise DataError(
+            f"The weight {name!r} is negative on {counted(negative, 'row')}. Drop or recode those."
+        )
+    return weights
+
+
+def _missing_in_model(model: NullModel) -> dict[str, Bools]:
+    variables = {model.outcome_name: model.outcome}
+    variables |= model.exogenous | model.endogenous | model.instruments
+    faults = {}
+    for name, values in variables.items():
+        without_level = name.partition("[")[0]
+        faults[f"{without_level!r} missing"] = np.isnan(values)
+    for name, codes in model.fixed_effects.items():
+        faults[f"{name!r} missing"] = codes < 0
+    return faults
+
+
+def _usable_rows(is_selected: Bools, faults: Mapping[str, Bools]) -> tuple[Ints, list[str]]:
+    """Drop the rows that have a fault, and say in a note how many have each."""
+    is_kept = is_selected.copy()
+    causes = []
+    for cause, is_faulty in faults.items():
+        count = int((is_selected & is_faulty).sum())
+        if count:
+            is_kept &= ~is_faulty
+            causes.append(f"{cause} ({count:,})")
+    because = ", ".join(causes[:MOST_CAUSES_SHOWN])
+    if len(causes) > MOST_CAUSES_SHOWN:
+        because += ", and others"
+
+    if not is_kept.any():
+        raise DataError(
+            f"No rows are left: {because or 'sample= selects none'}. "
+            "Check the sample and the columns."
+        )
+    notes = []
+    if causes:
+        dropped = int(is_selected.sum() - is_kept.sum())
+        notes.append(f"Dropped {counted(dropped, 'row')}: {because}. They still count as peers.")
+    return np.flatnonzero(is_kept), notes
+
+
+def select_sample(
+    request: Request, table: pd.DataFrame, networks: Networks, model: NullModel, is_isolated: Bools
+) -> Sample:
+    is_selected = selected_rows(table, request.sample, "sample")
+    weights = analytic_weights(table, request.weights, is_selected)
+    dimensions = named_dimensions(request.cluster, table, request.method)
+
+    faults = _missing_in_model(model)
+    faults[f"weight {request.weights!r} zero or missing"] = ~(weights > 0)
+    for dimension in dimensions or []:
+        if dimension.codes is not None:
+            faults[f"cluster {dimension.name} missing"] = dimension.codes < 0
+    if request.isolates == "drop":
+        faults["isolates"] = is_isolated
+    rows, notes = _usable_rows(is_selected, faults)
+
+    if request.isolates == "drop":
+        isolates = int(is_isolated[is_selected].sum())
+    else:
+        isolates = int(is_isolated[rows].sum())
+        if isolates:
+            zero = "an exposure" if request.zeroes_isolates else "a basis"
+            notes.append(
+                f"{counted(isolates, 'isolate')} (no observed peer for some exposure): "
+                f"kept, with {zero} of 0."
+            )
+
+    if dimensions is None:
+        dimensions = default_dimensions(request, list(networks.values()), model.fixed_effects, rows)
+    cluster_notes = notes_on_list_of_columns(dimensions[0], table, rows)
+    return Sample(
+        rows=rows,
+        root_weights=np.sqrt(weights[rows] / weights[rows].mean()),
+        clustering=Clustering.of(dimensions, rows, cluster_notes),
+        factors=list(model.fixed_effects.values()),
+        isolates=isolates,
+        selected=int(is_selected.sum()),
+        notes=notes,
+    )

@@ -1,0 +1,1 @@
+"""Randomization inference: p-values from the assignments that could have been drawn instead."""

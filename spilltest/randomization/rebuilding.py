@@ -1,0 +1,109 @@
+"""Rebuilding the exposures and the clusters for each draw of an assignment."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from spilltest.columns.labels import group_codes
+from spilltest.model.clusters import Dimension, variance_partitions
+from spilltest.model.exposures import Exposure
+from spilltest.model.variation import is_shared_by_peers
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.partitions import fill_with_singletons, intersect, same_partition
+from spilltest.peers.peers import Networks
+from spilltest.randomization.problem import RandomizedProblem
+from spilltest.randomization.scores import Draw
+
+REFERENCE_DRAWS = 20
+
+# Gives the clusters of the sample's rows, from the units' labels and the peers of a draw.
+ClusterRule = Callable[[Ints, Networks], Ints]
+
+
+def _cluster_rule(dimension: Dimension, observed: Ints, problem: RandomizedProblem) -> ClusterRule:
+    """Let clusters that are made of the assigned groups follow them. Any others stay."""
+    draws, rows = problem.draws, problem.sample.rows
+    units = draws.assignment.units[rows]
+
+    def groups_of(name: str | None, labels: Ints, networks: Networks) -> Ints:
+        return networks[name].structure.components[rows]
+
+    for name, peers in problem.networks.items():
+        if draws.column in peers.group and same_partition(
+            observed, peers.structure.components[rows]
+        ):
+            return partial(groups_of, name)
+    if draws.of_groups:
+        if same_partition(observed, fill_with_singletons(draws.assignment.labels[units])):
+            return lambda labels, networks: fill_with_singletons(labels[units])
+        if draws.column in dimension.columns:
+            other_columns = [name for name in dimension.columns if name != draws.column]
+            others = group_codes(problem.table, other_columns)[rows]
+            return lambda labels, networks: intersect(labels[units], others)
+    return lambda labels, networks: observed
+
+
+def _parts_of_index(index: Exposure, problem: RandomizedProblem) -> list[Floats]:
+    """Return Xb in one part for each pattern of missing values, so that W is applied once to each.
+
+    Whether a regressor varies among peers is judged on random draws, so that the choice cannot
+    favour the observed assignment.
+    """
+    draws, coefficients = problem.draws, problem.plain_fit.coefficients
+    regressors = problem.builder.regressors
+    undecided = [name for name in regressors if name in coefficients]
+    parts: dict[bytes, Floats] = {}
+    for number in range(REFERENCE_DRAWS):
+        peers = draws.networks_with(draws.assignment.draw(seed=0, number=number))[index.network]
+        for name in list(undecided):
+            if not is_shared_by_peers(regressors[name], peers, problem.sample.rows):
+                undecided.remove(name)
+                pattern = np.packbits(np.isnan(regressors[name])).tobytes()
+                parts[pattern] = parts.get(pattern, 0.0) + coefficients[name] * regressors[name]
+    return list(parts.values())
+
+
+class Rebuilder:
+    """Computes the tested exposures and the clusters in any draw."""
+
+    def __init__(self, problem: RandomizedProblem) -> None:
+        self._problem = problem
+        self._named = [*problem.exposures.attributes, *problem.exposures.instruments]
+        indices = [] if problem.exposures.instruments else problem.channels.outcomes
+        self._index_parts = {index: _parts_of_index(index, problem) for index in indices}
+
+        clustering = problem.sample.clustering
+        self._cluster_rules = []
+        for dimension, codes in zip(clustering.dimensions, clustering.codes, strict=True):
+            self._cluster_rules.append(_cluster_rule(dimension, codes, problem))
+
+    def _named_exposures(self, labels: Ints, networks: Networks) -> list[Exposure]:
+        builder, draws = self._problem.builder, self._problem.draws
+        table = draws.table_with(labels)
+        if draws.of_groups:
+            return [builder.with_other_peers(exposure, table, networks) for exposure in self._named]
+        rebuilt = builder.build(table, networks)
+        return [*rebuilt.attributes, *rebuilt.instruments]
+
+    def _index(self, index: Exposure, networks: Networks) -> Floats:
+        values = np.zeros(len(index.values))
+        for part in self._index_parts[index]:
+            of_peers = networks[index.network].apply(part)
+            values += np.nan_to_num(of_peers) if self._problem.request.zeroes_isolates else of_peers
+        return values
+
+    def draw(self, number: int) -> Draw:
+        draws, rows = self._problem.draws, self._problem.sample.rows
+        labels = draws.labels(number)
+        networks = draws.networks_with(labels)
+
+        supports = {}
+        rebuilt = self._named_exposures(labels, networks)
+        for observed, exposure in zip(self._named, rebuilt, strict=True):
+            supports[observed] = Support.of(exposure.values[rows])
+        for index in self._index_parts:
+            supports[index] = Support.of(self._index(index, networks)[rows])
+        clusters = [rule(labels, networks) for rule in self._cluster_rules]
+        return Draw(supports, variance_partitions(clusters))

@@ -1,0 +1,1 @@
+"""The series of polynomials in each exposure, and the paper's statistic that is built on it."""

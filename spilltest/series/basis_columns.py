@@ -1,0 +1,195 @@
+"""The matrix B of all the exposures' polynomials, which is never held with all its n rows.
+
+Each exposure's polynomials are stored once for each distinct value. Rows of B are looked up a chunk
+at a time, and sums over clusters or fixed effects are taken straight from the stored values.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from spilltest.model.exposures import Exposure
+from spilltest.model.sample import Sample
+from spilltest.numerics.arrays import (
+    CACHED_NUMBERS,
+    Floats,
+    Ints,
+    chunks,
+    dummy_matrix,
+    sparse_rows,
+)
+from spilltest.numerics.distinct import Support
+from spilltest.series.basis import polynomial_table, polynomial_tables
+from spilltest.support.progress import with_progress
+from spilltest.support.threads import map_in_threads
+
+ENTRIES_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class _Lookup:
+    """Some columns of B, in which row i is `table[codes[i]]` times the root of its weight.
+
+    Attributes:
+        table: (distinct values, columns).
+        codes: (n,).
+        position: Where these columns are in B.
+    """
+
+    table: Floats
+    codes: Ints
+    position: slice
+
+    def chunks_of_table(self) -> Iterator[slice]:
+        return chunks(len(self.table), CACHED_NUMBERS // max(self.table.shape[1], 1))
+
+
+def shared_supports(
+    degrees: Mapping[Exposure, int], sample: Sample
+) -> tuple[dict[Exposure, Support], dict[Support, int]]:
+    """Let exposures that are the same up to their units share one support, and so one basis.
+
+    Returns:
+        Each exposure's support, and the highest degree that each distinct support needs.
+    """
+    support_of: dict[Exposure, Support] = {}
+    highest: dict[Support, int] = {}
+    for exposure, degree in degrees.items():
+        support = sample.support_of(exposure)
+        support = next(filter(support.affine_sign, highest), support)
+        support_of[exposure] = support
+        highest[support] = max(highest.get(support, 0), min(degree, support.highest_degree))
+    return support_of, highest
+
+
+def _tables(degrees: Mapping[Support, int], n: int) -> Iterator[Floats]:
+    if degrees and n * sum(degrees.values()) <= CACHED_NUMBERS:  # Small ones are quicker together.
+        tables = polynomial_tables(list(degrees), max(degrees.values()))
+        for table, (support, degree) in zip(tables, degrees.items(), strict=True):
+            yield table[: len(support.values) + 1, :degree]
+    else:
+        for support, degree in with_progress(degrees.items(), "Building bases"):
+            yield polynomial_table(support, degree)
+
+
+class BasisColumns:
+    """The matrix B, of shape (n, width), whose columns are weighted and of unit length.
+
+    Args:
+        degrees: The highest degree for each support.
+        root_weights: (n,), the square roots of the weights.
+
+    Attributes:
+        width: The number of columns.
+        positions: Where each support's polynomials are.
+    """
+
+    def __init__(self, degrees: Mapping[Support, int], root_weights: Floats) -> None:
+        self._root_weights = root_weights
+        self._is_weighted = bool((root_weights != 1).any())
+        self._lookups: list[_Lookup] = []
+        self._support_of: dict[Exposure, Support] = {}
+        self.width = 0
+        self.positions: dict[Support, slice] = {}
+        for support, table in zip(degrees, _tables(degrees, len(root_weights)), strict=True):
+            # Without weights, the polynomials have unit length already.
+            self.positions[support] = self._add(table, support.codes, rescale=self._is_weighted)
+
+    @classmethod
+    def of(cls, degrees: Mapping[Exposure, int], sample: Sample) -> "BasisColumns":
+        support_of, highest = shared_supports(degrees, sample)
+        columns = cls(highest, sample.root_weights)
+        columns._support_of = support_of
+        return columns
+
+    def _add(self, table: Floats, codes: Ints, rescale: bool) -> slice:
+        lookup = _Lookup(table, codes, slice(self.width, self.width + table.shape[1]))
+        if rescale:
+            weight_of_value = np.bincount(codes, self._root_weights**2, minlength=len(table))
+            squares = np.zeros(table.shape[1])
+            for values in lookup.chunks_of_table():
+                squares += weight_of_value[values] @ table[values] ** 2
+            table /= np.sqrt(squares)
+        self._lookups.append(lookup)
+        self.width = lookup.position.stop
+        return lookup.position
+
+    def append(self, weighted: Floats) -> list[int]:
+        """Add ordinary weighted columns, and return their positions."""
+        if weighted.shape[1] == 0:
+            return []
+        unweighted = weighted / self._root_weights[:, None]
+        position = self._add(unweighted, np.arange(len(weighted)), rescale=True)
+        return list(range(position.start, position.stop))
+
+    def positions_of(self, exposures: Iterable[Exposure], degree: int) -> list[int]:
+        """Return the positions of these exposures' polynomials up to `degree`."""
+        positions: set[int] = set()
+        for exposure in exposures:
+            whole = self.positions[self._support_of[exposure]]
+            positions.update(range(whole.start, whole.stop)[:degree])
+        return sorted(positions)
+
+    def rows(self, rows: slice | Ints) -> Floats:
+        """Return B[rows]."""
+        root_weights = self._root_weights[rows]
+        part = np.empty((len(root_weights), self.width))
+        for lookup in self._lookups:
+            part[:, lookup.position] = lookup.table.take(lookup.codes[rows], axis=0)
+        if self._is_weighted:
+            part *= root_weights[:, None]
+        return part
+
+    def sparse_product(self, matrix: sparse.csr_array) -> Floats:
+        """Return `matrix @ B` for a sparse (m, n) matrix."""
+        product = np.empty((matrix.shape[0], self.width))
+
+        def fill(rows: slice) -> None:
+            part = sparse_rows(matrix, rows)
+            entries = part.data * self._root_weights[part.indices]
+            for lookup in self._lookups:
+                # Each entry moves from its row's column to the column of that row's value.
+                by_value = sparse.csr_array(
+                    (entries, lookup.codes[part.indices], part.indptr),
+                    shape=(part.shape[0], len(lookup.table)),
+                )
+                product[rows, lookup.position] = by_value @ lookup.table
+
+        rows_at_once = len(product) * ENTRIES_AT_ONCE // max(matrix.nnz, 1)
+        list(map_in_threads(fill, chunks(len(product), rows_at_once), "Summing"))
+        return product
+
+    def dense_product(self, matrix: Floats) -> Floats:
+        """Return `matrix.T @ B` for a dense (n, m) matrix."""
+        product = np.empty((matrix.shape[1], self.width))
+        if matrix.size == 0:
+            return product
+        for lookup in self._lookups:
+            rows_by_value = dummy_matrix(lookup.codes, self._root_weights, len(lookup.table))
+            product[:, lookup.position] = (rows_by_value.T @ matrix).T @ lookup.table
+        return product
+
+    def gram(self, position: slice) -> Floats:
+        """Return B'B for the columns at `position`, which may not cut through a basis."""
+        wanted = range(self.width)[position]
+        lookups = [one for one in self._lookups if one.position.start in wanted and one.table.size]
+        weights = self._root_weights**2
+        gram = np.zeros((self.width, self.width))
+
+        for lookup in lookups:
+            root_weight_of_value = np.sqrt(np.bincount(lookup.codes, weights, len(lookup.table)))
+            for values in lookup.chunks_of_table():
+                weighted = lookup.table[values] * root_weight_of_value[values, None]
+                gram[lookup.position, lookup.position] += weighted.T @ weighted
+
+        lookups.sort(key=lambda lookup: len(lookup.table))
+        for short, long in combinations(lookups, 2):
+            shape = (len(short.table), len(long.table))
+            weight_of_pair = sparse.coo_array((weights, (short.codes, long.codes)), shape=shape)
+            between = short.table.T @ (weight_of_pair @ long.table)
+            gram[short.position, long.position] = between
+            gram[long.position, short.position] = between.T
+        return gram[position, position]

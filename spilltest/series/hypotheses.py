@@ -1,0 +1,154 @@
+"""The hypotheses of a test: which exposures each channel tests, and at which degrees."""
+
+import math
+from dataclasses import dataclass
+
+from spilltest.choices import CHANNELS, ChannelName
+from spilltest.errors import require_choice
+from spilltest.model.channels import ChannelExposures
+from spilltest.model.exposures import Exposure
+from spilltest.model.problem import Problem
+from spilltest.results.parts import Channel, FrozenMap
+
+NO_ATTRIBUTE = "no attribute or exposure was named"
+NO_OUTCOME = "no exogenous regressor varies among peers, and no instruments were named"
+
+
+def degree_rule(channel: ChannelName, n: int, attributes: int, networks: int = 1) -> int:
+    """Compute the polynomial degree that the paper recommends.
+
+    It is the cube root of n divided by the number of exposures, rounded, and at least 2.
+
+    Args:
+        channel: "c" has an exposure for each attribute, "y" has one, and "cy" has both.
+        n: The number of rows.
+        attributes: The number of attributes.
+        networks: The number of networks, each of which has its own exposures.
+
+    Returns:
+        The degree.
+
+    References:
+        Comola, Comunello and Gupta, "A Nonparametric Test for Cross-Unit Spillovers", equations
+        (4.1) to (4.3) and appendix B.1.
+
+    Examples:
+        >>> st.degree_rule("c", n=8000, attributes=2)
+        10
+    """
+    require_choice("channel", channel, CHANNELS)
+    exposures = {"c": attributes, "y": 1, "cy": attributes + 1}[channel]
+    unrounded = math.cbrt(n) / (max(exposures, 1) * max(networks, 1))
+    return max(2, math.floor(unrounded + 0.5))
+
+
+def degrees_up_to(highest: int) -> tuple[int, ...]:
+    """Return the degrees that are tried: 1, 2, 4, 8 and so on, and `highest` itself."""
+    degrees = []
+    degree = 1
+    while degree < highest:
+        degrees.append(degree)
+        degree *= 2
+    return (*degrees, highest)
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """The null hypothesis of one channel, in one network or in all together.
+
+    Attributes:
+        channel: "c", "y" or "cy".
+        network: The name of the network, or None for all together.
+        tested: The exposures whose polynomials have coefficients of zero under the null.
+        instruments: The exposures whose polynomials are their instruments, the paper's Z.
+        degrees: The degrees that count towards the verdict.
+        tries_several_degrees: False if the user fixed the degree, or the method has no draws.
+        why_skipped: Why some of the user's attributes are not among the tested.
+    """
+
+    channel: str
+    network: str | None
+    tested: list[Exposure]
+    instruments: list[Exposure]
+    degrees: tuple[int, ...]
+    tries_several_degrees: bool
+    why_skipped: str | None = None
+
+    @property
+    def computed_degrees(self) -> list[int]:
+        """The degrees that count, and degree 1, since the linear test is always reported."""
+        return sorted({1, *self.degrees})
+
+    def restrictions(self, degree: int) -> int:
+        return degree * len(self.tested)
+
+    def why_df_is_zero(self) -> str:
+        if self.instruments:
+            return "df is 0: nothing of the exposure is left after the controls"
+        causes = {"c": self.why_skipped or NO_ATTRIBUTE, "y": NO_OUTCOME}
+        return "df is 0: " + "; ".join(causes[letter] for letter in self.channel)
+
+
+def _in_network(exposures: list[Exposure], network: str | None) -> list[Exposure]:
+    return [exposure for exposure in exposures if network in (None, exposure.network)]
+
+
+def state_hypotheses(
+    problem: Problem, channels: ChannelExposures | None = None
+) -> list[Hypothesis]:
+    """List the channels of all networks together and then, if there are several, those of each.
+
+    `channels` takes the place of the problem's own, which need the null model to be fitted.
+    """
+    request = problem.request
+    channels = channels or problem.channels
+    attributes = len({exposure.variable or exposure.name for exposure in channels.attributes})
+    scopes: list[str | None] = [None]
+    if len(problem.networks) > 1:
+        scopes += problem.networks
+
+    hypotheses = []
+    for network in scopes:
+        for channel in request.channels:
+            fixed = request.fixed_degree(channel)
+            highest = fixed or degree_rule(
+                channel, problem.sample.n, attributes, len(problem.networks)
+            )
+            tries_several = fixed is None and request.method.resamples
+            hypothesis = Hypothesis(
+                channel=channel,
+                network=network,
+                tested=_in_network(channels.tested_in(channel), network),
+                instruments=_in_network(channels.instruments_in(channel), network),
+                degrees=degrees_up_to(highest) if tries_several else (highest,),
+                tries_several_degrees=tries_several,
+                why_skipped=channels.why_skipped,
+            )
+            hypotheses.append(hypothesis)
+    return hypotheses
+
+
+def highest_degrees(hypotheses: list[Hypothesis]) -> dict[Exposure, int]:
+    """Find how far each exposure's polynomials must go to serve every hypothesis."""
+    highest: dict[Exposure, int] = {}
+    for hypothesis in hypotheses:
+        for exposure in (*hypothesis.tested, *hypothesis.instruments):
+            highest[exposure] = max(highest.get(exposure, 0), hypothesis.degrees[-1])
+    return highest
+
+
+def all_computed_degrees(hypotheses: list[Hypothesis]) -> list[int]:
+    degrees = set()
+    for hypothesis in hypotheses:
+        degrees.update(hypothesis.computed_degrees)
+    return sorted(degrees)
+
+
+def channels_by_network(
+    hypotheses: list[Hypothesis], channels: list[Channel]
+) -> dict[str | None, FrozenMap[Channel]]:
+    """Group the findings, one for each hypothesis, by network."""
+    grouped: dict[str | None, dict[str, Channel]] = {}
+    for hypothesis, channel in zip(hypotheses, channels, strict=True):
+        grouped.setdefault(hypothesis.network, {})[channel.name] = channel
+    return {network: FrozenMap(by_name) for network, by_name in grouped.items()}

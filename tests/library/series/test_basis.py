@@ -1,0 +1,46 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import spilltest as st
+from spilltest.series import basis
+
+
+def test_basis_equals_exact_arithmetic_at_a_high_degree():
+    points = np.unique(np.random.default_rng(0).lognormal(3, 0.9, 90).astype(int))
+    exact, earlier, current = [], [Fraction(0)] * len(points), [Fraction(1)] * len(points)
+    for _ in range(30):
+        following = [int(point) * value for point, value in zip(points, current, strict=True)]
+        for lower in (current, earlier):
+            if norm := sum(value**2 for value in lower):
+                share = sum(a * b for a, b in zip(following, lower, strict=True)) / norm
+                following = [a - share * b for a, b in zip(following, lower, strict=True)]
+        earlier, current = current, following
+        exact.append([float(value) for value in current])
+    exact = np.array(exact).T
+    assert st.polynomial_basis(points, 30) == pytest.approx(
+        exact / np.linalg.norm(exact, axis=0), abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("n", "attributes", "networks", "expected"),
+    [
+        (17_492, 1, 1, [26, 26, 13]),
+        (17_182, 3, 1, [9, 26, 6]),
+        (117, 1, 1, [5, 5, 2]),
+        (1000, 1, 2, [5, 5, 3]),
+    ],
+)
+def test_degree_rule(n, attributes, networks, expected):
+    assert [
+        st.degree_rule(channel, n, attributes, networks) for channel in ("c", "y", "cy")
+    ] == expected
+
+
+def test_a_basis_that_is_built_in_blocks_is_the_same(monkeypatch):
+    exposure = np.random.default_rng(0).lognormal(size=500).round(2)
+    whole = st.polynomial_basis(exposure, 20)
+    monkeypatch.setattr(basis, "LONGEST_BLOCK", 37)
+    assert st.polynomial_basis(exposure, 20) == pytest.approx(whole, abs=1e-10)
