@@ -5,7 +5,7 @@ import yaml
 from snakemake.cli import parse_config
 from snakemake.utils import min_version, update_config, validate
 
-from workflow.configuration import config_entries, typed
+from workflow.configuration import config_entries, with_schema_types
 
 min_version("9.0")
 
@@ -16,7 +16,8 @@ configfile: "workflow/config.yaml"
 SCHEMA = "workflow/config.schema.yaml"
 for entry in config_entries(sys.argv):
     update_config(config, parse_config([entry]))
-config.update(typed(config, yaml.safe_load(Path(SCHEMA).read_text())))
+schema = yaml.safe_load(Path(SCHEMA).read_text())
+config.update(with_schema_types(config, schema))
 validate(config, SCHEMA)
 
 
@@ -38,4 +39,4 @@ rule all:
         "results/report.html",
         ["results/tables.pdf"] if HAS_LATEX else [],
     message:
-        "Done: see results/report.html." + ("" if HAS_LATEX else " No LaTeX (pdflatex) was found, so tables.pdf was not made.")
+        "Done: see results/report.html." + ("" if HAS_LATEX else NO_LATEX)

@@ -1,4 +1,4 @@
-"""Times each call in a process of its own, so that its peak memory is its own too."""
+"""Times each call in a new process, so that the peak memory is that of the call alone."""
 
 import argparse
 import os
@@ -21,6 +21,7 @@ from workflow.files import write_csv
 
 OUTPUT = Path("results/benchmarks.csv")
 MAXRSS_PER_GIB = 2**30 if sys.platform == "darwin" else 2**20
+LINE = "{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB"
 
 
 def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
@@ -29,14 +30,16 @@ def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
 
 
 def save_table(case: str, path: Path) -> None:
-    CASES[case][0]().to_pickle(path)
+    CASES[case].make_table().to_pickle(path)
 
 
 def measure(case: str, call: str, path: Path) -> dict[str, object]:
-    """The peak includes the interpreter, the libraries and the table."""
+    """Run one call. Its peak memory includes the interpreter, the libraries and the table."""
     data = pd.read_pickle(path)
     start = time.perf_counter()
-    seconds = CASES[case][1][call](data) or time.perf_counter() - start
+    seconds = CASES[case].calls[call](data)
+    if seconds is None:
+        seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MAXRSS_PER_GIB
     return {
         "case": case,
@@ -47,7 +50,7 @@ def measure(case: str, call: str, path: Path) -> dict[str, object]:
     }
 
 
-def help_seconds() -> float:
+def seconds_for_help() -> float:
     start = time.perf_counter()
     subprocess.run([sys.executable, "-m", "spilltest", "--help"], check=True, capture_output=True)
     return time.perf_counter() - start
@@ -59,29 +62,26 @@ def main() -> None:
         "--only", nargs="+", choices=list(CASES), default=list(CASES), metavar="CASE"
     )
     cases = parser.parse_args().only
-    print(
-        f"Synthetic data; {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
-    )
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    print(f"Synthetic data; {machine}")
+
     records = []
     with TemporaryDirectory() as scratch:
         path = Path(scratch, "table.pickle")
         for case in cases:
             in_new_process(save_table, case, path)
-            for call in CASES[case][1]:
-                records.append(record := in_new_process(measure, case, call, path))
-                print(
-                    "{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB".format(
-                        **record
-                    )
-                )
+            for call in CASES[case].calls:
+                record = in_new_process(measure, case, call, path)
+                print(LINE.format(**record))
+                records.append(record)
     table = pd.DataFrame(records).assign(data="synthetic")
     write_csv(table, OUTPUT)
-    print(f"spilltest --help: {help_seconds():.2f} s")
+
+    print(f"spilltest --help: {seconds_for_help():.2f} s")
     if "all-distinct" in cases:
         seconds = table[table["case"] == "all-distinct"].set_index("call")["seconds"]
-        print(
-            f"Whole s_test / faster pyfixest demeaner: {seconds['s_test'] / seconds['pyfixest']:.2f}"
-        )
+        ratio = seconds["s_test"] / seconds["pyfixest"]
+        print(f"Whole s_test / faster pyfixest demeaner: {ratio:.2f}")
 
 
 if __name__ == "__main__":

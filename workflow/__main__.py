@@ -1,6 +1,6 @@
-"""Runs one job of a rule: `python -m workflow module:function ARGUMENT ...`.
+"""Runs the job of one rule: `python -m workflow module:function ARGUMENT ...`.
 
-Each argument is converted to the type of its parameter; `Settings` travel as JSON.
+Each argument is converted to the type of its parameter. Settings are passed as JSON.
 """
 
 import gc
@@ -8,25 +8,34 @@ import inspect
 import json
 import sys
 import warnings
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import get_origin
 
 import spilltest as st
 
 
+def _converted(function: Callable[..., object], texts: Sequence[str]) -> list[object]:
+    parameters = list(inspect.signature(function).parameters.values())
+    arguments = []
+    for position, text in enumerate(texts):
+        # The last parameter may be *paths, which takes all the remaining arguments.
+        annotation = parameters[min(position, len(parameters) - 1)].annotation
+        arguments.append(json.loads(text) if get_origin(annotation) is dict else annotation(text))
+    return arguments
+
+
+def _print_warning(message: object, *details: object, **more_details: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def main(job: str, *texts: str) -> None:
     module, name = job.split(":")
     function = getattr(import_module(f"workflow.{module}"), name)
-    types = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
-    types += types[-1:] * (len(texts) - len(types))  # for *paths
-    arguments = [
-        json.loads(text) if get_origin(kind) is dict else kind(text)
-        for kind, text in zip(types, texts, strict=False)
-    ]
-    warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+    warnings.showwarning = _print_warning
     gc.freeze()  # The libraries just loaded need not be searched for garbage again and again.
     try:
-        function(*arguments)
+        function(*_converted(function, texts))
     except st.SpilltestError as error:
         sys.exit(f"{type(error).__name__}: {error}")
 

@@ -1,4 +1,7 @@
-"""A study's results, read back as one `Cell` for each specification. The tables and the audit are made of these."""
+"""A study's results, read back as one `Cell` for each specification.
+
+The tables, the comparison with the paper and the report are all made from these.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +16,8 @@ VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
 
 @dataclass(frozen=True)
 class Estimate:
+    """One row of regressions.csv."""
+
     coef: float
     se: float
     pvalue: float
@@ -23,7 +28,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Finding:
     """One row of tests.csv."""
 
     reject: bool | None
@@ -37,17 +42,36 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Cell:
-    data: str  # "real" or "synthetic"
+    """Everything that was computed for one specification.
+
+    Attributes:
+        data: "real" or "synthetic".
+        panel: The specification's panel.
+        spec: Its numeral.
+        title: The paper's heading for it.
+        estimates: The regression's terms that the paper's table prints.
+        regression_n: The number of rows in the regression.
+        clusters: Its number of clusters.
+        original: The regression's verdict on its linear peer terms.
+        printed: What the paper's formula finds, in each channel and in "s".
+        default: What the library's default s test finds.
+        shuffle: What it finds under randomization inference, if the study has an assignment.
+        n: The number of rows in the tests.
+        exposures: The number of exposures in the c channel, which is the paper's l.
+        degrees: The degrees for c, y and cy.
+    """
+
+    data: str
     panel: str
     spec: str
     title: str
-    estimates: dict[str, Estimate]  # the terms that the paper's table prints
+    estimates: dict[str, Estimate]
     regression_n: int
     clusters: int
-    original: str  # the linear regression's verdict on its peer terms
-    printed: dict[str, Outcome]  # the printed formula, by channel and for "s"
-    default: Outcome  # the library's default s test
-    shuffle: Outcome | None  # its s test under the study's lot, if the study declares one
+    original: str
+    printed: dict[str, Finding]
+    default: Finding
+    shuffle: Finding | None
     n: int
     exposures: int
     degrees: tuple[int, ...]
@@ -58,34 +82,33 @@ class Cell:
 
     @property
     def rejecting(self) -> list[str]:
+        """The channels in which the paper's formula rejects."""
         return [channel for channel in CHANNELS if self.printed[channel].reject]
 
     @property
     def reasons(self) -> list[str]:
-        return [reason for channel in CHANNELS if (reason := self.printed[channel].reason)]
+        """Why the paper's formula has no verdict in some channels."""
+        reasons = [self.printed[channel].reason for channel in CHANNELS]
+        return [reason for reason in reasons if reason]
 
 
 def rows_by_cell(path: Path) -> dict[tuple[str, str], pd.DataFrame]:
-    """Keyed by panel and spec, with None for a blank."""
-    table = pd.read_csv(
-        path, dtype={"panel": str, "spec": str}, keep_default_na=False, na_values=[""]
-    )
-    cells = (
-        table.astype(object)
-        .where(table.notna(), None)
-        .groupby([table["panel"].fillna(""), table["spec"]])
-    )
-    return dict(iter(cells))
+    """Read a file of results, and group it by panel and numeral. A blank becomes None."""
+    text_columns = {"panel": str, "spec": str}
+    table = pd.read_csv(path, dtype=text_columns, keep_default_na=False, na_values=[""])
+    with_none = table.astype(object).where(table.notna(), None)
+    return dict(iter(with_none.groupby([table["panel"].fillna(""), table["spec"]])))
 
 
 def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) -> Cell:
-    estimates = {
-        row.term: Estimate(row.coef, row.se, row.pvalue) for row in regression.itertuples()
-    }
-    outcomes = {
-        (row.method, row.channel): Outcome(row.reject, row.pvalue, row.reason)
-        for row in tests.itertuples()
-    }
+    estimates = {}
+    for row in regression.itertuples():
+        estimates[row.term] = Estimate(row.coef, row.se, row.pvalue)
+    findings = {}
+    for row in tests.itertuples():
+        findings[row.method, row.channel] = Finding(row.reject, row.pvalue, row.reason)
+
+    has_linear_effect = any(estimates[term].pvalue < LEVEL for term in spec.peer_terms)
     return Cell(
         data=tests["data"].iloc[0],
         panel=spec.panel,
@@ -94,10 +117,10 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
         estimates={term: estimates[term] for term in (*spec.shown_controls, *spec.peer_terms)},
         regression_n=regression["n"].iloc[0],
         clusters=regression["clusters"].iloc[0],
-        original=VERDICTS[any(estimates[term].pvalue < LEVEL for term in spec.peer_terms)],
-        printed={channel: outcomes["paper", channel] for channel in (*CHANNELS, "s")},
-        default=outcomes["ladder", "s"],
-        shuffle=outcomes.get(("shuffle", "s")),
+        original=VERDICTS[has_linear_effect],
+        printed={channel: findings["paper", channel] for channel in (*CHANNELS, "s")},
+        default=findings["ladder", "s"],
+        shuffle=findings.get(("shuffle", "s")),
         n=tests["n"].iloc[0],
         exposures=len(spec.attributes or spec.peer_terms),
         degrees=spec.degrees,
@@ -105,16 +128,15 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
 
 
 def read_cells(study: Study, folder: Path) -> list[Cell]:
-    regressions, tests = (
-        rows_by_cell(folder / "regressions.csv"),
-        rows_by_cell(folder / "tests.csv"),
-    )
-    return [
-        _cell(spec, regressions[spec.panel, spec.spec], tests[spec.panel, spec.spec])
-        for spec in study.specifications
-    ]
+    regressions = rows_by_cell(folder / "regressions.csv")
+    tests = rows_by_cell(folder / "tests.csv")
+    cells = []
+    for spec in study.specifications:
+        key = (spec.panel, spec.spec)
+        cells.append(_cell(spec, regressions[key], tests[key]))
+    return cells
 
 
 def decimals(value: float, digits: int = 3) -> str:
-    """Without a minus sign on a rounded zero."""
+    """Round a number for printing, with no minus sign on a zero."""
     return f"{value:z.{digits}f}"

@@ -1,4 +1,4 @@
-"""The checks of a file's structure that studies choose from."""
+"""Checks of a data file's structure, which a study can choose from. Each returns a `Check`."""
 
 from collections.abc import Collection, Sequence
 
@@ -8,60 +8,84 @@ import pandas as pd
 import spilltest as st
 from workflow.study import Check
 
+# Files often hold a peer mean in single precision.
+STORED_MEAN_TOLERANCE = 1e-4
 
-def _on_rows(faulty: pd.Series, fault: str) -> str | None:
-    return f"{fault} on {int(faulty.sum()):,} of its rows" if faulty.any() else None
+
+def _fault_on_rows(is_faulty: pd.Series, fault: str) -> str | None:
+    if not is_faulty.any():
+        return None
+    return f"{fault} on {int(is_faulty.sum()):,} of its rows"
 
 
 def rows(count: int) -> Check:
-    return lambda data: (
-        None if len(data) == count else f"it has {len(data):,} rows to analyse, not {count:,}"
-    )
+    """The table has exactly this many rows."""
+
+    def check(data: pd.DataFrame) -> str | None:
+        if len(data) == count:
+            return None
+        return f"it has {len(data):,} rows to analyse, not {count:,}"
+
+    return check
 
 
 def complete(*columns: str) -> Check:
+    """These columns have no missing value."""
+
     def check(data: pd.DataFrame) -> str | None:
-        return next(
-            filter(None, (_on_rows(data[name].isna(), f"{name!r} is missing") for name in columns)),
-            None,
-        )
+        for name in columns:
+            if data[name].isna().any():
+                return _fault_on_rows(data[name].isna(), f"{name!r} is missing")
+        return None
 
     return check
 
 
 def unique(*key: str) -> Check:
-    return lambda data: _on_rows(
-        data.duplicated(list(key)), f"the key {' × '.join(key)} is repeated"
-    )
+    """No two rows agree in all of these columns."""
+
+    def check(data: pd.DataFrame) -> str | None:
+        return _fault_on_rows(data.duplicated(list(key)), f"the key {' × '.join(key)} is repeated")
+
+    return check
 
 
 def values(column: str, allowed: Collection[float]) -> Check:
+    """Wherever the column is not missing, it has one of these values."""
+
     def check(data: pd.DataFrame) -> str | None:
-        return _on_rows(
-            ~data[column].dropna().isin(allowed), f"{column!r} is not one of {sorted(allowed)}"
-        )
+        is_other = ~data[column].dropna().isin(allowed)
+        return _fault_on_rows(is_other, f"{column!r} is not one of {sorted(allowed)}")
 
     return check
 
 
 def positive(column: str) -> Check:
-    return lambda data: _on_rows(data[column] <= 0, f"{column!r} is not positive")
+    """Wherever the column is not missing, it is positive."""
+
+    def check(data: pd.DataFrame) -> str | None:
+        return _fault_on_rows(data[column] <= 0, f"{column!r} is not positive")
+
+    return check
 
 
 def group_sizes(group: Sequence[str], allowed: Collection[int]) -> Check:
+    """Every group that these columns define has one of these numbers of rows."""
+
     def check(data: pd.DataFrame) -> str | None:
         sizes = data.groupby(list(group)).transform("size")
-        return _on_rows(
-            ~sizes.isin(allowed), f"the size of {' × '.join(group)} is not one of {sorted(allowed)}"
-        )
+        fault = f"the size of {' × '.join(group)} is not one of {sorted(allowed)}"
+        return _fault_on_rows(~sizes.isin(allowed), fault)
 
     return check
 
 
 def peer_mean(stored: str, of: str, group: str) -> Check:
+    """The column `stored` is the mean of the column `of` over the other members of the group."""
+
     def check(data: pd.DataFrame) -> str | None:
         rebuilt = st.Peers.from_groups(data, group).exposure(data, of)
-        differs = pd.Series(~np.isclose(data[stored], rebuilt, atol=1e-4))
-        return _on_rows(differs, f"{stored!r} is not the peers' mean of {of!r}")
+        agrees = np.isclose(data[stored], rebuilt, atol=STORED_MEAN_TOLERANCE)
+        return _fault_on_rows(pd.Series(~agrees), f"{stored!r} is not the peers' mean of {of!r}")
 
     return check

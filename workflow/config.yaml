@@ -1,6 +1,6 @@
 # Override any of this with `--config key=value` or `--configfile mine.yaml`. See docs/replication.md.
 format_version: 1
-data: auto  # auto: a synthetic stand-in where a real file is absent; real: stop instead
+data: auto  # auto: synthetic data where a real file is absent; real: stop instead
 seed: 0
 
 studies:
@@ -8,7 +8,7 @@ studies:
     file: pga_data.dta
     tables: {tests: "1", regressions: E1}
     beyond_linear: true  # also test with the published peer terms kept in the null model
-    shuffle_draws: 199  # of the s test under its lot; few, since each takes 40 ms and no p-value is near 5%
+    shuffle_draws: 199  # of the s test under randomization inference; few, since each takes 40 ms and no p-value is near 5%
     public_copy:
       url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
       sha256: 354d17385f4ca57c9400a0fef7f2183e9bcdce8c1a29bab57c6e258409b68aae
@@ -30,7 +30,7 @@ studies:
     tables: {tests: "4", regressions: E4}
     mem_mb: 1500
     cluster: university-year  # or university, or author
-    stand_in_scale: 1.0
+    stand_in_scale: 1.0  # the size of the synthetic data, as a share of the paper's
     columns:
       author: author
       university: university

@@ -1,4 +1,7 @@
-"""Mending what Snakemake's command line does to a config. The Snakefile loads this, so it imports little."""
+"""Repairing what Snakemake's command line does to a config.
+
+The Snakefile loads this module, so it imports little.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,44 +12,51 @@ CONFIG_FLAGS = ("--config", "-C")
 
 
 def config_entries(argv: Sequence[str]) -> list[str]:
-    """The key=value words of every --config. Snakemake keeps only the last one's."""
+    """Collect the key=value words of every --config, since Snakemake keeps only the last."""
     entries: list[str] = []
-    for place, word in enumerate(argv):
+    for position, word in enumerate(argv):
         if word in CONFIG_FLAGS:
-            entries += takewhile(lambda entry: not entry.startswith("-"), argv[place + 1 :])
+            following = argv[position + 1 :]
+            entries += takewhile(lambda entry: not entry.startswith("-"), following)
         elif word.startswith("--config="):
             entries.append(word.removeprefix("--config="))
     return entries
 
 
-def _kinds(schema: dict[str, Any]) -> set[str]:
+def _allowed_types(schema: dict[str, Any]) -> set[str]:
     stated = schema.get("type", [])
+    types = {stated} if isinstance(stated, str) else set(stated)
     constants = [*schema.get("enum", ()), schema.get("const")]
-    kinds = {stated} if isinstance(stated, str) else set(stated)
-    kinds |= {"integer" for constant in constants if isinstance(constant, int)}
-    return kinds.union(*map(_kinds, schema.get("anyOf", ())))
+    if any(isinstance(constant, int) for constant in constants):
+        types.add("integer")
+    for alternative in schema.get("anyOf", ()):
+        types |= _allowed_types(alternative)
+    return types
 
 
-def typed(value: Any, schema: Any) -> Any:
-    """With numbers and nulls where the schema wants them. Inside a nested --config they arrive as text."""
+def _parse_text(text: str, types: set[str]) -> Any:
+    if "null" in types and text in ("null", "None", "~"):
+        return None
+    if "boolean" in types and text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if "string" not in types and types & {"number", "integer"}:
+        with suppress(ValueError):
+            return float(text) if "number" in types else int(text)
+    return text
+
+
+def with_schema_types(value: Any, schema: Any) -> Any:
+    """Convert texts to the types in the schema. In a nested --config everything arrives as text."""
     if not isinstance(schema, dict):
         return value
     if isinstance(value, dict):
-        known = schema.get("properties", {})
-        return {
-            key: typed(own, known.get(key, schema.get("additionalProperties")))
-            for key, own in value.items()
-        }
+        converted = {}
+        for key, item in value.items():
+            item_schema = schema.get("properties", {}).get(key, schema.get("additionalProperties"))
+            converted[key] = with_schema_types(item, item_schema)
+        return converted
     if isinstance(value, list):
-        return [typed(own, schema.get("items")) for own in value]
-    if not isinstance(value, str):
-        return value
-    kinds = _kinds(schema)
-    if "null" in kinds and value in ("null", "None", "~"):
-        return None
-    if "boolean" in kinds and value.lower() in ("true", "false"):
-        return value.lower() == "true"
-    if "string" not in kinds and kinds & {"number", "integer"}:
-        with suppress(ValueError):
-            return float(value) if "number" in kinds else int(value)
+        return [with_schema_types(item, schema.get("items")) for item in value]
+    if isinstance(value, str):
+        return _parse_text(value, _allowed_types(schema))
     return value

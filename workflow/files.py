@@ -1,4 +1,7 @@
-"""The workflow's own files, written whole or not at all. Small jobs use these, so pandas loads only on demand."""
+"""The workflow's own files, each of which is written completely or not at all.
+
+Small jobs use this module too, so it imports pandas only when that is needed.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,31 +14,41 @@ if TYPE_CHECKING:
 
 
 def write_text(text: str, path: Path) -> None:
-    with st.atomic_path(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+    with st.atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
 def write_csv(table: "pd.DataFrame", path: Path) -> None:
     write_text(table.to_csv(index=False, float_format="%.12g", lineterminator="\n"), path)
 
 
+def write_results(table: "pd.DataFrame", kind_of_data: str, path: Path) -> None:
+    """Write a table whose first column says whether it comes from real or synthetic data."""
+    labelled = table.copy()
+    labelled.insert(0, "data", kind_of_data)
+    write_csv(labelled, path)
+
+
 def read_texts(path: Path) -> "pd.DataFrame":
-    """Every cell as it is written, with "" for a blank."""
+    """Read every cell as it is written, with "" for a blank."""
     import pandas as pd
 
     return pd.read_csv(path, dtype=str, keep_default_na=False)
 
 
 def concatenate(output: Path, *parts: Path) -> None:
-    """CSV files with the same header."""
-    headers, _, bodies = zip(
-        *(part.read_text(encoding="utf-8").partition("\n") for part in parts), strict=True
-    )
-    if len(set(headers)) > 1:
+    """Join CSV files that have the same header."""
+    headers = set()
+    bodies = []
+    for part in parts:
+        header, _, body = part.read_text(encoding="utf-8").partition("\n")
+        headers.add(header)
+        bodies.append(body)
+    if len(headers) > 1:
         raise st.FileError(
             f"The parts of {output} have different columns. Remove them, and build again."
         )
-    write_text(f"{headers[0]}\n{''.join(bodies)}", output)
+    write_text(f"{headers.pop()}\n{''.join(bodies)}", output)
 
 
 def write_digest(output: Path, *files: Path) -> None:

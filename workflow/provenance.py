@@ -1,9 +1,12 @@
-"""What a data file is."""
+"""Identifying a data file."""
 
+import re
 from hashlib import file_digest
 from pathlib import Path
 
-SYNTHETIC_LABEL = "SYNTHETIC stand-in made by spilltest"
+SYNTHETIC_LABEL = "SYNTHETIC data made by spilltest"
+# This also matches the label of the files that earlier releases wrote.
+ANY_SYNTHETIC_LABEL = re.compile(rb"SYNTHETIC \S+ made by spilltest")
 HEADER_BYTES = 512
 
 
@@ -13,6 +16,6 @@ def sha256(path: Path) -> str:
 
 
 def kind_of_data(path: Path) -> str:
-    """Read from the file's own label, so that a stand-in stays synthetic wherever it is copied."""
+    """Go by the file's own label, so that synthetic data are known wherever they are copied."""
     with path.open("rb") as file:
-        return "synthetic" if SYNTHETIC_LABEL.encode() in file.read(HEADER_BYTES) else "real"
+        return "synthetic" if ANY_SYNTHETIC_LABEL.search(file.read(HEADER_BYTES)) else "real"

@@ -1,22 +1,25 @@
-"""What a study module declares."""
+"""What the module of a study declares. CONTRIBUTING.md shows how to add one."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 import spilltest as st
 
-Settings = dict[str, Any]  # a section of the config, with the seed
-Check = Callable[[pd.DataFrame], str | None]  # says what is wrong, if anything is
+# A section of the config, together with the seed.
+Settings = dict[str, Any]
+# Says what is wrong with a table, or returns None if nothing is.
+Check = Callable[[pd.DataFrame], str | None]
 Transform = Callable[[pd.DataFrame], pd.DataFrame]
 
 NUMERALS = ("i", "ii", "iii", "iv", "v", "vi")
-CHANNELS = ("c", "y", "cy")
+CHANNELS: tuple[Literal["c", "y", "cy"], ...] = ("c", "y", "cy")
 LEVEL = 0.05
-DRAWS = 999  # of a lot
+# The number of draws for randomization inference.
+DRAWS = 999
 
 
 def unchanged(data: pd.DataFrame) -> pd.DataFrame:
@@ -25,29 +28,51 @@ def unchanged(data: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, kw_only=True)
 class Specification:
-    """One original regression. Without its peer terms it is the test's null model."""
+    """One regression of the original study. Without its peer terms it is the test's null model.
+
+    Attributes:
+        spec: Its numeral in the paper's tables.
+        panel: Its panel, if the tables have panels.
+        title: The paper's heading for it.
+        table: Turns the study's prepared table into this specification's.
+        sample: A query for its rows.
+        sample_depends_on_peers: Whether another assignment would select other rows.
+        outcome: The dependent variable.
+        peer_terms: The regressors that measure linear peer effects.
+        controls: The other regressors.
+        shown_controls: Those of the controls that the paper's table prints.
+        effects: The sets of fixed effects, such as "tourn^cat".
+        weights: The column of analytic weights.
+        cluster: The columns that together define the clusters.
+        second_cluster: A second dimension of clusters, for the library's default test.
+        group: The columns that peers share.
+        unit: In a panel, the column that identifies a unit, whose rows are not peers.
+        attributes: The columns that W is applied to. Without any, the peer terms are the exposures.
+        instruments: The exposures that the y channel uses in place of peers' regressors.
+        isolates: As in `spilltest.s_test`.
+        degrees: The degrees for the channels c, y and cy, as the paper prints them.
+    """
 
     spec: str
     panel: str = ""
-    table: Transform = unchanged  # from the study's prepared table to this specification's
-    title: str = ""  # the paper's heading for it
+    title: str = ""
+    table: Transform = unchanged
     sample: str | None = None
     sample_depends_on_peers: bool = False
     outcome: str
     peer_terms: Sequence[str]
     controls: Sequence[str]
-    shown_controls: Sequence[str] = ()  # those that the paper's table prints
+    shown_controls: Sequence[str] = ()
     effects: Sequence[str] = ()
     weights: str | None = None
     cluster: Sequence[str]
-    second_cluster: str | None = None  # a second dimension, for the default test
-
-    group: Sequence[str]  # peers share these columns,
-    unit: str | None = None  # but not this one
-    attributes: Sequence[str] = ()  # without any, the peer terms are the exposures
+    second_cluster: str | None = None
+    group: Sequence[str]
+    unit: str | None = None
+    attributes: Sequence[str] = ()
     instruments: Sequence[str] = ()
     isolates: str = "keep"
-    degrees: tuple[int, int, int]  # for c, y and cy, as the paper prints them
+    degrees: tuple[int, int, int]
 
     @property
     def name(self) -> str:
@@ -56,42 +81,71 @@ class Specification:
 
 @dataclass(frozen=True, kw_only=True)
 class Assignment:
-    """How a study's peers were drawn by lot."""
+    """How a study's peers were assigned at random.
+
+    Attributes:
+        shuffle: The declaration for the library.
+        scheme: The same in words, and how well we know it.
+        group: The columns that peers share, with the assigned one among them.
+        clusters_follow: Whether the regressions are clustered on these groups.
+        terms: Each regressor that depends on the assignment, written with peers().
+        balance: The attributes that were fixed before the assignment, with their labels.
+        sample: A query for the rows that the scheme describes, if not for all.
+    """
 
     shuffle: "st.Shuffle"
-    scheme: str  # in words, with how well we know it
-    group: Sequence[str]  # the peers' columns, with the shuffled one among them
-    clusters_follow: bool  # whether the regressions' clusters are these groups
-    terms: Mapping[str, str]  # each regressor that depends on the lot, written with peers()
-    balance: Mapping[str, str]  # attributes that were fixed before the lot, with their labels
-    sample: str | None = None  # the rows that the scheme describes, if not all
+    scheme: str
+    group: Sequence[str]
+    clusters_follow: bool
+    terms: Mapping[str, str]
+    balance: Mapping[str, str]
+    sample: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
+    """One of the studies that the paper applies its test to.
+
+    Attributes:
+        title: Its name in the report.
+        citation: Its authors and year.
+        obtain: How to get the real data file.
+        sha256: The checksum of the real file, if we have seen it.
+        labels: The columns of ids, which may hold text.
+        numbers: The columns that must hold numbers.
+        names_in_file: The file's name for each column that we call something else.
+        keep: Selects the rows that count.
+        checks: The checks of the file's structure.
+        prepare: Adds the derived columns, after the checks.
+        specifications: The regressions.
+        terms: The paper's label for each term that it prints.
+        panels: The paper's title for each panel.
+        assignment: How the peers were assigned, if that was at random.
+        normal_pvalues: Whether the regressions use the normal distribution, and not Student's t
+            with one degree of freedom less than there are clusters.
+    """
+
     title: str
     citation: str
-    obtain: str  # how to get the real file
+    obtain: str
     sha256: str | None = None
-    labels: Sequence[str]  # columns of ids, which may be text
+    labels: Sequence[str]
     numbers: Sequence[str]
-    names_in_file: Mapping[str, str] = field(default_factory=dict)  # where they are not ours
-    keep: Transform = unchanged  # the rows that count
+    names_in_file: Mapping[str, str] = field(default_factory=dict)
+    keep: Transform = unchanged
     checks: Sequence[Check] = ()
-    prepare: Transform = unchanged  # adds derived columns, after the checks
+    prepare: Transform = unchanged
     specifications: Sequence[Specification]
-    terms: Mapping[str, str] = field(
-        default_factory=dict
-    )  # the paper's label for each printed term
-    panels: Mapping[str, str] = field(default_factory=dict)  # and for each panel
+    terms: Mapping[str, str] = field(default_factory=dict)
+    panels: Mapping[str, str] = field(default_factory=dict)
     assignment: Assignment | None = None
-    normal_pvalues: bool = False  # rather than t with G - 1 degrees of freedom
+    normal_pvalues: bool = False
 
 
 def load_study(name: str, settings: Settings) -> Study:
-    study: Study = import_module(f"workflow.studies.{name}").declare(settings)
-    return study
+    return import_module(f"workflow.studies.{name}").declare(settings)
 
 
 def in_table_order(studies: Settings) -> list[tuple[str, Settings]]:
-    return sorted(studies.items(), key=lambda study: str(study[1]["tables"]["tests"]))
+    names = sorted(studies, key=lambda name: str(studies[name]["tables"]["tests"]))
+    return [(name, studies[name]) for name in names]

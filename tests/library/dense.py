@@ -1,4 +1,7 @@
-"""Both methods written out with n × n matrices, dummies, Hermite polynomials and inverses. It imports no spilltest."""
+"""Both methods written out with n × n matrices, dummies, Hermite polynomials and inverses.
+
+Nothing here imports spilltest.
+"""
 
 from itertools import product
 
@@ -23,7 +26,7 @@ def peer_mean(matrix, values):
 
 
 class Dense:
-    """y on x and z, and perhaps on price with cost and tax as its instruments. The attribute is x."""
+    """y on x and z, and perhaps on price, instrumented by cost and tax. The attribute is x."""
 
     def __init__(
         self,

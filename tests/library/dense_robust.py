@@ -1,4 +1,7 @@
-"""The robust method written out with n × n matrices and truncated powers. It imports no spilltest."""
+"""The robust method written out with n × n matrices and truncated powers.
+
+Nothing here imports spilltest.
+"""
 
 from itertools import product
 

@@ -2,7 +2,7 @@ import pytest
 import yaml
 
 from tests.support import ROOT
-from workflow.runner.stand_in import write_stand_in
+from workflow.runner.synthetic import write_synthetic
 
 
 @pytest.fixture(scope="session")
@@ -14,8 +14,8 @@ def settings():
 
 
 @pytest.fixture(scope="session")
-def stand_ins(settings, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stand-ins")
+def synthetic_files(settings, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("synthetic")
     for name, own in settings.items():
-        write_stand_in(name, own, folder / f"{name}.dta")
+        write_synthetic(name, own, folder / f"{name}.dta")
     return {name: folder / f"{name}.dta" for name in settings}

@@ -12,33 +12,33 @@ from workflow.runner.reading import check_file, read_study
 from workflow.runner.regressions import regress
 from workflow.runner.spillovers import null_formula, peers_of, run_test
 from workflow.seeds import stream
-from workflow.stand_ins import academics
 from workflow.study import load_study
+from workflow.synthetic import academics
 
 
 @pytest.fixture
-def prepared(settings, stand_ins):
+def prepared(settings, synthetic_files):
     def prepare(name):
         study = load_study(name, settings[name])
-        return study, read_study(study, stand_ins[name])
+        return study, read_study(study, synthetic_files[name])
 
     return prepare
 
 
 @pytest.fixture
-def altered(stand_ins, tmp_path):
-    """A changed stand-in, without the label that marks it as one."""
+def altered(synthetic_files, tmp_path):
+    """Changed synthetic data, without the label that marks them as such."""
 
     def write(name, change, **options):
         pyreadstat.write_dta(
-            change(st.read_table(stand_ins[name])), tmp_path / "altered.dta", **options
+            change(st.read_table(synthetic_files[name])), tmp_path / "altered.dta", **options
         )
         return tmp_path / "altered.dta"
 
     return write
 
 
-def test_stand_ins_have_the_real_structure(prepared, stand_ins):
+def test_synthetic_data_have_the_real_structure(prepared, synthetic_files):
     golf = prepared("golf")[1]
     assert golf.groupby("grouping_id").size().value_counts().to_dict() == {3: 4_612, 2: 1_828}
     assert (golf["use_in_skill"].sum(), golf["putts"].isna().sum()) == (17_182, 216)
@@ -48,13 +48,13 @@ def test_stand_ins_have_the_real_structure(prepared, stand_ins):
         12,
     ]
     students = prepared("roommates")[1]
-    assert len(st.read_table(stand_ins["roommates"])) == 998
+    assert len(st.read_table(synthetic_files["roommates"])) == 998
     assert students["Race"].value_counts().sort_index().tolist() == [332, 18, 117, 27, 5]
     assert students.groupby("roomnum_base").size().value_counts().to_dict() == {1: 181, 2: 159}
     assert (students["mixracebas"].sum(), students["mixed_room"].count()) == (157, 84)
 
 
-def test_the_academics_stand_in_has_the_real_size(settings):
+def test_the_synthetic_academics_have_the_real_size(settings):
     data = academics.generate(stream(0), settings["academics"] | {"stand_in_scale": 1})
     assert (len(data), len(data.groupby(["author", "year"])), data["jel"].nunique()) == (
         771_498,
@@ -79,7 +79,8 @@ def test_academics_regressions_equal_pyfixest(prepared, column):
         demeaner=pyfixest.MapDemeaner(fixef_tol=1e-11),
         ssc=pyfixest.ssc(k_adj=False),
     ).tidy()
-    # Pyfixest does not look for redundant effects, such as a university without movers, so K is counted here.
+    # Pyfixest does not look for redundant effects, such as that of a university without
+    # movers, so K is counted here.
     levels = pd.DataFrame(
         {effect: data.groupby(effect.split("^")).ngroup() for effect in spec.effects}
     )

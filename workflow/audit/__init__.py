@@ -1,1 +1,1 @@
-"""Our results set against the printed ones, and against our own earlier ones."""
+"""Comparing our results with the paper's, and with those that we recorded earlier."""

@@ -1,4 +1,4 @@
-"""comparison.csv: each printed figure beside ours. Nothing else reads the printed figures."""
+"""comparison.csv: each printed number beside ours. Nothing else reads the printed numbers."""
 
 import math
 import re
@@ -7,78 +7,80 @@ from typing import Any
 
 import pandas as pd
 
-from workflow.audit.figures import PLACE, our_figures
+from workflow.audit.numbers import PLACE, our_numbers
 from workflow.files import read_texts, write_csv
 from workflow.study import Settings
 
-STATUSES = MATCHES, DIFFERS, UNDEFINED, NOT_CHECKED = (
-    "matches",
-    "differs",
-    "undefined",
-    "not checked",
-)
+MATCHES = "matches"
+DIFFERS = "differs"
+UNDEFINED = "undefined"
+NOT_CHECKED = "not checked"
+STATUSES = (MATCHES, DIFFERS, UNDEFINED, NOT_CHECKED)
+
 PRINTED_REPLICATIONS = 1000
+CRITICAL_Z = 1.96
 COLUMNS = ["study", "data", *PLACE, "published", "ours", "status", "cause"]
 
 
 def read_published(folder: Path) -> pd.DataFrame:
+    """Read the printed tables into one row for each number."""
+    identifiers = [name for name in PLACE if name != "quantity"]
     tables = []
     for path in sorted(folder.glob("table*.csv")):
-        wide = read_texts(path).assign(table=path.stem.removeprefix("table"))
-        long = wide.assign(term=wide.get("term", "")).melt(
-            PLACE[:-1], var_name="quantity", value_name="published"
-        )
+        wide = read_texts(path)
+        wide = wide.assign(table=path.stem.removeprefix("table"), term=wide.get("term", ""))
+        long = wide.melt(identifiers, var_name="quantity", value_name="published")
         tables.append(long[long["published"] != ""])
     return pd.concat(tables)
 
 
 def within_monte_carlo_error(printed: float, ours: float, replications: int) -> bool:
-    """A two-sample test of equal rates at 5%: both figures are simulated."""
-    pooled = (printed * PRINTED_REPLICATIONS + ours * replications) / (
-        PRINTED_REPLICATIONS + replications
-    )
-    error = math.sqrt(pooled * (1 - pooled) * (1 / PRINTED_REPLICATIONS + 1 / replications))
-    return abs(printed - ours) <= 1.96 * error
+    """Test at 5% that two simulated rates are equal."""
+    rejections = printed * PRINTED_REPLICATIONS + ours * replications
+    pooled = rejections / (PRINTED_REPLICATIONS + replications)
+    variance = pooled * (1 - pooled) * (1 / PRINTED_REPLICATIONS + 1 / replications)
+    return abs(printed - ours) <= CRITICAL_Z * math.sqrt(variance)
 
 
-def _status(figure: Any) -> str:
-    if figure.data == "synthetic":
+def _status(row: Any) -> str:
+    if row.data == "synthetic":
         return NOT_CHECKED
-    if figure.reason:
+    if row.reason:
         return UNDEFINED
-    if figure.replications:
-        close = within_monte_carlo_error(
-            float(figure.published), float(figure.ours), figure.replications
-        )
-        return MATCHES if close else DIFFERS
-    return MATCHES if figure.published == figure.ours else DIFFERS
+    if row.replications:
+        agrees = within_monte_carlo_error(float(row.published), float(row.ours), row.replications)
+    else:
+        agrees = row.published == row.ours
+    return MATCHES if agrees else DIFFERS
 
 
-def _cause(figure: Any, causes: list[dict[str, str]]) -> str:
-    """A cause names its places by regular expressions; a blank fits any."""
-    if figure.status in (MATCHES, NOT_CHECKED):
-        return "" if figure.status == MATCHES else "Synthetic data: the real file was not supplied."
-    known = [
-        cause["cause"]
-        for cause in causes
-        if all(not cause[key] or re.fullmatch(cause[key], getattr(figure, key)) for key in PLACE)
-    ]
-    reason = [f"No verdict: {figure.reason}."] if figure.reason else []
-    return " ".join([*known[:1], *reason]) or "Not known."
+def _applies_to(cause: dict[str, str], row: Any) -> bool:
+    """A cause names its places by regular expressions, and a blank fits every place."""
+    return all(not cause[key] or re.fullmatch(cause[key], getattr(row, key)) for key in PLACE)
+
+
+def _cause(row: Any, causes: list[dict[str, str]]) -> str:
+    if row.status == MATCHES:
+        return ""
+    if row.status == NOT_CHECKED:
+        return "Synthetic data: the real file was not supplied."
+    known = [cause["cause"] for cause in causes if _applies_to(cause, row)]
+    sentences = known[:1]
+    if row.reason:
+        sentences.append(f"No verdict: {row.reason}.")
+    return " ".join(sentences) or "Not known."
 
 
 def compare(ours: pd.DataFrame, published: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
     table = ours.merge(published, on=PLACE, validate="one_to_one")
-    table["status"] = [_status(figure) for figure in table.itertuples()]
-    known = causes.to_dict("records")
-    table["cause"] = [_cause(figure, known) for figure in table.itertuples()]
+    table["status"] = [_status(row) for row in table.itertuples()]
+    known_causes = causes.to_dict("records")
+    table["cause"] = [_cause(row, known_causes) for row in table.itertuples()]
     return table[COLUMNS]
 
 
 def write_comparison(
     studies: Settings, results: Path, published: Path, causes: Path, output: Path
 ) -> None:
-    write_csv(
-        compare(our_figures(studies, results), read_published(published), read_texts(causes)),
-        output,
-    )
+    ours = our_numbers(studies, results)
+    write_csv(compare(ours, read_published(published), read_texts(causes)), output)

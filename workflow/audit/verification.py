@@ -1,4 +1,4 @@
-"""`make verify`: this run against our own results in paper/expected."""
+"""`make verify`: comparing this run with our own recorded results in paper/expected."""
 
 from pathlib import Path
 
@@ -8,25 +8,32 @@ import pandas as pd
 import spilltest as st
 from workflow.files import read_texts
 
-# Room for rounding on another processor, magnified by the near-singular y channel of golf (ii).
-RELATIVE, ABSOLUTE = 1e-5, 1e-9
+# Another processor rounds differently, and the nearly singular y channel of golf (ii) magnifies it.
+RELATIVE_TOLERANCE = 1e-5
+ABSOLUTE_TOLERANCE = 1e-9
 MOST_SHOWN = 10
 
 
 def differences(expected: pd.DataFrame, found: pd.DataFrame) -> list[str]:
+    """Describe each cell in which two tables of texts differ by more than rounding."""
     if list(expected) != list(found) or len(expected) != len(found):
         return [
-            f"has {len(found)} rows of {', '.join(found)}; expected {len(expected)} of {', '.join(expected)}"
+            f"has {len(found)} rows of {', '.join(found)}; "
+            f"expected {len(expected)} of {', '.join(expected)}"
         ]
-    faults = []
+    described = []
     for name in expected:
-        old, new = (pd.to_numeric(table[name], errors="coerce") for table in (expected, found))
-        same = (expected[name] == found[name]) | np.isclose(new, old, rtol=RELATIVE, atol=ABSOLUTE)
-        faults += [
-            f"line {row + 2}, {name}: {found[name][row]!r}, expected {expected[name][row]!r}"
-            for row in np.flatnonzero(~same)
-        ]
-    return faults
+        old, new = expected[name], found[name]
+        are_close = np.isclose(
+            pd.to_numeric(new, errors="coerce"),
+            pd.to_numeric(old, errors="coerce"),
+            rtol=RELATIVE_TOLERANCE,
+            atol=ABSOLUTE_TOLERANCE,
+        )
+        for row in np.flatnonzero((old != new) & ~are_close):
+            line = row + 2  # Lines count from 1, and the first is the header.
+            described.append(f"line {line}, {name}: {new[row]!r}, expected {old[row]!r}")
+    return described
 
 
 def verify(expected: Path, results: Path) -> None:
@@ -35,13 +42,16 @@ def verify(expected: Path, results: Path) -> None:
         raise st.FileError(f"{expected} holds no results to compare with.")
     failed = 0
     for file in files:
-        faults = differences(read_texts(expected / file), read_texts(results / file))
-        print(
-            f"{results / file}: {f'DIFFERS in {len(faults)} places' if faults else 'as expected'}"
-        )
-        print(*(f"  {fault}\n" for fault in faults[:MOST_SHOWN]), sep="", end="")
-        failed += bool(faults)
+        found = differences(read_texts(expected / file), read_texts(results / file))
+        if not found:
+            print(f"{results / file}: as expected")
+            continue
+        failed += 1
+        print(f"{results / file}: DIFFERS in {len(found)} places")
+        for difference in found[:MOST_SHOWN]:
+            print(f"  {difference}")
     if failed:
         raise st.DataError(
-            f"{failed} of {len(files)} files differ from {expected}, which holds the default config's."
+            f"{failed} of {len(files)} files differ from {expected}, "
+            "which holds the results of the default config."
         )

@@ -1,1 +1,1 @@
-"""Results in; LaTeX, PDF, HTML and figures out."""
+"""Turning results into LaTeX tables, a PDF and the HTML report."""

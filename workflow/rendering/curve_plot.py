@@ -1,98 +1,100 @@
-"""The geometry of one small curve for the report. As plain SVG, dozens of them reflow on a phone and weigh little."""
+"""The geometry of one small curve for the report.
+
+The template draws it as plain SVG, so that dozens of curves weigh little and reflow on a phone.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 import spilltest as st
 
-WIDTH, HEIGHT = 200, 140
-LEFT, RIGHT, TOP, BOTTOM = 34, 192, 6, 120
-STRIP = 12  # the height of the exposure's distribution
+# The picture's size and the edges of its plotting area, in pixels from the top left.
+FRAME = {"width": 200, "height": 140, "left": 34, "right": 192, "top": 6, "bottom": 120}
+HISTOGRAM_HEIGHT = 12
+DISCRETE_BAR_WIDTH = 5
+MOST_TICK_STEPS = 5.5
 
 
 @dataclass(frozen=True)
 class Scale:
+    """Maps the values from `low` to `high` onto the pixels from `start` to `end`."""
+
     low: float
     high: float
     start: float
     end: float
 
     def __call__(self, value: float) -> float:
-        return round(
-            self.start + (value - self.low) / (self.high - self.low) * (self.end - self.start), 1
-        )
+        share = (value - self.low) / (self.high - self.low)
+        return round(self.start + share * (self.end - self.start), 1)
 
     def ticks(self) -> list[tuple[float, str]]:
-        """Two to six round values, with their places."""
-        rough = (self.high - self.low) / 5.5
-        unit = 10.0 ** math.floor(math.log10(rough))
-        step = next(own * unit for own in (1, 2, 5, 10) if own * unit >= rough)
+        """Choose two to six round values, and return the pixel and the label of each."""
+        smallest_step = (self.high - self.low) / MOST_TICK_STEPS
+        power_of_ten = 10.0 ** math.floor(math.log10(smallest_step))
+        round_steps = [multiple * power_of_ten for multiple in (1, 2, 5, 10)]
+        step = next(step for step in round_steps if step >= smallest_step)
         values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
         return [(self(value), f"{value:z.6g}".replace("-", "−")) for value in values]
 
 
-def _path(across: Scale, up: Scale, xs: Iterable[float], ys: Iterable[float]) -> str:
-    return " ".join(f"{across(x):g},{up(y):g}" for x, y in zip(xs, ys, strict=True))
+def _path(x_scale: Scale, y_scale: Scale, xs: Iterable[float], ys: Iterable[float]) -> str:
+    return " ".join(f"{x_scale(x):g},{y_scale(y):g}" for x, y in zip(xs, ys, strict=True))
 
 
-def _bars(curve: st.Curve, across: Scale) -> list[tuple[float, float, float]]:
-    """Each bar's left edge, width and height."""
-    width = 5 if curve.discrete else (RIGHT - LEFT) / len(curve.shares)
-    lefts: Iterable[float] = (
-        [across(at) - width / 2 for at in curve.at]
-        if curve.discrete
-        else LEFT + width * np.arange(len(curve.shares))
-    )
-    return [
-        (round(float(left), 1), round(width, 2), round(STRIP * share / max(curve.shares), 1))
-        for left, share in zip(lefts, curve.shares, strict=True)
-    ]
+def _bars(curve: st.Curve, x_scale: Scale) -> list[tuple[float, float, float]]:
+    """Return the left edge, the width and the height of each bar of the histogram."""
+    width: float = DISCRETE_BAR_WIDTH
+    if curve.discrete:
+        edges = [x_scale(at) - width / 2 for at in curve.at]
+    else:
+        width = (FRAME["right"] - FRAME["left"]) / len(curve.shares)
+        edges = [FRAME["left"] + width * bar for bar in range(len(curve.shares))]
+    bars = []
+    for edge, share in zip(edges, curve.shares, strict=True):
+        height = HISTOGRAM_HEIGHT * share / max(curve.shares)
+        bars.append((round(edge, 1), round(width, 2), round(height, 1)))
+    return bars
+
+
+def _binned_points(curve: st.Curve) -> list[tuple[float, float]]:
+    if curve.discrete:
+        return []
+    points = zip(curve.points_at, curve.points, strict=True)
+    return [(x, y) for x, y in points if curve.at[0] <= x <= curve.at[-1]]
 
 
 def geometry(effect: st.Effect) -> dict[str, object]:
     curve = effect.curve
-    assert curve
-    at: Sequence[float] = curve.at
-    margin = 0.15 * (at[-1] - at[0]) * curve.discrete
-    points = (
-        []
-        if curve.discrete
-        else [
-            pair
-            for pair in zip(curve.points_at, curve.points, strict=True)
-            if at[0] <= pair[0] <= at[-1]
-        ]
-    )
-    heights = [0, *curve.lower, *curve.upper, *(height for _, height in points)]
-    across, up = (
-        Scale(at[0] - margin, at[-1] + margin, LEFT, RIGHT),
-        Scale(min(heights), max(heights), BOTTOM - STRIP - 2, TOP),
-    )
-    ends = (at[0], at[-1])
-    line = [] if effect.slope is None else [effect.slope * (end - curve.centre) for end in ends]
+    assert curve is not None
+    ends = (curve.at[0], curve.at[-1])
+    points = _binned_points(curve)
+
+    margin = 0.15 * (ends[1] - ends[0]) if curve.discrete else 0.0
+    x_scale = Scale(ends[0] - margin, ends[1] + margin, FRAME["left"], FRAME["right"])
+    heights = [0, *curve.lower, *curve.upper, *(y for _, y in points)]
+    above_histogram = FRAME["bottom"] - HISTOGRAM_HEIGHT - 2
+    y_scale = Scale(min(heights), max(heights), above_histogram, FRAME["top"])
+
+    line = ""
+    if effect.slope is not None:
+        line = _path(x_scale, y_scale, ends, [effect.slope * (end - curve.centre) for end in ends])
+    whiskers = []
+    for x, lower, fit, upper in zip(curve.at, curve.lower, curve.fit, curve.upper, strict=True):
+        whiskers.append((x_scale(x), y_scale(lower), y_scale(fit), y_scale(upper)))
     return {
-        **{
-            "width": WIDTH,
-            "height": HEIGHT,
-            "left": LEFT,
-            "right": RIGHT,
-            "top": TOP,
-            "bottom": BOTTOM,
-        },
+        **FRAME,
         "discrete": curve.discrete,
-        "band": _path(across, up, [*at, *at[::-1]], [*curve.lower, *curve.upper[::-1]]),
-        "fit": _path(across, up, at, curve.fit),
-        "line": _path(across, up, ends, line) if line else "",
-        "whiskers": [
-            (across(x), *map(up, own))
-            for x, *own in zip(at, curve.lower, curve.fit, curve.upper, strict=True)
-        ],
-        "points": [(across(x), up(y)) for x, y in points],
-        "bars": _bars(curve, across),
-        "zero": up(0),
-        "across": across.ticks(),
-        "up": up.ticks(),
+        "band": _path(x_scale, y_scale, curve.at + curve.at[::-1], curve.lower + curve.upper[::-1]),
+        "fit": _path(x_scale, y_scale, curve.at, curve.fit),
+        "line": line,
+        "whiskers": whiskers,
+        "points": [(x_scale(x), y_scale(y)) for x, y in points],
+        "bars": _bars(curve, x_scale),
+        "zero": y_scale(0),
+        "x_ticks": x_scale.ticks(),
+        "y_ticks": y_scale.ticks(),
     }

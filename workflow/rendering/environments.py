@@ -1,35 +1,41 @@
-"""Jinja for LaTeX and for HTML. In both an unknown name is an error, and text is escaped unless marked `safe`."""
+"""Jinja for LaTeX and for HTML.
+
+In both, an unknown name is an error, and text is escaped unless it is marked as `safe`.
+"""
 
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template, pass_context
 from markupsafe import Markup
 
 import spilltest as st
 from workflow.cells import decimals
 
 
-@pass_context  # Keeps Jinja from escaping constants as HTML when it compiles a template.
+@pass_context  # This keeps Jinja from escaping constants as HTML when it compiles a template.
 def _as_latex(context: object, value: object) -> Markup:
     return value if isinstance(value, Markup) else Markup(st.escape_latex(value))
 
 
+def _decimals_with_true_minus(value: float, digits: int = 3) -> str:
+    return decimals(value, digits).replace("-", "\N{MINUS SIGN}")
+
+
 def environment(folder: Path, latex: bool) -> Environment:
-    made = Environment(
+    common = Environment(
         loader=FileSystemLoader(folder),
         undefined=StrictUndefined,
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    made.filters.update(decimals=decimals, thousands="{:,}".format, percent="{:.0%}".format)
+    common.filters["decimals"] = decimals if latex else _decimals_with_true_minus
+    common.filters["thousands"] = "{:,}".format
+    common.filters["percent"] = "{:.0%}".format
     if not latex:
-        made.filters["decimals"] = lambda *arguments: decimals(*arguments).replace(
-            "-", "\N{MINUS SIGN}"
-        )
-        return made
-    # Braces, and {# above all, belong to LaTeX.
-    return made.overlay(
+        return common
+    # Jinja's usual braces, and {# above all, have a meaning in LaTeX.
+    return common.overlay(
         block_start_string="<%",
         block_end_string="%>",
         variable_start_string="<<",
@@ -38,3 +44,7 @@ def environment(folder: Path, latex: bool) -> Environment:
         comment_end_string="#>",
         finalize=_as_latex,
     )
+
+
+def load_template(path: Path, latex: bool) -> Template:
+    return environment(path.parent, latex).get_template(path.name)

@@ -1,171 +1,175 @@
-"""Printed and recomputed figures in pairs, with their differences in words."""
+"""The report's tables of printed and recomputed numbers, with their differences in words.
+
+A `Number` here is a row of comparison.csv, together with the number of the footnote on its cause.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from workflow.audit.comparison import DIFFERS, NOT_CHECKED, STATUSES, UNDEFINED
 from workflow.study import CHANNELS, Study
 
-Row = dict[str, Any]  # by quantity, each figure of comparison.csv
-WORDS = {
-    **{
-        "coef": "coefficient",
-        "se": "standard error",
-        "stars": "number of stars",
-        "l": "number of exposures",
-    },
-    **{f"{channel} channel": "rejection channel" for channel in CHANNELS},
+Number = dict[str, Any]
+SAME = "same"
+QUANTITY_WORDS = {
+    "coef": "coefficient",
+    "se": "standard error",
+    "stars": "number of stars",
+    "l": "number of exposures",
     "degrees": "choice of degrees",
+    **{f"{channel} channel": "rejection channel" for channel in CHANNELS},
 }
 
 
-def tally(figures: pd.DataFrame) -> dict[str, int]:
-    counts = {status: int((figures["status"] == status).sum()) for status in STATUSES}
+def count_by_status(numbers: pd.DataFrame) -> dict[str, int]:
+    counts = {status: int((numbers["status"] == status).sum()) for status in STATUSES}
     return counts | {"printed": sum(counts.values())}
 
 
-def shared_cause(figures: pd.DataFrame) -> pd.Series:
-    """For the figures that do not come back, the cause without a cell's own reason for having no verdict."""
-    causes = figures["cause"].str.replace(r"(?<=\.) No verdict: .*", "", regex=True)
-    return causes.where(figures["status"].isin([DIFFERS, UNDEFINED]))
+def general_causes(numbers: pd.DataFrame) -> pd.Series:
+    """Return the cause of each number that is not reproduced, without the details of its cell."""
+    causes = numbers["cause"].str.replace(r"(?<=\.) No verdict: .*", "", regex=True)
+    return causes.where(numbers["status"].isin([DIFFERS, UNDEFINED]))
+
+
+def _show_single(numbers: list[Number], side: str) -> str:
+    return str(numbers[0][side])
+
+
+def _show_rejecting_channels(numbers: list[Number], side: str) -> str:
+    verdicts = [number[side] for number in numbers]
+    if set(verdicts) <= {"no verdict", ""}:
+        return verdicts[0]
+    pairs = zip(CHANNELS, verdicts, strict=True)
+    return ", ".join(channel for channel, verdict in pairs if verdict == "reject") or "none"
+
+
+def _show_estimate(numbers: list[Number], side: str) -> str:
+    coefficient, standard_error, stars = (number[side] for number in numbers)
+    if not coefficient:
+        return ""
+    return f"{coefficient}{'*' * int(stars or 0)} ({standard_error})".replace("-", "−")
+
+
+class Entry(NamedTuple):
+    """Numbers that share one cell of a table, and how to show their "published" or "ours" side."""
+
+    numbers: list[Number]
+    show: Callable[[list[Number], str], str] = _show_single
 
 
 @dataclass(frozen=True)
 class Line:
+    """One line of a table.
+
+    Attributes:
+        heading: What the line is about.
+        pairs: For each entry, the printed text, our text, and the status that colours them.
+        words: The comparison in words.
+        notes: The numbers of the footnotes on its causes.
+        status: The worst status in the line.
+    """
+
     heading: str
-    pairs: list[tuple[str, str, str]]  # printed, recomputed, and the status that colours them
+    pairs: list[tuple[str, str, str]]
     words: str
-    notes: list[int]  # among the table's causes
+    notes: list[int]
     status: str
 
 
-def _worst(figures: list[Any]) -> str:
-    return next(
-        (
-            status
-            for status in (DIFFERS, UNDEFINED, NOT_CHECKED)
-            if any(own["status"] == status for own in figures)
-        ),
-        "same",
-    )
+def _worst_status(numbers: list[Number]) -> str:
+    statuses = {number["status"] for number in numbers}
+    for status in (DIFFERS, UNDEFINED, NOT_CHECKED):
+        if status in statuses:
+            return status
+    return SAME
 
 
-def _line(heading: str, columns: list[tuple[list[Any], Callable[[list[Any], str], str]]]) -> Line:
-    figures = [figure for own, _ in columns for figure in own]
-    differing = list(
-        dict.fromkeys(
-            WORDS.get(own["quantity"], own["quantity"])
-            for own in figures
-            if own["status"] == DIFFERS
-        )
-    )
-    status = _worst(figures)
-    words = {
-        UNDEFINED: "undefined",
-        "same": "same" if any(own["status"] for own in figures) else "not printed",
-    }.get(status, status)
+def _comparison_in_words(numbers: list[Number]) -> str:
+    differing: list[str] = []
+    for number in numbers:
+        quantity: str = number["quantity"]
+        name = QUANTITY_WORDS.get(quantity, quantity)
+        if number["status"] == DIFFERS and name not in differing:
+            differing.append(name)
+    if len(differing) == 1:
+        return f"{differing[0]} differs"
     if differing:
-        named = " and ".join(filter(None, [", ".join(differing[:-1]), differing[-1]]))
-        words = f"{named} differ{'s' * (len(differing) == 1)}"
-    pairs = [(show(own, "published"), show(own, "ours"), _worst(own)) for own, show in columns]
-    return Line(
-        heading, pairs, words, sorted({own["note"] for own in figures if own["note"]}), status
-    )
+        return f"{', '.join(differing[:-1])} and {differing[-1]} differ"
+    is_printed = any(number["status"] for number in numbers)
+    return _worst_status(numbers) if is_printed else "not printed"
 
 
-def _as_is(figures: list[Any], side: str) -> str:
-    return str(figures[0][side])
+def _line(heading: str, entries: list[Entry]) -> Line:
+    pairs = []
+    all_numbers = []
+    for numbers, show in entries:
+        pairs.append((show(numbers, "published"), show(numbers, "ours"), _worst_status(numbers)))
+        all_numbers += numbers
+    notes = sorted({number["note"] for number in all_numbers if number["note"]})
+    words = _comparison_in_words(all_numbers)
+    return Line(heading, pairs, words, notes, _worst_status(all_numbers))
 
 
-def _channels(figures: list[Any], side: str) -> str:
-    if {own[side] for own in figures} <= {"no verdict", ""}:
-        return _as_is(figures, side)
-    return (
-        ", ".join(
-            channel for channel, own in zip(CHANNELS, figures, strict=True) if own[side] == "reject"
-        )
-        or "none"
-    )
-
-
-def _estimate(figures: list[Any], side: str) -> str:
-    coef, se, stars = (own[side] for own in figures)
-    return f"{coef}{'*' * int(stars or 0)} ({se})".replace("-", "−") if coef else ""
-
-
-def _rows(figures: pd.DataFrame, keys: list[str]) -> tuple[dict[Any, Row], list[str]]:
-    numbers, causes = pd.factorize(shared_cause(figures))
-    grouped = figures.assign(note=numbers + 1).groupby(keys, sort=False)
-    return {
-        key: {own["quantity"]: own for own in row.to_dict("records")} for key, row in grouped
-    }, list(causes)
+def _rows_and_causes(
+    numbers: pd.DataFrame, keys: list[str]
+) -> tuple[dict[Any, dict[str, Number]], list[str]]:
+    """Group the numbers by the keys and then by quantity, and list the distinct causes."""
+    cause_codes, causes = pd.factorize(general_causes(numbers))
+    with_notes = numbers.assign(note=cause_codes + 1)  # A number without a cause gets 0.
+    rows = {}
+    for key, group in with_notes.groupby(keys, sort=False):
+        rows[key] = {number["quantity"]: number for number in group.to_dict("records")}
+    return rows, list(causes)
 
 
 def _headings(study: Study) -> dict[tuple[str, str], str]:
-    return {
-        (spec.panel, spec.spec): f"{spec.name} {spec.title}".strip()
-        for spec in study.specifications
-    }
+    specs = study.specifications
+    return {(spec.panel, spec.spec): f"{spec.name} {spec.title}".strip() for spec in specs}
 
 
-def test_table(figures: pd.DataFrame, study: Study) -> dict[str, Any]:
-    (rows, causes), headings = _rows(figures, ["panel", "spec"]), _headings(study)
-    verdicts, sizes = [], []
+def table_of_tests(numbers: pd.DataFrame, study: Study) -> dict[str, Any]:
+    rows, causes = _rows_and_causes(numbers, ["panel", "spec"])
+    headings = _headings(study)
+    verdicts = []
+    sizes = []
     for key, row in rows.items():
         channels = [row[f"{channel} channel"] for channel in CHANNELS]
-        verdicts.append(
-            _line(
-                headings[key],
-                [
-                    ([row["original result"]], _as_is),
-                    ([row["s test"]], _as_is),
-                    (channels, _channels),
-                ],
-            )
-        )
-        sizes.append(
-            _line(headings[key], [([row[name]], _as_is) for name in ("n", "l", "degrees")])
-        )
-    return {
-        "number": figures["table"].iloc[0],
-        "verdicts": verdicts,
-        "sizes": sizes,
-        "causes": causes,
-    }
+        entries = [
+            Entry([row["original result"]]),
+            Entry([row["s test"]]),
+            Entry(channels, _show_rejecting_channels),
+        ]
+        verdicts.append(_line(headings[key], entries))
+        sizes.append(_line(headings[key], [Entry([row[name]]) for name in ("n", "l", "degrees")]))
+    number = numbers["table"].iloc[0]
+    return {"number": number, "verdicts": verdicts, "sizes": sizes, "causes": causes}
 
 
-def regression_table(figures: pd.DataFrame, study: Study) -> dict[str, Any]:
-    (rows, causes), headings, lines = (
-        _rows(figures, ["panel", "spec", "term"]),
-        _headings(study),
-        [],
-    )
+def table_of_regressions(numbers: pd.DataFrame, study: Study) -> dict[str, Any]:
+    rows, causes = _rows_and_causes(numbers, ["panel", "spec", "term"])
+    headings = _headings(study)
+    lines = []
     for (panel, spec, term), row in rows.items():
-        column = (
-            ([row[name] for name in ("coef", "se", "stars")], _estimate)
-            if term
-            else ([row["n"]], _as_is)
-        )
-        lines.append(
-            _line(f"{headings[panel, spec]}: {study.terms.get(term, term) or 'n'}", [column])
-        )
-    return {"number": figures["table"].iloc[0], "lines": lines, "causes": causes}
+        if term:
+            label = study.terms.get(term, term)
+            entry = Entry([row["coef"], row["se"], row["stars"]], _show_estimate)
+        else:
+            label, entry = "n", Entry([row["n"]])
+        lines.append(_line(f"{headings[panel, spec]}: {label}", [entry]))
+    return {"number": numbers["table"].iloc[0], "lines": lines, "causes": causes}
 
 
-def size_table(figures: pd.DataFrame, designs: list[str]) -> dict[str, Any]:
-    (rows, causes), lines = _rows(figures, ["panel", "spec"]), []
-    for critical, law in (("chi2", "χ²"), ("normal", "N(0,1)")):
+def table_of_sizes(numbers: pd.DataFrame, designs: list[str]) -> dict[str, Any]:
+    rows, causes = _rows_and_causes(numbers, ["panel", "spec"])
+    lines = []
+    for critical, distribution in (("chi2", "χ²"), ("normal", "N(0,1)")):
         for (errors, n), row in rows.items():
-            own = [row[f"{critical} {design}"] | {"quantity": design} for design in designs]
-            lines.append(
-                _line(f"{law}; {errors} errors; n = {n}", [([figure], _as_is) for figure in own])
-            )
-    return {
-        "number": figures["table"].iloc[0],
-        "lines": lines,
-        "causes": causes,
-        "designs": designs,
-    }
+            sizes = [row[f"{critical} {design}"] | {"quantity": design} for design in designs]
+            heading = f"{distribution}; {errors} errors; n = {n}"
+            lines.append(_line(heading, [Entry([size]) for size in sizes]))
+    number = numbers["table"].iloc[0]
+    return {"number": number, "lines": lines, "causes": causes, "designs": designs}

@@ -3,17 +3,20 @@ import os
 import shlex
 import shutil
 import sys
+from itertools import chain
 from pathlib import Path
 
-from workflow.dependencies import LIBRARY, code, declares_assignment
+from workflow.dependencies import LIBRARY, code, declares_assignment, generator_module
 from workflow.provenance import kind_of_data
 
 RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or "raw_data").expanduser()
 STUDIES = config["studies"]
-TABLES = {str(number): study for study, own in STUDIES.items() for number in own["tables"].values()}
-ALL_TABLES = [f"results/tables/table{number}.tex" for number in sorted([*TABLES, "A1"])]
+TABLES = {study: list(map(str, STUDIES[study]["tables"].values())) for study in STUDIES}
+TABLE_NUMBERS = sorted(["A1", *chain.from_iterable(TABLES.values())])
+ALL_TABLES = [f"results/tables/table{number}.tex" for number in TABLE_NUMBERS]
 HAS_LATEX = shutil.which("pdflatex") is not None
-# Otherwise glibc hands each large array back to the system, and pays for its pages again in the next draw.
+NO_LATEX = " No LaTeX (pdflatex) was found, so tables.pdf was not made."
+# Without this, glibc returns each large array to the system, and pays for it again in the next draw.
 KEEP_FREED_MEMORY = f"MALLOC_TRIM_THRESHOLD_={2**27} MALLOC_MMAP_THRESHOLD_={2**25}"
 
 # With --cores 8 on two cores, eight jobs at once would only slow one another. A cluster's jobs are not held back.
@@ -30,7 +33,7 @@ wildcard_constraints:
 
 
 def job(call):
-    """A shell command, since `script:` fails under a path with a space. What it prints is also logged."""
+    """Build a job's shell command, with a log. `script:` would fail under a path with a space."""
     return f"{KEEP_FREED_MEMORY} {shlex.quote(sys.executable)} -m workflow {call} 2>&1 | tee {{log:q}}"
 
 
@@ -46,7 +49,7 @@ def as_param(text):
 rule digest_library:
     localrule: True
     input:
-        files=sorted(map(str, Path("spilltest").rglob("*.py"))),
+        files=sorted(map(str, Path("spilltest").rglob("*.py"))) + ["spilltest/__init__.pyi"],
     output:
         digest=str(LIBRARY),
     log:

@@ -13,15 +13,15 @@ def required_real_file(study):
 
 
 def data_file(study):
-    has_stand_in = Path(f"workflow/stand_ins/{study}.py").is_file()
-    # lexists, because a broken link is a fault to report and no reason to fall back.
-    if os.path.lexists(real_file(study)) or config["data"] == "real" or not has_stand_in:
+    # A broken link counts as present, because it is a fault to report and no reason to fall back.
+    is_present = os.path.lexists(real_file(study))
+    if is_present or config["data"] == "real" or not generator_module(study):
         return required_real_file(study)
     return f"results/{study}/synthetic.dta"
 
 
 def file_identity(study):
-    """Makes a replaced file count as a change even if it carries an old date."""
+    """Make a replaced file count as a change, even if it carries an old date."""
     path = real_file(study)
     return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
 
@@ -33,36 +33,40 @@ def study_settings(study):
 
 def study_results(study):
     names = ["source.json", "regressions.csv", "tests.csv", "effects.json"]
-    names += ["balance.csv", "redraws.csv"] * declares_assignment(study)
-    names += ["beyond_linear.csv"] * STUDIES[study].get("beyond_linear", False)
+    if declares_assignment(study):
+        names += ["balance.csv", "redraws.csv"]
+    if STUDIES[study].get("beyond_linear"):
+        names.append("beyond_linear.csv")
     return [f"results/{study}/{name}" for name in names]
 
 
 def tests_by_method(study):
-    methods = ["paper", "calibrated", "ladder"] + ["shuffle"] * declares_assignment(study)
+    methods = ["paper", "calibrated", "ladder"]
+    if declares_assignment(study):
+        methods.append("shuffle")
     return [f"results/{study}/tests/{method}.csv" for method in methods]
 
 
 def study_tables(study):
-    return [f"results/tables/table{number}.tex" for number, own in TABLES.items() if own == study]
+    return [f"results/tables/table{number}.tex" for number in TABLES[study]]
 
 
 rule write_stand_in:
     input:
-        code=lambda wildcards: code("runner.stand_in", f"stand_ins.{wildcards.study}"),
+        code=lambda wildcards: code("runner.synthetic", generator_module(wildcards.study)),
     output:
         data="results/{study}/synthetic.dta",
     log:
-        "results/logs/{study}/stand_in.log",
+        "results/logs/{study}/synthetic.log",
     params:
         settings=lambda wildcards: study_settings(wildcards.study),
     priority: 3
     resources:
         mem_mb=lambda wildcards: STUDIES[wildcards.study].get("mem_mb", 500),
     message:
-        "Writing a synthetic stand-in for {wildcards.study}"
+        "Writing synthetic data for {wildcards.study}"
     shell:
-        job("runner.stand_in:write_stand_in {wildcards.study} {params.settings:q} {output.data:q}")
+        job("runner.synthetic:write_synthetic {wildcards.study} {params.settings:q} {output.data:q}")
 
 
 # A study's outputs depend on what it declares, so each has rules of its own.

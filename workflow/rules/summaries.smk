@@ -40,7 +40,7 @@ rule compare_with_paper:
     params:
         studies=as_param(as_json(STUDIES)),
     message:
-        "Comparing with the printed figures"
+        "Comparing with the printed numbers"
     shell:
         job("audit.comparison:write_comparison {params.studies:q} results paper/published {input.causes:q} {output.table:q}")
 

@@ -1,4 +1,4 @@
-from workflow.validation.plan import COVERAGE_DESIGNS, JOBS, LOT_DESIGNS, LOT_EFFECTS
+from workflow.validation.plan import COVERAGE_DESIGNS, JOBS, RANDOMIZED_DESIGNS, RANDOMIZED_EFFECTS
 
 VALIDATION_SETTINGS = as_param(as_json(config["validation"], seed=config["seed"]))
 
@@ -51,17 +51,17 @@ rule measure_coverage:
 
 rule measure_shuffle:
     input:
-        code=code("validation.lots"),
+        code=code("validation.randomization"),
     output:
         rates="results/validation/lots/{design}_{effect}.csv",
     log:
-        "results/logs/validation/lots_{design}_{effect}.log",
+        "results/logs/validation/randomized_{design}_{effect}.log",
     params:
         settings=VALIDATION_SETTINGS,
     message:
-        "Validating the shuffle: {wildcards.design}, effect {wildcards.effect}"
+        "Validating randomization inference: {wildcards.design}, effect {wildcards.effect}"
     shell:
-        job("validation.lots:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
+        job("validation.randomization:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
 
 
 rule collect_rejection_rates:
@@ -84,7 +84,7 @@ rule validation:
         rates=rules.collect_rejection_rates.output.table,
         academics=rules.measure_academics_rates.output.rates,
         coverage=expand(rules.measure_coverage.output.shares, design=COVERAGE_DESIGNS),
-        lots=expand(rules.measure_shuffle.output.rates, design=LOT_DESIGNS, effect=LOT_EFFECTS),
+        randomized=expand(rules.measure_shuffle.output.rates, design=RANDOMIZED_DESIGNS, effect=RANDOMIZED_EFFECTS),
         code=code("validation.summary"),
     output:
         tables="results/validation/tables.md",

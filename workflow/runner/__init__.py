@@ -1,1 +1,1 @@
-"""What is done with every study: get its file, check it, fit its regressions, test."""
+"""The steps that every study goes through: get its file, check it, fit its regressions, test."""

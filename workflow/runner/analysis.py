@@ -1,27 +1,29 @@
-"""All that is computed from one study's file, in one process, so that the file is read and checked once."""
+"""Everything that is computed from one study's file, in one process, so that it is read once."""
 
 from pathlib import Path
 
 from workflow.files import concatenate
-from workflow.runner.assignment import write_balance, write_redrawn_terms
+from workflow.runner.assignment import write_balance, write_terms_under_draws
 from workflow.runner.reading import check_file
 from workflow.runner.regressions import write_regressions
-from workflow.runner.spillovers import write_tests
+from workflow.runner.spillovers import BEYOND_LINEAR, DEFAULT, write_tests
 from workflow.study import Settings, load_study
 
 
 def analyse(name: str, settings: Settings, path: Path, folder: Path) -> None:
-    study = name, settings, path
-    check_file(*study, folder / "source.json")
-    write_regressions(*study, folder / "regressions.csv")
-    methods = ["paper", "calibrated", "ladder"]
+    check_file(name, settings, path, folder / "source.json")
+    write_regressions(name, settings, path, folder / "regressions.csv")
+
+    methods = ["paper", "calibrated", DEFAULT]
     if load_study(name, settings).assignment:
         methods.append("shuffle")
-        write_balance(*study, folder / "balance.csv")
-        write_redrawn_terms(*study, folder / "redraws.csv")
-    for method in methods:
-        results = folder / "effects.json" if method == "ladder" else None
-        write_tests(*study, folder / "tests" / f"{method}.csv", method, results)
-    concatenate(folder / "tests.csv", *(folder / "tests" / f"{method}.csv" for method in methods))
+        write_balance(name, settings, path, folder / "balance.csv")
+        write_terms_under_draws(name, settings, path, folder / "redraws.csv")
+
+    parts = {method: folder / "tests" / f"{method}.csv" for method in methods}
+    for method, part in parts.items():
+        whole_results = folder / "effects.json" if method == DEFAULT else None
+        write_tests(name, settings, path, part, method, whole_results)
+    concatenate(folder / "tests.csv", *parts.values())
     if settings.get("beyond_linear"):
-        write_tests(*study, folder / "beyond_linear.csv", "beyond linear")
+        write_tests(name, settings, path, folder / "beyond_linear.csv", BEYOND_LINEAR)

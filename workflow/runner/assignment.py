@@ -1,8 +1,9 @@
-"""What redrawing a study's lot says of its balance, and of its published linear peer terms."""
+"""Randomization inference for a study's balance, and for its published linear peer terms."""
 
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,145 +11,172 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 import spilltest as st
-from workflow.files import write_csv
+from workflow.files import write_results
 from workflow.provenance import kind_of_data
 from workflow.runner.reading import open_study
-from workflow.runner.regressions import estimation_rows, two_sided_pvalue
+from workflow.runner.regressions import (
+    estimation_rows,
+    group_numbers,
+    small_sample_factor,
+    two_sided_pvalue,
+)
 from workflow.study import DRAWS, LEVEL, Assignment, Settings, Specification, Study
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 
 def write_balance(name: str, settings: Settings, path: Path, output: Path) -> None:
     study, data = open_study(name, settings, path)
-    lot = study.assignment
-    assert lot
-    peers = st.Peers.from_groups(data, lot.group)
-    found = st.balance_test(
+    assignment = study.assignment
+    assert assignment is not None
+    balance = st.balance_test(
         data,
-        peers,
-        list(lot.balance),
-        shuffle=lot.shuffle,
-        sample=lot.sample,
+        st.Peers.from_groups(data, assignment.group),
+        list(assignment.balance),
+        shuffle=assignment.shuffle,
+        sample=assignment.sample,
         draws=DRAWS,
         seed=settings["seed"],
     )
-    table = found.to_frame().assign(scheme=lot.scheme)
-    table.insert(0, "data", kind_of_data(path))
-    write_csv(table, output)
+    write_results(balance.to_frame().assign(scheme=assignment.scheme), kind_of_data(path), output)
 
 
-def _filled(values: Floats) -> Floats:
-    """With the mean where a redraw leaves a row without an observed peer."""
-    alone = np.isnan(values)
-    return np.where(alone, values[~alone].mean(), values) if alone.any() else values
+def _center(values: Floats) -> Floats:
+    return values - values[~np.isnan(values)].mean()
 
 
-class RedrawnRegression:
-    """A published regression, with what does not depend on the lot partialled out once."""
+def _with_mean_for_missing(values: Floats) -> Floats:
+    """A draw can leave a row without an observed peer, but the sample has to stay the same."""
+    is_missing = np.isnan(values)
+    if not is_missing.any():
+        return values
+    return np.where(is_missing, values[~is_missing].mean(), values)
 
-    def __init__(self, data: pd.DataFrame, spec: Specification, lot: Assignment) -> None:
-        self.spec, rows = spec, estimation_rows(data, spec)
-        self._rows, self._follows = data.index.get_indexer(rows.index), lot.clusters_follow
-        self.terms = [term for term in (*spec.peer_terms, *spec.controls) if term in lot.terms]
-        self._code = [compile(lot.terms[term], term, "eval") for term in self.terms]
-        self._columns = {
-            name: data[name].to_numpy(dtype=float)
-            for code in self._code
-            for name in code.co_names
-            if name in data
-        }
-        self._roots = np.sqrt(rows[spec.weights].to_numpy()) if spec.weights else np.ones(len(rows))
-        self._clusters = rows.groupby(list(spec.cluster)).ngroup().to_numpy()
-        [effect] = spec.effects
-        levels = rows.groupby(effect.split("^")).ngroup().to_numpy()
-        entries = self._roots / np.sqrt(np.bincount(levels, self._roots**2))[levels]
-        self._dummies = sparse.csr_array((entries, (np.arange(len(rows)), levels)))
-        self._totals = self._dummies.T.tocsr()
-        controls = [name for name in spec.controls if name not in lot.terms]
-        fixed = st.absorb(rows, controls, spec.effects, weights=spec.weights)
-        self._controls = np.linalg.qr(
-            fixed.data.drop(columns=list(fixed.collinear)).to_numpy() * self._roots[:, None]
-        )[0]
-        self._parameters = fixed.rank + self._controls.shape[1] + len(self.terms)
-        self._outcome = self._partialled(rows[[spec.outcome]].to_numpy(dtype=float))[:, 0]
 
-    def _partialled(self, columns: Floats) -> Floats:
-        columns = columns * self._roots[:, None]
-        columns -= self._dummies @ (self._totals @ columns)
-        return columns - self._controls @ (self._controls.T @ columns)
+class Fit(NamedTuple):
+    """The coefficients and t statistics of the terms that depend on the assignment."""
 
-    def fit(self, peers: st.Peers, groups: NDArray[np.int64]) -> tuple[Floats, Floats, int]:
-        """The terms' coefficients and t statistics, and the number of clusters."""
-        names = self._columns | {
-            "peers": peers.apply,
-            "center": lambda values: values - values[~np.isnan(values)].mean(),
-        }
-        terms = self._partialled(
-            np.column_stack([_filled(eval(code, names)[self._rows]) for code in self._code])
-        )
-        influence = np.linalg.inv(terms.T @ terms) @ terms.T
+    coefficients: Floats
+    t_statistics: Floats
+    clusters: int
+
+
+class RegressionUnderDraws:
+    """A published regression, with all that does not depend on the assignment partialled out once.
+
+    Attributes:
+        spec: The specification.
+        terms: Its regressors that depend on the assignment.
+    """
+
+    def __init__(self, data: pd.DataFrame, spec: Specification, assignment: Assignment) -> None:
+        self.spec = spec
+        self.terms = [
+            term for term in (*spec.peer_terms, *spec.controls) if term in assignment.terms
+        ]
+        self._code = [compile(assignment.terms[term], term, "eval") for term in self.terms]
+        names = chain.from_iterable(code.co_names for code in self._code)
+        self._columns = {name: data[name].to_numpy(dtype=float) for name in names if name in data}
+
+        rows = estimation_rows(data, spec)
+        n = len(rows)
+        self._positions = data.index.get_indexer(rows.index)
+        self._clusters = None if assignment.clusters_follow else group_numbers(rows, spec.cluster)
+        self._root_weights = np.sqrt(rows[spec.weights].to_numpy()) if spec.weights else np.ones(n)
+
+        # The dummies of one set of fixed effects are orthogonal, so scaling makes them orthonormal.
+        [fixed_effects] = spec.effects
+        levels = group_numbers(rows, fixed_effects.split("^"))
+        lengths = np.sqrt(np.bincount(levels, self._root_weights**2))
+        entries = self._root_weights / lengths[levels]
+        self._dummies = sparse.csr_array((entries, (np.arange(n), levels)))
+        self._dummies_transposed = self._dummies.T.tocsr()
+
+        fixed_controls = [name for name in spec.controls if name not in assignment.terms]
+        absorbed = st.absorb(rows, fixed_controls, spec.effects, weights=spec.weights)
+        controls = absorbed.data.drop(columns=list(absorbed.collinear)).to_numpy()
+        self._controls, _ = np.linalg.qr(controls * self._root_weights[:, None])
+        self._parameters = absorbed.rank + self._controls.shape[1] + len(self.terms)
+        self._outcome = self._residualize(rows[[spec.outcome]].to_numpy(dtype=float))[:, 0]
+
+    def _residualize(self, columns: Floats) -> Floats:
+        weighted = columns * self._root_weights[:, None]
+        weighted -= self._dummies @ (self._dummies_transposed @ weighted)
+        return weighted - self._controls @ (self._controls.T @ weighted)
+
+    def fit(self, peers: st.Peers, groups: Ints) -> Fit:
+        """Fit the regression with the terms rebuilt for these peers."""
+        namespace = self._columns | {"peers": peers.apply, "center": _center}
+        rebuilt = [eval(code, namespace)[self._positions] for code in self._code]
+        terms = self._residualize(np.column_stack(list(map(_with_mean_for_missing, rebuilt))))
+
+        influence = np.linalg.inv(terms.T @ terms) @ terms.T  # (terms, rows)
         coefficients = influence @ self._outcome
-        clusters, residuals = (
-            groups[self._rows] if self._follows else self._clusters,
-            self._outcome - terms @ coefficients,
-        )
-        n, g = len(residuals), int(np.count_nonzero(np.bincount(clusters)))
-        variances = np.array(
-            [np.sum(np.bincount(clusters, own * residuals) ** 2) for own in influence]
-        )
-        return (
-            coefficients,
-            coefficients / np.sqrt(variances * g / (g - 1) * (n - 1) / (n - self._parameters)),
-            g,
-        )
+        residuals = self._outcome - terms @ coefficients
+
+        clusters = groups[self._positions] if self._clusters is None else self._clusters
+        cluster_count = int(np.count_nonzero(np.bincount(clusters)))
+        scores = np.array([np.bincount(clusters, of_term * residuals) for of_term in influence])
+        factor = small_sample_factor(len(residuals), cluster_count, self._parameters)
+        standard_errors = np.sqrt(factor * np.sum(scores**2, axis=1))
+        return Fit(coefficients, coefficients / standard_errors, cluster_count)
 
 
-def _redrawn_peers(
-    data: pd.DataFrame, lot: Assignment, draws: int, seed: int
-) -> Iterator[tuple[st.Peers, NDArray[np.int64]]]:
-    """The observed assignment first."""
-    others = [name for name in lot.group if name != lot.shuffle.column]
-    rest = (
-        data.groupby(others).ngroup().to_numpy() if others else np.zeros(len(data), dtype=np.int64)
-    )
-    numbered = data.assign(
-        **{lot.shuffle.column: pd.factorize(data[lot.shuffle.column], sort=True)[0]}
-    )
-    for labels in chain([numbered[lot.shuffle.column]], lot.shuffle.redraws(numbered, draws, seed)):
-        groups = labels.to_numpy() * (rest.max() + 1) + rest
-        yield st.Peers.from_groups(pd.DataFrame({"group": groups}), "group"), groups
+def _groups_in_draws(
+    data: pd.DataFrame, assignment: Assignment, draws: int, seed: int
+) -> Iterator[Ints]:
+    """Yield each row's group, first as observed and then in each draw."""
+    column = assignment.shuffle.column
+    other_columns = [name for name in assignment.group if name != column]
+    others = group_numbers(data, other_columns) if other_columns else np.zeros(len(data), np.int64)
+    numbered = data.assign(**{column: pd.factorize(data[column], sort=True)[0]})
+    for labels in chain([numbered[column]], assignment.shuffle.redraws(numbered, draws, seed)):
+        yield labels.to_numpy() * (others.max() + 1) + others
 
 
-def redrawn_terms(study: Study, data: pd.DataFrame, draws: int, seed: int) -> pd.DataFrame:
-    lot = study.assignment
-    assert lot
-    regressions = [RedrawnRegression(spec.table(data), spec, lot) for spec in study.specifications]
-    fits = [
-        [own.fit(*drawn) for own in regressions] for drawn in _redrawn_peers(data, lot, draws, seed)
-    ]
-    frames = []
-    for regression, own in zip(regressions, zip(*fits, strict=True), strict=True):
-        coefficients, statistics, clusters = map(np.array, zip(*own, strict=True))
-        pvalues = two_sided_pvalue(statistics, clusters[:, None], study.normal_pvalues)
-        sizes, distances = np.abs(coefficients), np.abs(coefficients - coefficients.mean(axis=0))
-        figures = {
-            "coef": coefficients[0],
-            "pvalue": pvalues[0],
-            "mean_in_redraws": coefficients[1:].mean(axis=0),
-            "significant_in_redraws": (pvalues[1:] < LEVEL).mean(axis=0),
-            "randomisation_pvalue": (sizes >= sizes[0]).mean(axis=0),
-            "recentred_pvalue": (distances >= distances[0]).mean(axis=0),
-        }
-        spec = regression.spec
-        frame = pd.DataFrame(
-            {"panel": spec.panel, "spec": spec.spec, "term": regression.terms, **figures}
-        )
-        frames.append(frame[frame["term"].isin(spec.peer_terms)])
-    return pd.concat(frames).assign(draws=draws, scheme=lot.scheme)
+def _summary(regression: RegressionUnderDraws, fits: list[Fit], is_normal: bool) -> pd.DataFrame:
+    """Compare the observed fit, which comes first, with those of the draws."""
+    coefficients = np.array([fit.coefficients for fit in fits])  # (draws, terms)
+    t_statistics = np.array([fit.t_statistics for fit in fits])
+    clusters = np.array([fit.clusters for fit in fits])
+    pvalues = two_sided_pvalue(t_statistics, clusters[:, None], is_normal)
+    from_zero = np.abs(coefficients)
+    from_mean = np.abs(coefficients - coefficients.mean(axis=0))
+
+    spec = regression.spec
+    columns = {
+        "panel": spec.panel,
+        "spec": spec.spec,
+        "term": regression.terms,
+        "coef": coefficients[0],
+        "pvalue": pvalues[0],
+        "mean_in_redraws": coefficients[1:].mean(axis=0),
+        "significant_in_redraws": (pvalues[1:] < LEVEL).mean(axis=0),
+        "randomisation_pvalue": (from_zero >= from_zero[0]).mean(axis=0),
+        "recentred_pvalue": (from_mean >= from_mean[0]).mean(axis=0),
+    }
+    table = pd.DataFrame(columns)
+    return table[table["term"].isin(spec.peer_terms)]
 
 
-def write_redrawn_terms(name: str, settings: Settings, path: Path, output: Path) -> None:
-    table = redrawn_terms(*open_study(name, settings, path), DRAWS, settings["seed"])
-    table.insert(0, "data", kind_of_data(path))
-    write_csv(table, output)
+def terms_under_draws(study: Study, data: pd.DataFrame, draws: int, seed: int) -> pd.DataFrame:
+    assignment = study.assignment
+    assert assignment is not None
+    fits: dict[RegressionUnderDraws, list[Fit]] = {}
+    for spec in study.specifications:
+        fits[RegressionUnderDraws(spec.table(data), spec, assignment)] = []
+
+    for groups in _groups_in_draws(data, assignment, draws, seed):
+        peers = st.Peers.from_groups(pd.DataFrame({"group": groups}), "group")
+        for regression, so_far in fits.items():
+            so_far.append(regression.fit(peers, groups))
+
+    tables = [_summary(regression, fits[regression], study.normal_pvalues) for regression in fits]
+    return pd.concat(tables).assign(draws=draws, scheme=assignment.scheme)
+
+
+def write_terms_under_draws(name: str, settings: Settings, path: Path, output: Path) -> None:
+    study, data = open_study(name, settings, path)
+    table = terms_under_draws(study, data, DRAWS, settings["seed"])
+    write_results(table, kind_of_data(path), output)

@@ -1,4 +1,4 @@
-"""The s test on each specification, by each of the methods of tests.csv."""
+"""The s test on each specification, by each of the methods in tests.csv."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,23 +7,31 @@ from typing import Any
 import pandas as pd
 
 import spilltest as st
-from workflow.files import write_csv
+from workflow.files import write_results
 from workflow.provenance import kind_of_data
 from workflow.runner.reading import open_study
 from workflow.study import CHANNELS, DRAWS, LEVEL, Assignment, Settings, Specification
 
+# The codes in the column "method", besides "paper", "calibrated" and "shuffle". The first is the
+# library's default test, and the second is that test with the linear peer terms in the null model.
+DEFAULT = "ladder"
+BEYOND_LINEAR = "beyond linear"
+
 COLUMNS = [
-    *("data", "panel", "spec", "method", "channel", "degree", "q", "df"),
+    *("panel", "spec", "method", "channel", "degree", "q", "df"),
     *("quadratic", "statistic", "pvalue", "reject", "reason", "n"),
 ]
 
 
 def null_formula(spec: Specification, regressors: Sequence[str] | None = None) -> str:
-    terms = (
-        " + ".join(f"`{name}`" for name in (spec.controls if regressors is None else regressors))
-        or "1"
-    )
-    return " | ".join(filter(None, [f"`{spec.outcome}` ~ {terms}", " + ".join(spec.effects)]))
+    """Write the null model, with the specification's controls unless other regressors are given."""
+    if regressors is None:
+        regressors = spec.controls
+    right_side = " + ".join(f"`{name}`" for name in regressors) or "1"
+    formula = f"`{spec.outcome}` ~ {right_side}"
+    if spec.effects:
+        formula += " | " + " + ".join(spec.effects)
+    return formula
 
 
 def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
@@ -31,11 +39,12 @@ def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
 
 
 def arguments_of(spec: Specification, method: str, seed: int) -> dict[str, Any]:
-    """For `s_test`. The paper's and the calibrated method take the printed degrees, and the others the default."""
-    arguments = {
-        "formula": null_formula(
-            spec, [*spec.controls, *(spec.peer_terms if method == "beyond linear" else ())]
-        ),
+    """Return the arguments of `s_test`, except for the data and the peers."""
+    regressors = list(spec.controls)
+    if method == BEYOND_LINEAR:
+        regressors += spec.peer_terms
+    arguments: dict[str, Any] = {
+        "formula": null_formula(spec, regressors),
         "attributes": spec.attributes,
         "exposures": () if spec.attributes else spec.peer_terms,
         "instruments": spec.instruments,
@@ -47,13 +56,11 @@ def arguments_of(spec: Specification, method: str, seed: int) -> dict[str, Any]:
         "seed": seed,
     }
     if method in ("paper", "calibrated"):
-        return arguments | {
-            "method": method,
-            "degree": dict(zip(CHANNELS, spec.degrees, strict=True)),
-        }
-    return arguments | {
-        "cluster": " + ".join(filter(None, ["^".join(spec.cluster), spec.second_cluster]))
-    }
+        arguments["method"] = method
+        arguments["degree"] = dict(zip(CHANNELS, spec.degrees, strict=True))
+    elif spec.second_cluster:
+        arguments["cluster"] += f" + {spec.second_cluster}"
+    return arguments
 
 
 def run_test(
@@ -63,45 +70,42 @@ def run_test(
 
 
 def run_shuffle(
-    data: pd.DataFrame, spec: Specification, lot: Assignment, draws: int, seed: int
+    data: pd.DataFrame, spec: Specification, assignment: Assignment, draws: int, seed: int
 ) -> st.Result:
-    """Whatever depends on the assignment is rebuilt in each draw, or else left out."""
-    arguments: dict[str, Any] = arguments_of(spec, "shuffle", seed) | {
-        "formula": null_formula(spec, [name for name in spec.controls if name not in lot.terms]),
-        "exposures": () if spec.attributes else [lot.terms[term] for term in spec.peer_terms],
-        "sample": None if spec.sample_depends_on_peers else spec.sample,
-    }
-    return st.s_test(
-        data=data,
-        peers=st.Peers.from_groups(data, lot.group),
-        shuffle=lot.shuffle,
-        draws=draws,
-        **arguments,
-    )
+    """Use randomization inference. Whatever depends on the assignment is rebuilt or left out."""
+    arguments = arguments_of(spec, "shuffle", seed)
+    fixed_controls = [name for name in spec.controls if name not in assignment.terms]
+    arguments["formula"] = null_formula(spec, fixed_controls)
+    arguments["exposures"] = [assignment.terms[term] for term in arguments["exposures"]]
+    if spec.sample_depends_on_peers:
+        arguments["sample"] = None
+    peers = st.Peers.from_groups(data, assignment.group)
+    return st.s_test(data=data, peers=peers, shuffle=assignment.shuffle, draws=draws, **arguments)
 
 
 def write_tests(
-    name: str, settings: Settings, path: Path, output: Path, method: str, saved: Path | None = None
+    name: str,
+    settings: Settings,
+    path: Path,
+    output: Path,
+    method: str,
+    whole_results: Path | None = None,
 ) -> None:
-    """`saved` takes the whole results, with their slopes and curves."""
-    (study, prepared), kind, seed = (
-        open_study(name, settings, path),
-        kind_of_data(path),
-        settings["seed"],
-    )
-    frames, results = [], {}
+    """Write one method's rows, and to `whole_results` the results with their slopes and curves."""
+    study, prepared = open_study(name, settings, path)
+    kind = kind_of_data(path)
+    seed = settings["seed"]
+    tables = []
+    results = {}
     for spec in study.specifications:
         data = spec.table(prepared)
         if method == "shuffle" and study.assignment:
-            result = run_shuffle(
-                data, spec, study.assignment, settings.get("shuffle_draws", DRAWS), seed
-            )
+            draws = settings.get("shuffle_draws", DRAWS)
+            result = run_shuffle(data, spec, study.assignment, draws, seed)
         else:
             result = run_test(data, peers_of(data, spec), spec, method, seed)
         results[f"{spec.name}, {kind} data"] = result
-        frames.append(
-            result.to_frame().assign(data=kind, panel=spec.panel, spec=spec.spec, method=method)
-        )
-    write_csv(pd.concat(frames)[COLUMNS], output)
-    if saved:
-        st.table(results).to_json(saved)
+        tables.append(result.to_frame().assign(panel=spec.panel, spec=spec.spec, method=method))
+    write_results(pd.concat(tables)[COLUMNS], kind, output)
+    if whole_results:
+        st.table(results).to_json(whole_results)

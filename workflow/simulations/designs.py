@@ -10,12 +10,8 @@ Matrix = NDArray[np.float64]
 
 
 def lattice_shape(n: int) -> tuple[int, int]:
-    """The paper's (m1, m2) for a nominal n: 10 × 10, 14 × 15, 20 × 20, 26 × 27 and 31 × 32."""
+    """Return the paper's (m1, m2): 10 × 10, 14 × 15, 20 × 20, 26 × 27 or 31 × 32."""
     return math.isqrt(n), math.ceil(math.sqrt(n))
-
-
-def units(design: str, n: int) -> int:
-    return math.prod(lattice_shape(n)) if design == "latt" else n
 
 
 def _exponential(n: int, rng: np.random.Generator) -> Matrix:
@@ -25,7 +21,9 @@ def _exponential(n: int, rng: np.random.Generator) -> Matrix:
 
 
 def _cutoff(n: int, rng: np.random.Generator) -> Matrix:
-    return special.ndtr(-rng.uniform(-3, 3, (n, n))) * (rng.random((n, n)) < n ** (-2 / 3))
+    weights = special.ndtr(-rng.uniform(-3, 3, (n, n)))
+    is_linked = rng.random((n, n)) < n ** (-2 / 3)
+    return weights * is_linked
 
 
 def _circulant(n: int, rng: np.random.Generator) -> Matrix:
@@ -41,7 +39,7 @@ def _random(n: int, rng: np.random.Generator) -> Matrix:
 
 
 def _lattice(n: int, rng: np.random.Generator) -> Matrix:
-    """As printed: m1 separate chains of m2 units."""
+    """Follow the printed formula, which gives m1 separate chains of m2 units."""
     chains, length = lattice_shape(n)
     return np.kron(np.eye(chains), np.eye(length, k=1) + np.eye(length, k=-1)).astype(np.float64)
 
@@ -58,4 +56,5 @@ DESIGNS = {
 def weight_matrix(design: str, n: int, rng: np.random.Generator) -> Matrix:
     matrix = DESIGNS[design](n, rng)
     np.fill_diagonal(matrix, 0)
-    return matrix / math.sqrt(np.linalg.eigvalsh(matrix.T @ matrix)[-1])  # Quicker than its SVD
+    spectral_norm = math.sqrt(np.linalg.eigvalsh(matrix.T @ matrix)[-1])  # An SVD is slower.
+    return matrix / spectral_norm

@@ -1,4 +1,4 @@
-"""The sizes in size.csv, laid out as Table A1 is."""
+"""The sizes in size.csv, laid out as in Table A1."""
 
 from pathlib import Path
 
@@ -6,26 +6,27 @@ import pandas as pd
 
 from workflow.simulations.designs import DESIGNS
 
-NUMBER = "A1"
-CRITICAL_VALUES = ("chi2", "normal")
-SIZE_COLUMNS = [f"{critical} {design}" for critical in CRITICAL_VALUES for design in DESIGNS]
+SIZE_TABLE = "A1"
+SIZE_COLUMNS = [
+    *(f"chi2 {design}" for design in DESIGNS),
+    *(f"normal {design}" for design in DESIGNS),
+]
 
 
 def read_grid(path: Path) -> pd.DataFrame:
-    """One row for each error law and nominal n. The lattice, whose n differs a little, joins its nearest row."""
+    """Return one row for each error distribution and nominal n."""
     sizes = pd.read_csv(path)
+    # The n of the lattice differs a little from the nominal one, so it joins the nearest row.
     nominal = sizes.loc[sizes["design"] != "latt", "n"].unique()
-    sizes["row"] = [nominal[abs(nominal - n).argmin()] for n in sizes["n"]]
+    sizes["nominal_n"] = [nominal[abs(nominal - n).argmin()] for n in sizes["n"]]
+
     rows = []
-    for (errors, n), cells in sizes.groupby(["errors", "row"]):
-        cells = cells.set_index("design")
-        shared = cells.loc["circ", ["degree", "replications"]].to_dict()
-        rates = {
-            f"{kind} {name}": cells.loc[name, f"size_{kind}"]
-            for kind in CRITICAL_VALUES
-            for name in DESIGNS
-        }
-        rows.append(
-            {"errors": errors, "n": n, "lattice_n": cells.loc["latt", "n"], **shared, **rates}
-        )
+    for (errors, n), cells in sizes.groupby(["errors", "nominal_n"]):
+        by_design = cells.set_index("design")
+        row = {"errors": errors, "n": n, "lattice_n": by_design.loc["latt", "n"]}
+        row |= by_design.loc["circ", ["degree", "replications"]].to_dict()
+        for column in SIZE_COLUMNS:
+            critical, design = column.split()
+            row[column] = by_design.loc[design, f"size_{critical}"]
+        rows.append(row)
     return pd.DataFrame(rows)

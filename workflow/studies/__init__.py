@@ -1,1 +1,1 @@
-"""One module a study. Each has a function `declare(settings) -> Study`."""
+"""One module for each study. Each has a function `declare(settings) -> Study`."""

@@ -1,4 +1,7 @@
-"""Economists and their departments: Tables 4 and E4. This reader has not met the real file or its names."""
+"""Economists and their departments: Tables 4 and E4.
+
+We have not seen the real file, so the config maps its column names to ours.
+"""
 
 from functools import partial
 
@@ -18,9 +21,8 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
     """Build the peer count and the peers' means, unless the file has them."""
     by_author_year = data.groupby(AUTHOR_YEAR)
     data = data.assign(total_career_output=by_author_year["career_output"].transform("sum"))
-    department, field = (
-        st.Peers.from_groups(data, group, unit="author") for group in (DEPARTMENT, FIELD)
-    )
+    department = st.Peers.from_groups(data, DEPARTMENT, unit="author")
+    field = st.Peers.from_groups(data, FIELD, unit="author")
     built = {
         "peer_count": data.groupby(DEPARTMENT)["author"].transform("nunique") - 1,
         "peer_output": department.exposure(data, "total_career_output"),
@@ -35,6 +37,7 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def author_years(data: pd.DataFrame) -> pd.DataFrame:
+    """Add up output over the fields, for the one specification that does not tell them apart."""
     grouped = data.groupby(AUTHOR_YEAR)
     means = grouped[["age", "weight", "peer_count", "peer_output", "peer_age"]].mean()
     return means.assign(output=grouped["output"].sum(min_count=1)).reset_index()
@@ -53,7 +56,8 @@ def declare(settings: Settings) -> Study:
         second_cluster="author",  # Career output ties an author's years together.
         unit="author",
     )
-    # Age is collinear with the author and year effects, so the y channel needs its instruments named.
+    # Age is collinear with the author and year fixed effects, so the y channel cannot use peers'
+    # regressors. Its instruments are named instead.
     by_department = partial(
         column,
         peer_terms=["peer_count", "peer_output"],
@@ -75,8 +79,9 @@ def declare(settings: Settings) -> Study:
     return Study(
         title="Academics",
         citation="Bosquet, Combes, Henry and Mayer (2022)",
-        obtain="Unpack the archive at https://zenodo.org/records/6457037, and give its author-year-JEL file and that "
-        "file's column names under studies: academics in the config (the default names are ours).",
+        obtain="Unpack the archive at https://zenodo.org/records/6457037, and give its "
+        "author-year-JEL file and that file's column names under studies: academics in the config "
+        "(the default names are ours).",
         labels=labels,
         numbers=[name for name in names if name not in labels],
         names_in_file=names,

@@ -35,8 +35,12 @@ PANEL_TITLES = {
     "D": "MSR, upper track",
 }
 TITLES = {
-    **{"zscore": "Z-score", "extra": "Extraversion", "agree": "Agreeableness", "open": "Openness"},
-    **{"neur": "Neuroticism", "cons": "Conscientiousness"},
+    "zscore": "Z-score",
+    "extra": "Extraversion",
+    "agree": "Agreeableness",
+    "open": "Openness",
+    "neur": "Neuroticism",
+    "cons": "Conscientiousness",
 }
 ASSIGNMENT = Assignment(
     shuffle=st.Shuffle("desk", within=["class1", "hgroup", "hsco"]),
@@ -49,14 +53,14 @@ ASSIGNMENT = Assignment(
         **{f"{measure}1": f"{title} at baseline" for measure, title in TITLES.items()},
         "gender": "Gender",
     },
-    # In the control arm, which no table uses, the upper track is just the better pupil of each desk.
+    # In the control arm, which no table uses, the upper track is the better pupil of each desk.
     sample="treat1 == 1 or treat2 == 1",
 )
 
 
 def prepare(data: pd.DataFrame) -> pd.DataFrame:
     def zscore(wave: int) -> pd.Series:
-        """Standardised within the arm, both tracks together."""
+        """Standardize the mean test score within each arm, with both tracks together."""
         average = (data[f"chn{wave}"] + data[f"math{wave}"]) / 2
         by_arm = average.groupby([data["treat1"], data["treat2"]])
         return (average - by_arm.transform("mean")) / by_arm.transform("std")
@@ -65,6 +69,7 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_measure(measure: str, data: pd.DataFrame) -> pd.DataFrame:
+    """Give one measure the column names that all the specifications use."""
     deskmates = st.Peers.from_groups(data, "desk").exposure(data, f"{measure}1")
     return data.assign(
         baseline=data[f"{measure}1"], endline=data[f"{measure}2"], deskmate_baseline=deskmates
@@ -75,7 +80,8 @@ def declare(settings: Settings) -> Study:
     return Study(
         title="Deskmates",
         citation="Wu, Zhang and Wang (2023)",
-        obtain="Run `make data`, or take Stata-program/final.dta from openICPSR project 149262, V2 (login needed).",
+        obtain="Run `make data`, or take Stata-program/final.dta from openICPSR project 149262, "
+        "V2 (login needed).",
         sha256="c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd",
         labels=LABELS,
         numbers=[*FLAGS, *MEASURES, *CONTROLS],

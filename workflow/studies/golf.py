@@ -11,7 +11,7 @@ from workflow.study import Assignment, Settings, Specification, Study
 SKILLS = ("drivdist", "putts", "greenrd")
 PARTNERS_SKILLS = tuple(f"{skill}_i" for skill in SKILLS)
 LABELS = ("grouping_id", "tourn", "cat", "player")
-OWN = {
+ATTRIBUTES = {
     "handicap": "Ability",
     "drivdist": "DrivDist",
     "putts": "Putts",
@@ -19,26 +19,25 @@ OWN = {
     "first_year": "Exp",
 }
 TERMS = {
-    **OWN,
+    **ATTRIBUTES,
     "hand_i": "w′Ability",
-    **{f"{skill}_i": f"w′{OWN[skill]}" for skill in SKILLS},
+    **{f"{skill}_i": f"w′{ATTRIBUTES[skill]}" for skill in SKILLS},
     "handicap_x_hand_i": "Ability × w′Ability",
     "first_year_x_hand_i": "Exp × w′Ability",
 }
 ASSIGNMENT = Assignment(
     shuffle=st.Shuffle("party", within=["tourn", "first_cat"], unit=["player", "tourn"]),
-    scheme="The tour draws parties at random within a tournament and player category, and a party plays both rounds.",
+    scheme="The tour draws parties at random within a tournament and player category, "
+    "and a party plays both rounds.",
     group=["party", "round"],
     clusters_follow=True,
     terms={
         "hand_i": "peers(handicap)",
         **{f"{skill}_i": f"peers({skill})" for skill in SKILLS},
-        **{
-            f"{own}_x_hand_i": f"center({own}) * center(peers(handicap))"
-            for own in ("handicap", "first_year")
-        },
+        "handicap_x_hand_i": "center(handicap) * center(peers(handicap))",
+        "first_year_x_hand_i": "center(first_year) * center(peers(handicap))",
     },
-    balance=OWN,
+    balance=ATTRIBUTES,
 )
 COMPLETE = (
     "scorerd",
@@ -79,7 +78,8 @@ def declare(settings: Settings) -> Study:
     return Study(
         title="Golfers",
         citation="Guryan, Kroft and Notowidigdo (2009)",
-        obtain="Run `make data`, or take pga_data.dta from the data linked at https://doi.org/10.1257/app.1.4.34.",
+        obtain="Run `make data`, or take pga_data.dta from the data linked at "
+        "https://doi.org/10.1257/app.1.4.34.",
         sha256="f1f46f0a76331a924da3115981cbdb304e5cbe1e713d0864a70da33d004b0a1c",
         labels=LABELS,
         numbers=[*COMPLETE, *SKILLS, *PARTNERS_SKILLS],

@@ -1,4 +1,4 @@
-"""University students and their roommates: Tables 2 and E2. This reader has not met the real file."""
+"""University students and their roommates: Tables 2 and E2. We have not seen the real file."""
 
 import pandas as pd
 
@@ -28,11 +28,12 @@ ROOMMATE_CONTROLS = (
         "roconsbas_missing",
     ),
 )
+# Each panel's sample, and the degrees that the paper prints for it.
 PANELS = {"A": ("white == 1", (5, 5, 2)), "B": ("black == 1", (7, 7, 3)), "C": (None, (8, 8, 4))}
 
 
 def prepare(data: pd.DataFrame) -> pd.DataFrame:
-    """W links roommates of different race, and nobody else."""
+    """Form the groups of W, which links roommates of different race and nobody else."""
     mixed = data.groupby("roomnum_base")["Race"].transform("nunique") > 1
     return data.assign(mixed_room=data["roomnum_base"].where(mixed))
 
@@ -41,8 +42,8 @@ def declare(settings: Settings) -> Study:
     return Study(
         title="Roommates",
         citation="Corno, La Ferrara and Burns (2022)",
-        obtain="Take ForJournals_a/Data/Clean/uctdata_balanced.dta from https://doi.org/10.3886/E174501V1 "
-        "(login needed).",
+        obtain="Take ForJournals_a/Data/Clean/uctdata_balanced.dta from "
+        "https://doi.org/10.3886/E174501V1 (login needed).",
         labels=["nstudent", "roomnum_base", "Res_base", "regprogram", "blackRes", "whiteRes"],
         numbers=[
             "round",

@@ -1,1 +1,1 @@
-"""Size and power of the tests on synthetic designs."""
+"""The size, power and coverage of the library's methods, measured on synthetic designs."""

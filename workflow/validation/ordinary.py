@@ -1,4 +1,4 @@
-"""Designs in which the regression is only roughly right, as it is on ordinary data. None has a spillover."""
+"""Designs in which the regression is only roughly right, as it is on ordinary data."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,246 +10,252 @@ import pandas as pd
 from numpy.random import Generator
 
 import spilltest as st
-from workflow.validation.designs import Catalogue, Design, Floats, groups, space
+from workflow.validation.design import (
+    Catalogue,
+    Columns,
+    Design,
+    Entry,
+    Floats,
+    common_normal,
+    correlated_normal,
+)
+from workflow.validation.textbook import WITH_PRICE, groups, space
 
-Outcome = Callable[[Floats, Floats, Floats], np.ndarray]  # of x, z and a standard normal error
-
-
-def _shared(codes: pd.Series, rng: Generator) -> Floats:
-    """One standard normal value for each level."""
-    return rng.standard_normal(codes.max() + 1)[codes]
-
-
-def _alike(codes: pd.Series, rng: Generator, correlation: float = 0.5) -> Floats:
-    """Standard normal values that are so correlated within a level."""
-    return correlation**0.5 * _shared(codes, rng) + (1 - correlation) ** 0.5 * rng.standard_normal(
-        len(codes)
-    )
-
-
-def in_classes(
-    rng: Generator, outcome: Outcome, sorted_on: str = "x", count: int = 250, size: int = 4
-) -> Design:
-    def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        x, z = (_alike(units["shock"], rng, 0.5 * (name in sorted_on)) for name in "xz")
-        return {
-            "x": x,
-            "z": z,
-            "y": outcome(x, z, _alike(units["shock"], rng, 0.1)).astype(np.float64),
-        }
-
-    return groups(rng, count, size, columns=columns)
-
-
-def _plain(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-    """The outcome has the units' column "lift", which the regression omits."""
-    x, z, error = rng.standard_normal((3, len(units)))
-    return {"x": x + 1, "z": z, "y": x - z + units["lift"].to_numpy() + error}
-
-
-def group_size(rng: Generator) -> Design:
-    sizes = rng.integers(2, 13, 180)
-    units = pd.DataFrame(
-        {"group": np.arange(len(sizes)).repeat(sizes), "lift": -np.log(sizes).repeat(sizes)}
-    )
-    return Design(units, st.Peers.from_groups(units, "group"), columns=_plain)
-
-
-def popular(rng: Generator, weighted: bool) -> Design:
-    """Those with more ties, or stronger ones, do better."""
-    units = pd.DataFrame({"id": np.arange(800)})
-    sources = units["id"].to_numpy().repeat(1 + rng.poisson(rng.gamma(2, 2, len(units))))
-    edges = pd.DataFrame(
-        {"source": sources, "target": rng.integers(len(units), size=len(sources))}
-    ).drop_duplicates()
-    edges["strength"] = rng.lognormal(0, 0.7, len(edges)) if weighted else 1.0
-    peers = st.Peers.from_edges(units, edges, id="id", weight="strength", aggregate="sum")
-    return Design(
-        units.assign(lift=0.5 * np.log1p(peers.apply(np.ones(len(units))))), peers, columns=_plain
-    )
-
-
-def small_strata(rng: Generator) -> Design:
-    units = pd.DataFrame(
-        {"pair": np.arange(720) // 2, "stratum": np.arange(720) // 12, "lift": 0.0}
-    )
-    return Design(
-        units, st.Peers.from_groups(units, "pair"), formula="y ~ z | stratum", columns=_plain
-    )
-
-
-def _panel_columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-    x, z = _alike(units["person"], rng, 0.9), _alike(units["person"], rng)
-    return {
-        "x": x,
-        "z": z,
-        "y": x - z + _alike(units["person"], rng, 0.6) + 0.3 * _shared(units["team"], rng),
-    }
-
-
-def panel(rng: Generator, unit: str | None = "person") -> Design:
-    """240 people for six years. Each year teams of four are formed anew within departments of eight."""
-    person, year = np.tile(np.arange(240), 6), np.arange(6).repeat(240)
-    team = np.argsort(np.lexsort((rng.random(len(person)), person // 8, year))) // 4
-    units = pd.DataFrame({"person": person, "year": year, "team": team})
-    peers = st.Peers.from_groups(units, "team", unit=unit)
-    return Design(units, peers, formula="y ~ x + z | year", columns=_panel_columns)
-
-
-def big_panel(rng: Generator) -> Design:
-    """The same people, with teams formed anew from all of them."""
-    design = panel(rng)
-    units = design.units.assign(
-        team=np.argsort(np.lexsort((rng.random(1440), design.units["year"]))) // 4
-    )
-    return replace(design, units=units, peers=st.Peers.from_groups(units, "team", unit="person"))
-
-
-def worker_firm(rng: Generator) -> Design:
-    """300 workers in 60 firms for six years. A fifth move each year, and errors persist within a worker."""
-    firms = [rng.integers(60, size=300)]
-    for _ in range(5):
-        firms.append(np.where(rng.random(300) < 0.2, rng.integers(60, size=300), firms[-1]))
-    units = pd.DataFrame({"person": np.tile(np.arange(300), 6), "year": np.arange(6).repeat(300)})
-    units = units.assign(firm=np.concatenate(firms), team=np.concatenate(firms) * 6 + units["year"])
-
-    def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        drawn = _panel_columns(units, rng)
-        drift = 0.5 * rng.standard_normal((6, 300)).cumsum(axis=0).ravel()
-        return drawn | {"y": drawn["y"] + drift + _shared(units["firm"], rng)}
-
-    peers = st.Peers.from_groups(units, ["firm", "year"], unit="person")
-    return Design(units, peers, formula="y ~ x + z | person + firm + year", columns=columns)
-
-
-def _changed(
-    design: Design, change: Callable[[dict[str, Floats], pd.DataFrame, Generator], Any], **more: Any
-) -> Design:
-    def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        assert design.columns is not None
-        drawn = design.columns(units, rng)
-        return drawn | change(drawn, units, rng)
-
-    return replace(design, columns=columns, **more)
+# Computes the outcome from x, z and a standard normal error.
+Outcome = Callable[[Floats, Floats, Floats], np.ndarray]
+# Given the drawn columns and the units, returns the columns to replace or add.
+Change = Callable[[Columns, pd.DataFrame, Generator], Columns]
 
 
 def _linear(x: Floats, z: Floats, error: Floats) -> Floats:
     return x - z + error
 
 
-def heavy_tails(rng: Generator) -> Design:
-    return _changed(
-        in_classes(rng, _linear, ""),
-        lambda own, units, rng: {"y": own["y"] + 2 * rng.standard_t(2, len(units))},
+def in_classes(
+    rng: Generator, outcome: Outcome, sorted_on: str = "x", count: int = 250, size: int = 4
+) -> Design:
+    """Form classes whose pupils resemble each other in the variables that `sorted_on` names."""
+
+    def draw_columns(units: pd.DataFrame, rng: Generator) -> Columns:
+        classes = units["shock"]
+        x = correlated_normal(classes, rng, 0.5 if "x" in sorted_on else 0.0)
+        z = correlated_normal(classes, rng, 0.5 if "z" in sorted_on else 0.0)
+        error = correlated_normal(classes, rng, 0.1)
+        return {"x": x, "z": z, "y": outcome(x, z, error).astype(np.float64)}
+
+    return groups(rng, count, size, draw_columns=draw_columns)
+
+
+def _changed(design: Design, change: Change, **fields: Any) -> Design:
+    def draw_columns(units: pd.DataFrame, rng: Generator) -> Columns:
+        assert design.draw_columns is not None
+        columns = design.draw_columns(units, rng)
+        return columns | change(columns, units, rng)
+
+    return replace(design, draw_columns=draw_columns, **fields)
+
+
+def _with_omitted_term(units: pd.DataFrame, rng: Generator) -> Columns:
+    """Add the units' column "omitted" to an outcome that is otherwise linear."""
+    x, z, error = rng.standard_normal((3, len(units)))
+    return {"x": x + 1, "z": z, "y": x - z + units["omitted"].to_numpy() + error}
+
+
+def group_size(rng: Generator) -> Design:
+    sizes = rng.integers(2, 13, 180)
+    group = np.arange(len(sizes)).repeat(sizes)
+    units = pd.DataFrame({"group": group, "omitted": -np.log(sizes)[group]})
+    return Design(units, st.Peers.from_groups(units, "group"), draw_columns=_with_omitted_term)
+
+
+def popular(rng: Generator, weighted: bool) -> Design:
+    """Let those with more ties, or with stronger ones, do better."""
+    n = 800
+    units = pd.DataFrame({"id": np.arange(n)})
+    sources = np.arange(n).repeat(1 + rng.poisson(rng.gamma(2, 2, n)))
+    targets = rng.integers(n, size=len(sources))
+    edges = pd.DataFrame({"source": sources, "target": targets}).drop_duplicates()
+    edges["strength"] = rng.lognormal(0, 0.7, len(edges)) if weighted else 1.0
+    peers = st.Peers.from_edges(units, edges, id="id", weight="strength", aggregate="sum")
+    units = units.assign(omitted=0.5 * np.log1p(peers.apply(np.ones(n))))
+    return Design(units, peers, draw_columns=_with_omitted_term)
+
+
+def small_strata(rng: Generator) -> Design:
+    row = np.arange(720)
+    units = pd.DataFrame({"pair": row // 2, "stratum": row // 12, "omitted": 0.0})
+    peers = st.Peers.from_groups(units, "pair")
+    return Design(units, peers, formula="y ~ z | stratum", draw_columns=_with_omitted_term)
+
+
+def _persistent_columns(units: pd.DataFrame, rng: Generator) -> Columns:
+    x = correlated_normal(units["person"], rng, 0.9)
+    z = correlated_normal(units["person"], rng)
+    error = correlated_normal(units["person"], rng, 0.6)
+    return {"x": x, "z": z, "y": x - z + error + 0.3 * common_normal(units["team"], rng)}
+
+
+def _teams_of_four(rng: Generator, *strata: np.ndarray) -> np.ndarray:
+    order = np.lexsort((rng.random(len(strata[0])), *strata))
+    return np.argsort(order) // 4
+
+
+def panel(rng: Generator, unit: str | None = "person") -> Design:
+    """Follow 240 people for six years, in teams of four drawn anew within departments of eight."""
+    person = np.tile(np.arange(240), 6)
+    year = np.arange(6).repeat(240)
+    team = _teams_of_four(rng, person // 8, year)
+    units = pd.DataFrame({"person": person, "year": year, "team": team})
+    peers = st.Peers.from_groups(units, "team", unit=unit)
+    return Design(units, peers, formula="y ~ x + z | year", draw_columns=_persistent_columns)
+
+
+def panel_without_departments(rng: Generator) -> Design:
+    design = panel(rng)
+    units = design.units.assign(team=_teams_of_four(rng, design.units["year"].to_numpy()))
+    return replace(design, units=units, peers=st.Peers.from_groups(units, "team", unit="person"))
+
+
+def worker_firm(rng: Generator) -> Design:
+    """Follow 300 workers in 60 firms for six years. A fifth move each year, and errors persist."""
+    workers, firms, years = 300, 60, 6
+    firm_by_year = [rng.integers(firms, size=workers)]
+    for _ in range(years - 1):
+        is_moving = rng.random(workers) < 0.2
+        firm_by_year.append(
+            np.where(is_moving, rng.integers(firms, size=workers), firm_by_year[-1])
+        )
+    year = np.arange(years).repeat(workers)
+    firm = np.concatenate(firm_by_year)
+    person = np.tile(np.arange(workers), years)
+    units = pd.DataFrame(
+        {"person": person, "year": year, "firm": firm, "team": firm * years + year}
     )
+
+    def draw_columns(units: pd.DataFrame, rng: Generator) -> Columns:
+        columns = _persistent_columns(units, rng)
+        random_walk = 0.5 * rng.standard_normal((years, workers)).cumsum(axis=0).ravel()
+        return columns | {"y": columns["y"] + random_walk + common_normal(units["firm"], rng)}
+
+    peers = st.Peers.from_groups(units, ["firm", "year"], unit="person")
+    formula = "y ~ x + z | person + firm + year"
+    return Design(units, peers, formula=formula, draw_columns=draw_columns)
+
+
+def heavy_tails(rng: Generator) -> Design:
+    def add_noise(columns: Columns, units: pd.DataFrame, rng: Generator) -> Columns:
+        return {"y": columns["y"] + 2 * rng.standard_t(2, len(units))}
+
+    return _changed(in_classes(rng, _linear, sorted_on=""), add_noise)
 
 
 def curved_2sls(rng: Generator) -> Design:
-    def priced(own: dict[str, Floats], units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
+    def add_price(columns: Columns, units: pd.DataFrame, rng: Generator) -> Columns:
         cost1, cost2, taste = rng.standard_normal((3, len(units)))
         price = 0.6 * (cost1 + cost2) + taste
-        return {"cost1": cost1, "cost2": cost2, "price": price, "y": own["y"] + price + 0.7 * taste}
+        y = columns["y"] + price + 0.7 * taste
+        return {"cost1": cost1, "cost2": cost2, "price": price, "y": y}
 
     design = in_classes(rng, lambda x, z, error: x + 0.3 * x**2 - z + error)
-    return _changed(design, priced, formula="y ~ x + z | price ~ cost1 + cost2")
+    return _changed(design, add_price, formula=WITH_PRICE)
 
 
 def skewed_attribute(rng: Generator) -> Design:
-    """Wages and wealth in levels, where logarithms were called for."""
-    design = in_classes(rng, lambda x, z, error: np.exp(0.5 * x + 0.3 * z + 0.8 * error), "")
-    return _changed(design, lambda own, units, rng: {"x": np.exp(own["x"])})
+    """Use wages and wealth in levels, where logarithms were called for."""
+    design = in_classes(rng, lambda x, z, e: np.exp(0.5 * x + 0.3 * z + 0.8 * e), sorted_on="")
+    return _changed(design, lambda columns, units, rng: {"x": np.exp(columns["x"])})
 
 
 def rare_attribute(rng: Generator) -> Design:
-    return _changed(
-        in_classes(rng, lambda x, z, error: error - z, ""),
-        lambda own, *_: {"x": 1.0 * (own["x"] > 2.33)},
-    )
+    design = in_classes(rng, lambda x, z, error: error - z, sorted_on="")
+    return _changed(design, lambda columns, units, rng: {"x": (columns["x"] > 2.33).astype(float)})
 
 
 def noisy_attribute(rng: Generator) -> Design:
-    """Ability is measured with error, so classmates' scores tell of one's own ability."""
-    return _changed(
-        in_classes(rng, _linear),
-        lambda own, units, rng: {"x": own["x"] + 0.5 * rng.standard_normal(len(units))},
-    )
+    """Measure ability with error, so that classmates' scores say something about one's own."""
+
+    def add_noise(columns: Columns, units: pd.DataFrame, rng: Generator) -> Columns:
+        return {"x": columns["x"] + 0.5 * rng.standard_normal(len(units))}
+
+    return _changed(in_classes(rng, _linear), add_noise)
 
 
 def schools(rng: Generator) -> Design:
-    """Schools differ in intake and, independently, in quality. The regression knows only of classes."""
+    """Let schools differ in intake and in quality, while the regression knows only of classes."""
 
-    def by_school(own: dict[str, Floats], units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        intake, quality = (0.5 * _shared(units["shock"] // 10, rng) for _ in range(2))
-        return {"x": own["x"] + intake, "y": own["y"] + intake + quality}
+    def add_schools(columns: Columns, units: pd.DataFrame, rng: Generator) -> Columns:
+        school = units["shock"] // 10
+        intake = 0.5 * common_normal(school, rng)
+        quality = 0.5 * common_normal(school, rng)
+        return {"x": columns["x"] + intake, "y": columns["y"] + intake + quality}
 
-    return _changed(in_classes(rng, _linear, ""), by_school)
+    return _changed(in_classes(rng, _linear, sorted_on=""), add_schools)
 
 
 def tracking(rng: Generator) -> Design:
-    """Half of the schools (z = 1) sort pupils into classes by x, and x counts for more in those schools."""
+    """Let half of the schools (z = 1) sort pupils into classes by x, and x count for more there."""
 
-    def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        z = units["shock"].to_numpy() % 2.0
-        x = np.where(z == 1, _alike(units["shock"], rng, 0.7), rng.standard_normal(len(units)))
-        return {"x": x, "z": z, "y": x + 0.5 * x * z + _alike(units["shock"], rng, 0.1)}
+    def draw_columns(units: pd.DataFrame, rng: Generator) -> Columns:
+        classes = units["shock"]
+        z = classes.to_numpy() % 2.0
+        x = np.where(z == 1, correlated_normal(classes, rng, 0.7), rng.standard_normal(len(units)))
+        return {"x": x, "z": z, "y": x + 0.5 * x * z + correlated_normal(classes, rng, 0.1)}
 
-    return groups(rng, 250, 4, columns=columns)
+    return groups(rng, 250, 4, draw_columns=draw_columns)
 
 
 def spatial_trend(rng: Generator) -> Design:
-    def columns(units: pd.DataFrame, rng: Generator) -> dict[str, Floats]:
-        waves = [
-            np.cos(units[["east", "north"]] @ rng.normal(0, 5, 2) + rng.uniform(0, 7))
-            for _ in range(8)
-        ]
+    def draw_columns(units: pd.DataFrame, rng: Generator) -> Columns:
+        waves = []
+        for _ in range(8):
+            along_direction = units[["east", "north"]] @ rng.normal(0, 5, 2)
+            waves.append(np.cos(along_direction + rng.uniform(0, 7)))
         x, z, error = rng.standard_normal((3, len(units)))
         x = x + np.sum(waves[:4], axis=0) / 2
         return {"x": x, "z": z, "y": x - z + error + np.sum(waves[4:], axis=0) / 3}
 
-    return replace(space(rng), columns=columns)
+    return replace(space(rng), draw_columns=draw_columns)
 
 
-def _classes(outcome: Outcome, sorted_on: str = "x", **shape: Any) -> Callable[[Generator], Design]:
-    return partial(in_classes, outcome=outcome, sorted_on=sorted_on, **shape)
+def _classes(description: str, outcome: Outcome, **options: Any) -> Entry:
+    return Entry(description, partial(in_classes, outcome=outcome, **options))
 
 
 ORDINARY: Catalogue = {
-    "ceiling": (
+    "ceiling": _classes(
         "a score with a ceiling, sorted peers",
-        _classes(lambda x, z, e: np.minimum(x + 0.3 * z + 0.6 * e, 0.7)),
+        lambda x, z, e: np.minimum(x + 0.3 * z + 0.6 * e, 0.7),
     ),
-    "binary": (
-        "a 0/1 outcome, sorted peers",
-        _classes(lambda x, z, e: 1.0 * (1.5 * x + 0.3 * z + e > 1)),
+    "binary": _classes("a 0/1 outcome, sorted peers", lambda x, z, e: 1.5 * x + 0.3 * z + e > 1),
+    "group-size": Entry("the outcome depends on group size", group_size),
+    "popular": Entry("popular units do better, sums", partial(popular, weighted=False)),
+    "small-strata": Entry("own attribute left out, small strata", small_strata),
+    "rare": _classes(
+        "a 0/1 outcome with 2% ones", lambda x, z, e: 0.3 * x + e > 2.15, sorted_on=""
     ),
-    "group-size": ("the outcome depends on group size", group_size),
-    "popular": ("popular units do better, sums", partial(popular, weighted=False)),
-    "small-strata": ("own attribute left out, small strata", small_strata),
-    "rare": (
-        "a 0/1 outcome with 2% ones",
-        _classes(lambda x, z, e: 1.0 * (0.3 * x + e > 2.15), ""),
-    ),
-    "panel": ("a panel, teams redrawn among all", big_panel),
-    "worker-firm": ("workers who move between firms", worker_firm),
-    "heavy-tails": ("errors from t(2)", heavy_tails),
-    "curved-2sls": ("2SLS, curved in own x, sorted peers", curved_2sls),
-    # Made in order to fool the guards.
-    "small-sample": ("20 trios", _classes(_linear, "", count=20, size=3)),
-    "skewed": ("lognormal outcome and attribute", skewed_attribute),
-    "rare-attribute": ("an attribute with 1% ones", rare_attribute),
-    "strong-ties": ("strong ties do better, weighted sums", partial(popular, weighted=True)),
-    "curved-control": (
+    "panel": Entry("a panel, teams redrawn among all", panel_without_departments),
+    "worker-firm": Entry("workers who move between firms", worker_firm),
+    "heavy-tails": Entry("errors from t(2)", heavy_tails),
+    "curved-2sls": Entry("2SLS, curved in own x, sorted peers", curved_2sls),
+    # The rest were made in order to fool the guards.
+    "small-sample": _classes("20 trios", _linear, sorted_on="", count=20, size=3),
+    "skewed": Entry("lognormal outcome and attribute", skewed_attribute),
+    "rare-attribute": Entry("an attribute with 1% ones", rare_attribute),
+    "strong-ties": Entry("strong ties do better, weighted sums", partial(popular, weighted=True)),
+    "curved-control": _classes(
         "curved in a control on which peers sort",
-        _classes(lambda x, z, e: x - z + 0.3 * z**2 + e, "z"),
+        lambda x, z, e: x - z + 0.3 * z**2 + e,
+        sorted_on="z",
     ),
-    "interaction": (
+    "interaction": _classes(
         "an omitted x × z, peers sort on both",
-        _classes(lambda x, z, e: x - z + 0.4 * x * z + e, "xz"),
+        lambda x, z, e: x - z + 0.4 * x * z + e,
+        sorted_on="xz",
     ),
-    "tracking": ("sorting and slope differ by school type", tracking),
-    "noisy-attribute": ("x measured with error, sorted peers", noisy_attribute),
-    "departments": ("a panel, teams redrawn among 8 people", panel),
-    "unnamed-unit": ("the same, without `unit=`", partial(panel, unit=None)),
-    "schools": ("shocks to schools, clusters of classes", schools),
-    "spatial-trend": ("x and errors both trend over the map", spatial_trend),
+    "tracking": Entry("sorting and slope differ by school type", tracking),
+    "noisy-attribute": Entry("x measured with error, sorted peers", noisy_attribute),
+    "departments": Entry("a panel, teams redrawn among 8 people", panel),
+    "unnamed-unit": Entry("the same, without `unit=`", partial(panel, unit=None)),
+    "schools": Entry("shocks to schools, clusters of classes", schools),
+    "spatial-trend": Entry("x and errors both trend over the map", spatial_trend),
 }

@@ -1,56 +1,27 @@
-"""Which validation jobs there are. The Snakefile reads this, so it imports nothing."""
+"""Which validation jobs there are. The Snakefile reads this, so it imports little."""
+
+from itertools import product
 
 WITH_POWER = (
-    *(
-        "trios",
-        "trios-3000",
-        "large-groups",
-        "many-controls",
-        "few-clusters",
-        "uneven-clusters",
-        "dominant-cluster",
-    ),
-    *("network", "villages", "space", "weights", "2sls", "two-networks", "estimated"),
+    *("trios", "trios-3000", "large-groups", "many-controls", "few-clusters", "uneven-clusters"),
+    *("dominant-cluster", "network", "villages", "space", "weights", "2sls", "two-networks"),
+    "estimated",
 )
 SIZE_ONLY = (
-    *(
-        "roommates",
-        "flip-limit",
-        "past-flip",
-        "forced-flip",
-        "group-shocks",
-        "group-shocks-rows",
-        "space-rows",
-    ),
-    *("curvature", "curvature-cubic"),
-    *(
-        "ceiling",
-        "binary",
-        "group-size",
-        "popular",
-        "small-strata",
-        "rare",
-        "panel",
-        "worker-firm",
-        "heavy-tails",
-    ),
-    *(
-        "curved-2sls",
-        "small-sample",
-        "skewed",
-        "rare-attribute",
-        "strong-ties",
-        "curved-control",
-        "interaction",
-    ),
-    *("noisy-attribute", "departments", "unnamed-unit", "schools", "spatial-trend", "tracking"),
+    *("roommates", "flip-limit", "past-flip", "forced-flip", "group-shocks", "group-shocks-rows"),
+    *("space-rows", "curvature", "curvature-cubic"),
+    *("ceiling", "binary", "group-size", "popular", "small-strata", "rare", "panel", "worker-firm"),
+    *("heavy-tails", "curved-2sls", "small-sample", "skewed", "rare-attribute", "strong-ties"),
+    *("curved-control", "interaction", "noisy-attribute", "departments", "unnamed-unit"),
+    *("schools", "spatial-trend", "tracking"),
 )
-EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
 NO_EFFECT = "none"
-JOBS = [
-    *((design, NO_EFFECT) for design in (*WITH_POWER, *SIZE_ONLY)),
-    *((design, effect) for design in WITH_POWER for effect in EFFECTS),
-]
+EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
+JOBS = [*product(WITH_POWER + SIZE_ONLY, [NO_EFFECT]), *product(WITH_POWER, EFFECTS)]
+
 COVERAGE_DESIGNS = ("12-clusters", "30-clusters", "300-clusters", "skewed", "panel", "worker-firm")
-LOT_DESIGNS = ("small-strata", "skewed", "wrong-model", "group-shocks", "8-clusters", "treatment")
-LOT_EFFECTS = (NO_EFFECT, "linear", "sine")
+
+RANDOMIZED_DESIGNS = (
+    *("small-strata", "skewed", "wrong-model", "group-shocks", "8-clusters", "treatment"),
+)
+RANDOMIZED_EFFECTS = (NO_EFFECT, "linear", "sine")

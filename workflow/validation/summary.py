@@ -1,22 +1,23 @@
-"""The tables and the figure of docs/validation.md."""
+"""The tables and the picture of docs/validation.md."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import spilltest as st
 from workflow.files import write_text
 from workflow.validation.coverage import COVERAGE
-from workflow.validation.designs import TEXTBOOK, Catalogue
+from workflow.validation.design import Catalogue
 from workflow.validation.experiment import DESIGNS
-from workflow.validation.lots import LOTS
 from workflow.validation.ordinary import ORDINARY
-from workflow.validation.plan import EFFECTS, LOT_EFFECTS, NO_EFFECT, WITH_POWER
+from workflow.validation.plan import EFFECTS, NO_EFFECT, RANDOMIZED_EFFECTS, WITH_POWER
+from workflow.validation.randomization import EXPERIMENTS
+from workflow.validation.textbook import TEXTBOOK
 
+# The marker and the colour of each test.
 TESTS = {
     "robust": ("o", "#1f5f8b"),
     "calibrated": ("D", "#4c9a6a"),
@@ -26,130 +27,125 @@ TESTS = {
 ACCEPTED_SIZES = (0.035, 0.065)
 
 
-def _markdown(header: list[str], rows: Iterable[list[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
+def markdown_table(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
-def _rate(row: Any, test: str, digits: int) -> str:
-    return "–" if test == "paper" and row["paper_no_verdict"] == 1 else f"{row[test]:.{digits}f}"
+def _rate(rates: pd.Series, test: str, digits: int) -> str:
+    if test == "paper" and rates["paper_no_verdict"] == 1:
+        return "–"
+    return f"{rates[test]:.{digits}f}"
 
 
-def _sizes(rates: pd.DataFrame, catalogue: Catalogue) -> str:
-    own = rates.xs(NO_EFFECT, level="effect").loc[list(catalogue)]
-    return _markdown(
-        [
-            "Size, on synthetic data",
-            "n",
-            "Clusters",
-            *map(str.capitalize, TESTS),
-            "Robust, unwarned",
-        ],
-        (
-            [
-                catalogue[name][0],
-                f"{row['n']:,}",
-                f"{row['clusters']:,}",
-                *(_rate(row, test, 3) for test in (*TESTS, "unwarned")),
-            ]
-            for name, row in own.iterrows()
-        ),
-    )
+def _effect_in_words(effect: str) -> str:
+    return effect.replace("-", ", ")
 
 
-def _powers(rates: pd.DataFrame) -> str:
-    def row(name: str) -> list[str]:
-        own = [rates.loc[name, effect] for effect in EFFECTS]
-        gain = np.mean([cell["robust"] - cell["calibrated"] for cell in own])
-        return [
-            DESIGNS[name][0],
-            *(" / ".join(_rate(cell, test, 2) for test in TESTS) for cell in own),
-            f"{gain:+z.2f}",
-        ]
-
-    header = [
-        "Power, on synthetic data",
-        *(effect.replace("-", ", ") for effect in EFFECTS),
-        "Robust less calibrated",
-    ]
-    return _markdown(header, map(row, WITH_POWER))
+def _size_table(all_rates: pd.DataFrame, catalogue: Catalogue) -> str:
+    rows = []
+    for name, entry in catalogue.items():
+        rates = all_rates.loc[name, NO_EFFECT]
+        sizes = [_rate(rates, test, 3) for test in (*TESTS, "unwarned")]
+        rows.append([entry.description, f"{rates['n']:,}", f"{rates['clusters']:,}", *sizes])
+    tests = [test.capitalize() for test in TESTS]
+    header = ["Size, on synthetic data", "n", "Clusters", *tests, "Robust, unwarned"]
+    return markdown_table(header, rows)
 
 
-def _academics(folder: Path) -> str:
-    rows = pd.read_csv(folder / "academics.csv").itertuples()
-    header = ["Table 4's synthetic stand-in: peers' career output", "Clusters", "Size"]
-    return _markdown(
-        header, ([row.career_output, f"`{row.cluster}`", f"{row.robust:.3f}"] for row in rows)
-    )
+def _power_table(all_rates: pd.DataFrame) -> str:
+    rows = []
+    for name in WITH_POWER:
+        row = [DESIGNS[name].description]
+        gains = []
+        for effect in EFFECTS:
+            rates = all_rates.loc[name, effect]
+            row.append(" / ".join(_rate(rates, test, 2) for test in TESTS))
+            gains.append(rates["robust"] - rates["calibrated"])
+        rows.append([*row, f"{np.mean(gains):+z.2f}"])
+    header = ["Power, on synthetic data", *map(_effect_in_words, EFFECTS), "Robust less calibrated"]
+    return markdown_table(header, rows)
 
 
-def _coverage(folder: Path) -> str:
-    def row(name: str) -> list[str]:
-        own = pd.read_csv(folder / "coverage" / f"{name}.csv").iloc[0]
-        return [
-            COVERAGE[name][0],
-            f"{own['interval']:.3f}",
-            f"{own['band']:.3f}",
-            f"{own['se_to_spread']:.2f}",
-        ]
-
-    return _markdown(
-        ["Coverage, on synthetic data", "Interval", "Band", "Mean SE / true spread"],
-        map(row, COVERAGE),
-    )
+def _academics_table(folder: Path) -> str:
+    rows = []
+    for variant in pd.read_csv(folder / "academics.csv").itertuples():
+        rows.append([variant.career_output, f"`{variant.cluster}`", f"{variant.robust:.3f}"])
+    header = ["Synthetic data for Table 4: peers' career output", "Clusters", "Size"]
+    return markdown_table(header, rows)
 
 
-def _lots(folder: Path) -> str:
-    def row(name: str) -> list[str]:
-        null, *others = (
-            pd.read_csv(folder / "lots" / f"{name}_{effect}.csv").iloc[0] for effect in LOT_EFFECTS
+def _coverage_table(folder: Path) -> str:
+    rows = []
+    for name, entry in COVERAGE.items():
+        found = pd.read_csv(folder / "coverage" / f"{name}.csv").iloc[0]
+        shares = [f"{found['interval']:.3f}", f"{found['band']:.3f}"]
+        rows.append([entry.description, *shares, f"{found['se_to_spread']:.2f}"])
+    header = ["Coverage, on synthetic data", "Interval", "Band", "Mean SE / true spread"]
+    return markdown_table(header, rows)
+
+
+def _randomization_table(folder: Path) -> str:
+    header = ["Random assignment, on synthetic data", "Size, shuffle", "Size, bootstrap"]
+    header += ["Size, balance", *(f"Power, {effect}" for effect in RANDOMIZED_EFFECTS[1:])]
+    rows = []
+    for name, entry in EXPERIMENTS.items():
+        row = [entry.description]
+        for effect in RANDOMIZED_EFFECTS:
+            rates = pd.read_csv(folder / "lots" / f"{name}_{effect}.csv").iloc[0]
+            if effect == NO_EFFECT:
+                row += [f"{rates[test]:.3f}" for test in ("shuffle", "bootstrap", "balance")]
+            else:
+                row.append(f"{rates['shuffle']:.2f} / {rates['bootstrap']:.2f}")
+        rows.append(row)
+    return markdown_table(header, rows)
+
+
+def _draw_effect(axes: Axes, all_rates: pd.DataFrame, effect: str) -> None:
+    rates = all_rates.xs(effect, level="effect").loc[list(WITH_POWER)]
+    rates = rates.assign(paper=rates["paper"].where(rates["paper_no_verdict"] < 1))
+    heights = np.arange(len(WITH_POWER))
+    for test, (marker, colour) in reversed(TESTS.items()):
+        axes.plot(
+            rates[test], heights, marker, color=colour, markersize=5, label=test, clip_on=False
         )
-        powers = (f"{own['shuffle']:.2f} / {own['bootstrap']:.2f}" for own in others)
-        return [
-            LOTS[name][0],
-            *(f"{null[test]:.3f}" for test in ("shuffle", "bootstrap", "balance")),
-            *powers,
-        ]
-
-    sizes = ["Drawn by lot, on synthetic data", "Size, shuffle", "Size, bootstrap", "Size, balance"]
-    return _markdown([*sizes, *(f"Power, {effect}" for effect in LOT_EFFECTS[1:])], map(row, LOTS))
-
-
-def tables(rates: pd.DataFrame, folder: Path) -> str:
-    parts = [_sizes(rates, TEXTBOOK), _sizes(rates, ORDINARY), _academics(folder), _powers(rates)]
-    return "\n".join([*parts, _coverage(folder), _lots(folder)])
+    if effect == NO_EFFECT:
+        axes.set_title("size", fontsize=10)
+        axes.set_xlim(0, None)
+        axes.axvspan(*ACCEPTED_SIZES, color="#dcf0dc", zorder=0)
+    else:
+        axes.set_title(f"power: {_effect_in_words(effect)}", fontsize=10)
+        axes.set_xlim(0, 1)
+    axes.grid(axis="y", color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
 
 
-def figure(rates: pd.DataFrame) -> Figure:
-    drawn = Figure(figsize=(13, 5), layout="constrained")
-    panels, places = drawn.subplots(1, 1 + len(EFFECTS), sharey=True), np.arange(len(WITH_POWER))
+def _picture(all_rates: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(13, 5), layout="constrained")
+    panels = figure.subplots(1, 1 + len(EFFECTS), sharey=True)
     for axes, effect in zip(panels, (NO_EFFECT, *EFFECTS), strict=True):
-        own = rates.xs(effect, level="effect").loc[list(WITH_POWER)]
-        own = own.assign(paper=own["paper"].where(own["paper_no_verdict"] < 1))
-        for test, (marker, colour) in reversed(TESTS.items()):
-            axes.plot(
-                own[test], places, marker, color=colour, markersize=5, label=test, clip_on=False
-            )
-        axes.set_title(
-            "size" if effect == NO_EFFECT else "power: " + effect.replace("-", ", "), fontsize=10
-        )
-        axes.set_xlim(0, None if effect == NO_EFFECT else 1)
-        axes.grid(axis="y", color="0.92")
-        axes.spines[["top", "right"]].set_visible(False)
-    panels[0].axvspan(*ACCEPTED_SIZES, color="#dcf0dc", zorder=0)
-    panels[0].set_yticks(places, [DESIGNS[name][0] for name in WITH_POWER])
+        _draw_effect(axes, all_rates, effect)
+    descriptions = [DESIGNS[name].description for name in WITH_POWER]
+    panels[0].set_yticks(np.arange(len(WITH_POWER)), descriptions)
     panels[0].invert_yaxis()
-    drawn.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
-    )
-    drawn.supxlabel(
-        "Rejection rate at a nominal 5%, on synthetic data. The green band is 3.5–6.5%.",
-        fontsize=10,
-    )
-    return drawn
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+    caption = "Rejection rate at a nominal 5%, on synthetic data. The green band is 3.5–6.5%."
+    figure.supxlabel(caption, fontsize=10)
+    return figure
 
 
-def write_summary(path: Path, table: Path, picture: Path) -> None:
-    rates = pd.read_csv(path, index_col=["design", "effect"])
-    write_text(tables(rates, path.parent), table)
-    with st.atomic_path(picture) as partial:
-        figure(rates).savefig(partial, dpi=110)
+def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> None:
+    all_rates = pd.read_csv(rates_file, index_col=["design", "effect"])
+    folder = rates_file.parent
+    tables = [
+        _size_table(all_rates, TEXTBOOK),
+        _size_table(all_rates, ORDINARY),
+        _academics_table(folder),
+        _power_table(all_rates),
+        _coverage_table(folder),
+        _randomization_table(folder),
+    ]
+    write_text("\n".join(tables), tables_file)
+    with st.atomic_path(picture_file) as temporary:
+        _picture(all_rates).savefig(temporary, dpi=110)

@@ -26,7 +26,7 @@ DESIGNS = {
 
 
 def both(seed, clusters, networks=("group",), effects=(), endogenous=False, **shared):
-    """The dense transcription and the library's call, on a table with isolates, a gap and a sample."""
+    """The dense transcription and the library's call, with isolates, a gap and a sample."""
     table = make_table(seed, groups=70).astype({"group": float})
     table["block"], table["club"] = table["group"] % clusters, table.index % 53
     table.loc[[4, 30, 31, 77], "group"] = np.nan

@@ -1,4 +1,7 @@
-"""Mangled input ends in a result or a SpilltestError. Set SPILLTEST_FUZZ to a larger count for a long run."""
+"""Mangled input ends in a result or a SpilltestError.
+
+Set SPILLTEST_FUZZ to a larger count for a long run.
+"""
 
 import os
 import random

@@ -7,8 +7,14 @@ import spilltest as st
 from spilltest.cli.main import main
 from tests.support import assert_same, notes
 
-STATA_FILES = "datefactor encodecp missing_test sample stata14_118 stata4_115 stata8_115 statacar sun6 test2_115"
-FORMULA = "takeup_survey ~ intensive + male + age + agpop + ricearea_2010 + literacy + risk_averse + disaster_prob | village"
+STATA_FILES = (
+    "datefactor encodecp missing_test sample stata14_118 stata4_115 stata8_115 statacar sun6 "
+    "test2_115"
+)
+FORMULA = (
+    "takeup_survey ~ intensive + male + age + agpop + ricearea_2010 + literacy + risk_averse "
+    "+ disaster_prob | village"
+)
 SAMPLE = "delay == 1 & info_none == 1"
 
 

@@ -7,9 +7,9 @@ import spilltest as st
 from tests.support import make_table, notes, run
 from workflow.validation import plan
 from workflow.validation.coverage import COVERAGE, coverage
-from workflow.validation.designs import draw
+from workflow.validation.design import draw
 from workflow.validation.experiment import DESIGNS, rejection_rates
-from workflow.validation.lots import LOTS
+from workflow.validation.randomization import EXPERIMENTS
 
 
 @pytest.mark.parametrize(
@@ -17,7 +17,7 @@ from workflow.validation.lots import LOTS
 )
 def test_size(name):
     rng = np.random.default_rng(0)
-    design = DESIGNS[name][1](rng)
+    design = DESIGNS[name].build(rng)
     options = {"attributes": "x", "draws": 199} | design.options
     results = (
         st.prepare(design.formula, draw(design, rng), design.peers, **options).test(seed=seed)
@@ -42,7 +42,7 @@ def test_false_alarms_carry_a_note(name):
 
 def test_an_omitted_interaction_is_named():
     rng = np.random.default_rng(0)
-    design = DESIGNS["tracking"][1](rng)
+    design = DESIGNS["tracking"].build(rng)
     result = run(draw(design, rng), design.formula, design.peers, guards=False)
     assert result.reject
     assert "omits 'x:z'" in notes(result)
@@ -78,8 +78,12 @@ def test_intervals_and_bands_cover():
 
 
 def test_the_plan_names_every_design():
-    assert ({design for design, _ in plan.JOBS}, plan.COVERAGE_DESIGNS, plan.LOT_DESIGNS) == (
+    assert (
+        {design for design, _ in plan.JOBS},
+        plan.COVERAGE_DESIGNS,
+        plan.RANDOMIZED_DESIGNS,
+    ) == (
         set(DESIGNS),
         tuple(COVERAGE),
-        tuple(LOTS),
+        tuple(EXPERIMENTS),
     )

@@ -50,14 +50,16 @@ def by_link_model(table):
 
 CALLS = {
     "--group group --bootstrap flip --alpha 0.9": lambda table: {"bootstrap": "flip", "alpha": 0.9},
-    "--group group --cluster none --weights w --sample 'east < 0.9' --seed 3 --bootstrap refit": lambda table: {
+    "--group group --cluster none --weights w --sample 'east < 0.9' --seed 3 "
+    "--bootstrap refit": lambda table: {
         "cluster": None,
         "weights": "w",
         "sample": "east < 0.9",
         "seed": 3,
         "bootstrap": "refit",
     },
-    "--group group --method paper --degree c=2,y=3 --channels c y --exposures tax --instruments cost": lambda table: {
+    "--group group --method paper --degree c=2,y=3 --channels c y --exposures tax "
+    "--instruments cost": lambda table: {
         "method": "paper",
         "degree": {"c": 2, "y": 3},
         "channels": ["c", "y"],
@@ -75,9 +77,8 @@ CALLS = {
     "--edges links.csv --id id --edge-weight strength --aggregate sum": lambda table: {
         "peers": by_edges(table, weight="strength", aggregate="sum")
     },
-    "--edges links.csv --id id --link-model 'abs(id_i - id_j)' --observed 'x > 0' --links probability": lambda table: {
-        "peers": by_link_model(table)
-    },
+    "--edges links.csv --id id --link-model 'abs(id_i - id_j)' --observed 'x > 0' "
+    "--links probability": lambda table: {"peers": by_link_model(table)},
     "--coordinates east north --radius 0.07 --isolates drop": lambda table: {
         "peers": st.Peers.from_coordinates(table, ["east", "north"], radius=0.07),
         "isolates": "drop",

@@ -14,7 +14,7 @@ from tests.support import assert_same, dense_weights, links_within_groups, notes
 
 @pytest.fixture
 def panel(table):
-    """60 people in fixed trios and places for three waves, in no order and with some rows absent."""
+    """60 people in fixed trios and places for three waves, in no order, with some rows absent."""
     person = table.index % 60
     places = {name: table[name].to_numpy()[person] for name in ("east", "north")}
     return table.assign(id=person, wave=table.index // 60, group=person // 3, **places).sample(

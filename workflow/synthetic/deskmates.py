@@ -20,10 +20,12 @@ SHARES = {
 
 def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
     desks = sum(DESKS_BY_ARM)
-    n, desk = 2 * desks, np.repeat(np.arange(desks), 2)
+    n = 2 * desks
+    desk = np.repeat(np.arange(desks), 2)
     arm = np.repeat([0, 1, 2], DESKS_BY_ARM)[desk]
     classroom = arm * CLASSES_IN_AN_ARM + desk % CLASSES_IN_AN_ARM
-    upper, height_group = np.arange(n) % 2, rng.integers(1, 4, desks)[desk]
+    upper = np.arange(n) % 2  # Each desk has a pupil of the lower track and one of the upper.
+    height_group = rng.integers(1, 4, desks)[desk]
     data = pd.DataFrame(
         {
             "psid": np.arange(1, n + 1),
@@ -41,9 +43,10 @@ def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
             **{name: rng.binomial(1, share, n) for name, share in SHARES.items()},
         }
     )
-    data["de_gender"] = data["gender"].to_numpy()[np.arange(n) ^ 1]
+    data["de_gender"] = data["gender"].to_numpy().reshape(desks, 2)[:, ::-1].ravel()
 
     def later(earlier: pd.Series, spread: float) -> pd.Series:
+        """Draw a later measurement, with regression to the mean and a shock to each class."""
         shock = rng.normal(0, spread / 3, classroom.max() + 1)[classroom]
         return (earlier + earlier.mean()) / 2 + shock + rng.normal(0, spread, n)
 

@@ -1,1 +1,0 @@
-"""Synthetic stand-ins, one module a study, each with `generate(rng, settings)`. None has a spillover."""
