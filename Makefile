@@ -8,7 +8,7 @@ INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --no-deps
 SNAKEMAKE = $(RUN) workflow.lock snakemake --cores $(CORES)
 TARGETS = all golf roommates deskmates academics simulations diagnosis validation data
 
-.PHONY: $(TARGETS) environment verify resume test lint bench
+.PHONY: $(TARGETS) environment verify resume test lint docs bench
 .NOTPARALLEL:
 
 # Installs one list of pins. Its copy in the environment marks an installation that finished.
@@ -43,6 +43,11 @@ lint: environment
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+
+# Any warning is an error, and a broken link gives one.
+docs: environment
+	$(call add,docs)
+	$(RUN) sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs . results/site
 
 bench: environment
 	$(call add,bench)

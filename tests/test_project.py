@@ -1,9 +1,11 @@
 """Rules that hold for the tree as a whole."""
 
 import ast
-import inspect
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -19,7 +21,7 @@ LAYERS = [
     *("results", "model", "series", "bootstrap", "randomization", "effects", "diagnostics"),
     *("api", "cli"),
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def imports(file):
@@ -54,7 +56,7 @@ def test_the_pins_satisfy_the_project():
     lists = [(project["dependencies"] + extras["workflow"], of_build)]
     lists += [
         (extras[name], of_build + pins_in(f"requirements/{name}.txt"))
-        for name in ("test", "lint", "bench")
+        for name in ("test", "lint", "docs", "bench")
     ]
     for needed, pins in lists:
         for wanted in map(Requirement, needed):
@@ -67,7 +69,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/reference.md", "README.md"])
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "README.md"])
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     examples, names = blocks(page, "python"), {}
@@ -82,16 +84,24 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypa
         assert shown in printed
 
 
-def test_the_reference_names_every_public_name_argument_and_flag(capsys):
-    with pytest.raises(SystemExit):
-        main(["run", "--help"])
-    flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
-    arguments = [
-        *inspect.signature(st.s_test).parameters,
-        *inspect.signature(st.read_table).parameters,
-    ]
+def test_the_reference_lists_every_public_name():
     reference = (ROOT / "docs/reference.md").read_text()
-    assert [name for name in (*st.__all__, *arguments, *flags) if name not in reference] == []
+    listed = re.findall(r"^\.\. auto(?:function|class|exception):: (\w+)", reference, re.MULTILINE)
+    assert sorted(listed) == sorted(st.__all__)
+
+
+def test_the_page_on_adding_a_method_can_be_followed(tmp_path):
+    shutil.copytree(ROOT / "spilltest", tmp_path / "spilltest")
+    (tmp_path / "spilltest/bootstrap/light.py").write_text(blocks("CONTRIBUTING.md", "python")[0])
+    choices = tmp_path / "spilltest/choices.py"
+    choices.write_text(choices.read_text().replace('["robust", ', '["robust", "light", '))
+    st.synthetic_pupils().to_csv(tmp_path / "pupils.csv", index=False)
+
+    command = "run pupils.csv --formula score~girl --group team --attributes baseline"
+    words = [sys.executable, "-m", "spilltest", *command.split(), "--method", "light"]
+    printed = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "Method: light" in printed
+    assert "added to it): own baseline\n" in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

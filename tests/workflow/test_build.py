@@ -19,7 +19,10 @@ MINIATURE = """
 simulations: {replications: 10, sizes: [200]}
 diagnosis: {placebos: 2}
 validation: {null_replications: 3}
-studies: {academics: {stand_in_scale: 0.03}, golf: {shuffle_draws: 19}, deskmates: {shuffle_draws: 19}}
+studies:
+  academics: {stand_in_scale: 0.03}
+  golf: {shuffle_draws: 19}
+  deskmates: {shuffle_draws: 19}
 """
 STUDIES = ("golf", "roommates", "deskmates", "academics")
 NUMBERS = ("1", "2", "3", "4", "E1", "E2", "E3", "E4")
@@ -119,7 +122,9 @@ def test_every_printed_figure_of_the_studies_is_compared(built):
 def test_the_output_columns(built):
     expected = {
         "golf/regressions.csv": "data,panel,spec,term,coef,se,pvalue,n,clusters",
-        "golf/tests.csv": "data,panel,spec,method,channel,degree,q,df,quadratic,statistic,pvalue,reject,reason,n",
+        "golf/tests.csv": (
+            "data,panel,spec,method,channel,degree,q,df,quadratic,statistic,pvalue,reject,reason,n"
+        ),
         "simulations/size.csv": "errors,n,degree,design,size_chi2,size_normal,replications",
     }
     assert {
@@ -136,10 +141,12 @@ def test_the_report_is_whole_and_self_contained(built):
 
 
 PROBE = """<iframe src="report.html" style="width: %dpx; height: %dpx" onload="
-  const page = this.contentDocument, root = page.documentElement, rows = page.querySelectorAll('#overview tbody tr');
+  const page = this.contentDocument, root = page.documentElement;
+  const rows = page.querySelectorAll('#overview tbody tr');
   const fits = rows[rows.length - 1].getBoundingClientRect().bottom <= this.clientHeight;
   page.querySelectorAll('details').forEach(own => own.open = true);
-  const drawn = [...page.querySelectorAll('.curves svg')].filter(own => own.getBoundingClientRect().width > 100);
+  const drawn = [...page.querySelectorAll('.curves svg')]
+    .filter(picture => picture.getBoundingClientRect().width > 100);
   document.title = [rows.length, fits, root.scrollWidth <= root.clientWidth, drawn.length > 48];
 "></iframe>"""
 
@@ -298,7 +305,7 @@ def test_a_validation_job_runs(project):
 
 
 def test_a_fifth_study_takes_just_the_steps_of_the_page(project):
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "CONTRIBUTING.md").read_text().partition("## Adding a study")[2]
     steps = dict(re.findall(r"`([\w/.]+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL))
     assert list(steps) == [
         "workflow/studies/teams.py",
