@@ -70,7 +70,7 @@ class Dense:
         """n d'H⁻¹d, from section 2."""
         names = {"c": ("x", "x"), "y": ("y", "xz"), "cy": ("xy", "xz")}[channel]
         u, z = (
-            [self.basis(own[name], degree) for own in self.exposures for name in side]
+            [self.basis(exposure[name], degree) for exposure in self.exposures for name in side]
             for side in names
         )
         projected = projection(np.hstack([*z, self.z])) @ np.hstack([*u, self.x])
@@ -84,11 +84,13 @@ class Dense:
 
     def columns(self, channel, degree, networks=None):
         bases = []
-        for own in (
+        for exposure in (
             self.exposures if networks is None else [self.exposures[place] for place in networks]
         ):
-            index = self.beta[0] * own["x"] + self.beta[1] * own["z"]
-            bases += [self.basis({"c": own["x"], "y": index}[part], degree) for part in channel]
+            index = self.beta[0] * exposure["x"] + self.beta[1] * exposure["z"]
+            bases += [
+                self.basis({"c": exposure["x"], "y": index}[part], degree) for part in channel
+            ]
         b = np.hstack(bases)
         return b - self.fitted @ np.linalg.inv(self.x.T @ self.fitted) @ self.x.T @ b
 
@@ -110,4 +112,4 @@ class Dense:
 
 
 def joint_pvalue(observed, against=None):
-    return np.mean(np.min(against or observed, axis=0) <= min(own[0] for own in observed))
+    return np.mean(np.min(against or observed, axis=0) <= min(value[0] for value in observed))

@@ -28,8 +28,11 @@ class Robust:
     def __init__(self, dense, table, matrices, guards=True, second=None):
         self.dense, sample = dense, table[dense.rows]
         self.exposures = {
-            "c": [own["x"] for own in dense.exposures],
-            "y": [dense.beta[0] * own["x"] + dense.beta[1] * own["z"] for own in dense.exposures],
+            "c": [exposure["x"] for exposure in dense.exposures],
+            "y": [
+                dense.beta[0] * exposure["x"] + dense.beta[1] * exposure["z"]
+                for exposure in dense.exposures
+            ],
         }
         m, added = int(np.clip(round(len(sample) ** 0.25), 3, 12)), np.zeros((len(sample), 0))
         if guards:
@@ -55,7 +58,9 @@ class Robust:
                 + "/"
                 + pd.Series(dense.members.argmax(axis=1), sample.index).astype(str)
             )
-            self.others = [pd.get_dummies(own).to_numpy(float) for own in (sample[second], both)]
+            self.others = [
+                pd.get_dummies(codes).to_numpy(float) for codes in (sample[second], both)
+            ]
 
     def quadratic(self, channel, degree, patterns=None):
         """T for the observed sample, then for any other sign patterns."""
@@ -68,7 +73,8 @@ class Robust:
             variance = (a**2).sum(axis=(1, 2))
             if self.others:
                 second, both = (
-                    np.sum((own.T @ (basis * self.residuals[:, None])) ** 2) for own in self.others
+                    np.sum((other.T @ (basis * self.residuals[:, None])) ** 2)
+                    for other in self.others
                 )
                 variance[0] = max(variance[0], second, variance[0] + second - both)
             total += (a.sum(axis=1) ** 2).sum(axis=1) / (variance / basis.shape[1])
@@ -83,8 +89,8 @@ class Robust:
 
 def joint_pvalue(rungs):
     """From each rung's T in every draw."""
-    smallest = np.min([(own >= own[:, None] - 1e-9).mean(axis=1) for own in rungs], axis=0)
-    largest = np.max([(own - own.mean()) / own.std() for own in rungs], axis=0)
+    smallest = np.min([(rung >= rung[:, None] - 1e-9).mean(axis=1) for rung in rungs], axis=0)
+    largest = np.max([(rung - rung.mean()) / rung.std() for rung in rungs], axis=0)
     return np.mean(
         (smallest < smallest[0]) | ((smallest == smallest[0]) & (largest >= largest[0] - 1e-9))
     )

@@ -10,12 +10,12 @@ def settings():
     """Each study's default settings, but with few academics."""
     studies = yaml.safe_load((ROOT / "workflow/config.yaml").read_text())["studies"]
     studies["academics"]["stand_in_scale"] = 0.03
-    return {name: own | {"seed": 0} for name, own in studies.items()}
+    return {name: study | {"seed": 0} for name, study in studies.items()}
 
 
 @pytest.fixture(scope="session")
 def synthetic_files(settings, tmp_path_factory):
     folder = tmp_path_factory.mktemp("synthetic")
-    for name, own in settings.items():
-        write_synthetic(name, own, folder / f"{name}.dta")
+    for name, study in settings.items():
+        write_synthetic(name, study, folder / f"{name}.dta")
     return {name: folder / f"{name}.dta" for name in settings}

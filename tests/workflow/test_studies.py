@@ -68,7 +68,9 @@ def test_the_synthetic_academics_have_the_real_size(settings):
 def test_academics_regressions_equal_pyfixest(prepared, column):
     study, data = prepared("academics")
     spec = study.specifications[column]
-    data = spec.table(data).assign(department=lambda own: own["university"] * 10_000 + own["year"])
+    data = spec.table(data).assign(
+        department=lambda frame: frame["university"] * 10_000 + frame["year"]
+    )
     found = regress(data, spec, normal_pvalues=False).set_index("term")
     expected = pyfixest.feols(
         f"output ~ {' + '.join(spec.peer_terms)} | {' + '.join(spec.effects)}",
@@ -155,7 +157,7 @@ def test_value_labels_and_text_ids_change_nothing_for_the_roommates(prepared, al
     study, data = prepared("roommates")
     labels = {"Race": {1: "Black", 3: "White"}, "round": {1: "Baseline", 2: "Follow-up"}}
     path = altered(
-        "roommates", lambda own: own.astype({"roomnum_base": str}), variable_value_labels=labels
+        "roommates", lambda frame: frame.astype({"roomnum_base": str}), variable_value_labels=labels
     )
     spec = study.specifications[-1]
     pd.testing.assert_frame_equal(

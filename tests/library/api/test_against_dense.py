@@ -103,11 +103,11 @@ def test_ladder_and_joint_pvalues(design, kind, path):
     assert result.enumerated
     for name, channel in result.channels.items():
         assert [(rung.degree, rung.pvalue) for rung in channel.rungs] == [
-            (degree, own[0]) for degree, own in zip(ladders[name], drawn[name], strict=True)
+            (degree, draws[0]) for degree, draws in zip(ladders[name], drawn[name], strict=True)
         ]
         assert channel.pvalue == joint_pvalue(drawn[name])
     assert result.pvalue == joint_pvalue(sum(drawn.values(), []))
-    assert result.linear_pvalue == joint_pvalue([own[0] for own in drawn.values()])
+    assert result.linear_pvalue == joint_pvalue([draws[0] for draws in drawn.values()])
 
 
 def test_each_network_is_judged_against_the_joint_minimum():
@@ -147,7 +147,7 @@ def test_the_robust_pvalues_with_one_way_and_two_way_clusters(design, second, pa
     }
     for name, channel in result.channels.items():
         assert [rung.quadratic for rung in channel.rungs] == pytest.approx(
-            [own[0] for own in drawn[name]], rel=1e-7
+            [draws[0] for draws in drawn[name]], rel=1e-7
         )
         assert channel.pvalue == dense_robust.joint_pvalue(drawn[name])
     assert result.pvalue == dense_robust.joint_pvalue(sum(drawn.values(), []))

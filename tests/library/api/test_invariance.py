@@ -102,7 +102,7 @@ def test_sums_depend_on_shifts_when_groups_differ_in_size(table):
     table = table[table["east"] < 0.8]
     peers = st.Peers.from_groups(table, "group", aggregate="sum")
     found = [
-        run(own, peers=peers, degree=2).channels["c"].quadratic
-        for own in (table, table.assign(x=table["x"] + 5))
+        run(version, peers=peers, degree=2).channels["c"].quadratic
+        for version in (table, table.assign(x=table["x"] + 5))
     ]
     assert not np.isclose(*found)

@@ -49,7 +49,7 @@ def test_an_omitted_interaction_is_named():
 
 
 def test_a_true_spillover_carries_no_false_alarm_and_names_its_network():
-    table = make_table(groups=300).assign(club=lambda own: own.index // 9 * 3 + own.index % 3)
+    table = make_table(groups=300).assign(club=lambda frame: frame.index // 9 * 3 + frame.index % 3)
     peers = {name: st.Peers.from_groups(table, name) for name in ("group", "club")}
     table["y"] += np.abs(peers["club"].exposure(table, "x"))
     result = run(table, peers=peers)
@@ -59,11 +59,13 @@ def test_a_true_spillover_carries_no_false_alarm_and_names_its_network():
 
 
 def test_the_bootstrap_skips_the_refit_only_with_many_clusters_and_few_parameters():
-    table = make_table(groups=900).assign(level=lambda own: own["group"] % 150)
+    table = make_table(groups=900).assign(level=lambda frame: frame["group"] % 150)
     assert run(table).bootstrap == "flip"
     assert run(table, "y ~ x + z | level").bootstrap == "refit"
     assert run(table.head(900)).bootstrap == "refit"
-    assert [run(table.head(600), cluster=None, guards=own).bootstrap for own in (False, True)] == [
+    assert [
+        run(table.head(600), cluster=None, guards=choice).bootstrap for choice in (False, True)
+    ] == [
         "flip",
         "refit",
     ]

@@ -23,7 +23,7 @@ START = "run data.dta --formula 'y ~ x + z' --attributes x --draws 199 "
 def command(table, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     table.to_stata("data.dta", write_index=False)
-    links_within_groups(table).assign(strength=lambda own: own["target"] / 2).to_csv(
+    links_within_groups(table).assign(strength=lambda frame: frame["target"] / 2).to_csv(
         "links.csv", index=False, sep=";", decimal=","
     )
 
@@ -230,8 +230,8 @@ def test_weights_files_with_a_dbf(command, table, ending):
     lines = [f"{source} {target} 1" for source, target in links.to_numpy()]
     if ending == "gal":
         lines = [
-            f"{own} 2\n{' '.join(map(str, targets))}"
-            for own, targets in links.groupby("source")["target"]
+            f"{source} 2\n{' '.join(map(str, targets))}"
+            for source, targets in links.groupby("source")["target"]
         ]
     Path(f"map.{ending}").write_text("\n".join(["0 180 map ID", *lines, ""]))
     start = "run map.dbf --formula 'Y ~ X + Z' --attributes X --draws 199 --format json "

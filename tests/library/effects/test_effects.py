@@ -21,8 +21,8 @@ def exposed(table):
 def by_refits(formula, table, cluster, term="wx"):
     """The slope, and its jackknife variance."""
     slopes = [
-        smf.wls(formula, own, weights=own["w"]).fit().params[term]
-        for own in (table, *(table[cluster != own] for own in cluster.unique()))
+        smf.wls(formula, version, weights=version["w"]).fit().params[term]
+        for version in (table, *(table[cluster != label] for label in cluster.unique()))
     ]
     return slopes[0], np.sum((np.array(slopes[1:]) - slopes[0]) ** 2) * (len(slopes) - 2) / (
         len(slopes) - 1
@@ -49,7 +49,7 @@ def test_the_slope_and_its_error_equal_plain_refits(exposed, effects):
 def test_two_way_clusters_take_the_largest_variance(exposed):
     effect = run(exposed, cluster="pair + site", weights="w", guards=False).effects["x"]
     ways = (exposed["pair"], exposed["site"], exposed["pair"] * 10 + exposed["site"])
-    first, second, both = (by_refits("y ~ x + z + wx", exposed, own)[1] for own in ways)
+    first, second, both = (by_refits("y ~ x + z + wx", exposed, clusters)[1] for clusters in ways)
     assert effect.se**2 == pytest.approx(max(first, second, first + second - both), rel=1e-6)
 
 
@@ -74,7 +74,7 @@ def test_the_slope_under_2sls_equals_linearmodels(exposed):
 
 def test_the_slope_on_the_real_golf_data_equals_pyfixest(real_file):
     golf = st.read_table(real_file("golf/pga_data.dta")).assign(
-        w=lambda own: own["ntourn"] / own["handicap_c2"]
+        w=lambda frame: frame["ntourn"] / frame["handicap_c2"]
     )
     peers = st.Peers.from_groups(golf, "grouping_id")
     result = run(

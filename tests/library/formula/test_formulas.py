@@ -82,22 +82,22 @@ def test_refusals_show_our_spelling(table, side, message):
 @pytest.mark.parametrize(
     ("term", "expected"),
     [
-        ("I(gappy.fillna(0))", lambda own: own["gappy"].fillna(0)),
-        ("I(gappy.isna())", lambda own: own["gappy"].isna()),
-        ("np.where(gappy.isna(), 0, gappy)", lambda own: own["gappy"].fillna(0)),
-        ("np.where(b == 1, gappy, 0)", lambda own: own["gappy"].where(own["b"] == 1, 0)),
-        ("I(gappy > 0)", lambda own: (own["gappy"] > 0).where(own["gappy"].notna())),
-        ("I(state == '06')", lambda own: own.index % 3 == 0),
-        ("I(state == 6)", lambda own: own.index % 3 < 2),
-        ("I(state.isin(['06', '12']))", lambda own: own.index % 3 != 1),
-        ("I(state.str.startswith('0'))", lambda own: own.index % 3 == 0),
-        ("I(a & b)", lambda own: own["a"] & (own["b"] == 1)),
-        ("I(~a)", lambda own: ~own["a"]),
-        ("I(x * ~b)", lambda own: own["x"] * (1 - own["b"])),
-        ("I(x > 0 | z > 0)", lambda own: own["a"] | (own["b"] == 1)),
-        ("I((x > 0) + (z > 0))", lambda own: own["a"] + own["b"]),
-        ("I(b * 100 * 100)", lambda own: own["b"] * 1e4),
-        ("I(y.groupby(group).shift())", lambda own: own.groupby("group")["y"].shift()),
+        ("I(gappy.fillna(0))", lambda frame: frame["gappy"].fillna(0)),
+        ("I(gappy.isna())", lambda frame: frame["gappy"].isna()),
+        ("np.where(gappy.isna(), 0, gappy)", lambda frame: frame["gappy"].fillna(0)),
+        ("np.where(b == 1, gappy, 0)", lambda frame: frame["gappy"].where(frame["b"] == 1, 0)),
+        ("I(gappy > 0)", lambda frame: (frame["gappy"] > 0).where(frame["gappy"].notna())),
+        ("I(state == '06')", lambda frame: frame.index % 3 == 0),
+        ("I(state == 6)", lambda frame: frame.index % 3 < 2),
+        ("I(state.isin(['06', '12']))", lambda frame: frame.index % 3 != 1),
+        ("I(state.str.startswith('0'))", lambda frame: frame.index % 3 == 0),
+        ("I(a & b)", lambda frame: frame["a"] & (frame["b"] == 1)),
+        ("I(~a)", lambda frame: ~frame["a"]),
+        ("I(x * ~b)", lambda frame: frame["x"] * (1 - frame["b"])),
+        ("I(x > 0 | z > 0)", lambda frame: frame["a"] | (frame["b"] == 1)),
+        ("I((x > 0) + (z > 0))", lambda frame: frame["a"] + frame["b"]),
+        ("I(b * 100 * 100)", lambda frame: frame["b"] * 1e4),
+        ("I(y.groupby(group).shift())", lambda frame: frame.groupby("group")["y"].shift()),
     ],
 )
 def test_expressions_see_columns_as_stored_and_miss_only_what_they_need(mixed, term, expected):
@@ -139,8 +139,8 @@ def test_the_origin_of_an_interacted_number_does_not_matter(table, formula, meth
     table["school"] = table["group"] % 3
     assert_same(
         *(
-            run(own, formula, method=method, degree=2)
-            for own in (table, table.assign(year=table["year"] + 2000))
+            run(version, formula, method=method, degree=2)
+            for version in (table, table.assign(year=table["year"] + 2000))
         )
     )
 

@@ -224,7 +224,7 @@ def test_default_clusters_follow_the_peers(table):
 
 
 def test_links_across_clusters_are_counted():
-    table = make_table().assign(block=lambda own: (own.index + 1) // 3)
+    table = make_table().assign(block=lambda frame: (frame.index + 1) // 3)
     assert "240 of the 360 links cross clusters" in notes(run(table, cluster="block"))
 
 

@@ -22,7 +22,7 @@ def pairings(members):
     if not members:
         yield []
     for partner in members[1:]:
-        for rest in pairings([own for own in members[1:] if own != partner]):
+        for rest in pairings([member for member in members[1:] if member != partner]):
             yield [(members[0], partner), *rest]
 
 
@@ -49,13 +49,15 @@ def assert_exact(pvalues):
 
 def test_over_all_assignments_of_groups_the_level_is_exact(tiny):
     tables = [tiny.assign(group=groups) for groups in every_assignment()]
-    results = [run(own, "y ~ x + z | hall", shuffle=LOT) for own in tables]
-    assert {(own.enumerated, own.draws) for own in results} == {(True, 44)}
-    assert_exact([own.pvalue for own in results])
+    results = [run(drawn, "y ~ x + z | hall", shuffle=LOT) for drawn in tables]
+    assert {(result.enumerated, result.draws) for result in results} == {(True, 44)}
+    assert_exact([result.pvalue for result in results])
     assert_exact(
         [
-            st.balance_test(own, st.Peers.from_groups(own, "group"), ["x", "z"], shuffle=LOT).pvalue
-            for own in tables
+            st.balance_test(
+                drawn, st.Peers.from_groups(drawn, "group"), ["x", "z"], shuffle=LOT
+            ).pvalue
+            for drawn in tables
         ]
     )
 
@@ -95,7 +97,7 @@ def test_the_statistic_equals_a_dense_transcription(tiny):
         rungs.append(np.sum((scores - np.mean(scores, axis=0)) ** 2, axis=1))
     result = run(tiny.assign(group=assignments[0]), "y ~ x | hall", shuffle=LOT, channels="c")
     assert [rung.quadratic for rung in result.channels["c"].rungs] == pytest.approx(
-        [own[0] for own in rungs]
+        [rung[0] for rung in rungs]
     )
     assert result.pvalue == joint_pvalue(rungs)
 

@@ -42,7 +42,7 @@ def test_every_format_and_storage_type_gives_the_same_result(tmp_path, ending, s
         (table[["x", "y", "z", "w"]] * 16)
         .round()
         .join(table[["group", "site"]])
-        .assign(w=lambda own: own["w"] / 8)
+        .assign(w=lambda frame: frame["w"] / 8)
     )
     table = table.assign(
         kind=rng.choice(["a b", "é", "06"], len(table)),
@@ -78,11 +78,11 @@ def test_long_ids_are_kept_exact(tmp_path):
     ids = [10**17 + 1, 10**17 + 2, None]
     parquet.write_table(pa.table({"id": ids}), tmp_path / "ids.parquet")
     book = openpyxl.Workbook()
-    for row in (["id", "x"], *([str(own or 5), 1] for own in ids[:2]), [None, 2]):
+    for row in (["id", "x"], *([str(label or 5), 1] for label in ids[:2]), [None, 2]):
         book.active.append(row)
     book.save(tmp_path / "ids.xlsx")
     for name in ("ids.parquet", "ids.xlsx"):
-        assert [int(own) for own in st.read_table(tmp_path / name)["id"].dropna()] == ids[:2]
+        assert [int(value) for value in st.read_table(tmp_path / name)["id"].dropna()] == ids[:2]
     assert read(tmp_path, f"id,x\n{ids[0]},1\n{ids[1]},1\n-1,1\n")["id"].nunique() == 3
 
 

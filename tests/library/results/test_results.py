@@ -55,9 +55,9 @@ def test_results_of_format_2_open_whole():
     path = ROOT / "tests/stored/synthetic_results_format_2.json"
     stored, loaded = json.loads(path.read_text()), st.load_results(path)
     assert list(loaded) == ["two networks", "shuffle"]
-    for heading, own in stored.items():
-        assert own.pop("format_version") == 2
-        assert json.loads(loaded[heading].to_json()).items() >= own.items()
+    for heading, result in stored.items():
+        assert result.pop("format_version") == 2
+        assert json.loads(loaded[heading].to_json()).items() >= result.items()
     assert loaded["shuffle"].effects["girl"].curve.at == (0, 0.5, 1)
 
 

@@ -16,9 +16,11 @@ def results(table):
 def test_a_column_for_each_result_with_holms_adjustment(results):
     frame = st.table(results).to_frame()
     assert list(frame) == ["(1)", "(2)", "(3)"]
-    assert frame.loc["peers' x, lower"].tolist() == [own.effects["x"].lower for own in results]
+    assert frame.loc["peers' x, lower"].tolist() == [
+        result.effects["x"].lower for result in results
+    ]
     assert frame.loc["p, s test, Holm-adjusted"].tolist() == pytest.approx(
-        multipletests([own.pvalue for own in results], method="holm")[1]
+        multipletests([result.pvalue for result in results], method="holm")[1]
     )
     assert "Holm" not in str(st.table(results, adjust=None))
     assert st.holm([0.01, None, 0.04, 0.03]) == pytest.approx([0.03, None, 0.06, 0.06])

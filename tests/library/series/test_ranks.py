@@ -6,7 +6,7 @@ from tests.support import make_table, notes, run
 @pytest.mark.parametrize("method", ["paper", "calibrated", "robust"])
 @pytest.mark.parametrize(("size", "df"), [(2, 1), (3, 2), (4, 3)])
 def test_df_follows_the_values_of_a_binary_attributes_mean(method, size, df):
-    table = make_table(size=size).assign(treated=lambda own: own["z"] > 0)
+    table = make_table(size=size).assign(treated=lambda frame: frame["z"] > 0)
     channel = run(table, attributes=["treated"], degree=6, method=method).channels["c"]
     assert (channel.q, channel.df) == (6, df)
 
