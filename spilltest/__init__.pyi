@@ -23,6 +23,7 @@ from .results.balance import Balance as Balance
 from .results.escaping import escape_latex as escape_latex
 from .results.parts import Channel as Channel
 from .results.parts import Curve as Curve
+from .results.parts import Dependence as Dependence
 from .results.parts import Effect as Effect
 from .results.parts import Network as Network
 from .results.parts import Profile as Profile

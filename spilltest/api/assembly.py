@@ -82,7 +82,7 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         coefficients=FrozenMap(problem.plain_fit.coefficients),
         notes=(*notes_on_test(problem, verdicts), *notes_on_effects(effects)),
         profiles=_profiles(problem),
-        guards=describe_guards(problem.guards),
+        guards=describe_guards(problem),
         second_clusters=cluster_counts[1] if len(cluster_counts) == 2 else None,
         tested=_names_of_tested(problem),
         sorted_on=sorted_variables(problem) if verdicts.reject else (),
@@ -90,4 +90,5 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         labels=_labels(problem),
         shuffle=shuffle,
         null=null,
+        dependence=problem.dependence if sample.has_default_clusters else None,
     )

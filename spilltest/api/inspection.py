@@ -10,6 +10,7 @@ from spilltest.columns.labels import spelled_codes
 from spilltest.columns.numbers import parse_numbers
 from spilltest.diagnostics import cautions
 from spilltest.errors import ColumnError, counted, listing
+from spilltest.model.guards import describe_guards
 from spilltest.model.problem import Problem
 from spilltest.model.request import Request
 from spilltest.numerics.partitions import count_parts
@@ -17,7 +18,9 @@ from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
 from spilltest.randomization.draws import AssignmentDraws
 from spilltest.randomization.problem import RandomizedProblem
+from spilltest.results.formatting import joined
 from spilltest.results.grids import Grid, wrapped
+from spilltest.results.wording import describe_dependence
 
 MOST_TERMS_SHOWN = 30
 
@@ -79,7 +82,7 @@ def _model_lines(problem: Problem) -> list[str]:
 
     fixed_effects = []
     for name, codes in model.fixed_effects.items():
-        levels = count_parts(codes[problem.sample.rows])
+        levels = count_parts(codes[problem.plain_sample.rows])
         fixed_effects.append(f"{name!r} ({counted(levels, 'level')})")
     lines.append(f"Fixed effects: {', '.join(fixed_effects) or 'none, only the constant'}")
     if problem.request.weights:
@@ -96,7 +99,7 @@ def _peers_lines(peers: Peers) -> list[str]:
 
 
 def _rows_lines(problem: Problem, request: Request) -> list[str]:
-    rows, sample = len(problem.table), problem.sample
+    rows, sample = len(problem.table), problem.plain_sample
     lines = [f"{sample.n:,} of {counted(rows, 'row')} are used."]
     if request.sample is not None:
         lines.append(f"{counted(rows - sample.selected, 'row')} left out by the sample query.")
@@ -110,7 +113,10 @@ def _clusters_section(problem: Problem) -> str:
         sizes = np.bincount(codes)
         lines.append(f"{len(sizes):,} by {dimension.name}; rows in each: {_range_of(sizes)}")
     title = "Clusters, two-way" if len(lines) == 2 else "Clusters"
+    if problem.sample.has_default_clusters and problem.dependence:
+        lines.append(f"{describe_dependence(problem.dependence)}.")
     notes = [*clustering.notes, *cautions.on_links(problem), *cautions.on_clusters(problem)]
+    notes += cautions.on_named_clusters(problem)
     return _section(title, lines + notes)
 
 
@@ -132,4 +138,7 @@ def describe_request(request: Request) -> Iterator[str]:
     if isinstance(problem, RandomizedProblem):
         yield _section("Shuffle", _shuffle_lines(problem.draws))
     fit = problem.plain_fit
-    yield _section("Null fit", [f"{counted(fit.parameters, 'parameter')}.", *fit.notes])
+    lines = [f"{counted(fit.parameters, 'parameter')}.", *fit.notes, *problem.channels.notes]
+    if describe_guards(problem):
+        lines.append(f"Guards: {joined(describe_guards(problem))}.")
+    yield _section("Null fit", lines)

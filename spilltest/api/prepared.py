@@ -17,7 +17,7 @@ from spilltest.columns.tables import Names, require_name
 from spilltest.errors import DataError, OptionError, first_line, suggestion
 from spilltest.formula.evaluation import Selection
 from spilltest.model.exposures import attribute_values
-from spilltest.model.problem import Problem
+from spilltest.model.problem import Problem, build_problem
 from spilltest.model.request import Degree, Request
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Peers
@@ -86,7 +86,9 @@ class Prepared:
         problem = self._problem
         if not all(self._can_swap_in(name, values) for name, values in columns.items()):
             as_spelled = {require_name(problem.table, name): columns[name] for name in columns}
-            return problem_for(replace(self._request, data=problem.table.assign(**as_spelled)))
+            request = replace(self._request, data=problem.table.assign(**as_spelled))
+            blocks = problem.plain_sample.blocks
+            return problem_for(request) if blocks is None else build_problem(request, blocks)
 
         model = replace(
             problem.model,
@@ -97,8 +99,10 @@ class Prepared:
         builder = replace(problem.builder, model=model, regressors=regressors)
         attributes = _swapped(self._attributes, columns)
         exposures = builder.build(problem.table, problem.networks, attributes)
-        sample = problem.sample.for_other_exposures()
-        return replace(problem, model=model, builder=builder, exposures=exposures, sample=sample)
+        sample = problem.plain_sample.for_other_exposures()
+        return replace(
+            problem, model=model, builder=builder, exposures=exposures, plain_sample=sample
+        )
 
     def test(
         self, columns: Mapping[str, ArrayLike] | None = None, *, seed: int | None = None
@@ -106,7 +110,8 @@ class Prepared:
         """Run the test, with new numbers in some columns.
 
         It is fastest for columns that enter untransformed, as the outcome, a regressor or an
-        attribute, and that are missing on the same rows as before.
+        attribute, and that are missing on the same rows as before. On a network or a map the blocks
+        are kept, and whether neighbouring blocks move together is decided anew.
 
         Args:
             columns: The new values of each column, in the order of the table's rows.

@@ -168,6 +168,7 @@ METHOD = Method(
     robust_test,
     guards=all_guards,
     pools_variance=True,
-    skips_shared_attributes=True,
+    forms_blocks=True,
+    skips_own_values=True,
     estimates_effects=True,
 )

@@ -69,9 +69,16 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
     add("--target", **COLUMNS, help="the edge file's columns of their peers (default: target)")
     add("--edge-weight", metavar="COL", help="the edge file's column of link weights")
     add("--undirected", **SWITCH, help="each link holds in both directions")
-    add("--coordinates", **COLUMNS_OF_A_NETWORK, default=[], help="needs --k or --radius")
+    add("--coordinates", **COLUMNS_OF_A_NETWORK, default=[], help="needs --k, --radius or --rings")
     add("--k", type=int, help="the number of nearest neighbours")
     add("--radius", type=float, help="in the coordinates' units, or in km for great-circle")
+    add(
+        "--rings",
+        nargs="+",
+        type=float,
+        metavar="DISTANCE",
+        help="test a band of distance up to each of these, as in --rings 5 10 20",
+    )
     add(
         "--metric",
         choices=get_args(choices.Metric),

@@ -27,6 +27,7 @@ NEEDS_ONE_OF = {
     "link_model": ("edges",),
     "k": ("coordinates",),
     "radius": ("coordinates",),
+    "rings": ("coordinates",),
     "metric": ("coordinates",),
     "links": ("link_model",),
     "within": ("link_model",),
@@ -50,6 +51,9 @@ def check_peer_options(arguments: Namespace) -> None:
         if not any(getattr(arguments, other) for other in needed):
             flags = " or ".join(map(_flag, needed))
             raise OptionError(f"{_flag(option)} has no effect without {flags}.")
+    if arguments.rings:
+        for option in given(arguments, "k", "radius"):
+            raise OptionError(f"Give either --rings or {_flag(option)}, and not both.")
     if arguments.link_model:
         for option in given(arguments, "edge_weight", "period"):
             raise OptionError(
@@ -61,9 +65,8 @@ def check_peer_options(arguments: Namespace) -> None:
 def _from_groups(arguments: Namespace, data: pd.DataFrame, columns: list[str]) -> Peers:
     unit = arguments.unit
     if arguments.period:
-        columns = [*columns, arguments.period]
         unit = unit or arguments.id
-    return Peers.from_groups(data, columns, unit=unit, **given(arguments, "aggregate"))
+    return Peers.from_groups(data, columns, unit=unit, **given(arguments, "period", "aggregate"))
 
 
 def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
@@ -86,22 +89,26 @@ def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
     return Peers.from_edges(data, edges, weight=arguments.edge_weight, **options)
 
 
-def _from_coordinates(arguments: Namespace, data: pd.DataFrame, columns: list[str]) -> Peers:
+def _from_coordinates(
+    arguments: Namespace, data: pd.DataFrame, columns: list[str]
+) -> dict[str, Peers]:
     options = given(arguments, "k", "radius", "metric", "aggregate")
     if arguments.period:
         options |= given(arguments, "period", "id")
-    return Peers.from_coordinates(data, columns, **options)
+    if arguments.rings:
+        return Peers.rings(data, columns, arguments.rings, **options)
+    return {"+".join(columns): Peers.from_coordinates(data, columns, **options)}
 
 
 def build_networks(arguments: Namespace, data: pd.DataFrame) -> dict[str, Peers] | None:
-    """Build each network, and name it after its columns or its file."""
+    """Build each network, and name it after its columns, its file or its distances."""
     named = []
     for columns in arguments.group:
         named.append(("+".join(columns), _from_groups(arguments, data, columns)))
     for path in arguments.edges:
         named.append((Path(path).stem, _from_edges(arguments, data, path)))
     for columns in arguments.coordinates:
-        named.append(("+".join(columns), _from_coordinates(arguments, data, columns)))
+        named += _from_coordinates(arguments, data, columns).items()
 
     names = [name for name, _ in named]
     networks = {}

@@ -7,12 +7,13 @@ from scipy import special
 
 from spilltest.bootstrap.refits import flipping_is_enough
 from spilltest.errors import counted
-from spilltest.model.default_clusters import SPATIAL_BLOCKS
 from spilltest.model.problem import Problem
 from spilltest.numerics.distinct import Support
+from spilltest.peers.blocks import FEWEST_BLOCKS, SPATIAL_BLOCKS
 from spilltest.peers.links import sum_across_clusters
 from spilltest.peers.peers import Peers
 from spilltest.results.parts import Verdicts
+from spilltest.results.wording import dependence_statistics
 from spilltest.series.basis_columns import shared_supports
 
 FEW_CLUSTERS = 20
@@ -21,9 +22,11 @@ MOST_PARAMETERS_PER_ROW = 0.25
 
 
 def _links_across_clusters(peers: Peers, problem: Problem) -> int:
+    # Links must cross the borders of rows and of blocks, so that is not worth a note.
+    if problem.sample.is_clustered_on_blocks:
+        return 0
     dimensions = []
     for dimension in problem.sample.clustering.dimensions:
-        # Links must cross the borders of rows and of spatial blocks, so that is not worth a note.
         if dimension.codes is None or dimension.name == SPATIAL_BLOCKS:
             return 0
         dimensions.append(dimension.codes)
@@ -51,7 +54,9 @@ def on_clusters(problem: Problem) -> list[str]:
         return []
     sample = problem.sample
     notes = []
-    if sample.cluster_count < FEW_CLUSTERS:
+    # Blocks are few by design, and cost far less power than as few groups would.
+    fewest = FEWEST_BLOCKS if sample.is_clustered_on_blocks else FEW_CLUSTERS
+    if sample.cluster_count < fewest:
         notes.append(
             f"With only {counted(sample.cluster_count, 'cluster')} the test has little power, so "
             "not rejecting is weak evidence that there is no spillover."
@@ -70,6 +75,19 @@ def on_clusters(problem: Problem) -> list[str]:
             )
             break
     return notes
+
+
+def on_named_clusters(problem: Problem) -> list[str]:
+    if problem.sample.has_default_clusters:
+        return []
+    if problem.dependence is None or not problem.dependence.is_found:
+        return []
+    statistics = dependence_statistics(problem.dependence)
+    return [
+        f"Neighbouring blocks of peers move together ({statistics}), "
+        "which can pass for a spillover with the clusters that you chose. cluster='auto' would "
+        "absorb a fixed effect for each block, and cluster two ways on overlapping blocks."
+    ]
 
 
 def on_parameters(problem: Problem) -> list[str]:

@@ -13,6 +13,7 @@ from spilltest.model.exposures import Exposure
 from spilltest.model.guards import copies_of_exposures, fit_with_guards
 from spilltest.model.null_fit import NullFit, fit_null
 from spilltest.model.problem import Problem
+from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
 from spilltest.results.parts import Effect
 
@@ -20,6 +21,13 @@ from spilltest.results.parts import Effect
 def _standard_deviation(support: Support) -> float:
     squares = support.counts @ (support.values - support.mean) ** 2
     return float(np.sqrt(squares / (support.counts.sum() - 1)))
+
+
+def _degrees_of_freedom(position: int, linear: AddedColumns, sample: Sample) -> float:
+    """Blocks are few and differ much in what they say about a slope, so they count for less."""
+    if not sample.is_clustered_on_blocks:
+        return sample.cluster_count - 1
+    return max(linear.effective_clusters(position, sample.clusters) - 1, 1.0)
 
 
 def _with_slope(
@@ -32,7 +40,7 @@ def _with_slope(
         return effect
 
     slope = float(linear.coefficients[position])
-    df = problem.sample.cluster_count - 1
+    df = _degrees_of_freedom(position, linear, problem.sample)
     margin = -float(special.stdtrit(df, problem.request.alpha / 2)) * se
     return replace(
         effect,

@@ -24,6 +24,7 @@ from spilltest.numerics.arrays import (
     runs,
 )
 from spilltest.numerics.linalg import orthonormal_basis, root_of
+from spilltest.numerics.partitions import effective_count
 from spilltest.numerics.tolerances import (
     ESTIMATE_RANK_TOLERANCE,
     IDENTIFICATION_TOLERANCE,
@@ -46,6 +47,8 @@ class AddedColumns:
         residuals: (n,), weighted.
         lost: (columns, lost), the combinations of the scaled columns that the controls explain.
         lengths: (columns,), what the columns were divided by to scale them.
+        basis: (n, rank), U without the controls.
+        to_units: (columns, rank). The coefficients are `to_units @ basis.T` times the outcome.
     """
 
     coefficients: Floats
@@ -54,6 +57,16 @@ class AddedColumns:
     residuals: Floats
     lost: Floats
     lengths: Floats
+    basis: Floats
+    to_units: Floats
+
+    def effective_clusters(self, position: int, clusters: Ints) -> float:
+        """Count the clusters by their shares in the variance of one coefficient.
+
+        This is the effective number of Carter, Schnepel and Steigerwald (2017), for independent
+        errors.
+        """
+        return effective_count(clusters, (self.basis @ self.to_units[position]) ** 2)
 
     def identifies(self, contrasts: Floats) -> bool:
         """Tell whether `contrasts @ coefficients` is identified."""
@@ -153,6 +166,7 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
     coordinates = u.T @ fit.residuals
     residuals = fit.residuals - r @ coordinates
 
+    basis = u
     controls = _basis_of_controls(fit, rank)
     if controls is not None:
         u = np.hstack([u, controls])
@@ -177,4 +191,6 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
         residuals=residuals * fit.residual_scale,
         lost=right[rank:, :width].T,
         lengths=lengths,
+        basis=basis,
+        to_units=to_units,
     )

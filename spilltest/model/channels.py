@@ -11,7 +11,7 @@ from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.outcome_index import predicted_outcomes
 from spilltest.model.request import Request
 from spilltest.model.sample import Sample
-from spilltest.model.variation import is_constant_among_peers
+from spilltest.model.variation import is_constant_among_peers, is_function_of_own
 from spilltest.numerics.arrays import Floats
 from spilltest.peers.peers import Networks
 
@@ -25,12 +25,16 @@ class ChannelExposures:
         outcomes: Those of the y channel.
         outcome_instruments: Their instruments. An exogenous exposure is its own instrument.
         why_skipped: Why some attributes were left out of the c channel, if any were.
+        why_no_outcomes: Why peers' regressors were left out of the y channel, if all were.
+        notes: Remarks on what was left out of a channel that can still be tested.
     """
 
     attributes: list[Exposure]
     outcomes: list[Exposure]
     outcome_instruments: list[Exposure]
     why_skipped: str | None = None
+    why_no_outcomes: str | None = None
+    notes: tuple[str, ...] = ()
 
     def tested_in(self, channel: str) -> list[Exposure]:
         return self._select(channel, self.outcomes)
@@ -47,6 +51,23 @@ class ChannelExposures:
         return selected
 
 
+def _reason_for_shared(exposures: list[Exposure]) -> str | None:
+    if not exposures:
+        return None
+    names = listing(dict.fromkeys(exposure.variable for exposure in exposures))
+    return f"{names} is constant among peers, so its own effect cannot be told from a spillover"
+
+
+def _reason_for_determined(exposures: list[Exposure]) -> str | None:
+    if not exposures:
+        return None
+    names = " and ".join(exposure.name for exposure in exposures)
+    return (
+        f"a unit's own value determines {names}, as it does when everyone is everyone's peer "
+        "(check the groups, or the radius and its units)"
+    )
+
+
 def exposures_by_channel(
     exposures: Exposures,
     coefficients: Mapping[str, float],
@@ -57,23 +78,32 @@ def exposures_by_channel(
     def is_shared(exposure: Exposure) -> bool:
         return is_constant_among_peers(exposure, networks, sample.rows)
 
+    def follows_from_own(exposure: Exposure) -> bool:
+        if not request.method.skips_own_values:
+            return False
+        return is_function_of_own(exposure, networks, sample.rows)
+
     attributes = exposures.attributes
-    why_skipped = None
-    shared = list(filter(is_shared, attributes)) if request.method.skips_shared_attributes else []
-    if shared:
-        attributes = [exposure for exposure in attributes if exposure not in shared]
-        names = listing(dict.fromkeys(exposure.variable for exposure in shared))
-        why_skipped = (
-            f"{names} is constant among peers, so its own effect cannot be told from a spillover"
-        )
+    shared = list(filter(is_shared, attributes)) if request.method.skips_own_values else []
+    attributes = [exposure for exposure in attributes if exposure not in shared]
+    determined = list(filter(follows_from_own, attributes))
+    attributes = [exposure for exposure in attributes if exposure not in determined]
+    reasons = [_reason_for_shared(shared), _reason_for_determined(determined)]
+    why_skipped = "; ".join(filter(None, reasons)) or None
+    notes = (f"Not tested: {reasons[1]}.",) if determined and attributes else ()
 
     in_fit = [exposure for exposure in exposures.regressors if exposure.variable in coefficients]
     regressors = [exposure for exposure in in_fit if not is_shared(exposure)]
     if request.method.uses_observed_outcomes:
         instruments = exposures.instruments or regressors
         return ChannelExposures(attributes, exposures.outcomes, instruments, why_skipped)
-    outcomes = exposures.instruments or predicted_outcomes(regressors, coefficients)
-    return ChannelExposures(attributes, outcomes, outcomes, why_skipped)
+
+    indices = predicted_outcomes(regressors, coefficients)
+    determined = list(filter(follows_from_own, indices))
+    indices = [index for index in indices if index not in determined]
+    outcomes = exposures.instruments or indices
+    why_no_outcomes = _reason_for_determined(determined)
+    return ChannelExposures(attributes, outcomes, outcomes, why_skipped, why_no_outcomes, notes)
 
 
 def _is_regressor(name: str, values: Floats, model: NullModel) -> bool:

@@ -22,12 +22,18 @@ from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import independent_columns, thin_qr
 from spilltest.numerics.splines import Spline, spline_columns, spline_size
 from spilltest.numerics.tolerances import COPY_TOLERANCE, RANK_TOLERANCE
+from spilltest.peers.graph import common_points
+from spilltest.peers.history import History
+from spilltest.peers.trends import directions_on_map
 
 if TYPE_CHECKING:
     from spilltest.model.problem import Problem
 
 # The number of peers is often constant within a cluster, so its spline must be small beside G.
 CLUSTERS_PER_COLUMN = 10
+# In a panel, this many earlier periods count among the own values that predict an exposure.
+PREDICTING_LAGS = 2
+QUADRATIC = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,30 @@ def own_attribute_guards(problem: Problem) -> list[Guard]:
     return guards
 
 
+def _history(problem: Problem) -> History | None:
+    for peers in problem.networks.values():
+        if peers.panel and peers.panel.history:
+            return peers.panel.history
+    return None
+
+
+def _history_guards(problem: Problem) -> Iterator[Guard]:
+    """Guard against effects of a unit's own past values, for which its peers' can stand in."""
+    history, rows = _history(problem), problem.sample.rows
+    if history is None:
+        return
+    for name in _exogenous_own_attributes(problem):
+        values = problem.exposures.own_attributes[name]
+        previous = history.previous(values)[rows]
+        yield _spline_guard(f"own {name} in the previous period", previous)
+        yield from _dummy_guards(f"own {name} in the previous period", np.isnan(previous))
+        # Any two values serve as 0 and 1, so that the result does not depend on the units.
+        support = Support.of(values)
+        if len(support.values) == 2:
+            periods_so_far = history.periods_with((support.codes == 1).astype(np.float64))
+            yield _spline_guard(f"the number of periods with own {name}", periods_so_far[rows])
+
+
 def copies_of_exposures(problem: Problem, exposures: list[Exposure]) -> set[str]:
     """Find the exogenous regressors that are one of these exposures, in any units."""
     sample = problem.sample
@@ -85,17 +115,36 @@ def copies_of_exposures(problem: Problem, exposures: list[Exposure]) -> set[str]
     return copies
 
 
+def _earlier_values(variables: dict[str, Floats], problem: Problem) -> Iterator[Floats]:
+    """In a panel, yield the lags of these variables. The many dummies of a category get none."""
+    history = _history(problem)
+    if history is None:
+        return
+    for name, values in variables.items():
+        if "[" not in name:
+            for _ in range(PREDICTING_LAGS):
+                values = history.previous(values)
+                yield values
+
+
 def _own_variables(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
     """Collect the regressors and attributes that describe the unit itself, and not its peers."""
     about_peers = copies_of_exposures(problem, exposures) | problem.model.peer_terms
-    variables = []
+    named = []
     for name, values in problem.builder.regressors.items():
         if name in problem.plain_fit.coefficients and name not in about_peers:
-            variables.append(values[problem.sample.rows])
-    for values in _exogenous_own_attributes(problem).values():
-        is_missing = np.isnan(values)
-        if not is_missing.all():
-            variables.append(np.where(is_missing, np.nanmean(values), values))
+            named.append((name, values))
+    for name in _exogenous_own_attributes(problem):
+        named.append((name, problem.exposures.own_attributes[name]))
+
+    variables = []
+    for values in [*(values for _, values in named), *_earlier_values(dict(named), problem)]:
+        in_sample = values[problem.sample.rows]
+        is_missing = np.isnan(in_sample)
+        if not is_missing.any():
+            variables.append(in_sample)
+        elif not is_missing.all():
+            variables.append(np.where(is_missing, np.nanmean(in_sample), in_sample))
     return variables
 
 
@@ -148,13 +197,29 @@ def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterat
         yield from _dummy_guards("having no observed peer", is_isolated[sample.rows])
 
 
+def _trend_guards(problem: Problem) -> Iterator[Guard]:
+    """Guard against a trend over the whole map or network, which blocks remove only in steps."""
+    sample = problem.sample
+    if sample.blocks is None or not sample.is_clustered_on_blocks:
+        return
+    points = common_points(sample.blocks.networks)
+    if points is not None:
+        for direction in directions_on_map(points[sample.rows]):
+            yield Guard("a quadratic trend over the map", Spline(Support.of(direction), QUADRATIC))
+        return
+    for pattern in sample.blocks.patterns[sample.rows].T:
+        yield Guard("smooth trends over the network", Spline(Support.of(pattern), 1))
+
+
 def all_guards(problem: Problem) -> list[Guard]:
     support_of = problem.sample.support_of
     exposures = [exposure for exposure in problem.tested if support_of(exposure).varies]
     return [
         *own_attribute_guards(problem),
+        *_history_guards(problem),
         *_prediction_guards(problem, exposures),
         *_connectedness_guards(problem, exposures),
+        *_trend_guards(problem),
     ]
 
 
@@ -187,6 +252,10 @@ def fit_with_guards(
         return fit, f"with the guards {error}; guards=False leaves them out"
 
 
-def describe_guards(guards: list[Guard]) -> tuple[str, ...]:
-    descriptions = [guard.description for guard in guards if guard.spline.support.varies]
+def describe_guards(problem: Problem) -> tuple[str, ...]:
+    descriptions = [guard.description for guard in problem.guards if guard.spline.support.varies]
+    blocks = problem.sample.blocks
+    if blocks is not None and problem.absorbs_blocks:
+        levels = "block and period" if blocks.periods.any() else "block"
+        descriptions.append(f"a fixed effect for each {levels}")
     return tuple(dict.fromkeys(descriptions))

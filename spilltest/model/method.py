@@ -30,7 +30,8 @@ class Method:
             columns. Only such a method can use two-way clusters.
         is_design_based: Whether its level follows from a random assignment, so that cautions about
             the model and the clusters do not apply.
-        skips_shared_attributes: Whether it leaves out an attribute that is constant among peers.
+        forms_blocks: Whether its default clusters on a network or a map are blocks of the graph.
+        skips_own_values: Whether it leaves out an exposure that only repeats a unit's own value.
         estimates_effects: Whether the result gets slopes and curves.
     """
 
@@ -42,5 +43,6 @@ class Method:
     uses_observed_outcomes: bool = False
     pools_variance: bool = False
     is_design_based: bool = False
-    skips_shared_attributes: bool = False
+    forms_blocks: bool = False
+    skips_own_values: bool = False
     estimates_effects: bool = False

@@ -8,10 +8,11 @@ from typing import Self
 import pandas as pd
 
 from spilltest.columns.tables import as_table
-from spilltest.errors import PeersError
+from spilltest.errors import DataError, PeersError
 from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.model.channels import ChannelExposures, check_attributes, exposures_by_channel
+from spilltest.model.dependence import allowing_for_dependence, measure_dependence
 from spilltest.model.exposure_builder import ExposureBuilder
 from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.guards import Guard, fit_with_guards
@@ -21,7 +22,14 @@ from spilltest.model.peer_calls import PeerCall, PeerCalls
 from spilltest.model.request import Request
 from spilltest.model.sample import Sample, select_sample
 from spilltest.numerics.arrays import Ints
+from spilltest.peers.blocks import Blocks
 from spilltest.peers.peers import Networks, Peers
+from spilltest.results.parts import Dependence
+
+BLOCKS_LEAVE_NOTHING = (
+    "with fixed effects for the blocks the null model fits perfectly, or is not identified; "
+    "guards=False leaves them out"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +44,7 @@ class Problem:
         peer_calls: The uses of peers() in the formula.
         builder: Builds the exposures, and can do so again for other values or peers.
         exposures: The exposures, on the whole table.
-        sample: The rows, weights and clusters of the estimation sample.
+        plain_sample: The estimation sample, before any allowance for dependence between blocks.
         notes: Remarks on the formula and the attributes.
     """
 
@@ -47,19 +55,20 @@ class Problem:
     peer_calls: list[PeerCall]
     builder: ExposureBuilder
     exposures: Exposures
-    sample: Sample
+    plain_sample: Sample
     notes: list[str]
 
     @cached_property
     def plain_fit(self) -> NullFit:
         """The user's own regression, without guards."""
-        return fit_null(self.model, self.sample)
+        return fit_null(self.model, self.plain_sample)
 
     @cached_property
     def channels(self) -> ChannelExposures:
         """The exposures that each channel tests."""
+        coefficients = self.plain_fit.coefficients
         return exposures_by_channel(
-            self.exposures, self.plain_fit.coefficients, self.networks, self.sample, self.request
+            self.exposures, coefficients, self.networks, self.plain_sample, self.request
         )
 
     @cached_property
@@ -71,13 +80,44 @@ class Problem:
         return list(dict.fromkeys(exposures))
 
     @cached_property
+    def dependence(self) -> Dependence | None:
+        """How neighbouring blocks move together, on a connected network or a map."""
+        if self.plain_sample.blocks is None:
+            return None
+        return measure_dependence(self.plain_fit, self.tested, self.plain_sample)
+
+    @property
+    def allows_for_dependence(self) -> bool:
+        if not self.plain_sample.has_default_clusters or self.dependence is None:
+            return False
+        return self.dependence.is_found
+
+    @property
+    def absorbs_blocks(self) -> bool:
+        return self.allows_for_dependence and self.request.guards
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The rows, weights, clusters and fixed effects of the test."""
+        if self.allows_for_dependence:
+            return allowing_for_dependence(self.plain_sample, self.absorbs_blocks)
+        return self.plain_sample
+
+    @cached_property
     def guards(self) -> list[Guard]:
         choose_guards = self.request.method.guards
         return choose_guards(self) if choose_guards and self.request.guards else []
 
     @cached_property
     def _fit_and_obstacle(self) -> tuple[NullFit, str | None]:
-        return fit_with_guards(self.plain_fit, self.guards, self.sample)
+        fit = self.plain_fit
+        if self.absorbs_blocks:
+            try:
+                within_blocks = fit_null(self.model, self.sample)
+            except DataError:
+                return fit, BLOCKS_LEAVE_NOTHING
+            fit = replace(within_blocks, coefficients=fit.coefficients, notes=fit.notes)
+        return fit_with_guards(fit, self.guards, self.sample)
 
     @property
     def fit(self) -> NullFit:
@@ -103,7 +143,7 @@ class Problem:
         names: list[str] = []
         for peers in self.networks.values():
             names += peers.keys
-        for dimension in self.sample.clustering.dimensions:
+        for dimension in self.plain_sample.clustering.dimensions:
             for name in dimension.columns:
                 names += self.columns_in(name)
         request = self.request
@@ -132,7 +172,11 @@ def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFr
 
 
 def _build(
-    request: Request, table: pd.DataFrame, networks: Networks, filling_rows: Ints | slice
+    request: Request,
+    table: pd.DataFrame,
+    networks: Networks,
+    filling_rows: Ints | slice,
+    known_blocks: Blocks | None,
 ) -> Problem:
     peer_calls = PeerCalls(networks, request.zeroes_isolates, filling_rows)
     model = evaluate_formula(request.formula, table, peer_calls)
@@ -142,7 +186,7 @@ def _build(
     is_isolated = exposures.is_isolated
     for call in peer_calls.made:
         is_isolated = is_isolated | call.is_isolated
-    sample = select_sample(request, table, networks, model, is_isolated)
+    sample = select_sample(request, table, networks, model, is_isolated, known_blocks)
 
     notes = list(model.notes)
     if not request.method.is_design_based:
@@ -152,8 +196,11 @@ def _build(
     )
 
 
-def build_problem(request: Request) -> Problem:
-    """Evaluate the formula and the exposures, and choose the sample and the clusters."""
+def build_problem(request: Request, known_blocks: Blocks | None = None) -> Problem:
+    """Evaluate the formula and the exposures, and choose the sample and the clusters.
+
+    `known_blocks` saves partitioning the same peers again, if the sample is the same too.
+    """
     table = as_table(request.data)
     networks = aligned_networks(request.peers, table)
     if not networks:
@@ -163,8 +210,9 @@ def build_problem(request: Request) -> Problem:
             )
         request = replace(request, channels=("c",))
 
-    problem = _build(request, table, networks, filling_rows=slice(None))
+    problem = _build(request, table, networks, slice(None), known_blocks)
     if any(call.is_isolated.any() for call in problem.peer_calls):
         # The value that peers() gives an isolate depends on the sample, which is known only now.
-        problem = _build(request, table, networks, filling_rows=problem.sample.rows)
+        sample = problem.plain_sample
+        problem = _build(request, table, networks, sample.rows, sample.blocks)
     return problem

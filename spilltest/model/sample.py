@@ -22,6 +22,7 @@ from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import count_parts, is_nested
+from spilltest.peers.blocks import Blocks, needs_blocks
 from spilltest.peers.peers import Networks
 
 MOST_CAUSES_SHOWN = 8
@@ -39,6 +40,8 @@ class Sample:
         isolates: The number of rows with no observed peer for some exposure.
         selected: The number of rows that `sample=` selects, before any is dropped.
         notes: Which rows were dropped, and what happened to the isolates.
+        blocks: The blocks of a connected network or a map, whether or not they are the clusters.
+        has_default_clusters: Whether the user left the choice of clusters to the library.
     """
 
     rows: Ints
@@ -48,6 +51,8 @@ class Sample:
     isolates: int
     selected: int
     notes: list[str]
+    blocks: Blocks | None
+    has_default_clusters: bool
     _supports: dict[Exposure, Support] = field(default_factory=dict, init=False)
 
     @property
@@ -62,6 +67,10 @@ class Sample:
     @property
     def cluster_count(self) -> int:
         return self.clustering.counts[0]
+
+    @property
+    def is_clustered_on_blocks(self) -> bool:
+        return self.has_default_clusters and self.blocks is not None and self.blocks.can_be_formed
 
     @cached_property
     def fixed_effects(self) -> FixedEffects:
@@ -149,9 +158,26 @@ def _usable_rows(is_selected: Bools, faults: Mapping[str, Bools]) -> tuple[Ints,
     return np.flatnonzero(is_kept), notes
 
 
+def _blocks(
+    request: Request, networks: Networks, rows: Ints, known: Blocks | None
+) -> Blocks | None:
+    if known is not None and np.array_equal(known.rows, rows):
+        return known
+    peers = list(networks.values())
+    if request.method.forms_blocks and peers and needs_blocks(peers, rows):
+        return Blocks(peers, rows, request.seed)
+    return None
+
+
 def select_sample(
-    request: Request, table: pd.DataFrame, networks: Networks, model: NullModel, is_isolated: Bools
+    request: Request,
+    table: pd.DataFrame,
+    networks: Networks,
+    model: NullModel,
+    is_isolated: Bools,
+    known_blocks: Blocks | None,
 ) -> Sample:
+    """Choose the rows and their clusters. `known_blocks` are used again if the rows are theirs."""
     is_selected = selected_rows(table, request.sample, "sample")
     weights = analytic_weights(table, request.weights, is_selected)
     dimensions = named_dimensions(request.cluster, table, request.method)
@@ -176,8 +202,11 @@ def select_sample(
                 f"kept, with {zero} of 0."
             )
 
+    blocks = _blocks(request, networks, rows, known_blocks)
+    has_default_clusters = dimensions is None
     if dimensions is None:
-        dimensions = default_dimensions(request, list(networks.values()), model.fixed_effects, rows)
+        peers = list(networks.values())
+        dimensions = default_dimensions(request, peers, model.fixed_effects, rows, blocks)
     cluster_notes = notes_on_list_of_columns(dimensions[0], table, rows)
     return Sample(
         rows=rows,
@@ -187,4 +216,6 @@ def select_sample(
         isolates=isolates,
         selected=int(is_selected.sum()),
         notes=notes,
+        blocks=blocks,
+        has_default_clusters=has_default_clusters,
     )

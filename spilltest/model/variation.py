@@ -1,16 +1,27 @@
-"""Whether a variable varies among peers. If it does not, Wx = x, and peers' x is one's own."""
+"""Whether an exposure says anything beyond a unit's own value.
+
+It does not if the variable is constant among peers, since then Wx = x. Nor does it if everyone is
+everyone's peer, since then Wx = (total - x) / (n - 1).
+"""
 
 import numpy as np
 
 from spilltest.model.exposures import Exposure
 from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.partitions import count_parts
 from spilltest.numerics.tolerances import (
     CLEARLY_DIFFERENT_SHARE,
+    COPY_TOLERANCE,
     SHARED_SHARE_OF_RANGE,
     SHARED_SHARE_OF_SIZE,
+    TINY,
 )
+from spilltest.peers.blocks import FEWEST_COMPONENTS
 from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
 from spilltest.peers.peers import Networks, Peers
+
+# Any two points lie on a line.
+FEWEST_ROWS_TO_COMPARE = 3
 
 
 def _equal_where_observed(own: Floats, of_peers: Floats) -> bool:
@@ -52,3 +63,35 @@ def is_constant_among_peers(exposure: Exposure, networks: Networks, rows: Ints) 
     if is_plain_mean and exposure.is_zeroed is None:
         return _equal_where_observed(exposure.own[rows], exposure.values[rows])
     return is_shared_by_peers(exposure.own, peers, rows)
+
+
+def _is_line_within(own: Floats, of_peers: Floats, periods: Ints) -> bool:
+    """Tell whether the exposure varies, and lies on a straight line in own x in each period."""
+    counts = np.maximum(np.bincount(periods), 1)
+    own = own - (np.bincount(periods, own) / counts)[periods]
+    of_peers = of_peers - (np.bincount(periods, of_peers) / counts)[periods]
+    slopes = np.bincount(periods, own * of_peers) / (np.bincount(periods, own**2) + TINY)
+    unexplained = np.linalg.norm(of_peers - slopes[periods] * own)
+    return bool(unexplained < COPY_TOLERANCE * np.linalg.norm(of_peers))
+
+
+def _periods_that_are_not_clusters(peers: Peers) -> Ints | None:
+    """Groups, and a network's many periods, are clusters that can be compared with each other."""
+    if isinstance(peers.structure, GroupLinks) or not peers.panel or peers.panel.periods is None:
+        return None
+    periods = peers.panel.periods
+    are_few = count_parts(periods) < FEWEST_COMPONENTS
+    return periods if are_few or peers.points is not None else None
+
+
+def is_function_of_own(exposure: Exposure, networks: Networks, rows: Ints) -> bool:
+    """Tell whether a unit's own value, and perhaps the period, determine its exposure."""
+    if exposure.own is None:
+        return False
+    is_compared = ~np.isnan(exposure.own[rows]) & ~exposure.is_isolated[rows]
+    rows = rows[is_compared]
+    if len(rows) < FEWEST_ROWS_TO_COMPARE:
+        return False
+    periods = _periods_that_are_not_clusters(networks[exposure.network])
+    periods = np.zeros(len(rows), dtype=np.int64) if periods is None else periods[rows]
+    return _is_line_within(exposure.own[rows], exposure.values[rows], periods)

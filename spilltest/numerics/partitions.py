@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spilltest.numerics.arrays import Ints
+from spilltest.numerics.arrays import Floats, Ints
 
 # The code of a row that belongs to no part.
 MISSING = -1
@@ -26,9 +26,27 @@ def intersect(first: Ints, second: Ints) -> Ints:
     return renumber(np.where((first < 0) | (second < 0), MISSING, combined))
 
 
+def ranks_by(*keys: np.ndarray) -> Ints:
+    """Rank the rows 0, 1, 2, ... by the first key, then the second. Equal rows share a rank."""
+    order = np.lexsort(keys[::-1])
+    is_new = np.zeros(len(order), dtype=bool)
+    for key in keys:
+        ordered = key[order]
+        is_new[1:] |= ordered[1:] != ordered[:-1]
+    ranks = np.empty(len(order), dtype=np.int64)
+    ranks[order] = np.cumsum(is_new)
+    return ranks
+
+
 def count_parts(codes: Ints) -> int:
     """Count the distinct codes, none of which may be MISSING."""
     return int(np.count_nonzero(np.bincount(codes)))
+
+
+def effective_count(codes: Ints, sizes: Floats) -> float:
+    """Return (sum of sizes)² / (sum of squared sizes) over the parts: G, if G parts are equal."""
+    totals = np.bincount(codes, sizes)
+    return float(totals.sum() ** 2 / (totals @ totals))
 
 
 def is_nested(inner: Ints, outer: Ints) -> bool:

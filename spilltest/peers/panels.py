@@ -1,6 +1,7 @@
 """Panels, in which a row is found by its unit and its period."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from spilltest.columns.tables import column
 from spilltest.errors import PeersError, counted, listing
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import MISSING, renumber
+from spilltest.peers.history import History
 
 
 def codes_without_blanks(table: pd.DataFrame, names: list[str], role: str) -> Ints:
@@ -37,10 +39,20 @@ class Units:
     Attributes:
         names: The columns that identify a unit.
         codes: (rows,), each row's unit.
+        periods: (rows,), each row's period in order of time, if the periods are known.
     """
 
     names: tuple[str, ...]
     codes: Ints
+    periods: Ints | None = None
+
+    @cached_property
+    def history(self) -> History | None:
+        return None if self.periods is None else History(self.codes, self.periods)
+
+    def reordered(self, rows: Ints) -> "Units":
+        periods = None if self.periods is None else self.periods[rows]
+        return Units(self.names, self.codes[rows], periods)
 
 
 class Panel:

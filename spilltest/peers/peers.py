@@ -1,6 +1,6 @@
 """`Peers`: the matrix W, tied to the rows of a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,14 +15,24 @@ from spilltest.columns.labels import group_codes
 from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import Names, as_names, as_table, column, require_name
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice
+from spilltest.formula.evaluation import Selection, selected_rows
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
+from spilltest.peers.blocks import first_partition
 from spilltest.peers.edges import DROP_CAUSES, EdgeList
 from spilltest.peers.geography import coordinate_names, locate
+from spilltest.peers.history import period_among, periods_in_order
 from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
 from spilltest.peers.matrices import aligned_matrix
 from spilltest.peers.panels import Panel, Units, codes_without_blanks
-from spilltest.peers.spatial import neighbour_matrix, notes_on_repeated_places, place_codes
+from spilltest.peers.spatial import (
+    Radius,
+    describe_reach,
+    named_bands,
+    neighbour_matrix,
+    notes_on_repeated_places,
+    place_codes,
+)
 
 
 def _period_column(edges: pd.DataFrame, period: str) -> pd.Series | None:
@@ -101,6 +111,7 @@ class Peers:
         group: Names,
         *,
         unit: Names = None,
+        period: str | None = None,
         aggregate: Aggregate = "mean",
     ) -> "Peers":
         """Make the members of each group one another's peers.
@@ -111,6 +122,9 @@ class Peers:
                 row with a blank there has no peers.
             unit: In a panel, the column or columns that identify a unit. A unit's own other rows
                 are then not among its peers.
+            period: In a panel, the column that holds the period. Groups are formed within each.
+                If only `unit` is given, a group column of numbers or dates that tells a unit's
+                rows apart is taken for the period.
             aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
 
         Returns:
@@ -127,9 +141,17 @@ class Peers:
         if not group_names:
             raise OptionError("Name at least one column as the group.")
 
+        if period is not None and period not in group_names:
+            group_names = [*group_names, period]
+
         panel = None
+        notes: tuple[str, ...] = ()
         if unit_names:
             panel = Units(tuple(unit_names), codes_without_blanks(data, unit_names, "unit"))
+            period = period or period_among(data, group_names, panel.codes)
+            if period is not None:
+                periods, notes = periods_in_order(data, period)
+                panel = replace(panel, periods=periods)
         structure = GroupLinks.of(group_codes(data, group_names), panel.codes if panel else None)
         group_columns = tuple(require_name(data, name) for name in group_names)
         return cls(
@@ -139,6 +161,7 @@ class Peers:
             origin=data,
             keys=(*group_columns, *unit_names),
             panel=panel,
+            notes=notes,
             group=group_columns,
         )
 
@@ -195,6 +218,7 @@ class Peers:
             return cls(description, aggregate, MatrixLinks(matrix), data, (id,), dropped)
 
         panel = Panel(data, id, period)
+        periods, notes = periods_in_order(data, period)
         link_periods = _period_column(links.table, period)
         if link_periods is None:
             units = len(panel.ids)
@@ -212,7 +236,8 @@ class Peers:
             origin=data,
             keys=(id, period),
             dropped=dropped,
-            panel=Units((id,), panel.units),
+            panel=Units((id,), panel.units, periods),
+            notes=notes,
         )
 
     @classmethod
@@ -222,7 +247,7 @@ class Peers:
         coordinates: Names = None,
         *,
         k: int | None = None,
-        radius: float | None = None,
+        radius: Radius | None = None,
         metric: Metric | None = None,
         period: str | None = None,
         id: str | None = None,
@@ -236,7 +261,8 @@ class Peers:
                 latitude, in degrees. A GeoDataFrame needs none.
             k: The number of nearest neighbours. All that tie for the last place are included.
             radius: The greatest distance to a peer, in kilometres for great-circle distance and
-                otherwise in the units of the coordinates.
+                otherwise in the units of the coordinates. A pair `(inner, outer)` gives a band:
+                the places farther than `inner`, and no farther than `outer`.
             metric: "planar" or "great-circle". The default is "planar", unless a GeoDataFrame's
                 reference system is in degrees.
             period: In a panel, the column that holds the period. Peers are found within each.
@@ -261,20 +287,68 @@ class Peers:
         else:
             periods = codes_without_blanks(data, [period], "period")
         structure = MatrixLinks(neighbour_matrix(points, periods, k, radius, metric))
-        reach = f"{k} nearest" if radius is None else f"radius {radius:g}"
-        description = f"neighbourhood in {listing(names)} ({reach}, {metric})"
+        description = f"neighbourhood in {listing(names)} ({describe_reach(k, radius)}, {metric})"
 
         if period is None:
             notes = notes_on_repeated_places(points)
             keys = tuple(names)
             return cls(description, aggregate, structure, data, keys, points=points, notes=notes)
+        periods, notes = periods_in_order(data, period)
         if id is None:
-            units = Units(tuple(names), place_codes(points))
+            units = Units(tuple(names), place_codes(points), periods)
         else:
-            units = Units((id,), Panel(data, id, period).units)
-        description += f", by {period!r}"
-        keys = (*names, period)
-        return cls(description, aggregate, structure, data, keys, points=points, panel=units)
+            units = Units((id,), Panel(data, id, period).units, periods)
+        return cls(
+            description=f"{description}, by {period!r}",
+            aggregate=aggregate,
+            structure=structure,
+            origin=data,
+            keys=(*names, period),
+            points=points,
+            panel=units,
+            notes=notes,
+        )
+
+    @classmethod
+    def rings(
+        cls,
+        data: pd.DataFrame,
+        coordinates: Names,
+        distances: Iterable[float],
+        *,
+        metric: Metric | None = None,
+        period: str | None = None,
+        id: str | None = None,
+        aggregate: Aggregate = "mean",
+    ) -> dict[str, "Peers"]:
+        """Make a network for each band of distance, in order to ask how far a spillover reaches.
+
+        Args:
+            data: The whole table, from pandas, polars or Arrow, or a GeoDataFrame of points.
+            coordinates: The coordinate columns, or None for a GeoDataFrame's own points.
+            distances: The outer edge of each band, in increasing order. A place on an edge belongs
+                to the inner band.
+            metric: As in `from_coordinates`.
+            period: As in `from_coordinates`.
+            id: As in `from_coordinates`.
+            aggregate: As in `from_coordinates`.
+
+        Returns:
+            The bands, named by their distances. Pass them to `s_test` as the peers.
+
+        Examples:
+            >>> farms = pd.DataFrame({"east": [0, 1, 2, 9], "north": [0, 0, 0, 0]})
+            >>> bands = st.Peers.rings(farms, ["east", "north"], [1.5, 10])
+            >>> {name: band.counts.tolist() for name, band in bands.items()}
+            {'0-1.5': [1, 2, 1, 0], '1.5-10': [2, 1, 2, 3]}
+        """
+        options: dict[str, Any] = {"metric": metric, "period": period, "id": id}
+        bands = {}
+        for name, radius in named_bands(distances).items():
+            bands[name] = cls.from_coordinates(
+                data, coordinates, radius=radius, aggregate=aggregate, **options
+            )
+        return bands
 
     @classmethod
     def from_matrix(
@@ -322,6 +396,7 @@ class Peers:
         among_units, dropped = aligned_matrix(
             panel.ids, matrix, id, labels, may_have_more_units=True
         )
+        periods, notes = periods_in_order(data, period)
         return cls(
             description=f"weight matrix, in every {period!r}",
             aggregate=aggregate,
@@ -329,7 +404,8 @@ class Peers:
             origin=data,
             keys=(id, period),
             dropped=dropped,
-            panel=Units((id,), panel.units),
+            panel=Units((id,), panel.units, periods),
+            notes=notes,
         )
 
     @property
@@ -376,6 +452,34 @@ class Peers:
         values = self.aligned_to(data).apply(numeric_column(data, name))
         return pd.Series(values, index=data.index, name=name)
 
+    def blocks(self, data: pd.DataFrame, *, sample: Selection = None, seed: int = 0) -> pd.Series:
+        """Find the clusters of the default test, to draw them or to use them in a regression.
+
+        They are blocks of closely linked units. If the peers are groups, or fall into many small
+        components, they are those.
+
+        Args:
+            data: The table that the peers were built from. Its rows may be in another order.
+            sample: The rows among which the blocks are balanced, as in `s_test`. The test also
+                leaves out the rows on which a variable is missing.
+            seed: The seed, as in `s_test`.
+
+        Returns:
+            A whole number for each row of `data`.
+
+        Examples:
+            >>> farms = pd.DataFrame(np.random.default_rng(0).random((400, 2)), columns=["x", "y"])
+            >>> blocks = st.Peers.from_coordinates(farms, ["x", "y"], k=5).blocks(farms)
+            >>> 16 <= blocks.nunique() <= 30
+            True
+        """
+        data = as_table(data)
+        rows = np.flatnonzero(selected_rows(data, sample, "sample"))
+        if len(rows) == 0:
+            raise OptionError("sample= selects no rows.")
+        partition = first_partition([self.aligned_to(data)], rows, seed)
+        return pd.Series(partition.codes, index=data.index, name="block")
+
     def apply(self, values: Floats) -> Floats:
         """Compute the peers' mean or sum of an array: W times that array.
 
@@ -414,7 +518,7 @@ class Peers:
         if rows is None:
             return self
         points = None if self.points is None else self.points[rows]
-        panel = None if self.panel is None else replace(self.panel, codes=self.panel.codes[rows])
+        panel = None if self.panel is None else self.panel.reordered(rows)
         structure = self.structure.reordered(rows)
         return replace(self, structure=structure, origin=data, points=points, panel=panel)
 

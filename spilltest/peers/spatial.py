@@ -1,6 +1,8 @@
 """Finding neighbours in space with a k-d tree."""
 
+from collections.abc import Iterable
 from functools import reduce
+from itertools import pairwise
 from numbers import Integral, Real
 
 import numpy as np
@@ -23,15 +25,54 @@ PROBED_POINTS = 2000
 NUMBERS_PER_LINK = 8
 
 
-def _require_k_or_radius(k: int | None, radius: float | None, most_points: int) -> None:
+# The greatest distance to a peer, or the inner and outer distance of a band.
+Radius = float | tuple[float, float]
+
+
+def band_of(radius: Radius) -> tuple[float | None, float]:
+    """Return the distance that a peer must exceed, if any, and the one that it must not."""
+    if isinstance(radius, Real) and float(radius) > 0:
+        return None, float(radius)
+    limits = list(radius) if isinstance(radius, Iterable) else []
+    if len(limits) == 2 and all(isinstance(limit, Real) for limit in limits):
+        inner, outer = map(float, limits)
+        if 0 <= inner < outer:
+            return inner, outer
+    raise OptionError(
+        f"radius={radius!r} must be a positive number, or a pair (inner, outer) with "
+        "0 <= inner < outer."
+    )
+
+
+def describe_reach(k: int | None, radius: Radius | None) -> str:
+    if radius is None:
+        return f"{k} nearest"
+    inner, outer = band_of(radius)
+    return f"radius {outer:g}" if inner is None else f"distance {inner:g} to {outer:g}"
+
+
+def named_bands(distances: Iterable[float]) -> dict[str, Radius]:
+    """Turn 5, 10 into the bands "0-5", which includes a distance of 0, and "5-10"."""
+    limits = list(distances) if isinstance(distances, Iterable) else []
+    are_numbers = len(limits) > 0 and all(isinstance(limit, Real) for limit in limits)
+    if not are_numbers or not np.all(np.diff([0, *limits]) > 0):
+        raise OptionError(
+            f"The distances {distances!r} must be positive numbers in increasing order, "
+            "such as [5, 10, 20]."
+        )
+    bands: dict[str, Radius] = {}
+    for inner, outer in pairwise([0, *limits]):
+        bands[f"{inner:.12g}-{outer:.12g}"] = (inner, outer) if inner else outer
+    return bands
+
+
+def _require_k_or_radius(k: int | None, radius: Radius | None, most_points: int) -> None:
     if (k is None) == (radius is None):
         raise OptionError("Give either k (the number of neighbours) or radius, and not both.")
     if k is not None and not (isinstance(k, Integral) and 1 <= k < most_points):
         raise OptionError(
             f"k={k!r} must be a whole number from 1 to {most_points - 1:,}, the other units."
         )
-    if radius is not None and not (isinstance(radius, Real) and float(radius) > 0):
-        raise OptionError(f"radius={radius!r} must be a positive number.")
 
 
 def _straight_line(distance: float, metric: Metric) -> float:
@@ -69,8 +110,19 @@ def _pairs_within(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
     return np.concatenate(sources), np.concatenate(targets)
 
 
+def _pairs_in_band(tree: KDTree, radius: Radius, metric: Metric) -> tuple[Ints, Ints]:
+    inner, outer = band_of(radius)
+    reach = np.full(tree.n, _straight_line(outer, metric) * (1 + DISTANCE_TIE))
+    sources, targets = _pairs_within(tree, reach)
+    if inner is None:
+        return sources, targets
+    distances = np.linalg.norm(tree.data[sources] - tree.data[targets], axis=1)
+    is_far_enough = distances > _straight_line(inner, metric) * (1 + DISTANCE_TIE)
+    return sources[is_far_enough], targets[is_far_enough]
+
+
 def neighbour_matrix(
-    points: Floats, periods: Ints, k: int | None, radius: float | None, metric: Metric
+    points: Floats, periods: Ints, k: int | None, radius: Radius | None, metric: Metric
 ) -> sparse.csr_array:
     """Link each point to the k nearest of its period, ties included, or to all within a radius."""
     located = np.flatnonzero(~np.isnan(points[:, 0]))
@@ -86,10 +138,10 @@ def neighbour_matrix(
         rows = located[periods[located] == period]
         tree = KDTree(points[rows])
         if k is not None:
-            reach = _distance_to_kth_neighbour(tree, k)
+            reach = _distance_to_kth_neighbour(tree, k) * (1 + DISTANCE_TIE)
+            sources, targets = _pairs_within(tree, reach)
         elif radius is not None:
-            reach = np.full(tree.n, _straight_line(float(radius), metric))
-        sources, targets = _pairs_within(tree, reach * (1 + DISTANCE_TIE))
+            sources, targets = _pairs_in_band(tree, radius, metric)
         is_other = sources != targets
         pairs.append([rows[sources[is_other]], rows[targets[is_other]]])
     sources, targets = np.hstack(pairs)

@@ -12,6 +12,10 @@ CHANNEL_NULLS = {
     "y": "peers' outcomes have no effect",
     "cy": "neither peers' attributes nor their outcomes have an effect",
 }
+# It is low on purpose. Missing dependence gives false findings, and assuming it only costs power.
+DEPENDENCE_Z = 1.28
+# This one is higher, because a real spillover also moves the residuals of the plain regression.
+PLAIN_DEPENDENCE_Z = 2.33
 # The saved result leaves out a field with this metadata while the field is empty.
 OPTIONAL = {"is_optional": True}
 
@@ -215,6 +219,34 @@ class Effect:
     def reduced_form(self) -> bool:
         """Whether this is the slope on peers' predicted outcome, and not on their actual one."""
         return self.kind == "outcome"
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """Whether the residuals of neighbouring blocks of a network or a map move together.
+
+    If they do, the default absorbs a fixed effect for each block and clusters two ways. The first
+    two statistics are about standard normal if they do not.
+
+    Attributes:
+        link_z: The correlation of the residuals along the links that join two blocks.
+        block_z: The correlation of the mean residuals of linked blocks.
+        plain_z: The larger of the two if the exposures are left out of the regression. Otherwise
+            they could hide a trend that they share with the errors.
+
+    Examples:
+        >>> st.Dependence(link_z=0.4, block_z=2.1, plain_z=2.2).is_found
+        True
+    """
+
+    link_z: float
+    block_z: float
+    plain_z: float
+
+    @property
+    def is_found(self) -> bool:
+        """Whether `link_z` or `block_z` exceeds 1.28, or `plain_z` exceeds 2.33."""
+        return max(self.link_z, self.block_z) > DEPENDENCE_Z or self.plain_z > PLAIN_DEPENDENCE_Z
 
 
 @dataclass(frozen=True)

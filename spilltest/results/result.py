@@ -9,7 +9,15 @@ import pandas as pd
 
 from spilltest.results import display, frames, storage
 from spilltest.results.escaping import escape_cell
-from spilltest.results.parts import NO_SPILLOVERS, Channel, Effect, FrozenMap, Network, Profile
+from spilltest.results.parts import (
+    NO_SPILLOVERS,
+    Channel,
+    Dependence,
+    Effect,
+    FrozenMap,
+    Network,
+    Profile,
+)
 from spilltest.support.files import Destination, write_if_asked
 
 if TYPE_CHECKING:
@@ -51,6 +59,8 @@ class Result:
         labels: The data file's labels for the outcome and the attributes.
         shuffle: Under randomization inference, what was reassigned.
         null: The null hypothesis, in words.
+        dependence: If the clusters are blocks of a network or a map, whether neighbouring blocks
+            move together.
 
     Examples:
         >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams,
@@ -88,6 +98,7 @@ class Result:
     labels: FrozenMap[str] = field(default_factory=FrozenMap)
     shuffle: str | None = None
     null: str = NO_SPILLOVERS
+    dependence: Dependence | None = None
 
     @property
     def reason(self) -> str | None:

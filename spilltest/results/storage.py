@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spilltest.results.result import Result
 
 FORMAT = "spilltest-result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The entries that each format added, with the values that they have in an older result.
 ADDED_IN_FORMAT: dict[int, dict[str, Any]] = {
@@ -31,6 +31,7 @@ ADDED_IN_FORMAT: dict[int, dict[str, Any]] = {
         "shuffle": None,
         "null": NO_SPILLOVERS,
     },
+    3: {"dependence": None},
 }
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from spilltest.errors import counted, listing
 from spilltest.results.formatting import at_level, joined, pvalue_in_brackets
+from spilltest.results.parts import Dependence
 
 if TYPE_CHECKING:
     from spilltest.results.result import Result
@@ -89,6 +90,20 @@ def _method(result: Result) -> str:
     return f"{result.method}; wild cluster bootstrap ({result.bootstrap}), {draws}"
 
 
+def dependence_statistics(dependence: Dependence) -> str:
+    return (
+        f"z = {dependence.link_z:z.1f} along links, {dependence.block_z:z.1f} in their means, "
+        f"{dependence.plain_z:z.1f} without the exposures"
+    )
+
+
+def describe_dependence(dependence: Dependence) -> str:
+    statistics = dependence_statistics(dependence)
+    if dependence.is_found:
+        return f"Neighbouring blocks move together ({statistics}), so the test allows for that"
+    return f"Neighbouring blocks show no sign of moving together ({statistics})"
+
+
 def specification(result: Result) -> list[str]:
     """Say what was held fixed, how the rows were clustered, and how the p-values were found."""
     lines = []
@@ -101,6 +116,8 @@ def specification(result: Result) -> list[str]:
     if result.second_clusters is not None:
         clusters = f"{result.clusters:,} and {result.second_clusters:,} clusters"
     lines.append(f"Sample: {counted(result.n, 'row')} in {clusters}: {result.clustered_by}")
+    if result.dependence:
+        lines.append(describe_dependence(result.dependence))
     lines.append(f"Method: {_method(result)}")
     return lines
 

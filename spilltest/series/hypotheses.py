@@ -64,6 +64,7 @@ class Hypothesis:
         degrees: The degrees that count towards the verdict.
         tries_several_degrees: False if the user fixed the degree, or the method has no draws.
         why_skipped: Why some of the user's attributes are not among the tested.
+        why_no_outcomes: Why peers' predicted outcome is not among them.
     """
 
     channel: str
@@ -73,6 +74,7 @@ class Hypothesis:
     degrees: tuple[int, ...]
     tries_several_degrees: bool
     why_skipped: str | None = None
+    why_no_outcomes: str | None = None
 
     @property
     def computed_degrees(self) -> list[int]:
@@ -85,7 +87,7 @@ class Hypothesis:
     def why_df_is_zero(self) -> str:
         if self.instruments:
             return "df is 0: nothing of the exposure is left after the controls"
-        causes = {"c": self.why_skipped or NO_ATTRIBUTE, "y": NO_OUTCOME}
+        causes = {"c": self.why_skipped or NO_ATTRIBUTE, "y": self.why_no_outcomes or NO_OUTCOME}
         return "df is 0: " + "; ".join(causes[letter] for letter in self.channel)
 
 
@@ -112,7 +114,7 @@ def state_hypotheses(
         for channel in request.channels:
             fixed = request.fixed_degree(channel)
             highest = fixed or degree_rule(
-                channel, problem.sample.n, attributes, len(problem.networks)
+                channel, problem.plain_sample.n, attributes, len(problem.networks)
             )
             tries_several = fixed is None and request.method.resamples
             hypothesis = Hypothesis(
@@ -123,6 +125,7 @@ def state_hypotheses(
                 degrees=degrees_up_to(highest) if tries_several else (highest,),
                 tries_several_degrees=tries_several,
                 why_skipped=channels.why_skipped,
+                why_no_outcomes=channels.why_no_outcomes,
             )
             hypotheses.append(hypothesis)
     return hypotheses

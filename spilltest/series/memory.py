@@ -18,7 +18,7 @@ COPIES_OF_GRAM = 12
 
 
 def _rough_distinct_count(exposure: Exposure, problem: Problem) -> int:
-    values = exposure.values[problem.sample.rows]
+    values = exposure.values[problem.plain_sample.rows]
     if len(values) > PROBED_ROWS and len(pd.unique(values[:PROBED_ROWS])) > 0.9 * PROBED_ROWS:
         return len(values)
     return len(pd.unique(values))
@@ -39,7 +39,7 @@ def _expected_degrees(problem: Problem) -> dict[Exposure, int]:
 
 def _numbers_held(problem: Problem, widths: list[int], distinct: list[int]) -> int:
     """Estimate the peak, given each exposure's number of columns and of distinct values."""
-    sample, method = problem.sample, problem.request.method
+    sample, method = problem.plain_sample, problem.request.method
     controls = len(problem.model.exogenous)
     if method.guards and problem.request.guards:
         splines = len(problem.exposures.own_attributes) + len(widths) + 1
@@ -59,7 +59,7 @@ def _numbers_held(problem: Problem, widths: list[int], distinct: list[int]) -> i
 
 
 def require_memory_for_test(problem: Problem) -> None:
-    n = problem.sample.n
+    n = problem.plain_sample.n
     degrees = _expected_degrees(problem)
     # Counting distinct values takes time, so the worst case is tried first.
     widths = [min(degree, n) for degree in degrees.values()]

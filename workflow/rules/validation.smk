@@ -1,4 +1,4 @@
-from workflow.validation.plan import COVERAGE_DESIGNS, JOBS, RANDOMIZED_DESIGNS, RANDOMIZED_EFFECTS
+from workflow.validation import plan
 
 VALIDATION_SETTINGS = as_param(as_json(config["validation"], seed=config["seed"]))
 
@@ -49,6 +49,21 @@ rule measure_coverage:
         job("validation.coverage:write_coverage {wildcards.design} {params.settings:q} {output.shares:q}")
 
 
+rule measure_blocks:
+    input:
+        code=code("validation.blocks"),
+    output:
+        rates="results/validation/blocks/{design}.csv",
+    log:
+        "results/logs/validation/blocks_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating a map, network or panel: {wildcards.design}"
+    shell:
+        job("validation.blocks:write_rates {wildcards.design} {params.settings:q} {output.rates:q}")
+
+
 rule measure_shuffle:
     input:
         code=code("validation.randomization"),
@@ -66,7 +81,7 @@ rule measure_shuffle:
 
 rule collect_rejection_rates:
     input:
-        cells=[f"results/validation/cells/{design}_{effect}.csv" for design, effect in JOBS],
+        cells=[f"results/validation/cells/{design}_{effect}.csv" for design, effect in plan.JOBS],
         code=code("files"),
     output:
         table="results/validation/rates.csv",
@@ -83,8 +98,9 @@ rule validation:
     input:
         rates=rules.collect_rejection_rates.output.table,
         academics=rules.measure_academics_rates.output.rates,
-        coverage=expand(rules.measure_coverage.output.shares, design=COVERAGE_DESIGNS),
-        randomized=expand(rules.measure_shuffle.output.rates, design=RANDOMIZED_DESIGNS, effect=RANDOMIZED_EFFECTS),
+        coverage=expand(rules.measure_coverage.output.shares, design=plan.COVERAGE_DESIGNS),
+        connected=expand(rules.measure_blocks.output.rates, design=plan.CONNECTED_WITH_POWER + plan.HOSTILE_DESIGNS),
+        randomized=expand(rules.measure_shuffle.output.rates, design=plan.RANDOMIZED_DESIGNS, effect=plan.RANDOMIZED_EFFECTS),
         code=code("validation.summary"),
     output:
         tables="results/validation/tables.md",

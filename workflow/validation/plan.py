@@ -19,6 +19,19 @@ NO_EFFECT = "none"
 EFFECTS = ("attribute-linear", "attribute-step", "attribute-sine", "outcome-linear", "outcome-abs")
 JOBS = [*product(WITH_POWER + SIZE_ONLY, [NO_EFFECT]), *product(WITH_POWER, EFFECTS)]
 
+CONNECTED_WITH_POWER = (
+    *("grid-25", "grid-12", "grid-7", "linked-villages", "randomized", "short-field", "long-field"),
+    *("weak-field", "cities", "30-nearest", "wide-radius", "small-world", "hubs", "third"),
+    *("isolates", "regional-shocks", "staggered", "lagged"),
+    *("plain-grid-25", "plain-grid-12", "plain-grid-7", "plain-map", "plain-villages"),
+    *("plain-small-world", "plain-hubs"),
+)
+HOSTILE_DESIGNS = (
+    *("gradient", "gradient-matrix", "wide-matrix", "inverse-distance", "complete-villages"),
+    *("provinces", "road", "strong-field", "bands", "hot-spots", "almost-everyone", "homophily"),
+    *("crossing-groups", "long-panel", "second-lag", "lagged-control", "anticipation", "cohorts"),
+)
+
 COVERAGE_DESIGNS = ("12-clusters", "30-clusters", "300-clusters", "skewed", "panel", "worker-firm")
 
 RANDOMIZED_DESIGNS = (

@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 
 import spilltest as st
 from workflow.files import write_text
+from workflow.validation.connected import CONNECTED, INDEPENDENT
 from workflow.validation.coverage import COVERAGE
 from workflow.validation.design import Catalogue
 from workflow.validation.experiment import DESIGNS
+from workflow.validation.hostile import HOSTILE
 from workflow.validation.ordinary import ORDINARY
 from workflow.validation.plan import EFFECTS, NO_EFFECT, RANDOMIZED_EFFECTS, WITH_POWER
 from workflow.validation.randomization import EXPERIMENTS
@@ -85,6 +87,23 @@ def _coverage_table(folder: Path) -> str:
     return markdown_table(header, rows)
 
 
+def _blocks_table(folder: Path, title: str, catalogue: Catalogue) -> str:
+    header = [f"{title}, on synthetic data", "n", "Clusters", "Move together", "Size"]
+    header += ["Size, `None`", "Interval", "Band"]
+    rows = []
+    for name, entry in catalogue.items():
+        rates = pd.read_csv(folder / "blocks" / f"{name}.csv").iloc[0]
+        row = [entry.description, f"{rates['n']:,}", f"{rates['clusters']:.0f}"]
+        row.append(f"{rates['move_together']:.2f}")
+        row += [f"{rates[share]:.3f}" for share in ("size", "size_rows", "interval", "band")]
+        if "power" in rates:
+            row.append(f"{rates['power']:.2f} / {rates['power_rows']:.2f}")
+        rows.append(row)
+    if len(rows[0]) > len(header):
+        header.append("Power, default / `None`")
+    return markdown_table(header, rows)
+
+
 def _randomization_table(folder: Path) -> str:
     header = ["Random assignment, on synthetic data", "Size, shuffle", "Size, bootstrap"]
     header += ["Size, balance", *(f"Power, {effect}" for effect in RANDOMIZED_EFFECTS[1:])]
@@ -144,6 +163,9 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         _academics_table(folder),
         _power_table(all_rates),
         _coverage_table(folder),
+        _blocks_table(folder, "Dependence along the links", CONNECTED),
+        _blocks_table(folder, "Independent errors", INDEPENDENT),
+        _blocks_table(folder, "Made to fool the blocks", HOSTILE),
         _randomization_table(folder),
     ]
     write_text("\n".join(tables), tables_file)

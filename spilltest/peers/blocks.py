@@ -1,0 +1,189 @@
+"""Partitions of the rows that keep peers together: separate groups, or else blocks of the graph."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
+from spilltest.numerics.partitions import intersect, renumber
+from spilltest.peers.communities import find_blocks
+from spilltest.peers.graph import Graph, LinksBetween, build_graph, panel_of
+from spilltest.peers.links import GroupLinks
+from spilltest.peers.trends import smoothest_patterns
+
+if TYPE_CHECKING:
+    from spilltest.peers.peers import Peers
+
+SPATIAL_BLOCKS = "spatial blocks"
+NETWORK_BLOCKS = "blocks of the network"
+# A network's components serve as clusters if there are this many, and none is larger than this.
+FEWEST_COMPONENTS = 30
+LARGEST_COMPONENT_SHARE = 0.1
+# The target is the square root of the number of units, within these bounds.
+FEWEST_BLOCKS = 10
+MOST_BLOCKS = 20
+FEWEST_UNITS_FOR_BLOCKS = 2 * FEWEST_BLOCKS
+# Blocks with fewer units than this in the sample share one fixed effect.
+FEWEST_UNITS_FOR_FIXED_EFFECT = 3
+# The second partition avoids the first one's borders, because it weights their links by this.
+BORDER_WEIGHT = 10
+
+
+class Partition(NamedTuple):
+    """What the parts are, in words, and the part of each row of the table."""
+
+    name: str
+    codes: Ints
+
+
+def _joint_components(partitions: Sequence[Ints]) -> Ints:
+    """Return the finest partition in which no part of any of these partitions is split."""
+    if len(partitions) == 1:
+        return partitions[0]
+    n = len(partitions[0])
+    dummies = [dummy_matrix(codes, np.ones(n), int(codes.max()) + 1) for codes in partitions]
+    memberships = sparse.hstack(dummies)
+    rows_and_parts = sparse.block_array([[None, memberships], [memberships.T, None]])
+    _, components = connected_components(rows_and_parts, directed=False)
+    return components[:n]
+
+
+def separate_parts(networks: Sequence[Peers], rows: Ints) -> Partition | None:
+    """Return groups, or many small components, if there are such and no link joins two of them."""
+    partitions = [peers.structure.components for peers in networks]
+    components = _joint_components(partitions)
+    for peers, partition in zip(networks, partitions, strict=True):
+        if isinstance(peers.structure, GroupLinks) and partition.max() == components.max():
+            return Partition(f"the {peers.description}", components)
+    sizes = np.bincount(renumber(components[rows]))
+    if len(sizes) >= FEWEST_COMPONENTS and sizes.max() <= LARGEST_COMPONENT_SHARE * len(rows):
+        return Partition("connected components", components.astype(np.int64))
+    return None
+
+
+def _is_map(networks: Sequence[Peers]) -> bool:
+    return all(peers.points is not None for peers in networks)
+
+
+def crossing_groups(networks: Sequence[Peers], rows: Ints) -> list[Partition]:
+    """Return two groupings of a cross-section that cross. They can be clustered on as they are."""
+    are_groups = all(isinstance(peers.structure, GroupLinks) for peers in networks)
+    if len(networks) != 2 or not are_groups or panel_of(networks):
+        return []
+    if separate_parts(networks, rows):
+        return []
+    return [Partition(f"the {peers.description}", peers.structure.components) for peers in networks]
+
+
+def needs_blocks(networks: Sequence[Peers], rows: Ints) -> bool:
+    if _is_map(networks):
+        return True
+    return not crossing_groups(networks, rows) and separate_parts(networks, rows) is None
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Two partitions of a connected network or a map. Each is found when it is first needed.
+
+    Attributes:
+        networks: The peers.
+        rows: The rows of the sample, among which the blocks are balanced.
+        seed: The seed of the partitions.
+    """
+
+    networks: Sequence[Peers]
+    rows: Ints
+    seed: int
+
+    @cached_property
+    def graph(self) -> Graph:
+        return build_graph(self.networks)
+
+    @cached_property
+    def periods(self) -> Ints:
+        """(rows of the table,), each row's period, which is 0 throughout in a cross-section."""
+        for peers in self.networks:
+            if peers.panel and peers.panel.periods is not None:
+                return peers.panel.periods - peers.panel.periods.min()
+        return np.zeros(self.networks[0].units, dtype=np.int64)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """(nodes,), the number of units in the sample. Isolates tell the test nothing."""
+        has_peers = np.any([peers.row_counts[self.rows] > 0 for peers in self.networks], axis=0)
+        rows = self.rows[has_peers]
+        panel = panel_of(self.networks)
+        if panel:
+            _, first_of_unit = np.unique(panel.codes[rows], return_index=True)
+            rows = rows[first_of_unit]
+        sizes = np.bincount(self.graph.node_of_row[rows], minlength=self.graph.size)
+        return sizes.astype(np.float64)
+
+    @property
+    def _nodes_in_sample(self) -> int:
+        return int(np.count_nonzero(self._sizes))
+
+    @property
+    def can_be_formed(self) -> bool:
+        return self._nodes_in_sample >= FEWEST_UNITS_FOR_BLOCKS
+
+    def _find(self, links: sparse.csr_array) -> Ints:
+        target = int(np.clip(round(self._nodes_in_sample**0.5), FEWEST_BLOCKS, MOST_BLOCKS))
+        return find_blocks(links, self._sizes, target, self.seed)
+
+    @cached_property
+    def of_nodes(self) -> Ints:
+        """(nodes,), each node's block in the first partition."""
+        return self._find(self.graph.links)
+
+    @cached_property
+    def links_between(self) -> LinksBetween:
+        return self.graph.between(self.of_nodes)
+
+    @cached_property
+    def first(self) -> Partition:
+        graph = self.graph
+        if not self.can_be_formed:
+            return Partition(f"{graph.what_nodes_are} (too few to form blocks)", graph.node_of_row)
+        name = SPATIAL_BLOCKS if _is_map(self.networks) else NETWORK_BLOCKS
+        return Partition(name, self.of_nodes[graph.node_of_row])
+
+    @cached_property
+    def second(self) -> Partition:
+        links = self.graph.links
+        source_blocks = np.repeat(self.of_nodes, np.diff(links.indptr))
+        is_cut = source_blocks != self.of_nodes[links.indices]
+        weights = np.where(is_cut, float(BORDER_WEIGHT), 1.0)
+        reweighted = sparse.csr_array((weights, links.indices, links.indptr), shape=links.shape)
+        codes = self._find(reweighted)[self.graph.node_of_row]
+        return Partition("blocks that straddle their borders", codes)
+
+    @cached_property
+    def patterns(self) -> Floats:
+        """(rows of the table, patterns), the smoothest trends over the graph."""
+        return smoothest_patterns(self.graph.links, self.of_nodes)[self.graph.node_of_row]
+
+    @cached_property
+    def fixed_effect_codes(self) -> Ints:
+        """(rows of the table,), a level for each block and period.
+
+        Very small blocks share one level, together with the nodes that have no link.
+        """
+        block_sizes = np.bincount(self.of_nodes, self._sizes)
+        has_level = block_sizes[self.of_nodes] >= FEWEST_UNITS_FOR_FIXED_EFFECT
+        has_level &= np.diff(self.graph.links.indptr) > 0
+        levels = np.where(has_level, self.of_nodes + 1, 0)
+        return intersect(levels[self.graph.node_of_row], self.periods)
+
+
+def first_partition(networks: Sequence[Peers], rows: Ints, seed: int) -> Partition:
+    """Return the partition that the default test clusters on."""
+    separate = None if _is_map(networks) else separate_parts(networks, rows)
+    return separate or Blocks(networks, rows, seed).first

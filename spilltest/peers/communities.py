@@ -1,0 +1,75 @@
+"""Cutting a graph into communities of ordinary size, with the Leiden algorithm."""
+
+import numpy as np
+from graspologic_native import leiden_csr
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from spilltest.numerics.arrays import Bools, Floats, Ints
+from spilltest.numerics.partitions import effective_count, renumber
+
+# The resolution is raised until the effective number of blocks is this share of the target.
+ENOUGH_SHARE = 0.8
+RESOLUTION_STEP = 1.5
+MOST_RESOLUTIONS = 12
+# On a large graph, further sweeps take most of the time and cut hardly fewer links.
+LARGE_GRAPH_LINKS = 500_000
+SWEEPS_ON_LARGE_GRAPH = 2
+# A component is a fragment if it is smaller than this share of an ordinary block.
+FRAGMENT_SHARE = 0.25
+SEED_LIMIT = 2**64
+
+
+def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
+    size = links.shape[0]
+    _, community_of_node = leiden_csr(
+        links.indptr.astype(np.int64),
+        links.indices.astype(np.int32, copy=False),
+        links.data,
+        size,
+        resolution=resolution,
+        seed=int(seed) % SEED_LIMIT,
+        max_local_moving_iterations=SWEEPS_ON_LARGE_GRAPH if links.nnz > LARGE_GRAPH_LINKS else 0,
+    )
+    return renumber(np.array([community_of_node[node] for node in range(size)]))
+
+
+def _packed_fragments(links: sparse.csr_array, sizes: Floats, block_size: float) -> Ints:
+    """Fill blocks of ordinary size with the small components. Any other node gets -1.
+
+    As clusters of their own they would make a few large clusters look like very many.
+    """
+    _, components = connected_components(links, directed=False)
+    components = renumber(components)
+    totals = np.bincount(components, sizes)
+    is_fragment = totals < FRAGMENT_SHARE * block_size
+    filled_before = np.cumsum(totals * is_fragment) - totals
+    return np.where(is_fragment, filled_before // block_size, -1).astype(np.int64)[components]
+
+
+def _with_isolates_dealt(blocks: Ints, is_isolated: Bools, sizes: Floats) -> Ints:
+    """Deal the nodes without a link among the blocks in turn, since they belong to none."""
+    in_use = np.unique(blocks[~is_isolated & (sizes > 0)])
+    dealt = blocks.copy()
+    dealt[is_isolated] = np.resize(in_use, int(is_isolated.sum()))
+    return renumber(dealt)
+
+
+def find_blocks(links: sparse.csr_array, sizes: Floats, target: int, seed: int) -> Ints:
+    """Return each node's block.
+
+    Args:
+        links: (nodes, nodes), symmetric, with the links' weights.
+        sizes: (nodes,), what each node adds to the size of its block.
+        target: About how many blocks there should at least be.
+        seed: The seed of the algorithm.
+    """
+    packed = _packed_fragments(links, sizes, sizes.sum() / target)
+    for step in range(MOST_RESOLUTIONS):
+        communities = _leiden(links, RESOLUTION_STEP**step, seed)
+        blocks = np.where(packed < 0, communities, communities.max() + 1 + packed)
+        # Where a few places hold most of the sample, no resolution may be enough.
+        has_only_singletons = communities.max() + 1 == len(communities)
+        if has_only_singletons or effective_count(blocks, sizes) >= ENOUGH_SHARE * target:
+            break
+    return _with_isolates_dealt(blocks, np.diff(links.indptr) == 0, sizes)

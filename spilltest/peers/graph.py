@@ -1,0 +1,212 @@
+"""The graph that blocks are cut from: who is linked to whom, in any network and any period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spilltest.columns.labels import sorted_group_codes
+from spilltest.errors import listing
+from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
+from spilltest.numerics.partitions import is_nested, ranks_by, renumber
+from spilltest.peers.links import GroupLinks
+from spilltest.peers.panels import Units
+from spilltest.peers.spatial import neighbour_matrix, place_codes
+from spilltest.peers.thinning import FEWEST_NEAREST, closest_links, is_dense, most_links_kept
+
+if TYPE_CHECKING:
+    from spilltest.peers.peers import Peers
+
+MOST_REFINEMENTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """An undirected graph whose nodes are units or, on a map, places.
+
+    A group is one further node, which is joined to its members. Joining every pair of members would
+    take as many links as the square of the group's size.
+
+    Attributes:
+        links: (nodes, nodes), symmetric, with a 1 for each link. The groups come last.
+        node_of_row: (rows,), the node of each row of the table.
+        first_group: The number of nodes that are not groups.
+        what_nodes_are: Such as "rows" or "places".
+    """
+
+    links: sparse.csr_array
+    node_of_row: Ints
+    first_group: int
+    what_nodes_are: str
+
+    @property
+    def size(self) -> int:
+        return self.links.shape[0]
+
+    def between(self, blocks: Ints) -> LinksBetween:
+        """Keep what joins different blocks, given each node's block."""
+        units = slice(0, self.first_group)
+        among_units = self.links[units, units].tocoo()
+        is_cut = blocks[among_units.row] < blocks[among_units.col]
+        memberships = self.links[self.first_group :, units]
+        return LinksBetween(
+            among_units.row[is_cut], among_units.col[is_cut], memberships, blocks[units]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LinksBetween:
+    """The links that join two blocks.
+
+    Attributes:
+        sources: (links,), the end that is in the block with the lower number.
+        targets: (links,), the other end.
+        memberships: (groups, units). All the members of a group count as linked.
+        blocks: (units,), each unit's block.
+    """
+
+    sources: Ints
+    targets: Ints
+    memberships: sparse.csr_array
+    blocks: Ints
+
+    def totals(self, values: Floats) -> sparse.csr_array:
+        """Add up values_i * values_j for each pair of blocks, in an upper triangular matrix."""
+        count = int(self.blocks.max()) + 1
+        products = values[self.sources] * values[self.targets]
+        pairs = (self.blocks[self.sources], self.blocks[self.targets])
+        totals = sparse.csr_array((products, pairs), shape=(count, count))
+        if self.memberships.nnz == 0:
+            return totals
+        by_group = self.memberships @ dummy_matrix(self.blocks, values, count)
+        return totals + sparse.triu(by_group.T @ by_group, k=1, format="csr")
+
+
+def panel_of(networks: Sequence[Peers]) -> Units | None:
+    """Return the units of the first network that is a panel."""
+    return next((peers.panel for peers in networks if peers.panel), None)
+
+
+def _undirected(sources: Ints, targets: Ints, weights: Floats, size: int) -> sparse.csr_array:
+    is_link = sources != targets
+    ends = (sources[is_link].astype(np.int32), targets[is_link].astype(np.int32))
+    directed = sparse.csr_array((weights[is_link], ends), shape=(size, size))
+    return (directed + directed.T).tocsr()
+
+
+def _pattern(sources: Ints, targets: Ints, size: int) -> sparse.csr_array:
+    return _undirected(sources, targets, np.ones(len(sources)), size).sign()
+
+
+def _ranks_by_structure(links: sparse.csr_array) -> Ints:
+    """Rank the nodes by their number of links, then by their neighbours' ranks, and so on."""
+    size = links.shape[0]
+    # These are whole numbers, so their sums do not depend on the order of the terms.
+    tags = np.random.default_rng(0).integers(2**28, size=size).astype(np.float64)
+    ranks = np.zeros(size, dtype=np.int64)
+    for _ in range(MOST_REFINEMENTS):
+        refined = ranks_by(ranks, links @ tags[ranks])
+        if refined.max() == ranks.max():
+            break
+        ranks = refined
+    return ranks
+
+
+def _in_canonical_order(graph: Graph, label_of_row: Ints) -> Graph:
+    """Number the nodes so that the order of the rows cannot change the blocks.
+
+    Labels decide only between nodes that the links do not tell apart, as on a regular grid.
+    """
+    labels = np.full(graph.size, len(label_of_row))
+    np.minimum.at(labels, graph.node_of_row, label_of_row)
+    is_group = np.arange(graph.size) >= graph.first_group
+    labels[is_group] = graph.links[graph.first_group :].sign() @ labels
+
+    order = np.lexsort((labels, _ranks_by_structure(graph.links.sign()), is_group))
+    links = graph.links[order][:, order]
+    links.sort_indices()
+    node_of_row = np.argsort(order)[graph.node_of_row]
+    return Graph(links, node_of_row, graph.first_group, graph.what_nodes_are)
+
+
+def _labels_of_rows(networks: Sequence[Peers]) -> Ints:
+    """Rank the rows by their coordinates or ids, and lastly by the table's index."""
+    table = networks[0].origin
+    keys: list[np.ndarray] = []
+    for peers in networks:
+        if peers.points is None:
+            keys.append(sorted_group_codes(table, [key for key in peers.keys if key in table]))
+        else:
+            keys += list(np.nan_to_num(peers.points.T, nan=np.inf))
+    index = pd.DataFrame({"label": table.index.to_flat_index()})
+    return ranks_by(*keys, sorted_group_codes(index, ["label"]))
+
+
+def common_points(networks: Sequence[Peers]) -> Floats | None:
+    """Return each row's position, if all the networks lie on one map and no unit moves on it."""
+    points, panel = networks[0].points, panel_of(networks)
+    if points is None:
+        return None
+    for peers in networks[1:]:
+        if peers.points is None or not np.array_equal(peers.points, points, equal_nan=True):
+            return None
+    if panel and not is_nested(panel.codes, place_codes(points)):
+        return None
+    return points
+
+
+def _graph_of_places(points: Floats, mean_peers: float) -> Graph:
+    """Join each place to about as many of its nearest places as a unit has peers."""
+    places = renumber(place_codes(points))
+    _, first_rows = np.unique(places, return_index=True)
+    located = int((~np.isnan(points[first_rows, 0])).sum())
+    size = len(first_rows)
+    nearest = sparse.coo_array((size, size))
+    if located > 1:
+        one_period = np.zeros(size, dtype=np.int64)
+        k = int(np.clip(mean_peers, FEWEST_NEAREST, most_links_kept(located)))
+        k = min(k, located - 1)
+        nearest = neighbour_matrix(points[first_rows], one_period, k, None, "planar").tocoo()
+    return Graph(_pattern(nearest.row, nearest.col, size), places, size, "places")
+
+
+def _graph_of_units(networks: Sequence[Peers]) -> Graph:
+    panel = panel_of(networks)
+    units = renumber(panel.codes) if panel else np.arange(networks[0].units)
+    first_group = size = int(units.max()) + 1
+    sources, targets, weights = [], [], []
+    for peers in networks:
+        if isinstance(peers.structure, GroupLinks):
+            has_peers = peers.row_counts > 0
+            groups = renumber(peers.structure.groups[has_peers])
+            sources.append(units[has_peers])
+            targets.append(size + groups)
+            weights.append(np.ones(len(groups)))
+            size += int(groups.max()) + 1
+        else:
+            links = peers.structure.matrix.tocoo()
+            sources.append(units[links.row])
+            targets.append(units[links.col])
+            weights.append(np.abs(links.data) / np.abs(links.data).max())
+    ends = np.concatenate(sources), np.concatenate(targets)
+    union = _undirected(*ends, np.concatenate(weights), size)
+    return Graph(union, units, first_group, listing(["^".join(panel.names)]) if panel else "rows")
+
+
+def build_graph(networks: Sequence[Peers]) -> Graph:
+    """Join each place on a map to its nearest places, and otherwise take the union of the links."""
+    points = common_points(networks)
+    labels = _labels_of_rows(networks)
+    if points is not None:
+        mean_peers = sum(peers.links / peers.units for peers in networks)
+        return _in_canonical_order(_graph_of_places(points, mean_peers), labels)
+
+    weighted = _in_canonical_order(_graph_of_units(networks), labels)
+    if is_dense(weighted.links) and weighted.first_group == weighted.size:
+        return replace(weighted, links=_pattern(*closest_links(weighted.links), weighted.size))
+    return replace(weighted, links=weighted.links.sign())
