@@ -40,6 +40,8 @@ def spelling(value: object) -> str | None:
 def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
     """Return a code for each row, which is MISSING for a blank, and the spelling of each code."""
     codes, distinct = factorize(values)
+    if types.is_integer_dtype(values):  # Each has only one spelling, which saves time on many ids.
+        return codes, list(map(str, distinct.tolist()))
     spelled = np.array([spelling(value) for value in distinct.tolist()], dtype=object)
     merged_codes, spellings = pd.factorize(spelled)
     return np.append(merged_codes, MISSING)[codes], list(spellings)

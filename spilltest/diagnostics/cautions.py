@@ -10,6 +10,7 @@ from spilltest.errors import counted
 from spilltest.model.problem import Problem
 from spilltest.numerics.distinct import Support
 from spilltest.peers.blocks import FEWEST_BLOCKS, SPATIAL_BLOCKS
+from spilltest.peers.communities import LARGE_GRAPH_LINKS
 from spilltest.peers.links import sum_across_clusters
 from spilltest.peers.peers import Peers
 from spilltest.results.parts import Verdicts
@@ -77,8 +78,11 @@ def on_clusters(problem: Problem) -> list[str]:
     return notes
 
 
-def on_named_clusters(problem: Problem) -> list[str]:
-    if problem.sample.has_default_clusters:
+def on_named_clusters(problem: Problem, rejects: bool = True) -> list[str]:
+    if problem.sample.has_default_clusters or problem.sample.blocks is None:
+        return []
+    # Cutting a large graph takes longer than the test, so it is done only to check a rejection.
+    if not rejects and sum(peers.links for peers in problem.networks.values()) > LARGE_GRAPH_LINKS:
         return []
     if problem.dependence is None or not problem.dependence.is_found:
         return []

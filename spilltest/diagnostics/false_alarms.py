@@ -44,8 +44,20 @@ def _correlation_across_clusters(peers: Peers, problem: Problem) -> float:
     return sum_across_clusters(links, residuals, dimensions) / variance**0.5
 
 
+def on_dependence_beyond_blocks(problem: Problem) -> list[str]:
+    if not problem.allows_for_dependence:
+        return []
+    return [
+        "Neighbours have correlated residuals. The blocks allow for smooth shocks, but a sharp "
+        "border, or a trend that the attribute shares with the errors, can pass for a spillover. "
+        "If there are regions, add fixed effects for them."
+    ]
+
+
 def on_correlated_residuals(problem: Problem) -> list[str]:
-    notes = []
+    notes: list[str] = []
+    if problem.sample.is_clustered_on_blocks:
+        return on_dependence_beyond_blocks(problem)
     for name, peers in problem.networks.items():
         z = _correlation_across_clusters(peers, problem)
         if abs(z) > CRITICAL_Z:
@@ -54,7 +66,7 @@ def on_correlated_residuals(problem: Problem) -> list[str]:
                 f"Linked units{where} in different clusters have correlated residuals "
                 f"(z = {z:.1f}). An outcome spillover does that, but so does a shared shock, which "
                 "can cause a false rejection. Use clusters that keep linked units together, such "
-                "as their groups or spatial blocks."
+                "as their groups, or cluster='auto'."
             )
     return notes
 

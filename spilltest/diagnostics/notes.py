@@ -11,7 +11,7 @@ def notes_on_test(problem: Problem, verdicts: Verdicts) -> list[str]:
     notes = [*problem.sample.notes, *problem.sample.clustering.notes, *problem.notes]
     notes += cautions.on_links(problem)
     notes += cautions.on_clusters(problem)
-    notes += cautions.on_named_clusters(problem)
+    notes += cautions.on_named_clusters(problem, bool(verdicts.reject))
     notes += problem.fit.notes
     notes += problem.channels.notes
     if relies_on_model:

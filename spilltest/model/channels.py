@@ -99,7 +99,11 @@ def exposures_by_channel(
         return ChannelExposures(attributes, exposures.outcomes, instruments, why_skipped)
 
     indices = predicted_outcomes(regressors, coefficients)
-    determined = list(filter(follows_from_own, indices))
+    determined = []
+    for index in indices:
+        parts = [exposure for exposure in regressors if exposure.network == index.network]
+        if all(map(follows_from_own, parts)):
+            determined.append(index)
     indices = [index for index in indices if index not in determined]
     outcomes = exposures.instruments or indices
     why_no_outcomes = _reason_for_determined(determined)

@@ -25,6 +25,10 @@ def _headline(result: Result) -> str:
 def _where_the_evidence_lies(result: Result) -> list[str]:
     # A result that was saved in format 1 does not record its exposures.
     exposures = {"c": ["peers' attributes"], "y": ["peers' outcomes"], **result.tested}
+    carriers = [name for name, network in result.networks.items() if network.reject]
+    endings = tuple(f"({name})" for name in carriers)
+    for channel, names in exposures.items():
+        exposures[channel] = [name for name in names if name.endswith(endings)] or names
     rejecting = [name for name, channel in result.channels.items() if channel.reject]
     if rejecting == ["cy"]:
         both = joined([*exposures["c"], *exposures["y"]])
@@ -38,7 +42,6 @@ def _where_the_evidence_lies(result: Result) -> list[str]:
     if places:
         sentences.append(f"The evidence lies in {', and in '.join(places)}.")
     if result.networks:
-        carriers = [name for name, network in result.networks.items() if network.reject]
         sentences.append(f"It is carried by {listing(carriers) or 'no single network'}.")
     return sentences
 

@@ -1,5 +1,6 @@
-"""Public Stata test files, and the friendship network of Cai, de Janvry and Sadoulet (2015)."""
+"""Public Stata test files, a friendship network, and the counties of the US South."""
 
+import libpysal
 import numpy as np
 import pytest
 
@@ -96,3 +97,25 @@ def test_shuffling_the_treatment_on_the_friendship_network(sample_file):
         < 0.01
         < result.pvalue
     )
+
+
+def test_an_invented_smooth_attribute_has_no_effect_on_homicides(sample_file):
+    counties = st.read_table(sample_file("south/south.csv"))
+    borders = libpysal.io.open(str(sample_file("south/south_q.gal"))).read()
+    peers = st.Peers.from_matrix(counties, borders, id="FIPSNO")
+    rng = np.random.default_rng(0)
+
+    def placebo():
+        field = rng.standard_normal(len(counties))
+        for _ in range(30):
+            field = (field + peers.apply(field)) / 2
+        return field / field.std() + rng.standard_normal(len(counties))
+
+    counties["placebo"] = placebo()
+    formula = "HR90 ~ RD90 + PS90 + UE90 + DV90"
+    options = {"attributes": "placebo", "channels": "c", "draws": 199}
+    blocks = st.prepare(formula, counties, peers, **options)
+    rows = st.prepare(formula, counties, peers, cluster=None, **options)
+    placebos = [{"placebo": placebo()} for _ in range(150)]
+    assert np.mean([blocks.test(columns).reject for columns in placebos]) <= 0.08
+    assert np.mean([rows.test(columns).reject for columns in placebos]) >= 0.25

@@ -209,8 +209,6 @@ def test_default_clusters_follow_the_peers(table):
     cases = [
         (st.Peers.from_groups(table, "group"), 60, "grouping"),
         (st.Peers.from_edges(table, links, id="id"), 60, "connected components"),
-        (st.Peers.from_edges(table, chain, id="id"), 180, "rows"),
-        (st.Peers.from_coordinates(table, ["east", "north"], k=3), 13, "spatial blocks"),
         (
             {name: st.Peers.from_groups(table, name) for name in ("group", "club")},
             30,
@@ -221,6 +219,16 @@ def test_default_clusters_follow_the_peers(table):
         result = run(table, peers=peers)
         assert result.clusters == clusters
         assert description in result.clustered_by
+
+    connected = [
+        (st.Peers.from_edges(table, chain, id="id"), 180, "rows"),
+        (st.Peers.from_coordinates(table, ["east", "north"], k=3), 13, "spatial blocks"),
+    ]
+    for peers, clusters, description in connected:
+        result = run(table, peers=peers, method="calibrated")
+        assert result.clusters == clusters
+        assert description in result.clustered_by
+        assert "blocks" in run(table, peers=peers).clustered_by
 
 
 def test_links_across_clusters_are_counted():
