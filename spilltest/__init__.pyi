@@ -25,6 +25,7 @@ from .results.parts import Channel as Channel
 from .results.parts import Curve as Curve
 from .results.parts import Dependence as Dependence
 from .results.parts import Effect as Effect
+from .results.parts import Moran as Moran
 from .results.parts import Network as Network
 from .results.parts import Profile as Profile
 from .results.parts import Rung as Rung

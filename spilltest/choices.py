@@ -10,6 +10,7 @@ from typing import Literal, get_args
 MethodName = Literal["robust", "calibrated", "paper"]
 
 ChannelName = Literal["c", "y", "cy"]
+Outcomes = Literal["predicted", "observed"]
 Isolates = Literal["keep", "zero", "drop"]
 Bootstrap = Literal["auto", "refit", "flip"]
 Aggregate = Literal["mean", "sum"]

@@ -18,8 +18,8 @@ from tests.support import ROOT
 # A part may import those before it.
 LAYERS = [
     *("errors", "choices", "support", "numerics", "columns", "formula", "peers", "readers"),
-    *("results", "model", "series", "bootstrap", "randomization", "effects", "diagnostics"),
-    *("api", "cli"),
+    *("results", "model", "series", "bootstrap", "randomization", "outcomes", "effects"),
+    *("diagnostics", "api", "cli"),
 ]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
+from spilltest.bootstrap.robust import METHOD as ROBUST
 from spilltest.columns.tables import LABELS
+from spilltest.diagnostics.cautions import y_repeats_c
 from spilltest.diagnostics.notes import notes_on_test
 from spilltest.diagnostics.sorting import sorted_variables
 from spilltest.effects.estimates import estimate_effects, notes_on_effects
 from spilltest.effects.profiles import residual_profile
 from spilltest.model.exposures import Exposure
 from spilltest.model.guards import describe_guards
-from spilltest.model.problem import Problem
+from spilltest.model.problem import Problem, build_problem
+from spilltest.outcomes.moran import moran_test
 from spilltest.randomization.problem import RandomizedProblem
 from spilltest.results.parts import NO_SPILLOVERS, Effect, FrozenMap, Profile, Verdicts
 from spilltest.results.result import Result
@@ -18,7 +21,7 @@ from spilltest.results.result import Result
 def _labels(problem: Problem) -> FrozenMap[str]:
     in_file = problem.table.attrs.get(LABELS) or {}
     request = problem.request
-    names = [problem.model.outcome_name, *request.attributes, *request.exposures]
+    names = [problem.model.outcome_name, *request.attributes, *request.exposures, request.by or ""]
     return FrozenMap({name: str(in_file[name]) for name in names if name in in_file})
 
 
@@ -31,6 +34,8 @@ def _names_of_tested(problem: Problem) -> FrozenMap[tuple[str, ...]]:
     names = {}
     for channel in ("c", "y"):
         names[channel] = tuple(exposure.name for exposure in _tested_in(channel, problem))
+    if problem.request.observes_outcomes:
+        names["y"] = tuple(exposure.name for exposure in problem.exposures.outcomes)
     return FrozenMap(names)
 
 
@@ -49,12 +54,27 @@ def _effects_in(network: str | None, effects: dict[Exposure, Effect]) -> FrozenM
     return FrozenMap({effect.variable: effect for effect in chosen})
 
 
+def _effects_and_notes(problem: Problem) -> tuple[dict[Exposure, Effect], list[str]]:
+    request = problem.request
+    if not request.method.estimates_effects:
+        return {}, []
+    notes = []
+    if request.method.assumes_no_shared_shocks and problem.sample.has_default_clusters:
+        # The very spillover that is tested for would make peers' residuals correlated.
+        problem = build_problem(replace(request, method=ROBUST, outcomes="predicted"))
+        clusters = problem.sample.clustering.description
+        notes.append(f"The slopes and curves are those of the default, clustered on {clusters}.")
+    effects = estimate_effects(problem)
+    return effects, [*notes, *notes_on_effects(effects)] if effects else []
+
+
 def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
     request, sample = problem.request, problem.sample
-    effects = estimate_effects(problem) if request.method.estimates_effects else {}
+    effects, notes_on_estimates = _effects_and_notes(problem)
+    moran = {name: moran_test(peers, problem) for name, peers in problem.networks.items()}
     networks = {}
     for name, network in verdicts.networks.items():
-        networks[name] = replace(network, effects=_effects_in(name, effects))
+        networks[name] = replace(network, effects=_effects_in(name, effects), moran=moran[name])
 
     shuffle, null = None, NO_SPILLOVERS
     if isinstance(problem, RandomizedProblem):
@@ -80,7 +100,7 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         bootstrap=verdicts.bootstrap,
         seed=int(request.seed),
         coefficients=FrozenMap(problem.plain_fit.coefficients),
-        notes=(*notes_on_test(problem, verdicts), *notes_on_effects(effects)),
+        notes=(*notes_on_test(problem, verdicts), *notes_on_estimates),
         profiles=_profiles(problem),
         guards=describe_guards(problem),
         second_clusters=cluster_counts[1] if len(cluster_counts) == 2 else None,
@@ -90,5 +110,9 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         labels=_labels(problem),
         shuffle=shuffle,
         null=null,
+        moran=moran.get(None),
+        outcomes=request.outcomes,
+        by=sample.levels.column if sample.levels else None,
+        index_repeats_attribute=bool(effects) and y_repeats_c(problem),
         dependence=problem.dependence if sample.has_default_clusters else None,
     )

@@ -85,6 +85,11 @@ def _model_lines(problem: Problem) -> list[str]:
         levels = count_parts(codes[problem.plain_sample.rows])
         fixed_effects.append(f"{name!r} ({counted(levels, 'level')})")
     lines.append(f"Fixed effects: {', '.join(fixed_effects) or 'none, only the constant'}")
+    by = problem.plain_sample.levels
+    if by:
+        lines.append(f"Levels of {by.column!r}: {listing(by.names)}")
+    if problem.request.observes_outcomes:
+        lines.append("The y channel tests peers' observed outcomes.")
     if problem.request.weights:
         lines.append(f"Weights: {problem.request.weights!r}")
     return lines + problem.notes

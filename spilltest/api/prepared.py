@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from spilltest.api.methods import find_method, problem_for
-from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName
+from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName, Outcomes
 from spilltest.columns.numbers import numeric_column, require_finite
 from spilltest.columns.tables import Names, require_name
 from spilltest.errors import DataError, OptionError, first_line, suggestion
@@ -167,6 +167,8 @@ def prepare(
     guards: bool = True,
     channels: ChannelName | Iterable[ChannelName] = CHANNELS,
     degree: Degree = None,
+    outcomes: Outcomes = "predicted",
+    by: str | None = None,
     shuffle: Shuffle | None = None,
     alpha: float = 0.05,
     draws: int = 999,
@@ -193,7 +195,7 @@ def prepare(
         formula=formula,
         data=data,
         peers=peers,
-        method=find_method(method, shuffle),
+        method=find_method(method, shuffle, outcomes),
         attributes=attributes,
         exposures=exposures,
         instruments=instruments,
@@ -204,6 +206,8 @@ def prepare(
         guards=guards,
         channels=channels,
         degree=degree,
+        outcomes=outcomes,
+        by=by,
         alpha=alpha,
         draws=draws,
         seed=seed,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from spilltest.api.assembly import assemble_result
 from spilltest.api.methods import find_method, problem_for
-from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName
+from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName, Outcomes
 from spilltest.columns.tables import Names
 from spilltest.errors import TooLargeError
 from spilltest.formula.evaluation import Selection
@@ -34,6 +34,8 @@ def s_test(
     guards: bool = True,
     channels: ChannelName | Iterable[ChannelName] = CHANNELS,
     degree: Degree = None,
+    outcomes: Outcomes = "predicted",
+    by: str | None = None,
     shuffle: Shuffle | None = None,
     alpha: float = 0.05,
     draws: int = 999,
@@ -82,6 +84,12 @@ def s_test(
         degree: The degree of the polynomials, or a dict with one for each channel. By default the
             degrees 1, 2, 4 and so on are tried, up to that of `degree_rule`. The paper method uses
             only the last.
+        outcomes: What the y channel tests. "predicted" is the part of peers' outcomes that their
+            regressors predict, which a shock that peers share cannot mimic. "observed" is their
+            actual outcomes. That is far more powerful, but asserts that peers share no shocks, so
+            that "auto" clusters on rows, or on a panel's units.
+        by: A column, such as a unit's own treatment, between whose levels the spillovers may
+            differ. It can have up to six levels. Numbers with more values are cut into thirds.
         shuffle: How the groups or a treatment were assigned at random. If it is given, the
             p-values come from randomization inference.
         alpha: The significance level.
@@ -121,7 +129,7 @@ def s_test(
         formula=formula,
         data=data,
         peers=peers,
-        method=find_method(method, shuffle),
+        method=find_method(method, shuffle, outcomes),
         attributes=attributes,
         exposures=exposures,
         instruments=instruments,
@@ -132,6 +140,8 @@ def s_test(
         guards=guards,
         channels=channels,
         degree=degree,
+        outcomes=outcomes,
+        by=by,
         alpha=alpha,
         draws=draws,
         seed=seed,

@@ -52,7 +52,7 @@ def _distinct_statistics(
     distinct: list[ExposureStatistic] = []
     for exposure in hypothesis.tested:
         if exposure in statistics:
-            statistic = statistics[exposure][degree]
+            statistic = statistics[exposure][hypothesis.degree_of(exposure, degree)]
             if statistic.df and not any(map(statistic.repeats, distinct)):
                 distinct.append(statistic)
     return distinct

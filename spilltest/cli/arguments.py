@@ -131,6 +131,13 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
         type=parse_degree,
         help="a number, or like c=26,y=26,cy=13 (default: several, up to the paper's rule)",
     )
+    add(
+        "--outcomes",
+        choices=get_args(choices.Outcomes),
+        default="predicted",
+        help="'observed' has more power, if peers share no shocks (default: predicted)",
+    )
+    add("--by", metavar="COL", help="let the spillovers differ between the levels of this column")
     add("--bootstrap", choices=get_args(choices.Bootstrap), help="default: auto")
 
 

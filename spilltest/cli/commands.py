@@ -26,7 +26,7 @@ BALANCE_OPTIONS = ("attributes", "sample", "alpha", "draws", "seed")
 TEST_OPTIONS = (
     *BALANCE_OPTIONS,
     *("exposures", "instruments", "cluster", "weights", "isolates"),
-    *("guards", "channels", "degree", "bootstrap"),
+    *("guards", "channels", "degree", "outcomes", "by", "bootstrap"),
 )
 
 
@@ -71,7 +71,7 @@ def check(arguments: Namespace) -> None:
     data = _read_data(arguments)
     print_text(describe_columns(data) + "\n")
     peers = build_networks(arguments, data)
-    method = find_method(arguments.method, _shuffle(arguments))
+    method = find_method(arguments.method, _shuffle(arguments), arguments.outcomes)
     for formula in arguments.formula:
         request = Request(formula, data, peers, method, **given(arguments, *TEST_OPTIONS))
         for section in describe_request(request):

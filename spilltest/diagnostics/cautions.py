@@ -16,6 +16,7 @@ from spilltest.peers.peers import Peers
 from spilltest.results.parts import Verdicts
 from spilltest.results.wording import dependence_statistics
 from spilltest.series.basis_columns import shared_supports
+from spilltest.series.hypotheses import limits_of_observed
 
 FEW_CLUSTERS = 20
 DOMINANT_SHARE = 0.25
@@ -43,7 +44,7 @@ def on_links(problem: Problem) -> list[str]:
         if peers.describe_dropped():
             notes.append(f"Links dropped{where}: {peers.describe_dropped()}.")
         crossing = _links_across_clusters(peers, problem)
-        if crossing:
+        if crossing and not problem.request.method.assumes_no_shared_shocks:
             notes.append(
                 f"{crossing:,} of the {counted(peers.links, 'link')}{where} cross clusters."
             )
@@ -120,9 +121,10 @@ def on_flipping(problem: Problem, verdicts: Verdicts) -> list[str]:
     ]
 
 
-def on_identical_channels(problem: Problem) -> list[str]:
+def y_repeats_c(problem: Problem) -> bool:
+    """Tell whether peers' predicted outcome spans the same columns as their attributes."""
     if not {"c", "y"} <= set(problem.request.channels):
-        return []
+        return False
     channels = problem.channels
     support_of, _ = shared_supports(dict.fromkeys(channels.instruments_in("cy"), 1), problem.sample)
 
@@ -130,11 +132,37 @@ def on_identical_channels(problem: Problem) -> list[str]:
         supports = [support_of[exposure] for exposure in channels.instruments_in(channel)]
         return {support for support in supports if support.varies}
 
-    if not span_of("c") or span_of("c") != span_of("y"):
+    return bool(span_of("c")) and span_of("c") == span_of("y")
+
+
+def on_identical_channels(problem: Problem) -> list[str]:
+    if problem.request.observes_outcomes or not y_repeats_c(problem):
         return []
     return [
         "The y channel spans the same columns as the c channel, so the two cannot be told apart."
     ]
+
+
+def on_observed_outcomes(problem: Problem) -> list[str]:
+    request, sample = problem.request, problem.sample
+    if not request.method.assumes_no_shared_shocks or not request.tests_outcomes:
+        return []
+    notes = []
+    networks = problem.networks.values()
+    are_named = not sample.has_default_clusters and sample.cluster_count < sample.n
+    if are_named and not any(_links_across_clusters(peers, problem) for peers in networks):
+        notes.append(
+            "No link joins two clusters, so peers' observed outcomes add little to their predicted "
+            "ones. Leave out cluster= to use them."
+        )
+    limit = min(limits_of_observed(problem).values())
+    fixed = [request.fixed_degree(channel) or 1 for channel in request.channels if "y" in channel]
+    if max(fixed) > limit:
+        notes.append(
+            f"Above degree {limit} the level is not assured for peers' observed outcomes, because "
+            "their high powers pick up a unit's own error."
+        )
+    return notes
 
 
 def on_lost_restrictions(verdicts: Verdicts) -> list[str]:

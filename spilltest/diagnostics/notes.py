@@ -18,6 +18,7 @@ def notes_on_test(problem: Problem, verdicts: Verdicts) -> list[str]:
         notes += cautions.on_parameters(problem)
         notes += cautions.on_flipping(problem, verdicts)
     notes += cautions.on_identical_channels(problem)
+    notes += cautions.on_observed_outcomes(problem)
     if relies_on_model and not problem.guards:  # Guards take up restrictions as a matter of course.
         notes += cautions.on_lost_restrictions(verdicts)
     if problem.request.method.resamples:
@@ -25,6 +26,7 @@ def notes_on_test(problem: Problem, verdicts: Verdicts) -> list[str]:
     else:
         notes += cautions.on_normal_approximation(problem, verdicts)
     if relies_on_model and verdicts.reject:
-        notes += false_alarms.on_correlated_residuals(problem)
+        if not problem.request.observes_outcomes:
+            notes += false_alarms.on_correlated_residuals(problem)
         notes += false_alarms.on_own_nonlinearity(problem)
     return notes

@@ -15,7 +15,7 @@ from spilltest.model.null_fit import NullFit, fit_null
 from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
-from spilltest.results.parts import Effect
+from spilltest.results.parts import Effect, FrozenMap
 
 
 def _standard_deviation(support: Support) -> float:
@@ -53,15 +53,43 @@ def _with_slope(
     )
 
 
-def _estimate_jointly(
-    blanks: dict[Exposure, Effect], fit: NullFit, problem: Problem, shift: float = 0.0
-) -> dict[Exposure, Effect]:
-    """Fill in these effects, from one fit with all the slopes and one with all the curves."""
+def _equal_slopes_pvalue(
+    positions: list[int], linear: AddedColumns, sample: Sample
+) -> float | None:
+    """Carry out Hotelling's test. With two-way clusters the largest p-value counts."""
+    slopes = np.eye(len(linear.coefficients))[positions]
+    contrasts = slopes[1:] - slopes[:1]
+    restrictions = len(contrasts)
+    if restrictions == 0 or not linear.identifies(contrasts):
+        return None
+    df = min(_degrees_of_freedom(position, linear, sample) for position in positions)
+    if df < restrictions:
+        return None
+
+    covariances = [contrasts @ covariance @ contrasts.T for covariance in linear.covariances]
+    if len(covariances) == 3:
+        covariances[2] = covariances[0] + covariances[1] - covariances[2]
+    gaps = contrasts @ linear.coefficients
+    usable = [covariance for covariance in covariances if np.linalg.eigvalsh(covariance)[0] > 0]
+    if not usable:
+        return None
+    wald = min(gaps @ np.linalg.solve(covariance, gaps) for covariance in usable)
+    residual_df = df - restrictions + 1
+    return float(special.fdtrc(restrictions, residual_df, wald * residual_df / (df * restrictions)))
+
+
+def _fill_in(
+    blanks: dict[Exposure, Effect], fit: NullFit, problem: Problem, shift: float
+) -> tuple[dict[Exposure, Effect], AddedColumns | None]:
+    """Fill in these effects, from one fit with all the slopes and one with all the curves.
+
+    The first fit is returned too. It has a column for each of the exposures that vary.
+    """
     sample = problem.sample
     effects = dict(blanks)
     varying = [exposure for exposure in blanks if sample.support_of(exposure).varies]
     if not varying or sample.cluster_count < 2:
-        return effects
+        return effects, None
 
     supports = [sample.support_of(exposure) for exposure in varying]
     linear = add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
@@ -69,6 +97,27 @@ def _estimate_jointly(
     for position, exposure in enumerate(varying):
         with_curve = replace(blanks[exposure], curve=curves[position])
         effects[exposure] = _with_slope(with_curve, position, supports[position], linear, problem)
+    return effects, linear
+
+
+def _estimate_jointly(
+    blanks: dict[Exposure, Effect], fit: NullFit, problem: Problem, shift: float = 0.0
+) -> dict[Exposure, Effect]:
+    """Estimate the pooled effects and, under `by=`, those within each level."""
+    sample = problem.sample
+    effects = _fill_in(blanks, fit, problem, shift)[0]
+    if sample.levels is None:
+        return effects
+
+    blank_parts = {part: blanks[whole] for whole in blanks for part in problem.parts_of(whole)}
+    of_parts, linear = _fill_in(blank_parts, fit, problem, shift)
+    varying = [part for part in blank_parts if sample.support_of(part).varies]
+    for whole in blanks:
+        parts = problem.parts_of(whole)
+        by_level = dict(zip(sample.levels.names, map(of_parts.__getitem__, parts), strict=True))
+        positions = [varying.index(part) for part in parts if of_parts[part].lower is not None]
+        pvalue = _equal_slopes_pvalue(positions, linear, sample) if linear else None
+        effects[whole] = replace(effects[whole], by=FrozenMap(by_level), equal_slopes_pvalue=pvalue)
     return effects
 
 

@@ -94,7 +94,7 @@ def exposures_by_channel(
 
     in_fit = [exposure for exposure in exposures.regressors if exposure.variable in coefficients]
     regressors = [exposure for exposure in in_fit if not is_shared(exposure)]
-    if request.method.uses_observed_outcomes:
+    if request.method.instruments_outcomes:
         instruments = exposures.instruments or regressors
         return ChannelExposures(attributes, exposures.outcomes, instruments, why_skipped)
 

@@ -81,6 +81,8 @@ def default_dimensions(
         raise OptionError(
             "Without peers there are no clusters to follow. Name cluster=, or pass None for rows."
         )
+    if request.method.assumes_no_shared_shocks:
+        return [_second_dimension(networks, {}, rows) or Dimension("rows")]
     crossing = crossing_groups(networks, rows) if request.method.forms_blocks else []
     if crossing:
         return [Dimension(*groups) for groups in crossing]

@@ -93,7 +93,7 @@ class ExposureBuilder:
 
         outcomes, regressors, instruments = [], [], []
         if request.tests_outcomes:
-            if request.method.uses_observed_outcomes:
+            if request.method.instruments_outcomes or request.observes_outcomes:
                 outcomes = self._apply_each({self.model.outcome_name: self.model.outcome}, networks)
             if request.instruments:
                 for text in request.instruments:

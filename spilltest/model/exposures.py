@@ -51,7 +51,7 @@ class Exposures:
 
     Attributes:
         attributes: Wc for each attribute c, and the ready-made exposures.
-        outcomes: Wy, if the method uses observed outcomes.
+        outcomes: Wy, if observed outcomes are tested.
         regressors: Wx for each exogenous regressor x.
         instruments: The exposures that the user named to take the place of Wx.
         own_attributes: The units' own values of the variables behind `attributes`.

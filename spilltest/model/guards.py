@@ -191,7 +191,7 @@ def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterat
             if not any(total_weight.affine_sign(other) for other in [counts, *supports]):
                 yield Guard(f"the links' total weight{where}", Spline(total_weight, size))
 
-    isolates = [exposure.is_isolated for exposure in exposures]
+    isolates = [exposure.is_isolated for exposure in [*exposures, *problem.exposures.outcomes]]
     isolates += [call.is_isolated for call in problem.peer_calls]
     for is_isolated in isolates:
         yield from _dummy_guards("having no observed peer", is_isolated[sample.rows])
@@ -221,6 +221,23 @@ def all_guards(problem: Problem) -> list[Guard]:
         *_connectedness_guards(problem, exposures),
         *_trend_guards(problem),
     ]
+
+
+def within_levels(guards: list[Guard], sample: Sample) -> list[Guard]:
+    """Under `by=`, give each level its own guards, since it has its own curves."""
+    levels = sample.levels
+    if levels is None:
+        return guards
+    split = []
+    for level in range(1, len(levels.names)):
+        split += _dummy_guards(f"the levels of {levels.column}", levels.codes[sample.rows] == level)
+    for guard in guards:
+        support = guard.spline.support
+        values = np.append(support.values, np.nan)[support.codes]
+        for part in map(Support.of, levels.within_each(values, sample.rows)):
+            size = min(guard.spline.size, spline_size(int(part.counts.sum())))
+            split.append(Guard(f"{guard.description}, by level", Spline(part, size)))
+    return split
 
 
 def _is_repeat(spline: Spline, earlier: list[Spline]) -> bool:

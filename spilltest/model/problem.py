@@ -8,14 +8,14 @@ from typing import Self
 import pandas as pd
 
 from spilltest.columns.tables import as_table
-from spilltest.errors import DataError, PeersError
+from spilltest.errors import DataError, OptionError, PeersError
 from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.model.channels import ChannelExposures, check_attributes, exposures_by_channel
 from spilltest.model.dependence import allowing_for_dependence, measure_dependence
 from spilltest.model.exposure_builder import ExposureBuilder
 from spilltest.model.exposures import Exposure, Exposures
-from spilltest.model.guards import Guard, fit_with_guards
+from spilltest.model.guards import Guard, fit_with_guards, within_levels
 from spilltest.model.null_fit import NullFit, fit_null
 from spilltest.model.outcome_index import origin_free_regressors
 from spilltest.model.peer_calls import PeerCall, PeerCalls
@@ -65,7 +65,7 @@ class Problem:
 
     @cached_property
     def channels(self) -> ChannelExposures:
-        """The exposures that each channel tests."""
+        """The exposures of each channel. Unless it is instrumented, y has the predicted outcome."""
         coefficients = self.plain_fit.coefficients
         return exposures_by_channel(
             self.exposures, coefficients, self.networks, self.plain_sample, self.request
@@ -78,6 +78,27 @@ class Problem:
         for channel in self.request.channels:
             exposures += self.channels.tested_in(channel)
         return list(dict.fromkeys(exposures))
+
+    @property
+    def channels_under_test(self) -> ChannelExposures:
+        """The same with Wy, if it was asked for. Guards and slopes must not depend on that."""
+        if not self.request.observes_outcomes:
+            return self.channels
+        observed = self.exposures.outcomes
+        return replace(self.channels, outcomes=observed, outcome_instruments=observed)
+
+    @cached_property
+    def _parts(self) -> dict[Exposure, list[Exposure]]:
+        return {}
+
+    def parts_of(self, exposure: Exposure) -> list[Exposure]:
+        """Return the exposure within each level of `by=`, or without that the exposure itself."""
+        levels = self.plain_sample.levels
+        if levels is None:
+            return [exposure]
+        if exposure not in self._parts:
+            self._parts[exposure] = levels.split(exposure)
+        return self._parts[exposure]
 
     @cached_property
     def dependence(self) -> Dependence | None:
@@ -106,7 +127,9 @@ class Problem:
     @cached_property
     def guards(self) -> list[Guard]:
         choose_guards = self.request.method.guards
-        return choose_guards(self) if choose_guards and self.request.guards else []
+        if not choose_guards or not self.request.guards:
+            return []
+        return within_levels(choose_guards(self), self.sample)
 
     @cached_property
     def _fit_and_obstacle(self) -> tuple[NullFit, str | None]:
@@ -147,7 +170,8 @@ class Problem:
             for name in dimension.columns:
                 names += self.columns_in(name)
         request = self.request
-        for text in (*request.exposures, *request.instruments, request.weights, request.sample):
+        texts = (*request.exposures, *request.instruments)
+        for text in (*texts, request.weights, request.sample, request.by):
             names += self.columns_in(text)
         return names
 
@@ -180,6 +204,11 @@ def _build(
 ) -> Problem:
     peer_calls = PeerCalls(networks, request.zeroes_isolates, filling_rows)
     model = evaluate_formula(request.formula, table, peer_calls)
+    if request.observes_outcomes and model.endogenous and not request.method.is_design_based:
+        raise OptionError(
+            "outcomes='observed' cannot be used with 2SLS. Each draw changes the errors, and there "
+            "is no telling how the endogenous regressors would have changed with them."
+        )
     builder = ExposureBuilder(request, model, origin_free_regressors(model, networks))
     exposures = builder.build(table, networks)
 
@@ -208,6 +237,8 @@ def build_problem(request: Request, known_blocks: Blocks | None = None) -> Probl
             raise PeersError(
                 "Without peers there is nothing to test. Pass peers, or name ready-made exposures=."
             )
+        if request.observes_outcomes:
+            raise PeersError("outcomes='observed' needs peers, whose outcomes it tests.")
         request = replace(request, channels=("c",))
 
     problem = _build(request, table, networks, slice(None), known_blocks)

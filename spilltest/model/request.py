@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from spilltest.choices import CHANNELS, Bootstrap, Isolates
+from spilltest.choices import CHANNELS, Bootstrap, Isolates, Outcomes
 from spilltest.columns.tables import Names, as_names
 from spilltest.errors import OptionError, require_choice
 from spilltest.formula.evaluation import Selection
@@ -64,6 +64,8 @@ class Request:
     guards: bool = True
     channels: Any = CHANNELS
     degree: Degree = None
+    outcomes: Outcomes = "predicted"
+    by: str | None = None
     alpha: float = 0.05
     draws: int = 999
     seed: int = 0
@@ -81,6 +83,15 @@ class Request:
         for channel in self.channels or [""]:
             require_choice("channels", channel, CHANNELS)
         _check_degree(self.degree)
+        if self.by is not None and not self.method.pools_variance:
+            raise OptionError(
+                f"by= goes with the robust method, and not with method={self.method.name!r}."
+            )
+        if self.observes_outcomes and self.instruments:
+            raise OptionError(
+                "instruments= stand in for peers' outcomes, which outcomes='observed' tests "
+                "themselves. Give only one of the two."
+            )
         check_level_and_draws(self.alpha, self.draws, self.seed, self.method.resamples)
 
     def fixed_degree(self, channel: str) -> int | None:
@@ -91,6 +102,10 @@ class Request:
     @property
     def tests_outcomes(self) -> bool:
         return any("y" in channel for channel in self.channels)
+
+    @property
+    def observes_outcomes(self) -> bool:
+        return self.outcomes == "observed"
 
     @property
     def zeroes_isolates(self) -> bool:

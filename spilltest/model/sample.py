@@ -18,6 +18,7 @@ from spilltest.model.clusters import Clustering, named_dimensions, notes_on_list
 from spilltest.model.default_clusters import default_dimensions
 from spilltest.model.exposures import Exposure
 from spilltest.model.fixed_effects import FixedEffects
+from spilltest.model.levels import LevelColumn, Levels
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix
 from spilltest.numerics.distinct import Support
@@ -41,6 +42,7 @@ class Sample:
         selected: The number of rows that `sample=` selects, before any is dropped.
         notes: Which rows were dropped, and what happened to the isolates.
         blocks: The blocks of a connected network or a map, whether or not they are the clusters.
+        levels: The levels of `by=`, if it was given.
         has_default_clusters: Whether the user left the choice of clusters to the library.
     """
 
@@ -52,6 +54,7 @@ class Sample:
     selected: int
     notes: list[str]
     blocks: Blocks | None
+    levels: Levels | None
     has_default_clusters: bool
     _supports: dict[Exposure, Support] = field(default_factory=dict, init=False)
 
@@ -187,6 +190,9 @@ def select_sample(
     for dimension in dimensions or []:
         if dimension.codes is not None:
             faults[f"cluster {dimension.name} missing"] = dimension.codes < 0
+    by = None if request.by is None else LevelColumn(request.by, table, model)
+    if by:
+        faults[f"{by.name!r} missing"] = by.is_missing
     if request.isolates == "drop":
         faults["isolates"] = is_isolated
     rows, notes = _usable_rows(is_selected, faults)
@@ -217,5 +223,6 @@ def select_sample(
         selected=int(is_selected.sum()),
         notes=notes,
         blocks=blocks,
+        levels=by.levels_in(rows) if by else None,
         has_default_clusters=has_default_clusters,
     )

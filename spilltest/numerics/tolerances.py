@@ -85,6 +85,9 @@ DISTANCE_TIE = 1e-8
 COORDINATE_DECIMALS = 9
 """Coordinates on a scale of 0 to 1 are rounded to this many decimals, for the same reason."""
 
+FITTED_DECIMALS = 8
+"""Fitted values tie if they agree to this many decimals, in standard deviations of the outcome."""
+
 WEIGHT_DIGITS = 6
 """Links are equally heavy if the logarithms of their weights agree to this many decimals."""
 

@@ -134,7 +134,7 @@ def _in_canonical_order(graph: Graph, label_of_row: Ints) -> Graph:
     return Graph(links, node_of_row, graph.first_group, graph.what_nodes_are)
 
 
-def _labels_of_rows(networks: Sequence[Peers]) -> Ints:
+def labels_of_rows(networks: Sequence[Peers]) -> Ints:
     """Rank the rows by their coordinates or ids, and lastly by the table's index."""
     table = networks[0].origin
     keys: list[np.ndarray] = []
@@ -201,7 +201,7 @@ def _graph_of_units(networks: Sequence[Peers]) -> Graph:
 def build_graph(networks: Sequence[Peers]) -> Graph:
     """Join each place on a map to its nearest places, and otherwise take the union of the links."""
     points = common_points(networks)
-    labels = _labels_of_rows(networks)
+    labels = labels_of_rows(networks)
     if points is not None:
         mean_peers = sum(peers.links / peers.units for peers in networks)
         return _in_canonical_order(_graph_of_places(points, mean_peers), labels)

@@ -12,12 +12,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
 from spilltest.numerics.partitions import fill_with_singletons, intersect, is_nested
 
 
 def _total_of_own_part(codes: Ints, values: Floats) -> Floats:
-    """For each row, add up the values of all the rows that share its code."""
+    """For each row, add up the values of all the rows that share its code, column by column."""
+    if values.ndim == 2:
+        members = dummy_matrix(codes, np.ones(len(codes)), int(codes.max()) + 1)
+        return (members.T @ values).take(codes, axis=0)
     totals = np.asarray(np.bincount(codes, weights=values), dtype=np.float64)
     return totals[codes]
 

@@ -89,6 +89,7 @@ def _refuse_dependence_on_groups(problem: Problem, draws: AssignmentDraws) -> No
         *problem.exposures.attribute_columns,
         *problem.columns_in(request.sample),
         request.weights,
+        request.by,
     ]
     # With an obstacle the groups are the strata, which the result reports as having no verdict.
     absorbs_groups = not draws.obstacle and _has_fixed_effects_for_groups(problem, draws)
@@ -130,6 +131,11 @@ def build_randomized_problem(request: Request, shuffle: Shuffle) -> RandomizedPr
     of_groups = assigns_groups(shuffle, table, aligned_networks(request.peers, table))
     # Peers' outcomes respond to their own treatment, so a draw cannot rebuild the y channel.
     channels = request.channels if of_groups else ("c",)
+    if request.observes_outcomes and not of_groups:
+        raise OptionError(
+            "outcomes='observed' cannot be used with a shuffled treatment, because peers' outcomes "
+            "would change with their own treatment. Leave out one of the two."
+        )
     problem = build_problem(replace(request, data=table, channels=channels))
     _refuse_what_cannot_be_rebuilt(problem)
 

@@ -71,8 +71,13 @@ class Rebuilder:
     def __init__(self, problem: RandomizedProblem) -> None:
         self._problem = problem
         self._named = [*problem.exposures.attributes, *problem.exposures.instruments]
-        indices = [] if problem.exposures.instruments else problem.channels.outcomes
+        self._named += problem.exposures.outcomes
+        has_index = not problem.exposures.instruments and not problem.exposures.outcomes
+        indices = problem.channels.outcomes if has_index else []
         self._index_parts = {index: _parts_of_index(index, problem) for index in indices}
+
+        # The parts are made here, since threads must not each make their own.
+        self._parts = {whole: problem.parts_of(whole) for whole in [*self._named, *indices]}
 
         clustering = problem.sample.clustering
         self._cluster_rules = []
@@ -94,16 +99,23 @@ class Rebuilder:
             values += np.nan_to_num(of_peers) if self._problem.request.zeroes_isolates else of_peers
         return values
 
+    def _supports(self, observed: Exposure, values: Floats) -> dict[Exposure, Support]:
+        sample = self._problem.sample
+        parts = [values[sample.rows]]
+        if sample.levels:
+            parts = sample.levels.within_each(parts[0], sample.rows)
+        return dict(zip(self._parts[observed], map(Support.of, parts), strict=True))
+
     def draw(self, number: int) -> Draw:
-        draws, rows = self._problem.draws, self._problem.sample.rows
+        draws = self._problem.draws
         labels = draws.labels(number)
         networks = draws.networks_with(labels)
 
-        supports = {}
+        supports: dict[Exposure, Support] = {}
         rebuilt = self._named_exposures(labels, networks)
         for observed, exposure in zip(self._named, rebuilt, strict=True):
-            supports[observed] = Support.of(exposure.values[rows])
+            supports |= self._supports(observed, exposure.values)
         for index in self._index_parts:
-            supports[index] = Support.of(self._index(index, networks)[rows])
+            supports |= self._supports(index, self._index(index, networks))
         clusters = [rule(labels, networks) for rule in self._cluster_rules]
         return Draw(supports, variance_partitions(clusters))

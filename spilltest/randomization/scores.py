@@ -5,13 +5,12 @@ then means the same in every draw, which allows the scores to be centred over th
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from spilltest.bootstrap.pooled import ExposureStatistic, variance_per_column
+from spilltest.bootstrap.pooled import ExposureStatistic, StatisticsByDegree, variance_per_column
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
@@ -24,9 +23,18 @@ from spilltest.numerics.arrays import (
     dummy_matrix,
 )
 from spilltest.numerics.distinct import Support
-from spilltest.numerics.linalg import subtract_product
-from spilltest.numerics.tolerances import GRAM_RANK_TOLERANCE, STANDARDIZED_TIE
-from spilltest.series.basis import polynomial_tables
+from spilltest.numerics.tolerances import (
+    STANDARDIZED_TIE,
+)
+from spilltest.randomization.bases import (
+    MOST_PLAIN_POWERS,
+    centred_powers,
+    gram_matrices,
+    orthonormal_in_order,
+    partial_out,
+    polynomials_on_supports,
+)
+from spilltest.series.hypotheses import Hypothesis, all_computed_degrees
 
 
 class Draw(NamedTuple):
@@ -84,93 +92,107 @@ class DrawnScores:
         return ExposureStatistic(int(ranks.max()) if changes_with_draws else 0, quadratics)
 
 
-def _grams(matrices: Floats) -> Floats:
-    return matrices.transpose(0, 2, 1) @ matrices
-
-
-def _orthonormal_in_order(grams: Floats, squared_lengths: Floats) -> tuple[Floats, Bools]:
-    """Carry out Gram-Schmidt in each draw, using only the Gram matrices.
+def _cluster_sums(columns: Floats, residuals: Floats, clusters: Ints) -> Floats:
+    """Sum columns * residuals within clusters, giving (draws, clusters, width).
 
     Args:
-        grams: (draws, degrees, degrees), of the partialled columns.
-        squared_lengths: (draws, degrees), of the columns before they were partialled.
-
-    Returns:
-        Upper triangular rotations of the same shape as `grams`, and which columns add something.
+        columns: (n, draws, width).
+        residuals: (n, draws), or (n, 1) if they are the same in all draws.
+        clusters: Likewise.
     """
-    negligible = GRAM_RANK_TOLERANCE * squared_lengths
-    with suppress(np.linalg.LinAlgError):  # If no column is lost, Cholesky's factor does it faster.
-        factors = np.linalg.cholesky(grams)
-        is_kept = np.diagonal(factors, axis1=1, axis2=2) ** 2 > negligible
-        if is_kept.all():
-            return np.linalg.inv(factors.transpose(0, 2, 1)), is_kept
-
-    rotations = np.zeros_like(grams)
-    is_kept = np.zeros(grams.shape[:2], dtype=bool)
-    for column in range(grams.shape[1]):
-        earlier = rotations[:, :, :column]
-        overlap = grams[:, None, column] @ earlier  # (draws, 1, earlier columns)
-        remainder = grams[:, column, column] - np.sum(overlap**2, axis=(1, 2))
-        is_kept[:, column] = remainder > negligible[:, column]
-        rotations[:, :, column] = -(earlier @ overlap.transpose(0, 2, 1))[:, :, 0]
-        rotations[:, column, column] = 1.0
-        length = np.sqrt(np.where(is_kept[:, column], remainder, np.inf))
-        rotations[:, :, column] /= length[:, None]
-    return rotations, is_kept
-
-
-def _partialled_columns(
-    draws: Sequence[Draw], positions: Mapping[Exposure, slice], problem: Problem
-) -> tuple[Floats, Floats]:
-    """Return the (n, draws, width) columns, and their (draws, width) squared lengths beforehand."""
-    fit, sample = problem.fit, problem.sample
-    width = max(position.stop for position in positions.values())
-    columns = np.empty((sample.n, len(draws), width))
-    for exposure, position in positions.items():
-        supports = [draw.supports[exposure] for draw in draws]
-        tables = polynomial_tables(supports, position.stop - position.start)
-        for number, (support, table) in enumerate(zip(supports, tables, strict=True)):
-            columns[:, number, position] = table.take(support.codes, axis=0)
-
-    side_by_side = columns.reshape(sample.n, -1)
-    side_by_side *= sample.root_weights[:, None]
-    squared_lengths = column_sums_of_squares(side_by_side).reshape(len(draws), width)
-    on_regressors = fit.regressors.T @ side_by_side
-    fit.fixed_effects.residualize(side_by_side)
-    subtract_product(side_by_side, fit.fitted_regressors, on_regressors)
-    return columns, squared_lengths
-
-
-def _cluster_sums(columns: Floats, residuals: Floats, clusters: list[Ints]) -> Floats:
-    """Sum columns * residuals within each draw's own clusters, giving (draws, clusters, width)."""
-    _, draws, width = columns.shape
-    codes = np.column_stack(clusters)  # (n, draws)
-    count = int(codes.max()) + 1
-    codes_across_draws = (codes + count * np.arange(draws)).ravel()
-    members = dummy_matrix(codes_across_draws, residuals.repeat(draws), count * draws)
+    n, draws, width = columns.shape
+    count = int(clusters.max()) + 1
+    if count == n:
+        return (columns * residuals[:, :, None]).transpose(1, 0, 2)
+    codes_across_draws = (clusters + count * np.arange(draws)).ravel()
+    entries = np.broadcast_to(residuals, (n, draws)).ravel()
+    members = dummy_matrix(codes_across_draws, entries, count * draws)
     return (members.T @ columns.reshape(-1, width)).reshape(draws, count, width)
+
+
+def _summarize(columns: Floats, squared_lengths: Floats, scores: list[Floats]) -> DrawnScores:
+    """Summarize one exposure's (draws, clusters, degrees) scores under each partition."""
+    rotations, is_kept = orthonormal_in_order(
+        gram_matrices(columns.transpose(1, 0, 2)), squared_lengths
+    )
+    score_grams = np.array([gram_matrices(of_partition) for of_partition in scores])
+    sums_of_squares = np.sum(rotations * (score_grams @ rotations), axis=2)
+    totals = np.ones(scores[0].shape[1]) @ scores[0]
+    return DrawnScores((totals[:, None] @ rotations)[:, 0], is_kept, sums_of_squares)
+
+
+def _positions(degrees: Mapping[Exposure, int]) -> dict[Exposure, slice]:
+    return dict(zip(degrees, consecutive_slices(degrees.values()), strict=True))
 
 
 def _scores_of_distinct(
     draws: Sequence[Draw], degrees: Mapping[Exposure, int], problem: Problem
 ) -> Iterator[tuple[Exposure, DrawnScores]]:
     # All the exposures are partialled together, so that the controls are read only once.
-    positions = dict(zip(degrees, consecutive_slices(degrees.values()), strict=True))
-    columns, squared_lengths = _partialled_columns(draws, positions, problem)
-    scores_by_partition = []
+    positions = _positions(degrees)
+    supports = {exposure: [draw.supports[exposure] for draw in draws] for exposure in degrees}
+    columns = polynomials_on_supports(supports, positions, problem.sample.n)
+    squared_lengths = partial_out(columns, problem)
+    by_partition = []
     for partition in range(len(draws[0].partitions)):
-        clusters = [draw.partitions[partition] for draw in draws]
-        scores_by_partition.append(_cluster_sums(columns, problem.fit.residuals, clusters))
-    first = scores_by_partition[0]
-    totals = np.ones(first.shape[1]) @ first
+        clusters = np.column_stack([draw.partitions[partition] for draw in draws])
+        by_partition.append(_cluster_sums(columns, problem.fit.residuals[:, None], clusters))
 
     for exposure, position in positions.items():
-        grams = _grams(columns[:, :, position].transpose(1, 0, 2))
-        rotations, is_kept = _orthonormal_in_order(grams, squared_lengths[:, position])
-        score_grams = np.array([_grams(scores[:, :, position]) for scores in scores_by_partition])
-        sums_of_squares = np.sum(rotations * (score_grams @ rotations), axis=2)
-        rotated_totals = (totals[:, None, position] @ rotations)[:, 0]
-        yield exposure, DrawnScores(rotated_totals, is_kept, sums_of_squares)
+        scores = [of_partition[:, :, position] for of_partition in by_partition]
+        yield exposure, _summarize(columns[:, :, position], squared_lengths[:, position], scores)
+
+
+def scores_of_changing_values(
+    values: Floats, degree: int, residuals: Floats, problem: Problem
+) -> DrawnScores:
+    """Compute one exposure's scores from its (n, draws) values and the (n, draws) residuals."""
+    sample = problem.sample
+    if degree <= MOST_PLAIN_POWERS:
+        columns, squared_lengths = centred_powers(values, degree)
+        partial_out(columns, problem)
+    else:
+        drawn = Exposure("drawn", values[:, 0])
+        supports = {drawn: [Support.of(of_draw) for of_draw in values.T]}
+        columns = polynomials_on_supports(supports, {drawn: slice(0, degree)}, sample.n)
+        squared_lengths = partial_out(columns, problem)
+    scores = _cluster_sums(columns, residuals, sample.clusters[:, None])
+    return _summarize(columns, squared_lengths, [scores])
+
+
+class FixedBasis:
+    """The scores of exposures that stay as they are, while the residuals change with the draw."""
+
+    def __init__(self, degrees: Mapping[Exposure, int], problem: Problem) -> None:
+        self._sample = problem.sample
+        self._bases: dict[Exposure, tuple[Floats, Bools]] = {}
+        for exposure, degree in degrees.items():
+            supports = {exposure: [self._sample.support_of(exposure)]}
+            columns = polynomials_on_supports(
+                supports, {exposure: slice(0, degree)}, self._sample.n
+            )
+            squared_lengths = partial_out(columns, problem)
+            grams = gram_matrices(columns.transpose(1, 0, 2))
+            rotations, is_kept = orthonormal_in_order(grams, squared_lengths)
+            self._bases[exposure] = (columns[:, 0] @ rotations[0], is_kept)
+
+    def _sums_of_squares(self, basis: Floats, residuals: Floats) -> Floats:
+        sample = self._sample
+        if sample.cluster_count == sample.n:
+            return (residuals**2).T @ basis**2
+        by_draw = [sample.cluster_sums(of_draw) @ basis for of_draw in residuals.T]
+        return np.array([column_sums_of_squares(scores) for scores in by_draw])
+
+    def scores(self, residuals: Floats) -> dict[Exposure, DrawnScores]:
+        """Compute each exposure's scores for these (n, draws) residuals."""
+        scores = {}
+        for exposure, (basis, is_kept) in self._bases.items():
+            scores[exposure] = DrawnScores(
+                totals=residuals.T @ basis,
+                is_kept=is_kept.repeat(residuals.shape[1], axis=0),
+                sums_of_squares=self._sums_of_squares(basis, residuals)[None],
+            )
+        return scores
 
 
 def scores_in_draws(
@@ -194,3 +216,17 @@ def scores_in_draws(
     for exposure, (original, sign_of_draw) in copies.items():
         scores[exposure] = scores[original].up_to(degrees[exposure]).mirrored(sign_of_draw)
     return scores
+
+
+def statistics_of_batches(
+    batches: Sequence[Mapping[Exposure, DrawnScores]], hypotheses: list[Hypothesis]
+) -> dict[Exposure, StatisticsByDegree]:
+    """Join the batches of draws, and compute each exposure's statistic at every degree."""
+    degrees = all_computed_degrees(hypotheses)
+    statistics = {}
+    for exposure in batches[0]:
+        scores = DrawnScores.joined([batch[exposure] for batch in batches])
+        statistics[exposure] = {
+            degree: scores.up_to(degree).centred_statistic() for degree in degrees
+        }
+    return statistics

@@ -13,11 +13,10 @@ from spilltest.numerics.arrays import chunks
 from spilltest.randomization.assignment import Shuffle
 from spilltest.randomization.problem import RandomizedProblem, build_randomized_problem
 from spilltest.randomization.rebuilding import Rebuilder
-from spilltest.randomization.scores import Draw, DrawnScores, scores_in_draws
+from spilltest.randomization.scores import Draw, DrawnScores, scores_in_draws, statistics_of_batches
 from spilltest.results.parts import Verdicts
 from spilltest.series.hypotheses import (
     Hypothesis,
-    all_computed_degrees,
     highest_degrees,
     state_hypotheses,
 )
@@ -37,15 +36,7 @@ def _statistics(
 
     draws_at_once = BATCH_NUMBERS // (problem.sample.n * max(highest.values()))
     batches = list(map_in_threads(scores_of_batch, chunks(count, draws_at_once), "Shuffling"))
-
-    degrees = all_computed_degrees(hypotheses)
-    statistics = {}
-    for exposure in highest:
-        scores = DrawnScores.joined([batch[exposure] for batch in batches])
-        statistics[exposure] = {
-            degree: scores.up_to(degree).centred_statistic() for degree in degrees
-        }
-    return statistics
+    return statistics_of_batches(batches, hypotheses)
 
 
 def randomization_test(problem: Problem) -> Verdicts:
@@ -54,7 +45,7 @@ def randomization_test(problem: Problem) -> Verdicts:
     hypotheses = state_hypotheses(problem)
     obstacle = problem.obstacle or draws.obstacle
     statistics = {}
-    if problem.tested and not obstacle:
+    if highest_degrees(hypotheses) and not obstacle:
         statistics = _statistics(problem, hypotheses, Rebuilder(problem).draw, draws.count)
 
     def why_impossible(hypothesis: Hypothesis, df: int) -> str | None:

@@ -9,7 +9,7 @@ from spilltest.results import wording
 from spilltest.results.formatting import format_pvalue, format_slope, percent
 from spilltest.results.frames import rows_of_tests
 from spilltest.results.grids import Grid, latex_table, wrapped
-from spilltest.results.naming import named_effects
+from spilltest.results.naming import shown_effects, with_levels
 
 if TYPE_CHECKING:
     from spilltest.results.result import Result
@@ -26,12 +26,16 @@ def _number(value: float | None, decimals: int) -> str:
 def _grid_of_slopes(result: Result) -> Grid:
     interval_heading = f"{percent(1 - result.alpha)} interval"
     rows = [[f"Slope of {result.outcome} on", "Estimate", interval_heading, "Per SD", "p"]]
-    for name, _, effect in named_effects(result, labels={}):
+    for name, _, effect in with_levels(shown_effects(result, labels={}), result, labels={}):
         if effect.reduced_form:
             name += " (reduced form)"
         slope, interval = format_slope(effect)
         per_sd = "" if effect.per_sd is None else f"{effect.per_sd:z.3g}"
         rows.append([name, slope, interval, per_sd, format_pvalue(effect.pvalue)])
+    for name, _, effect in shown_effects(result, labels={}):
+        if effect.equal_slopes_pvalue is not None:
+            pvalue = format_pvalue(effect.equal_slopes_pvalue)
+            rows.append([f"equal slopes on {name}", "", "", "", pvalue])
     return Grid(rows)
 
 
@@ -39,6 +43,8 @@ def _grid_of_tests(result: Result) -> Grid:
     """Lay out the tests, without the columns that are empty throughout."""
     rows = []
     for test in rows_of_tests(result):
+        if test["channel"] not in ("s", *result.distinct_channels):
+            continue
         cells = {
             "Network": test["network"] or ("(all)" if result.networks else ""),
             "Channel": CHANNEL_NAMES[test["channel"]],

@@ -13,6 +13,10 @@ def format_pvalue(pvalue: float | None) -> str:
     return "<0.001" if pvalue < SMALLEST_PVALUE_SHOWN else f"{pvalue:.3f}"
 
 
+def format_correlation(value: float | None) -> str:
+    return "" if value is None else f"{value:z.3f}"
+
+
 def pvalue_in_brackets(pvalue: float | None) -> str:
     """Return " (p = 0.012)", to end a sentence with, or "" if there is no p-value."""
     if pvalue is None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spilltest.results.naming import named_effects
+from spilltest.results.naming import named_effects, with_levels
 from spilltest.results.parts import Channel
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def tests_frame(result: Result) -> pd.DataFrame:
 def effects_frame(result: Result) -> pd.DataFrame:
     names = []
     rows = []
-    for named in named_effects(result, labels={}):
+    for named in with_levels(named_effects(result, labels={}), result, labels={}):
         names.append(named.name)
         rows.append([named.network, *(getattr(named.effect, field) for field in EFFECT_FIELDS)])
     index = pd.Index(names, name="exposure")

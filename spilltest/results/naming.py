@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from spilltest.results.parts import Effect
+from spilltest.results.parts import Effect, Moran
 
 if TYPE_CHECKING:
     from spilltest.results.result import Result
@@ -45,6 +45,37 @@ def named_effects(result: Result, labels: Mapping[str, str]) -> list[NamedEffect
             name = PREFIXES[effect.kind] + label_of(effect.variable, labels) + suffix
             named.append(NamedEffect(name, network_name, effect))
     return sorted(named, key=lambda item: item.effect.reduced_form)
+
+
+def shown_effects(result: Result, labels: Mapping[str, str]) -> list[NamedEffect]:
+    """List the same, without a reduced form that only repeats an attribute's effect."""
+    named = named_effects(result, labels)
+    if result.index_repeats_attribute:
+        return [item for item in named if not item.effect.reduced_form]
+    return named
+
+
+def at_level_of(name: str, column: str, level: str) -> str:
+    is_range = level.startswith(("up to ", "over ")) or " to " in level
+    return f"{name}, {column} {level}" if is_range else f"{name}, {column} = {level}"
+
+
+def with_levels(
+    named: list[NamedEffect], result: Result, labels: Mapping[str, str]
+) -> list[NamedEffect]:
+    """Follow each effect with those of its levels."""
+    rows = []
+    for item in named:
+        rows.append(item)
+        for level, effect in item.effect.by.items():
+            name = at_level_of(item.name, label_of(str(result.by), labels), level)
+            rows.append(NamedEffect(name, item.network, effect))
+    return rows
+
+
+def moran_by_network(result: Result) -> dict[str | None, Moran]:
+    found = {None: result.moran} | {name: one.moran for name, one in result.networks.items()}
+    return {name: moran for name, moran in found.items() if moran}
 
 
 def capitalized(name: str) -> str:

@@ -38,6 +38,9 @@ class FrozenMap(Mapping[str, Value]):
     def __repr__(self) -> str:
         return repr(self._items)
 
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
 
 @dataclass(frozen=True)
 class Rung:
@@ -198,6 +201,8 @@ class Effect:
         pvalue: The p-value of a slope of zero.
         per_sd: The slope times the standard deviation of the exposure.
         curve: The shape of the effect.
+        by: Under `by=`, the effect within each level. The fields above then pool the levels.
+        equal_slopes_pvalue: Under `by=`, the p-value of the same slope in all the levels.
 
     Examples:
         >>> effect = result.effects["baseline"]
@@ -214,11 +219,35 @@ class Effect:
     pvalue: float | None = None
     per_sd: float | None = None
     curve: Curve | None = None
+    by: FrozenMap["Effect"] = field(default_factory=FrozenMap, metadata=OPTIONAL)
+    equal_slopes_pvalue: float | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def reduced_form(self) -> bool:
         """Whether this is the slope on peers' predicted outcome, and not on their actual one."""
         return self.kind == "outcome"
+
+
+@dataclass(frozen=True)
+class Moran:
+    """Moran's I of the residuals of the user's own regression. It is no part of the s test.
+
+    A spillover through outcomes makes peers' residuals correlated, and so does a shared shock.
+
+    Attributes:
+        statistic: Moran's I, over the links between rows of the sample.
+        expected: Its mean if the errors are independent. Fitting the regression makes it negative.
+        pvalue: The two-sided p-value. It allows for heteroskedasticity, for fixed effects, and for
+            a unit's repeated rows in a panel.
+
+    Examples:
+        >>> round(result.moran.statistic, 2)
+        0.0
+    """
+
+    statistic: float
+    expected: float
+    pvalue: float
 
 
 @dataclass(frozen=True)
@@ -259,6 +288,7 @@ class Network:
         pvalue: The p-value, adjusted for trying all the networks.
         reject: Whether the null is rejected for this network, or None without a verdict.
         effects: The slopes and curves of its exposures.
+        moran: Moran's I of the residuals over this network.
 
     Examples:
         >>> both = {"teams": teams, "schools": st.Peers.from_groups(pupils, "school")}
@@ -272,6 +302,7 @@ class Network:
     pvalue: float | None
     reject: bool | None
     effects: FrozenMap[Effect] = field(default_factory=FrozenMap, metadata=OPTIONAL)
+    moran: Moran | None = field(default=None, metadata=OPTIONAL)
 
 
 @dataclass(frozen=True)

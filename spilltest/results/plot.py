@@ -15,8 +15,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spilltest.errors import DataError, require_choice
-from spilltest.results.naming import all_labels, capitalized, label_of, named_effects
-from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_profile
+from spilltest.results.naming import all_labels, at_level_of, capitalized, label_of, shown_effects
+from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_levels, draw_profile
 from spilltest.results.result import Result
 from spilltest.support.files import Destination, atomic_path
 
@@ -54,8 +54,16 @@ def _panels(result: Result, users_labels: Mapping[str, str] | None) -> list[Pane
     outcome = label_of(result.outcome, labels)
     confidence = 1 - result.alpha
     panels = []
-    for name, _, effect in named_effects(result, labels):
-        if effect.curve:
+    for name, _, effect in shown_effects(result, labels):
+        curves_by_level = {}
+        for level, of_level in effect.by.items():
+            if of_level.curve:
+                label = at_level_of("", label_of(str(result.by), labels), level)
+                curves_by_level[label.removeprefix(", ")] = of_level.curve
+        if curves_by_level:
+            draw = partial(draw_levels, curves=curves_by_level)
+            panels.append(Panel(draw, capitalized(name), f"{outcome}, net of controls"))
+        elif effect.curve:
             draw = partial(
                 draw_curve, curve=effect.curve, slope=effect.slope, confidence=confidence
             )
@@ -110,7 +118,7 @@ def _add_legend(figure: Figure, most_columns: int) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         handles_by_label.update(zip(labels, handles, strict=True))
-    figure.legend(
+    legend = figure.legend(
         list(handles_by_label.values()),
         list(handles_by_label),
         loc="outside lower center",
@@ -120,6 +128,8 @@ def _add_legend(figure: Figure, most_columns: int) -> None:
         columnspacing=1.2,
         handlelength=1.6,
     )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def plot_results(

@@ -1,5 +1,6 @@
 """Drawing one exposure on one pair of axes. Each function returns the heights to keep in view."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from spilltest.results.parts import Curve, Profile
 
 CURVE_COLOUR = "#1f5f8b"
 LINE_COLOUR = "#b4530a"
+LEVEL_COLOURS = (CURVE_COLOUR, LINE_COLOUR, "#2e8b57", "#8e44ad", "#555555", "#c2185b")
 # The exposure's distribution fills this share of the height, at the bottom.
 HISTOGRAM_HEIGHT = 0.12
 
@@ -66,6 +68,26 @@ def draw_curve(axes: Axes, curve: Curve, slope: float | None, confidence: float)
         axes.plot(ends, line, "--", color=LINE_COLOUR, linewidth=1.2, label="Linear fit")
         heights += line.tolist()
     _draw_distribution(axes, curve)
+    return heights
+
+
+def draw_levels(axes: Axes, curves: Mapping[str, Curve]) -> list[float]:
+    """Draw each level's curve with its uniform band. Each is centred on its own mean."""
+    heights = [0.0]
+    for position, (level, curve) in enumerate(curves.items()):
+        colour, label = LEVEL_COLOURS[position], f"Curve and band, {level}"
+        if curve.discrete:
+            # The levels stand slightly apart, so that their intervals do not hide each other.
+            offset = 0.02 * np.ptp(curve.at) * (position - (len(curves) - 1) / 2)
+            margins = [np.subtract(curve.fit, curve.lower), np.subtract(curve.upper, curve.fit)]
+            style: dict[str, Any] = {"fmt": "o-", "capsize": 3, "markersize": 4, "linewidth": 1.2}
+            axes.errorbar(
+                np.add(curve.at, offset), curve.fit, margins, color=colour, label=label, **style
+            )
+        else:
+            axes.plot(curve.at, curve.fit, color=colour, linewidth=1.6, label=label)
+            axes.fill_between(curve.at, curve.lower, curve.upper, color=colour, alpha=0.15, lw=0)
+        heights += [*curve.lower, *curve.upper]
     return heights
 
 

@@ -15,6 +15,7 @@ from spilltest.results.parts import (
     Dependence,
     Effect,
     FrozenMap,
+    Moran,
     Network,
     Profile,
 )
@@ -61,6 +62,12 @@ class Result:
         null: The null hypothesis, in words.
         dependence: If the clusters are blocks of a network or a map, whether neighbouring blocks
             move together.
+        moran: Moran's I of the regression's residuals, or None if its fixed effects determine that.
+            With several networks, see `networks`.
+        outcomes: Whether `outcomes=` asked for peers' "predicted" or "observed" outcomes.
+        by: The column between whose levels the spillovers may differ.
+        index_repeats_attribute: Whether peers' predicted outcome is only the attribute's exposure
+            in other units. Texts, tables and pictures then show it once.
 
     Examples:
         >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams,
@@ -99,6 +106,17 @@ class Result:
     shuffle: str | None = None
     null: str = NO_SPILLOVERS
     dependence: Dependence | None = None
+    moran: Moran | None = None
+    outcomes: str = "predicted"
+    by: str | None = None
+    index_repeats_attribute: bool = False
+
+    @property
+    def distinct_channels(self) -> dict[str, Channel]:
+        """The channels, without y and cy if those only repeat c."""
+        if self.index_repeats_attribute and self.outcomes == "predicted":
+            return {"c": self.channels["c"]}
+        return dict(self.channels)
 
     @property
     def reason(self) -> str | None:
@@ -118,7 +136,8 @@ class Result:
 
         Returns:
             A row for each exposure, indexed by its name. The columns are `network` and the fields
-            of `Effect`, except the curve. The frame is empty if the method estimates no effects.
+            of `Effect`, except the curve. Under `by=` each level has a row too, after the pooled
+            one. The frame is empty if the method estimates no effects.
 
         Examples:
             >>> result.tidy()[["slope", "lower", "upper"]].round(2)

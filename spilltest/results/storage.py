@@ -6,9 +6,10 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from functools import cache
 from pathlib import Path
 from types import UnionType
-from typing import TYPE_CHECKING, Any, get_args, get_origin
+from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
 
 from spilltest.errors import FileError, first_line
 from spilltest.results.parts import NO_SPILLOVERS, OPTIONAL, FrozenMap
@@ -31,7 +32,13 @@ ADDED_IN_FORMAT: dict[int, dict[str, Any]] = {
         "shuffle": None,
         "null": NO_SPILLOVERS,
     },
-    3: {"dependence": None},
+    3: {
+        "dependence": None,
+        "moran": None,
+        "outcomes": "predicted",
+        "by": None,
+        "index_repeats_attribute": False,
+    },
 }
 
 
@@ -42,7 +49,8 @@ def _as_dict(part: Any) -> dict[str, Any]:
     entries = {}
     for field in fields(part):
         value = getattr(part, field.name)
-        if value or field.metadata != OPTIONAL:
+        is_empty = value is None or value == {}
+        if not is_empty or field.metadata != OPTIONAL:
             entries[field.name] = value
     return entries
 
@@ -101,6 +109,11 @@ def _migrated(saved: dict[str, Any], origin: str) -> dict[str, Any]:
     return saved
 
 
+@cache
+def _field_types(part: type) -> dict[str, Any]:
+    return get_type_hints(part)
+
+
 def _rebuild(annotation: Any, saved: Any) -> Any:
     """Rebuild a value by its type annotation, so that an entry of the wrong type fails here."""
     container = get_origin(annotation)
@@ -114,9 +127,10 @@ def _rebuild(annotation: Any, saved: Any) -> Any:
 
     if isinstance(annotation, type) and is_dataclass(annotation):
         values = {}
+        types = _field_types(annotation)
         for field in fields(annotation):
             if field.name in saved or field.metadata != OPTIONAL:
-                values[field.name] = _rebuild(field.type, saved[field.name])
+                values[field.name] = _rebuild(types[field.name], saved[field.name])
         return annotation(**values)
 
     if saved is None or annotation(saved) != saved:

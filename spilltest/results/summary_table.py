@@ -12,9 +12,23 @@ from spilltest.choices import Adjustment
 from spilltest.errors import OptionError, require_choice
 from spilltest.results import storage
 from spilltest.results.escaping import escape_cell
-from spilltest.results.formatting import format_pvalue, format_slope, joined, percent
+from spilltest.results.formatting import (
+    format_correlation,
+    format_pvalue,
+    format_slope,
+    joined,
+    percent,
+)
 from spilltest.results.grids import Grid, latex_table, wrapped
-from spilltest.results.naming import all_labels, capitalized, label_of, named_effects
+from spilltest.results.naming import (
+    all_labels,
+    capitalized,
+    label_of,
+    moran_by_network,
+    named_effects,
+    shown_effects,
+    with_levels,
+)
 from spilltest.results.parts import Effect, FrozenMap
 from spilltest.results.result import Result
 from spilltest.support.files import Destination, write_if_asked
@@ -79,11 +93,13 @@ class Table:
     adjust: Adjustment | None
     labels: FrozenMap[str]
 
-    def _effect_rows(self) -> dict[str, list[Effect | None]]:
+    def _effect_rows(self, with_repeats: bool = False) -> dict[str, list[Effect | None]]:
         """Give each row's title its effect in each result, with the reduced forms last."""
         cells = []
         for column, result in enumerate(self.results.values()):
-            for name, _, effect in named_effects(result, all_labels(result, self.labels)):
+            labels = all_labels(result, self.labels)
+            named = (named_effects if with_repeats else shown_effects)(result, labels)
+            for name, _, effect in with_levels(named, result, labels):
                 cells.append((name, column, effect))
         cells.sort(key=lambda cell: cell[2].reduced_form)
 
@@ -94,16 +110,30 @@ class Table:
             rows.setdefault(name, [None] * len(self.results))[column] = effect
         return rows
 
-    def _pvalue_rows(self) -> NumberRows:
+    def _pvalue_rows(self, with_repeats: bool = False) -> NumberRows:
         results = self.results.values()
         rows: NumberRows = {}
+        for name, effects in self._effect_rows(with_repeats).items():
+            pvalues = [effect.equal_slopes_pvalue if effect else None for effect in effects]
+            if any(pvalue is not None for pvalue in pvalues):
+                rows[f"p, equal slopes on {name}"] = pvalues
         for name, title in CHANNEL_TITLES.items():
-            channels = [result.channels.get(name) for result in results]
+            shown = [one.channels if with_repeats else one.distinct_channels for one in results]
+            channels = [of_result.get(name) for of_result in shown]
             if any(channels):
                 rows[title] = [channel.pvalue if channel else None for channel in channels]
         rows["p, s test"] = [result.pvalue for result in results]
         if self.adjust:
             rows["p, s test, Holm-adjusted"] = holm(rows["p, s test"])
+        return rows
+
+    def _moran_rows(self) -> NumberRows:
+        rows: NumberRows = {}
+        for column, result in enumerate(self.results.values()):
+            for network, moran in moran_by_network(result).items():
+                title = "Moran's I" if network is None else f"Moran's I ({network})"
+                for name, value in {title: moran.statistic, f"p, {title}": moran.pvalue}.items():
+                    rows.setdefault(name, [None] * len(self.results))[column] = value
         return rows
 
     def _count_rows(self) -> NumberRows:
@@ -122,6 +152,9 @@ class Table:
             outcomes.append(label_of(result.outcome, all_labels(result, self.labels)))
         rows = [["", *self.results], ["Outcome", *outcomes]]
 
+        if any(result.outcomes == "observed" for result in self.results.values()):
+            rows.append(["Peers' outcomes", *(one.outcomes for one in self.results.values())])
+
         section_starts = [len(rows)]
         for name, effects in self._effect_rows().items():
             cells = [format_slope(effect) if effect else ("", "") for effect in effects]
@@ -134,6 +167,9 @@ class Table:
             rows.append([title, *map(format_pvalue, pvalues)])
 
         section_starts.append(len(rows))
+        for title, values in self._moran_rows().items():
+            as_text = format_pvalue if title.startswith("p, ") else format_correlation
+            rows.append([title, *map(as_text, values)])
         for title, counts in self._count_rows().items():
             texts = ["" if count is None else f"{count:,}" for count in counts]
             rows.append([title, *texts])
@@ -159,6 +195,10 @@ class Table:
         sources = [_source_of_pvalues(result) for result in results if result.reject is not None]
         methods = " or ".join(dict.fromkeys(sources)) or "no method"
         sentences.append(f"The p-values test for spillovers of any shape, by {methods}.")
+        if any(result.outcomes == "observed" and not result.shuffle for result in results):
+            sentences.append("A test of observed outcomes assumes that peers share no shocks.")
+        if self._moran_rows():
+            sentences.append("Moran's I is that of the regression's residuals.")
         return " ".join(sentences)
 
     def __repr__(self) -> str:
@@ -172,19 +212,20 @@ class Table:
 
         Returns:
             A column for each result. A slope, its standard error and the two ends of its interval
-            each have a row.
+            each have a row. What the printed table leaves out as a repeat is included.
 
         Examples:
             >>> float(st.table([result]).to_frame().loc["p, s test", "(1)"])
             0.001
         """
         rows = []
-        for name, effects in self._effect_rows().items():
+        for name, effects in self._effect_rows(with_repeats=True).items():
             for field, suffix in EFFECT_SUFFIXES.items():
                 values = [getattr(effect, field) if effect else None for effect in effects]
                 rows.append((name + suffix, values))
-        rows += self._pvalue_rows().items()
+        rows += self._pvalue_rows(with_repeats=True).items()
         rows += self._count_rows().items()
+        rows += self._moran_rows().items()
         index = pd.Index([title for title, _ in rows], name="statistic")
         numbers = [values for _, values in rows]
         return pd.DataFrame(numbers, index, list(self.results), dtype=np.float64)
@@ -313,6 +354,7 @@ def table(
                                    [-0.025, 0.081]
         ...
         p, s test                            0.001
+        ...
         n                                    1,200
         Clusters                               400
         ...

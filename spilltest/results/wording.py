@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from spilltest.errors import counted, listing
 from spilltest.results.formatting import at_level, joined, pvalue_in_brackets
+from spilltest.results.naming import moran_by_network
 from spilltest.results.parts import Dependence
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def _where_the_evidence_lies(result: Result) -> list[str]:
     endings = tuple(f"({name})" for name in carriers)
     for channel, names in exposures.items():
         exposures[channel] = [name for name in names if name.endswith(endings)] or names
-    rejecting = [name for name, channel in result.channels.items() if channel.reject]
+    rejecting = [name for name, channel in result.distinct_channels.items() if channel.reject]
     if rejecting == ["cy"]:
         both = joined([*exposures["c"], *exposures["y"]])
         places = [f"{both}, taken together (channel cy)"]
@@ -49,6 +50,8 @@ def _where_the_evidence_lies(result: Result) -> list[str]:
 def _meaning_of_rejection(result: Result) -> list[str]:
     if result.shuffle:
         sentences = ["If the assignment was random as stated, this is an effect of the assignment."]
+    elif result.outcomes == "observed":
+        sentences = ["Any shock that peers do share, such as the same weather, would look alike."]
     else:
         sentences = [
             "This shows an association, not its cause: "
@@ -62,10 +65,57 @@ def _meaning_of_rejection(result: Result) -> list[str]:
     return sentences
 
 
+def _assumption(result: Result) -> str:
+    if result.shuffle:
+        return "The verdict assumes only that the assignment was random as stated."
+    if result.outcomes == "observed":
+        return "The verdict assumes that peers share no shocks, as outcomes='observed' asserts."
+    regression = "roughly right" if result.guards else "right"
+    return (
+        f"The verdict assumes that the regression is {regression}, and that shocks stay within "
+        "clusters."
+    )
+
+
+def _has_correlated_residuals(result: Result) -> bool:
+    tests = moran_by_network(result).values()
+    return any(moran.pvalue * len(tests) <= result.alpha for moran in tests)
+
+
+def _after_rejection(result: Result) -> str:
+    if result.shuffle:
+        return "Next, check with balance_test that the assignment looks random."
+    if result.outcomes == "observed":
+        return "Next, add fixed effects for what peers share, or try outcomes='predicted'."
+    if result.method != "robust":
+        return "Next, try the default method, which guards against false findings."
+    return "Next, add fixed effects for where peers sort, or use shuffle= if they were randomized."
+
+
+def _after_no_rejection(result: Result) -> list[str]:
+    can_try_observed = result.outcomes == "predicted" and "y" in result.channels
+    if _has_correlated_residuals(result):
+        sentence = (
+            "But peers' residuals are correlated (Moran's I, below). A spillover through outcomes "
+            "would do that, and so would a shock that peers share."
+        )
+        if result.outcomes == "observed":
+            return [sentence, "Moran's test looks for that alone, and can have more power."]
+        return [sentence, "Next, try outcomes='observed' if you can rule out shared shocks."]
+    options = []
+    if result.by is None:
+        options.append("by= if the effect may differ by type")
+    if can_try_observed:
+        options.append("outcomes='observed' if peers share no shocks")
+    if result.method != "robust":
+        options = ["the default method"]
+    return [f"Next, try {', or '.join(options) or 'other attributes, or other peers'}."]
+
+
 def summary(result: Result) -> list[str]:
     """Say what was found, beginning with the verdict."""
     if result.reject is None:
-        return ["No verdict: no channel can be tested."]
+        return ["No verdict: no channel can be tested. The notes say why."]
     sentences = [_headline(result)]
     if result.reject:
         sentences += _where_the_evidence_lies(result)
@@ -77,7 +127,10 @@ def summary(result: Result) -> list[str]:
         sentences += _meaning_of_rejection(result)
     elif result.effects:
         sentences.append("The intervals show how large a linear effect may have gone unseen.")
-    return sentences
+    sentences.append(_assumption(result))
+    return sentences + (
+        [_after_rejection(result)] if result.reject else _after_no_rejection(result)
+    )
 
 
 def _method(result: Result) -> str:
@@ -90,6 +143,8 @@ def _method(result: Result) -> str:
         draws = f"{result.draws:,} draws, seed {result.seed}"
     if result.shuffle:
         return f"{result.method}; randomization inference on {result.shuffle}; {draws}"
+    if result.outcomes == "observed":
+        return f"{result.method}; outcomes redrawn by cluster, {draws}"
     return f"{result.method}; wild cluster bootstrap ({result.bootstrap}), {draws}"
 
 
@@ -113,6 +168,8 @@ def specification(result: Result) -> list[str]:
     if result.shuffle:
         lines.append(f"Null: {result.null}")
     lines.append(f"Held fixed: {result.formula}")
+    if result.by:
+        lines.append(f"Each curve may differ between the levels of {result.by}")
     if result.guards:
         lines.append(f"Guards (flexible controls added to it): {joined(result.guards)}")
     clusters = counted(result.clusters, "cluster")
@@ -122,6 +179,12 @@ def specification(result: Result) -> list[str]:
     if result.dependence:
         lines.append(describe_dependence(result.dependence))
     lines.append(f"Method: {_method(result)}")
+    for network, moran in moran_by_network(result).items():
+        where = "" if network is None else f" over {network}"
+        values = f"{moran.statistic:z.3f}, against {moran.expected:z.3f} by chance"
+        lines.append(
+            f"Moran's I of the residuals{where}: {values}{pvalue_in_brackets(moran.pvalue)}"
+        )
     return lines
 
 

@@ -1,7 +1,8 @@
 """The hypotheses of a test: which exposures each channel tests, and at which degrees."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from spilltest.choices import CHANNELS, ChannelName
 from spilltest.errors import require_choice
@@ -12,6 +13,9 @@ from spilltest.results.parts import Channel, FrozenMap
 
 NO_ATTRIBUTE = "no attribute or exposure was named"
 NO_OUTCOME = "no exogenous regressor varies among peers, and no instruments were named"
+# Peers' observed outcomes get these degrees, if there are so many groups of peers for each.
+DEGREES_OF_OBSERVED = (1, 2, 4)
+GROUPS_PER_DEGREE = 20
 
 
 def degree_rule(channel: ChannelName, n: int, attributes: int, networks: int = 1) -> int:
@@ -65,6 +69,7 @@ class Hypothesis:
         tries_several_degrees: False if the user fixed the degree, or the method has no draws.
         why_skipped: Why some of the user's attributes are not among the tested.
         why_no_outcomes: Why peers' predicted outcome is not among them.
+        limits: The highest degree of those exposures that stop short of `degrees`.
     """
 
     channel: str
@@ -75,6 +80,7 @@ class Hypothesis:
     tries_several_degrees: bool
     why_skipped: str | None = None
     why_no_outcomes: str | None = None
+    limits: Mapping[Exposure, int] = field(default_factory=dict)
 
     @property
     def computed_degrees(self) -> list[int]:
@@ -82,7 +88,10 @@ class Hypothesis:
         return sorted({1, *self.degrees})
 
     def restrictions(self, degree: int) -> int:
-        return degree * len(self.tested)
+        return sum(self.degree_of(exposure, degree) for exposure in self.tested)
+
+    def degree_of(self, exposure: Exposure, degree: int) -> int:
+        return min(degree, self.limits.get(exposure, degree))
 
     def why_df_is_zero(self) -> str:
         if self.instruments:
@@ -91,8 +100,27 @@ class Hypothesis:
         return "df is 0: " + "; ".join(causes[letter] for letter in self.channel)
 
 
-def _in_network(exposures: list[Exposure], network: str | None) -> list[Exposure]:
-    return [exposure for exposure in exposures if network in (None, exposure.network)]
+def _parts_in(exposures: list[Exposure], network: str | None, problem: Problem) -> list[Exposure]:
+    parts = []
+    for exposure in exposures:
+        if network in (None, exposure.network):
+            parts += problem.parts_of(exposure)
+    return parts
+
+
+def limits_of_observed(problem: Problem) -> dict[Exposure, int]:
+    """Limit the degree of Wy. In large groups, high powers of it pick up a unit's own error."""
+    if not problem.request.observes_outcomes:
+        return {}
+    rows = problem.plain_sample.rows
+    limits: dict[Exposure, int] = {}
+    for exposure in problem.exposures.outcomes:
+        parts = problem.parts_of(exposure)
+        group_size = problem.networks[exposure.network].row_counts[rows].mean() + 1
+        highest = max(len(rows) / len(parts) / (GROUPS_PER_DEGREE * group_size), 1)
+        limit = max(degree for degree in DEGREES_OF_OBSERVED if degree <= highest)
+        limits |= dict.fromkeys(parts, limit)
+    return limits
 
 
 def state_hypotheses(
@@ -103,7 +131,11 @@ def state_hypotheses(
     `channels` takes the place of the problem's own, which need the null model to be fitted.
     """
     request = problem.request
-    channels = channels or problem.channels
+    channels = channels or problem.channels_under_test
+    levels = problem.plain_sample.levels
+    # Under by= each exposure counts once for each level, as it does for each network.
+    copies = max(len(problem.networks), 1) * (len(levels.names) if levels else 1)
+    limits = limits_of_observed(problem)
     attributes = len({exposure.variable or exposure.name for exposure in channels.attributes})
     scopes: list[str | None] = [None]
     if len(problem.networks) > 1:
@@ -113,19 +145,21 @@ def state_hypotheses(
     for network in scopes:
         for channel in request.channels:
             fixed = request.fixed_degree(channel)
-            highest = fixed or degree_rule(
-                channel, problem.plain_sample.n, attributes, len(problem.networks)
-            )
+            highest = fixed or degree_rule(channel, problem.plain_sample.n, attributes, copies)
+            tested = _parts_in(channels.tested_in(channel), network, problem)
+            if fixed is None and tested and all(exposure in limits for exposure in tested):
+                highest = max(limits[exposure] for exposure in tested)
             tries_several = fixed is None and request.method.resamples
             hypothesis = Hypothesis(
                 channel=channel,
                 network=network,
-                tested=_in_network(channels.tested_in(channel), network),
-                instruments=_in_network(channels.instruments_in(channel), network),
+                tested=tested,
+                instruments=_parts_in(channels.instruments_in(channel), network, problem),
                 degrees=degrees_up_to(highest) if tries_several else (highest,),
                 tries_several_degrees=tries_several,
                 why_skipped=channels.why_skipped,
                 why_no_outcomes=channels.why_no_outcomes,
+                limits=limits if fixed is None else {},
             )
             hypotheses.append(hypothesis)
     return hypotheses
@@ -136,14 +170,15 @@ def highest_degrees(hypotheses: list[Hypothesis]) -> dict[Exposure, int]:
     highest: dict[Exposure, int] = {}
     for hypothesis in hypotheses:
         for exposure in (*hypothesis.tested, *hypothesis.instruments):
-            highest[exposure] = max(highest.get(exposure, 0), hypothesis.degrees[-1])
+            degree = hypothesis.degree_of(exposure, hypothesis.degrees[-1])
+            highest[exposure] = max(highest.get(exposure, 0), degree)
     return highest
 
 
 def all_computed_degrees(hypotheses: list[Hypothesis]) -> list[int]:
-    degrees = set()
+    degrees: set[int] = set()
     for hypothesis in hypotheses:
-        degrees.update(hypothesis.computed_degrees)
+        degrees.update(hypothesis.computed_degrees, hypothesis.limits.values())
     return sorted(degrees)
 
 

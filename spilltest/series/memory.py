@@ -28,7 +28,7 @@ def _expected_degrees(problem: Problem) -> dict[Exposure, int]:
     """Find the degrees without fitting the null model."""
     exposures = problem.exposures
     regressors = exposures.regressors
-    if not problem.request.method.uses_observed_outcomes:
+    if not problem.request.method.instruments_outcomes:
         regressors = regressors[:1]  # Their index has about as many values as any one of them.
     instruments = exposures.instruments or regressors
     channels = ChannelExposures(

@@ -112,4 +112,4 @@ def paper_test(problem: Problem) -> Verdicts:
     )
 
 
-METHOD = Method("paper", paper_test, resamples=False, uses_observed_outcomes=True)
+METHOD = Method("paper", paper_test, resamples=False, instruments_outcomes=True)

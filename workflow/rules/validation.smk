@@ -64,6 +64,36 @@ rule measure_blocks:
         job("validation.blocks:write_rates {wildcards.design} {params.settings:q} {output.rates:q}")
 
 
+rule measure_outcome_sizes:
+    input:
+        code=code("validation.outcomes"),
+    output:
+        rates="results/validation/outcomes/size_{design}.csv",
+    log:
+        "results/logs/validation/outcomes_size_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating Moran's I, observed outcomes and by=: {wildcards.design}"
+    shell:
+        job("validation.outcomes:write_sizes {wildcards.design} {params.settings:q} {output.rates:q}")
+
+
+rule measure_outcome_power:
+    input:
+        code=code("validation.outcomes"),
+    output:
+        rates="results/validation/outcomes/power_{design}.csv",
+    log:
+        "results/logs/validation/outcomes_power_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Measuring the power against spillovers through outcomes: {wildcards.design}"
+    shell:
+        job("validation.outcomes:write_power {wildcards.design} {params.settings:q} {output.rates:q}")
+
+
 rule measure_shuffle:
     input:
         code=code("validation.randomization"),
@@ -100,6 +130,8 @@ rule validation:
         academics=rules.measure_academics_rates.output.rates,
         coverage=expand(rules.measure_coverage.output.shares, design=plan.COVERAGE_DESIGNS),
         connected=expand(rules.measure_blocks.output.rates, design=plan.CONNECTED_WITH_POWER + plan.HOSTILE_DESIGNS),
+        outcome_sizes=expand(rules.measure_outcome_sizes.output.rates, design=plan.INDEPENDENT_DESIGNS),
+        outcome_power=expand(rules.measure_outcome_power.output.rates, design=plan.OUTCOME_POWER_DESIGNS),
         randomized=expand(rules.measure_shuffle.output.rates, design=plan.RANDOMIZED_DESIGNS, effect=plan.RANDOMIZED_EFFECTS),
         code=code("validation.summary"),
     output:

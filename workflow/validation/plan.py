@@ -32,6 +32,13 @@ HOSTILE_DESIGNS = (
     *("crossing-groups", "long-panel", "second-lag", "lagged-control", "anticipation", "cohorts"),
 )
 
+INDEPENDENT_DESIGNS = (
+    *("trios", "large-groups", "nearest", "hubs", "skewed", "strata-of-six", "shared-variances"),
+    *("ceiling", "weights-isolates", "two-networks", "panel", "worker-firm", "treatment"),
+    *("binary", "rare", "counts", "sparse-counts", "panel-counts", "shared-shock"),
+)
+OUTCOME_POWER_DESIGNS = ("trios", "nearest", "large-groups")
+
 COVERAGE_DESIGNS = ("12-clusters", "30-clusters", "300-clusters", "skewed", "panel", "worker-firm")
 
 RANDOMIZED_DESIGNS = (

@@ -15,9 +15,16 @@ from workflow.validation.design import Catalogue
 from workflow.validation.experiment import DESIGNS
 from workflow.validation.hostile import HOSTILE
 from workflow.validation.ordinary import ORDINARY
-from workflow.validation.plan import EFFECTS, NO_EFFECT, RANDOMIZED_EFFECTS, WITH_POWER
+from workflow.validation.plan import (
+    EFFECTS,
+    NO_EFFECT,
+    OUTCOME_POWER_DESIGNS,
+    RANDOMIZED_EFFECTS,
+    WITH_POWER,
+)
 from workflow.validation.randomization import EXPERIMENTS
 from workflow.validation.textbook import TEXTBOOK
+from workflow.validation.without_shocks import WITHOUT_SHOCKS
 
 # The marker and the colour of each test.
 TESTS = {
@@ -104,6 +111,27 @@ def _blocks_table(folder: Path, title: str, catalogue: Catalogue) -> str:
     return markdown_table(header, rows)
 
 
+def _outcome_sizes_table(folder: Path) -> str:
+    rows = []
+    for name, entry in WITHOUT_SHOCKS.items():
+        rates = pd.read_csv(folder / "outcomes" / f"size_{name}.csv").iloc[0]
+        sizes = [f"{rates[test]:.3f}" for test in ("moran", "observed", "by")]
+        rows.append([entry.description, f"{rates['n']:,}", *sizes])
+    header = ["Size, on synthetic data", "n", "Moran", "Observed outcomes", "`by=`"]
+    return markdown_table(header, rows)
+
+
+def _outcome_power_table(folder: Path) -> str:
+    rows = []
+    for name in OUTCOME_POWER_DESIGNS:
+        for rates in pd.read_csv(folder / "outcomes" / f"power_{name}.csv").to_dict("records"):
+            design = [WITHOUT_SHOCKS[name].description, rates["shape"], rates["regressors"]]
+            tests = ("predicted", "observed", "observed_y", "lm_lag")
+            rows.append([*design, *(f"{rates[test]:.2f}" for test in tests)])
+    header = ["Power, on synthetic data", "Shape", "Regressors", "Default", "Observed"]
+    return markdown_table([*header, "Observed, y alone", "LM-lag"], rows)
+
+
 def _randomization_table(folder: Path) -> str:
     header = ["Random assignment, on synthetic data", "Size, shuffle", "Size, bootstrap"]
     header += ["Size, balance", *(f"Power, {effect}" for effect in RANDOMIZED_EFFECTS[1:])]
@@ -166,6 +194,8 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         _blocks_table(folder, "Dependence along the links", CONNECTED),
         _blocks_table(folder, "Independent errors", INDEPENDENT),
         _blocks_table(folder, "Made to fool the blocks", HOSTILE),
+        _outcome_sizes_table(folder),
+        _outcome_power_table(folder),
         _randomization_table(folder),
     ]
     write_text("\n".join(tables), tables_file)

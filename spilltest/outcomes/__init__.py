@@ -1,0 +1,1 @@
+"""Spillovers through peers' observed outcomes: Moran's I, and the s test on them."""

@@ -1,0 +1,185 @@
+"""Moran's I of the residuals e of the user's regression: I = (n / sum(W)) e'We / e'e.
+
+Its usual variance assumes errors that are alike and independent, and with fixed effects it would
+take products of n × n matrices. So the mean and the variance are estimated from draws, in which the
+residuals change sign by unit and the regression is fitted again. That keeps each unit's own
+variance, the correlation among its rows, and the negative bias that the fit causes. An
+outcome that is mostly zero is drawn anew instead, where each row is a unit.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from spilltest.model.null_fit import NullFit
+from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import (
+    CHUNK_NUMBERS,
+    Bools,
+    Floats,
+    Ints,
+    chunks,
+    column_sums_of_squares,
+)
+from spilltest.numerics.linalg import subtract_product
+from spilltest.numerics.partitions import renumber
+from spilltest.numerics.tolerances import STANDARDIZED_TIE, TINY
+from spilltest.outcomes.leverage import enlarged_residuals
+from spilltest.outcomes.redraws import in_two_parts, usual_value
+from spilltest.outcomes.sample_weights import SampleWeights
+from spilltest.peers.graph import panel_of
+from spilltest.peers.peers import Peers
+from spilltest.results.parts import Moran
+from spilltest.support.threads import map_in_threads
+
+# The draws hold about this many residuals in all. The p-value allows for their number.
+DRAWN_NUMBERS = 10**6
+FEWEST_DRAWS = 12
+MOST_DRAWS = 400
+FEWEST_DRAWS_TO_COUNT = 100
+# Any irrational number would do. It merges two sort keys into one without making ties.
+SECOND_KEY_WEIGHT = 5**-0.5
+
+# Returns the (n, draws) weighted errors of some draws, at about unit length.
+DrawnErrors = Callable[[slice], Floats]
+
+
+def _inner_products(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->j", first, second)
+
+
+def _is_determined(
+    peers: Peers, has_peers: Bools, weights: SampleWeights, problem: Problem
+) -> bool:
+    """Tell whether peers' residuals cancel a unit's own, as with fixed effects for the groups."""
+    sample = problem.plain_sample
+    weighted = problem.plain_fit.residuals * sample.root_weights
+    links = peers.structure.unweighted()
+    of_peers = links.total(weights.on_table(weighted))[sample.rows]
+    return bool(np.abs(of_peers + weighted)[has_peers].max(initial=0) < STANDARDIZED_TIE)
+
+
+def _classical_mean(peers: Peers, weights: SampleWeights, problem: Problem) -> float | None:
+    """Return tr(MW) / (n - k), the mean of e'We / e'e for like errors, if that is quick to find."""
+    fit, sample = problem.plain_fit, problem.plain_sample
+    if len(sample.factors) > 1 or fit.endogenous.size or fit.regressors.size > DRAWN_NUMBERS:
+        return None
+    trace = _inner_products(fit.regressors, weights.times(fit.regressors)).sum()
+    # A fixed effect's dummy, at unit length, has the entries sqrt(level_shares).
+    entries = np.sqrt(fit.fixed_effects.level_shares)
+    links = peers.structure.within(sample.factors[0] + 1) if sample.factors else peers.structure
+    of_peers = links.total(weights.on_table(entries))[sample.rows]
+    trace += entries @ (weights.row_scales * of_peers)
+    return float(-trace / (sample.n - fit.parameters))
+
+
+def _drift_with_coefficients(weights: SampleWeights, fit: NullFit) -> Floats:
+    """Return X'(W + W')e for the endogenous regressors, and zero for the others.
+
+    Draws hold X fixed, and so miss that an endogenous regressor can move with peers' errors
+    (Kelejian and Prucha 2001).
+    """
+    drift = np.zeros(fit.regressors.shape[1])
+    if fit.endogenous.size:
+        first = fit.exogenous.shape[1]
+        endogenous, e = fit.regressors[:, first:], fit.residuals
+        drift[first:] = weights.times(e[:, None])[:, 0] @ endogenous + e @ weights.times(endogenous)
+    return drift
+
+
+def _flipped_errors(ranks: Ints, count: int, problem: Problem) -> DrawnErrors:
+    fit, sample = problem.plain_fit, problem.plain_sample
+    rng = np.random.default_rng(problem.request.seed)
+    signs = 2 * rng.integers(2, size=(ranks.max() + 1, count), dtype=np.int8) - 1
+    enlarged = enlarged_residuals(fit, sample, ranks) / sample.n**0.5
+    return lambda draws: signs[:, draws].take(ranks, axis=0) * enlarged[:, None]
+
+
+def _redrawn_outcomes(ranks: Ints, count: int, zero: float, problem: Problem) -> DrawnErrors:
+    fit, sample = problem.plain_fit, problem.plain_sample
+    redraw = in_two_parts(problem.model.outcome[sample.rows], zero, fit, sample)
+    uniforms = np.random.default_rng(problem.request.seed).random((sample.n, count))
+    scales = sample.root_weights[:, None] / fit.residual_scale / sample.n**0.5
+    return lambda draws: (redraw(uniforms[:, draws].take(ranks, axis=0)) - zero) * scales
+
+
+def _ratios_in_draws(
+    weights: SampleWeights, drawn_errors: DrawnErrors, count: int, problem: Problem
+) -> Floats:
+    """Return e'We / e'e in each draw."""
+    fit, sample = problem.plain_fit, problem.plain_sample
+    drift = _drift_with_coefficients(weights, fit) / sample.n**0.5
+
+    def in_draws(draws: slice) -> Floats:
+        residuals = drawn_errors(draws)
+        fit.fixed_effects.residualize(residuals)
+        coefficients = fit.fitted_regressors.T @ residuals
+        subtract_product(residuals, fit.regressors, coefficients)
+        products = _inner_products(residuals, weights.times(residuals)) - drift @ coefficients
+        return products / np.maximum(column_sums_of_squares(residuals), STANDARDIZED_TIE)
+
+    some_draws = chunks(count, max(CHUNK_NUMBERS // sample.n, 2))
+    return np.concatenate(list(map_in_threads(in_draws, some_draws, "Moran's I")))
+
+
+def _ranks_of_units(key: Floats, problem: Problem) -> Ints:
+    """Number the units by a key from the data, so that the order of the rows does not matter."""
+    panel = panel_of(list(problem.networks.values()))
+    units = renumber(panel.codes[problem.plain_sample.rows]) if panel else np.arange(len(key))
+    order = np.argsort(np.bincount(units, key))
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return ranks[units]
+
+
+def _variance_factor(weights: SampleWeights, total_weight: Floats, e: Floats) -> float:
+    """Raise the variance to what it would be if large residuals were linked as often as any others.
+
+    With a rare outcome there may be no link between two events. The draws would then hardly vary,
+    and that very absence would look significant.
+    """
+    squares = e**2
+    of_peers = weights.times(squares[:, None])[:, 0]
+    by_chance = (squares @ total_weight) * of_peers.sum() / total_weight.sum()
+    return float(max(1.0, by_chance / max(squares @ of_peers, TINY)))
+
+
+def _pvalue(statistic: float, draws: Floats, variance_factor: float) -> float:
+    """Use Student's t, or the share of more distant draws where those have longer tails."""
+    distance = abs(statistic - draws.mean())
+    variance = draws.var(ddof=1) * (variance_factor + 1 / len(draws))
+    by_t = 2 * special.stdtr(len(draws) - 1, -distance / np.sqrt(variance))
+    if len(draws) < FEWEST_DRAWS_TO_COUNT:
+        return float(by_t)
+    return float(max(by_t, np.mean(np.abs(draws - draws.mean()) > distance + STANDARDIZED_TIE)))
+
+
+def moran_test(peers: Peers, problem: Problem) -> Moran | None:
+    """Return None if no link joins two rows of the sample, or if the regression determines I."""
+    e, sample = problem.plain_fit.residuals, problem.plain_sample
+    weights = SampleWeights(peers, sample.rows)
+    total_weight, of_peers = weights.times(np.column_stack([np.ones(sample.n), e])).T
+    if not total_weight.sum() > 0 or _is_determined(peers, total_weight != 0, weights, problem):
+        return None
+    scale = sample.n / total_weight.sum()
+    statistic = float(scale * (e @ of_peers) / (e @ e))
+
+    ranks = _ranks_of_units(e * (e + SECOND_KEY_WEIGHT * scale * of_peers), problem)
+    count = int(np.clip(DRAWN_NUMBERS // sample.n, FEWEST_DRAWS, MOST_DRAWS))
+    zero = usual_value(problem.model.outcome[sample.rows])
+    can_redraw_rows = ranks.max() + 1 == sample.n and not problem.plain_fit.endogenous.size
+    variance_factor = 1.0
+    if zero is not None and can_redraw_rows:
+        drawn_errors = _redrawn_outcomes(ranks, count, zero, problem)
+    else:
+        drawn_errors = _flipped_errors(ranks, count, problem)
+        if zero is not None:
+            variance_factor = _variance_factor(weights, total_weight, e)
+
+    draws = scale * _ratios_in_draws(weights, drawn_errors, count, problem)
+    if draws.std() < STANDARDIZED_TIE:
+        return None
+    classical = _classical_mean(peers, weights, problem)
+    expected = draws.mean() if classical is None else scale * classical
+    return Moran(statistic, float(expected), _pvalue(statistic, draws, variance_factor))

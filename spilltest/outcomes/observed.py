@@ -1,0 +1,114 @@
+"""`outcomes="observed"`: the y channel tests W times the outcome itself.
+
+Peers' outcomes contain their errors, so each draw of the errors has its own Wy, and its own basis.
+The draws are compared as those of randomization inference are.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from spilltest.bootstrap.pooled import pooled_verdicts
+from spilltest.bootstrap.signs import NUMBERS_PER_DRAW, reason_if_too_few_patterns
+from spilltest.errors import OptionError
+from spilltest.model.exposures import Exposure
+from spilltest.model.guards import all_guards
+from spilltest.model.method import Method
+from spilltest.model.problem import Problem, build_problem
+from spilltest.model.request import Request
+from spilltest.numerics.arrays import Floats, chunks
+from spilltest.outcomes.redraws import OutcomeDraws
+from spilltest.outcomes.sample_weights import SampleWeights
+from spilltest.randomization.scores import (
+    DrawnScores,
+    FixedBasis,
+    scores_of_changing_values,
+    statistics_of_batches,
+)
+from spilltest.results.parts import Verdicts
+from spilltest.series.hypotheses import Hypothesis, highest_degrees, state_hypotheses
+from spilltest.support.memory import require_memory
+from spilltest.support.threads import map_in_threads
+
+BATCH_NUMBERS = 2**16
+FEWEST_DRAWS_AT_ONCE = 4
+
+
+class _PeersOutcomes:
+    """Wy in each draw, for one network. Peers outside the sample keep their outcomes."""
+
+    def __init__(self, exposure: Exposure, problem: Problem) -> None:
+        rows = problem.sample.rows
+        is_observed = ~np.isnan(problem.model.outcome)
+        self._weights = SampleWeights(problem.networks[exposure.network], rows, is_observed)
+        self._observed = {part: part.values[rows, None] for part in problem.parts_of(exposure)}
+
+    def by_part(self, changes: Floats) -> dict[Exposure, Floats]:
+        of_peers = self._weights.times(changes)
+        return {part: observed + of_peers for part, observed in self._observed.items()}
+
+
+def _scores_in_draws(
+    problem: Problem, degrees: Mapping[Exposure, int]
+) -> list[dict[Exposure, DrawnScores]]:
+    count = int(problem.request.draws) + 1
+    require_memory(NUMBERS_PER_DRAW * count, f"{count:,} draws", "Lower draws=.")
+    outcome_draws = OutcomeDraws(problem)
+    rebuilt = [_PeersOutcomes(exposure, problem) for exposure in problem.exposures.outcomes]
+    changing = {part for whole in problem.exposures.outcomes for part in problem.parts_of(whole)}
+    fixed = FixedBasis({key: degrees[key] for key in degrees if key not in changing}, problem)
+
+    def scores_of_batch(draws: slice) -> dict[Exposure, DrawnScores]:
+        changes = outcome_draws.changes(draws)
+        residuals = outcome_draws.residuals(changes)
+        scores = fixed.scores(residuals)
+        for peers_outcomes in rebuilt:
+            for part, values in peers_outcomes.by_part(changes).items():
+                scores[part] = scores_of_changing_values(values, degrees[part], residuals, problem)
+        return scores
+
+    batches = chunks(count, max(BATCH_NUMBERS // problem.sample.n, FEWEST_DRAWS_AT_ONCE))
+    return list(map_in_threads(scores_of_batch, batches, "Redrawing outcomes"))
+
+
+def observed_outcomes_test(problem: Problem) -> Verdicts:
+    request = problem.request
+    hypotheses = state_hypotheses(problem)
+    degrees = highest_degrees(hypotheses)
+    obstacle = problem.obstacle or reason_if_too_few_patterns(problem.sample.cluster_count, request)
+    statistics = {}
+    if degrees and not obstacle:
+        statistics = statistics_of_batches(_scores_in_draws(problem, degrees), hypotheses)
+
+    def why_impossible(hypothesis: Hypothesis, df: int) -> str | None:
+        return obstacle or (None if df else hypothesis.why_df_is_zero())
+
+    verdicts = pooled_verdicts(hypotheses, statistics, why_impossible, request.alpha)
+    return verdicts if verdicts.draws is None else replace(verdicts, bootstrap="refit")
+
+
+def _prepare(request: Request) -> Problem:
+    if request.bootstrap == "flip":
+        raise OptionError(
+            "outcomes='observed' refits in every draw, and cannot use bootstrap='flip'."
+        )
+    problem = build_problem(request)
+    if len(problem.sample.clustering.dimensions) > 1:
+        raise OptionError(
+            "outcomes='observed' takes one dimension of clusters. Its draws could not keep the "
+            "correlation within a second, and would take that for a spillover."
+        )
+    return problem
+
+
+OBSERVED_OUTCOMES = Method(
+    "robust",
+    observed_outcomes_test,
+    guards=all_guards,
+    prepare=_prepare,
+    pools_variance=True,
+    assumes_no_shared_shocks=True,
+    skips_own_values=True,
+    estimates_effects=True,
+)

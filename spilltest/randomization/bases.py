@@ -1,0 +1,104 @@
+"""Polynomial bases for several draws at once, as arrays of shape (n, draws, degrees)."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from spilltest.model.exposures import Exposure
+from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import Bools, Floats, column_sums_of_squares
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.linalg import subtract_product
+from spilltest.numerics.tolerances import GRAM_RANK_TOLERANCE, SHARED_SHARE_OF_RANGE
+from spilltest.series.basis import polynomial_tables
+
+MOST_PLAIN_POWERS = 4
+
+
+def gram_matrices(matrices: Floats) -> Floats:
+    return matrices.transpose(0, 2, 1) @ matrices
+
+
+def orthonormal_in_order(grams: Floats, squared_lengths: Floats) -> tuple[Floats, Bools]:
+    """Carry out Gram-Schmidt in each draw, using only the Gram matrices.
+
+    Args:
+        grams: (draws, degrees, degrees), of the partialled columns.
+        squared_lengths: (draws, degrees), of the columns before they were partialled.
+
+    Returns:
+        Upper triangular rotations of the same shape as `grams`, and which columns add something.
+    """
+    negligible = GRAM_RANK_TOLERANCE * squared_lengths
+    with suppress(np.linalg.LinAlgError):  # If no column is lost, Cholesky's factor does it faster.
+        factors = np.linalg.cholesky(grams)
+        is_kept = np.diagonal(factors, axis1=1, axis2=2) ** 2 > negligible
+        if is_kept.all():
+            return np.linalg.inv(factors.transpose(0, 2, 1)), is_kept
+
+    rotations = np.zeros_like(grams)
+    is_kept = np.zeros(grams.shape[:2], dtype=bool)
+    for column in range(grams.shape[1]):
+        earlier = rotations[:, :, :column]
+        overlap = grams[:, None, column] @ earlier  # (draws, 1, earlier columns)
+        remainder = grams[:, column, column] - np.sum(overlap**2, axis=(1, 2))
+        is_kept[:, column] = remainder > negligible[:, column]
+        rotations[:, :, column] = -(earlier @ overlap.transpose(0, 2, 1))[:, :, 0]
+        rotations[:, column, column] = 1.0
+        length = np.sqrt(np.where(is_kept[:, column], remainder, np.inf))
+        rotations[:, :, column] /= length[:, None]
+    return rotations, is_kept
+
+
+def polynomials_on_supports(
+    supports: Mapping[Exposure, Sequence[Support]], positions: Mapping[Exposure, slice], n: int
+) -> Floats:
+    """Return the (n, draws, width) polynomials of each exposure, given its support in each draw."""
+    width = max(position.stop for position in positions.values())
+    draws = len(next(iter(supports.values())))
+    columns = np.empty((n, draws, width))
+    for exposure, position in positions.items():
+        tables = polynomial_tables(supports[exposure], position.stop - position.start)
+        for number, (support, table) in enumerate(zip(supports[exposure], tables, strict=True)):
+            columns[:, number, position] = table.take(support.codes, axis=0)
+    return columns
+
+
+def centred_powers(values: Floats, degree: int) -> tuple[Floats, Floats]:
+    """Return centred powers of (n, draws) values that are missing on the same rows in each draw.
+
+    Up to MOST_PLAIN_POWERS they are accurate enough, and far quicker than orthogonal polynomials.
+
+    Returns:
+        The (n, draws, degree) powers, which are zero where missing, and their (draws, degree)
+        squared lengths before centring, beside which a remainder can be told from rounding.
+    """
+    is_observed = ~np.isnan(values[:, :1])
+    shares = is_observed[:, 0] / max(is_observed.sum(), 1)
+    values = np.where(is_observed, values, 0.0)
+    centred = (values - shares @ values) * is_observed
+    spread = np.sqrt(shares @ centred**2)
+    varies = spread > SHARED_SHARE_OF_RANGE * np.abs(values).max(initial=0)
+    standardized = centred * np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+
+    columns = np.empty((*values.shape, degree))
+    squared_lengths = np.empty((values.shape[1], degree))
+    power = np.ones_like(values)
+    for order in range(degree):
+        power *= standardized
+        squared_lengths[:, order] = column_sums_of_squares(power)
+        columns[:, :, order] = (power - shares @ power) * is_observed
+    return columns, squared_lengths
+
+
+def partial_out(columns: Floats, problem: Problem) -> Floats:
+    """Weight and partial (n, draws, width) columns in place. Return their squares beforehand."""
+    fit, sample = problem.fit, problem.sample
+    side_by_side = columns.reshape(sample.n, -1)
+    side_by_side *= sample.root_weights[:, None]
+    squared_lengths = column_sums_of_squares(side_by_side).reshape(columns.shape[1:])
+    on_regressors = fit.regressors.T @ side_by_side
+    fit.fixed_effects.residualize(side_by_side)
+    subtract_product(side_by_side, fit.fitted_regressors, on_regressors)
+    return squared_lengths
