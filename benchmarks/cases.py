@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -87,10 +87,10 @@ def run_network(data: pd.DataFrame) -> None:
     st.s_test("y ~ x + z", data, peers, attributes="x")
 
 
-def run_golf(data: pd.DataFrame) -> None:
+def run_golf(data: pd.DataFrame, **options: Any) -> None:
     peers = st.Peers.from_groups(data, "grouping_id")
     formula = "scorerd ~ handicap + C(round) | tourn^cat"
-    st.s_test(formula, data, peers, attributes="handicap", weights="ntourn")
+    st.s_test(formula, data, peers, attributes="handicap", weights="ntourn", **options)
 
 
 def run_golf_shuffle(data: pd.DataFrame) -> None:
@@ -139,7 +139,15 @@ CASES = {
     "academics": Case(partial(academics_table, 1), {"s_test": run_academics}),
     "worker-firm": Case(worker_firm_table, {"s_test": run_worker_firm}),
     "network": Case(partial(network_table, 200_000), {"s_test": run_network}),
-    "golf": Case(golf_table, {"s_test": run_golf, "shuffle": run_golf_shuffle}),
+    "golf": Case(
+        golf_table,
+        {
+            "s_test": run_golf,
+            "shuffle": run_golf_shuffle,
+            "observed": partial(run_golf, outcomes="observed", cluster="player"),
+        },
+    ),
+    "network-x10": Case(partial(network_table, 2_000_000), {"s_test": run_network}),
     "academics-x2": Case(partial(_all_distinct, 2), {"s_test": run_academics}),
     "academics-x5": Case(partial(_all_distinct, 5), {"s_test": run_academics}),
     "academics-x10": Case(partial(_all_distinct, 10), {"s_test": run_academics}),

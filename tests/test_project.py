@@ -69,7 +69,10 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/maps.md", "README.md"])
+HOW_TO = [f"docs/{name}.md" for name in ("tutorial", "maps", "experiments", "outcomes")]
+
+
+@pytest.mark.parametrize("page", [*HOW_TO, "README.md"])
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     examples, names = blocks(page, "python"), {}

@@ -33,6 +33,7 @@ properties:
             member: {type: [string, "null"]}
         mem_mb: &count {type: integer, minimum: 1}
         beyond_linear: {type: boolean}
+        observed_outcomes: {type: boolean}
         shuffle_draws: {type: integer, minimum: 19}
         cluster: {enum: [university-year, university, author]}
         stand_in_scale: {type: number, minimum: 0.02, maximum: 10}

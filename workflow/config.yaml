@@ -8,6 +8,7 @@ studies:
     file: pga_data.dta
     tables: {tests: "1", regressions: E1}
     beyond_linear: true  # also test with the published peer terms kept in the null model
+    observed_outcomes: true  # also test peers' observed outcomes
     shuffle_draws: 199  # of the s test under randomization inference; few, since each takes 40 ms and no p-value is near 5%
     public_copy:
       url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
@@ -20,6 +21,7 @@ studies:
     file: final.dta
     tables: {tests: "3", regressions: E3}
     beyond_linear: true
+    observed_outcomes: true
     shuffle_draws: 999
     public_copy:
       url: https://raw.githubusercontent.com/ETymch/Econometrics_2023/54432d486c5d8f708cf2aec74f73af98a6fafaa9/Datasets/final.dta

@@ -47,6 +47,8 @@ class Specification:
         second_cluster: A second dimension of clusters, for the library's default test.
         group: The columns that peers share.
         unit: In a panel, the column that identifies a unit, whose rows are not peers.
+        person: The column that identifies someone with several rows. The test of observed outcomes
+            clusters on it.
         attributes: The columns that W is applied to. Without any, the peer terms are the exposures.
         instruments: The exposures that the y channel uses in place of peers' regressors.
         isolates: As in `spilltest.s_test`.
@@ -69,6 +71,7 @@ class Specification:
     second_cluster: str | None = None
     group: Sequence[str]
     unit: str | None = None
+    person: str | None = None
     attributes: Sequence[str] = ()
     instruments: Sequence[str] = ()
     isolates: str = "keep"

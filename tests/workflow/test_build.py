@@ -215,7 +215,14 @@ def test_a_second_run_does_nothing(built):
             | {f"deskmates/{name}" for name in ("synthetic.dta", "source.json", "effects.json")}
             | {
                 f"deskmates/{name}.csv"
-                for name in ("regressions", "tests", "balance", "redraws", "beyond_linear")
+                for name in (
+                    "regressions",
+                    "tests",
+                    "balance",
+                    "redraws",
+                    "beyond_linear",
+                    "observed_outcomes",
+                )
             },
         ),
     ],

@@ -216,7 +216,14 @@ def test_the_diagnosis(real_file, settings, tmp_path):
     [
         f"{study}/{name}.csv"
         for study in STUDIES
-        for name in ("regressions", "tests", "beyond_linear", "balance", "redraws")
+        for name in (
+            "regressions",
+            "tests",
+            "beyond_linear",
+            "observed_outcomes",
+            "balance",
+            "redraws",
+        )
     ],
 )
 def test_the_expected_results_are_current(results, file):

@@ -1,6 +1,9 @@
+import libpysal
 import pytest
+import spreg
 
-from workflow.validation import blocks, plan
+from tests.library.maps import MAP, make_map
+from workflow.validation import blocks, outcomes, plan
 
 FEW = {"seed": 0, "null_replications": 2, "power_replications": 2}
 
@@ -15,3 +18,18 @@ def test_a_design_on_a_map_gives_its_rates(name):
     assert rates["data"] == "synthetic"
     assert 8 <= rates["clusters"] <= 30
     assert ("power" in rates) == (name == "grid-7")
+
+
+def test_the_plan_lists_every_design_without_shared_shocks():
+    assert sorted(plan.INDEPENDENT_DESIGNS) == sorted(outcomes.WITHOUT_SHOCKS)
+    assert outcomes.sizes("treatment", replications=2, seed=0)["n"] == 600
+    assert len(outcomes.power("large-groups", replications=1, seed=0)) == 4
+
+
+def test_the_lm_lag_test_equals_spregs():
+    table = make_map(n=80)
+    weights = libpysal.weights.KNN.from_array(table[MAP].to_numpy(), k=4)
+    weights.transform = "r"
+    y, regressors = table["y"].to_numpy(), table[["x", "z"]].to_numpy()
+    expected = spreg.LMtests(spreg.OLS(y[:, None], regressors), weights).lml[1]
+    assert outcomes.lm_lag_pvalue(y, regressors, weights.full()[0]) == pytest.approx(expected)

@@ -59,8 +59,8 @@ def _records(path: Path) -> list[Context]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _pvalues_beyond_linear(cells: list[Cell], folder: Path) -> list[float | None]:
-    rows = rows_by_cell(folder / "beyond_linear.csv")
+def _pvalues_in(path: Path, cells: list[Cell]) -> list[float | None]:
+    rows = rows_by_cell(path)
     return [rows[cell.panel, cell.spec].set_index("channel").loc["s", "pvalue"] for cell in cells]
 
 
@@ -75,7 +75,9 @@ def _our_tests(study: Study, settings: Settings, folder: Path) -> list[Context]:
 
     pvalues_by_test = {"default": [cell.default.pvalue for cell in cells]}
     if settings.get("beyond_linear"):
-        pvalues_by_test["beyond"] = _pvalues_beyond_linear(cells, folder)
+        pvalues_by_test["beyond"] = _pvalues_in(folder / "beyond_linear.csv", cells)
+    if settings.get("observed_outcomes"):
+        pvalues_by_test["observed"] = _pvalues_in(folder / "observed_outcomes.csv", cells)
     if study.assignment:
         pvalues_by_test["shuffle"] = [
             cell.shuffle.pvalue if cell.shuffle else None for cell in cells
@@ -106,6 +108,7 @@ def _study(
         "regressions": side_by_side.table_of_regressions(regressions, study),
         "ours": _our_tests(study, settings, folder),
         "beyond_linear": bool(settings.get("beyond_linear")),
+        "observed_outcomes": bool(settings.get("observed_outcomes")),
         "shuffle_draws": settings.get("shuffle_draws", DRAWS),
         "balance": _records(folder / "balance.csv") if study.assignment else [],
         "redraws": _records(folder / "redraws.csv") if study.assignment else [],

@@ -35,8 +35,9 @@ def study_results(study):
     names = ["source.json", "regressions.csv", "tests.csv", "effects.json"]
     if declares_assignment(study):
         names += ["balance.csv", "redraws.csv"]
-    if STUDIES[study].get("beyond_linear"):
-        names.append("beyond_linear.csv")
+    for further_test in ("beyond_linear", "observed_outcomes"):
+        if STUDIES[study].get(further_test):
+            names.append(f"{further_test}.csv")
     return [f"results/{study}/{name}" for name in names]
 
 

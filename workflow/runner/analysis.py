@@ -6,7 +6,7 @@ from workflow.files import concatenate
 from workflow.runner.assignment import write_balance, write_terms_under_draws
 from workflow.runner.reading import check_file
 from workflow.runner.regressions import write_regressions
-from workflow.runner.spillovers import BEYOND_LINEAR, DEFAULT, write_tests
+from workflow.runner.spillovers import BEYOND_LINEAR, DEFAULT, OBSERVED, write_tests
 from workflow.study import Settings, load_study
 
 
@@ -27,3 +27,5 @@ def analyse(name: str, settings: Settings, path: Path, folder: Path) -> None:
     concatenate(folder / "tests.csv", *parts.values())
     if settings.get("beyond_linear"):
         write_tests(name, settings, path, folder / "beyond_linear.csv", BEYOND_LINEAR)
+    if settings.get("observed_outcomes"):
+        write_tests(name, settings, path, folder / "observed_outcomes.csv", OBSERVED)

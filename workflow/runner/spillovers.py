@@ -13,9 +13,11 @@ from workflow.runner.reading import open_study
 from workflow.study import CHANNELS, DRAWS, LEVEL, Assignment, Settings, Specification
 
 # The codes in the column "method", besides "paper", "calibrated" and "shuffle". The first is the
-# library's default test, and the second is that test with the linear peer terms in the null model.
+# library's default test. The others are that test with the linear peer terms in the null model, and
+# with peers' observed outcomes in the y channel.
 DEFAULT = "ladder"
 BEYOND_LINEAR = "beyond linear"
+OBSERVED = "observed outcomes"
 
 COLUMNS = [
     *("panel", "spec", "method", "channel", "degree", "q", "df"),
@@ -58,6 +60,8 @@ def arguments_of(spec: Specification, method: str, seed: int) -> dict[str, Any]:
     if method in ("paper", "calibrated"):
         arguments["method"] = method
         arguments["degree"] = dict(zip(CHANNELS, spec.degrees, strict=True))
+    elif method == OBSERVED:
+        arguments |= {"outcomes": "observed", "instruments": (), "cluster": spec.person or "auto"}
     elif spec.second_cluster:
         arguments["cluster"] += f" + {spec.second_cluster}"
     return arguments

@@ -74,6 +74,7 @@ def declare(settings: Settings) -> Study:
         weights="weight",
         cluster=["grouping_id"],
         group=["grouping_id"],
+        person="player",
     )
     return Study(
         title="Golfers",
