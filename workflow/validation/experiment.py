@@ -41,7 +41,8 @@ def shaped_exposure(design: Design, values: Floats, shape: str) -> Floats:
 def amplitude(design: Design, shape: str, rng: np.random.Generator) -> float:
     """Find the effect that a t test, knowing the shape and variance, detects 99% of the time."""
     parts = [part.strip() for part in design.formula.split("|")]
-    fixed_effects = [] if design.has_endogenous else parts[1:2]
+    has_fixed_effects = len(parts) > 1 and not design.has_endogenous
+    fixed_effects = parts[1].split(" + ") if has_fixed_effects else []
     weights = design.options.get("weights")
     estimates = []
     for _ in range(PILOT_SAMPLES):
