@@ -32,8 +32,10 @@ def _tested_in(channel: str, problem: Problem) -> list[Exposure]:
 
 def _names_of_tested(problem: Problem) -> FrozenMap[tuple[str, ...]]:
     names = {}
+    untested = problem.unshuffled if isinstance(problem, RandomizedProblem) else []
     for channel in ("c", "y"):
-        names[channel] = tuple(exposure.name for exposure in _tested_in(channel, problem))
+        tested = [exposure for exposure in _tested_in(channel, problem) if exposure not in untested]
+        names[channel] = tuple(exposure.name for exposure in tested)
     if problem.request.observes_outcomes:
         names["y"] = tuple(exposure.name for exposure in problem.exposures.outcomes)
     return FrozenMap(names)
@@ -76,9 +78,10 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
     for name, network in verdicts.networks.items():
         networks[name] = replace(network, effects=_effects_in(name, effects), moran=moran[name])
 
-    shuffle, null = None, NO_SPILLOVERS
+    shuffle, null, treatment = None, NO_SPILLOVERS, None
     if isinstance(problem, RandomizedProblem):
         shuffle, null = str(problem.draws.assignment.shuffle), problem.draws.null
+        treatment = problem.draws.treatment
     cluster_counts = sample.clustering.counts
     return Result(
         formula=problem.model.formula,
@@ -110,6 +113,7 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         labels=_labels(problem),
         shuffle=shuffle,
         null=null,
+        treatment=treatment,
         moran=moran.get(None),
         outcomes=request.outcomes,
         by=sample.levels.column if sample.levels else None,

@@ -1,22 +1,47 @@
 """`balance_test`: was the assignment really random?"""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from spilltest.columns.tables import Names, as_names, as_table
-from spilltest.errors import DataError, OptionError, PeersError
+from spilltest.errors import DataError, OptionError, PeersError, warn
 from spilltest.formula.evaluation import Selection, selected_rows
-from spilltest.model.exposures import attribute_values
+from spilltest.formula.expressions import Expression
+from spilltest.model.exposures import attribute_values, column_of_attribute
 from spilltest.model.problem import aligned_networks
 from spilltest.model.request import check_level_and_draws
+from spilltest.numerics.arrays import Ints
 from spilltest.peers.peers import Peers
 from spilltest.randomization.assignment import Assignment, Shuffle
 from spilltest.randomization.balance import assess_balance
+from spilltest.randomization.declaration import (
+    refuse_larger_units,
+    with_units_of_panel,
+    within_traits_of_groups,
+)
 from spilltest.randomization.draws import AssignmentDraws
+from spilltest.randomization.focal import is_selected_on_treatment
 from spilltest.results.balance import Balance
 from spilltest.support.progress import showing_progress
+
+
+def _keeping_the_sample(draws: AssignmentDraws, rows: Ints) -> tuple[AssignmentDraws, list[str]]:
+    """Condition on a sample that evidently depends on the assignment."""
+    if draws.of_groups:
+        is_in_sample = np.isin(np.arange(len(draws.table)), rows)
+        return within_traits_of_groups(draws, [("whether they are in the sample", is_in_sample)])
+    if not is_selected_on_treatment(draws.assignment, rows):
+        return draws, []
+    note = (
+        f"The sample differs in {draws.column!r} from the other rows, so only theirs was shuffled. "
+        "That is exact if the assignment alone chose the sample. If it also depends on a unit's "
+        f"traits, give it as a query in terms of {draws.column!r}."
+    )
+    warn(note)
+    return replace(draws, assignment=draws.assignment.holding_fixed(rows)), [note]
 
 
 def balance_test(
@@ -45,7 +70,7 @@ def balance_test(
         shuffle: How the groups were assigned. If it names a treatment, each attribute is regressed
             on the peers' mean treatment instead.
         sample: The rows to regress, as a query or a boolean mask. A query is run as code. All rows
-            are reassigned, whether they are in the sample or not.
+            are reassigned, and a query that names the assigned column is applied to each draw.
         alpha: The significance level.
         draws: The number of assignments. If there are fewer possible ones, all of them are used.
         seed: The seed of the draws.
@@ -72,6 +97,7 @@ def balance_test(
         raise PeersError("The balance test needs peers.")
     if not names:
         raise OptionError("Name at least one attribute to test for balance.")
+    shuffle, notes = with_units_of_panel(shuffle, table, networks)
     values = attribute_values(table, names)
     rows = np.flatnonzero(selected_rows(table, sample, "sample"))
     if len(rows) == 0:
@@ -80,7 +106,17 @@ def balance_test(
     ids: list[str] = []
     for network in networks.values():
         ids += network.keys
-    assignment = Assignment.of(shuffle, table, sort_by=ids + names)
-    assignment_draws = AssignmentDraws(assignment, table, networks, draws, seed, alpha)
+    columns = [column_of_attribute(table, name) for name in names]
+    assignment = Assignment.of(shuffle, table, sort_by=ids + columns)
+    assignment_draws = AssignmentDraws(assignment, table, networks, int(draws), seed, alpha)
+    refuse_larger_units(assignment_draws, {})
+    if assignment_draws.of_groups and assignment_draws.column in columns:
+        raise OptionError(f"{shuffle.column!r} defines the groups, and so is no attribute.")
+
+    in_query = Expression.of(sample, table).columns.values() if isinstance(sample, str) else ()
+    if assignment_draws.column in in_query:
+        with showing_progress(progress):
+            return assess_balance(assignment_draws, values, str(sample), notes)
+    assignment_draws, sample_notes = _keeping_the_sample(assignment_draws, rows)
     with showing_progress(progress):
-        return assess_balance(assignment_draws, values, rows)
+        return assess_balance(assignment_draws, values, rows, notes + sample_notes)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import ParamSpec, TypeVar
@@ -13,9 +14,10 @@ from numpy.typing import ArrayLike
 from spilltest.api.methods import find_method, problem_for
 from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName, Outcomes
 from spilltest.columns.numbers import numeric_column, require_finite
-from spilltest.columns.tables import Names, require_name
-from spilltest.errors import DataError, OptionError, first_line, suggestion
+from spilltest.columns.tables import Names, as_table, require_name
+from spilltest.errors import DataError, OptionError, suggestion
 from spilltest.formula.evaluation import Selection
+from spilltest.model.channels import check_attributes
 from spilltest.model.exposures import attribute_values
 from spilltest.model.problem import Problem, build_problem
 from spilltest.model.request import Degree, Request
@@ -29,18 +31,21 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
-def _new_column(name: str, values: ArrayLike, table: pd.DataFrame) -> Floats:
+def _new_column(name: str, values: ArrayLike, table: pd.DataFrame) -> pd.Series:
     if isinstance(values, pd.Series) and not values.index.equals(table.index):
         raise DataError(
             f"The index of the new {name!r} is not the table's. Pass an array in the table's order."
         )
-    try:
-        numbers = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"The new {name!r} must hold numbers: {first_line(error)}.") from error
-    if numbers.shape != (len(table),):
+    if np.shape(values) != (len(table),):
         raise DataError(f"The new {name!r} must have one value for each of the table's rows.")
-    return require_finite(numbers, name)
+    return pd.Series(values, index=table.index, name=name, copy=True)
+
+
+def _as_numbers(values: pd.Series) -> Floats | None:
+    """Return None for anything that the formula might read otherwise, such as a category."""
+    if values.dtype.kind not in "biuf":
+        return None
+    return require_finite(values.to_numpy(dtype=np.float64, na_value=np.nan), str(values.name))
 
 
 def _swapped(old: Mapping[str, Floats], new: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -71,22 +76,34 @@ class Prepared:
         New values for such a column can be swapped in without preparing everything again.
         """
         problem = self._problem
-        if self._request.method.prepare:
+        attributes = self._request.attributes
+        if self._request.method.prepare or not set(attributes) <= set(problem.table.columns):
             return {}
         only_attributes = set(self._attributes) - set(problem.model.variables)
         plain = (problem.model.plain_variables | only_attributes) - set(problem.other_columns)
+        # Where text or a category is replaced by numbers, its dummies go too.
         names = [name for name in plain if name in problem.table.columns]
+        names = [name for name in names if name not in attributes or name in self._attributes]
         return {name: np.isnan(numeric_column(problem.table, name)) for name in names}
 
-    def _can_swap_in(self, name: str, values: Floats) -> bool:
-        was_missing = self._missing_in_plain_columns.get(name)
-        return was_missing is not None and np.array_equal(np.isnan(values), was_missing)
+    def _to_swap_in(self, new_columns: dict[str, pd.Series]) -> dict[str, Floats] | None:
+        """Return the columns as numbers, if all of them can be swapped in."""
+        columns = {}
+        for name, values in new_columns.items():
+            was_missing, numbers = self._missing_in_plain_columns.get(name), _as_numbers(values)
+            if was_missing is None or numbers is None or (np.isnan(numbers) != was_missing).any():
+                return None
+            columns[name] = numbers
+        return columns
 
-    def _problem_with(self, columns: dict[str, Floats]) -> Problem:
+    def _problem_with(self, new_columns: dict[str, pd.Series]) -> Problem:
         problem = self._problem
-        if not all(self._can_swap_in(name, values) for name, values in columns.items()):
-            as_spelled = {require_name(problem.table, name): columns[name] for name in columns}
-            request = replace(self._request, data=problem.table.assign(**as_spelled))
+        columns = self._to_swap_in(new_columns)
+        if columns is None:
+            table = problem.table.copy(deep=False)
+            for name, values in new_columns.items():
+                table[name] = values.array
+            request = replace(self._request, data=table)
             blocks = problem.plain_sample.blocks
             return problem_for(request) if blocks is None else build_problem(request, blocks)
 
@@ -100,22 +117,29 @@ class Prepared:
         attributes = _swapped(self._attributes, columns)
         exposures = builder.build(problem.table, problem.networks, attributes)
         sample = problem.plain_sample.for_other_exposures()
+        if columns.keys() & {*attributes, *model.exogenous}:
+            check_attributes(exposures, model, problem.networks, sample)
         return replace(
             problem, model=model, builder=builder, exposures=exposures, plain_sample=sample
         )
 
     def test(
-        self, columns: Mapping[str, ArrayLike] | None = None, *, seed: int | None = None
+        self,
+        columns: Mapping[str, ArrayLike] | pd.DataFrame | None = None,
+        *,
+        seed: int | None = None,
     ) -> Verdicts:
-        """Run the test, with new numbers in some columns.
+        """Run the test, with new values in some columns.
 
         It is fastest for columns that enter untransformed, as the outcome, a regressor or an
         attribute, and that are missing on the same rows as before. On a network or a map the blocks
         are kept, and whether neighbouring blocks move together is decided anew.
 
         Args:
-            columns: The new values of each column, in the order of the table's rows.
-            seed: Another seed for the draws. The clusters and the sample stay as they were.
+            columns: The new values of each column, in the order of the table's rows. A DataFrame
+                must have the table's index.
+            seed: Another seed for the draws. Automatic blocks, and the random half of a shuffled
+                treatment, stay those of the first seed. Only there does `s_test` differ.
 
         Returns:
             The verdicts and p-values that `s_test` would give, without its estimates and notes.
@@ -126,8 +150,10 @@ class Prepared:
             True
         """
         new_columns = {}
-        for name, values in (columns or {}).items():
-            new_columns[name] = _new_column(name, values, self._problem.table)
+        table = self._problem.table
+        for name, values in ({} if columns is None else columns).items():
+            spelled = require_name(table, name)
+            new_columns[spelled] = _new_column(spelled, values, table)
         problem = self._problem_with(new_columns)
         if seed is not None:
             problem = problem.with_seed(seed)
@@ -177,7 +203,8 @@ def prepare(
 ) -> Prepared:
     """Work out a test once, in order to run it many times for placebos or simulations.
 
-    The arguments are those of `s_test`, which describes them, except for `progress`.
+    The arguments are those of `s_test`, which describes them, except for `progress`. The table is
+    copied, so that later changes to it do not reach the test.
 
     Returns:
         An object whose `test` method runs the test with new values in some columns.
@@ -193,15 +220,15 @@ def prepare(
     """
     request = Request(
         formula=formula,
-        data=data,
-        peers=peers,
+        data=as_table(data).copy(),
+        peers=dict(peers) if isinstance(peers, Mapping) else peers,
         method=find_method(method, shuffle, outcomes),
         attributes=attributes,
         exposures=exposures,
         instruments=instruments,
         cluster=cluster,
         weights=weights,
-        sample=sample,
+        sample=deepcopy(sample),
         isolates=isolates,
         guards=guards,
         channels=channels,

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from spilltest import __version__, choices
 from spilltest.cli.parsing import Parser, parse_degree, parse_label
 
-FORMATS = ("text", "json", "csv", "latex", "html")
+FORMATS = ("text", "json", "csv", "latex", "html", "excel")
 PURPOSES = {
     "run": "test whether peers' attributes or outcomes predict a unit's outcome, in any shape",
     "check": "show how the file and the options of run are understood, without testing",
@@ -63,9 +63,9 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table of links, or .gal or .gwt weights",
     )
-    add("--id", metavar="COL", help="the column of DATA that the links refer to")
+    add("--id", nargs="+", metavar="COL", help="the columns of DATA that the links refer to")
     add("--period", metavar="COL", help="in a panel, peers are found within each period")
-    add("--source", metavar="COL", help="the edge file's column of units (default: source)")
+    add("--source", nargs="+", metavar="COL", help="the edge file's units (default: source)")
     add("--target", **COLUMNS, help="the edge file's columns of their peers (default: target)")
     add("--edge-weight", metavar="COL", help="the edge file's column of link weights")
     add("--undirected", **SWITCH, help="each link holds in both directions")
@@ -200,7 +200,7 @@ def _add_command(commands: Any, name: str) -> None:
         allow_abbrev=False,
     )
     parser.add_argument(
-        "data", metavar="DATA", help="a .dta, .sav, .csv, .tsv, .xlsx, .parquet or .dbf file"
+        "data", metavar="DATA", help="a Stata, SPSS, SAS, R, CSV, Excel, Parquet or .dbf file"
     )
     if is_balance:
         purpose = "columns that were fixed before the assignment"
@@ -227,9 +227,9 @@ def build_parser() -> Parser:
 
 
 def _with_data_first(words: list[str]) -> list[str]:
-    """Let DATA follow `--target COL`, although that option can take several columns."""
+    """Let DATA follow `--target COL` or the like, although those can take several columns."""
     for position in range(1, len(words) - 2):
-        if words[position] == "--target":
+        if words[position] in ("--id", "--source", "--target"):
             candidate = Path(words[position + 2])
             if candidate.suffix and candidate.is_file():
                 data = words.pop(position + 2)

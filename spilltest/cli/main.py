@@ -1,5 +1,6 @@
 """The entry point of the command. Every message is one line on standard error."""
 
+import io
 import os
 import sys
 import warnings
@@ -21,7 +22,18 @@ def _report_warning(message: object, *details: object, **more_details: object) -
     _report("warning", message)
 
 
+def _set_encodings() -> None:
+    """Write UTF-8 into files and pipes, and let a console escape what it cannot show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_redirected = stream is sys.stdout and not stream.isatty()
+            stream.reconfigure(
+                encoding="utf-8" if is_redirected else None, errors="backslashreplace"
+            )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    _set_encodings()
     arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
     try:
         # This comes after parsing, so that --help does not wait for pandas.

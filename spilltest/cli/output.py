@@ -1,20 +1,38 @@
 """Writing a command's result to standard output or to files."""
 
-import io
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
 from spilltest.cli.arguments import given
-from spilltest.errors import OptionError
+from spilltest.errors import OptionError, listing
 from spilltest.support.files import atomic_path
 
-FORMAT_BY_ENDING = {".json": "json", ".csv": "csv", ".tex": "latex", ".html": "html"}
+FORMAT_BY_ENDING = {
+    ".json": "json",
+    ".csv": "csv",
+    ".tex": "latex",
+    ".html": "html",
+    ".htm": "html",
+    ".xlsx": "excel",
+}
+# Plain text under one of these names would be a file that its program cannot open.
+OTHER_PROGRAMS_ENDINGS = (
+    *(".doc", ".docx", ".odt", ".rtf", ".pdf", ".ppt", ".pptx", ".xls", ".xlsm", ".ods"),
+    *(".dta", ".sav", ".rds", ".parquet", ".png", ".jpg", ".svg", ".zip", ".gz"),
+)
 
 
 def check_destinations(arguments: Namespace) -> None:
     """Refuse an impossible output before the work is done."""
+    ending = Path(arguments.output or "").suffix.lower()
+    if ending in OTHER_PROGRAMS_ENDINGS and not arguments.format:
+        raise OptionError(
+            f"--output cannot write a {ending} file. Its name can end in "
+            f"{listing([*FORMAT_BY_ENDING, '.txt'])}; a word processor opens .html."
+        )
+    if arguments.format == "excel" and not arguments.output:
+        raise OptionError("--format excel needs --output, the workbook to write.")
     if given(arguments, "plot"):
         from spilltest.results.plot import picture_format  # Matplotlib is slow to import.
 
@@ -36,8 +54,6 @@ def output_format(arguments: Namespace) -> str:
 
 
 def print_text(text: str) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     print(text, end="", flush=True)
 
 

@@ -1,25 +1,44 @@
 """Finding rows by their ids."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from spilltest.columns.labels import spelled_codes, warn_of_rounding
+from spilltest.columns.labels import ID_SEPARATOR, spelled_codes, warn_of_rounding
 from spilltest.columns.tables import column
-from spilltest.errors import PeersError, counted, listing
+from spilltest.errors import OptionError, PeersError, counted, listing
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import MISSING
 
 # The row of an id that is not in the table.
 UNKNOWN = -2
+# The zeros before a whole number, which is the id or one of its parts.
+LEADING_ZEROS = re.compile(rf"(?:^|(?<={ID_SEPARATOR}))0+(?=\d+(?:$|{ID_SEPARATOR}))")
+MIDNIGHT = re.compile(r"(?<=\d{4}-\d\d-\d\d)[ T]00:00(:00(\.0+)?)?(Z|\+00:00)?$")
 
 
 def _without_leading_zeros(spellings: list[str]) -> list[str]:
     stripped = []
     for text in spellings:
-        if text.isdigit():
-            text = text.lstrip("0") or "0"
-        stripped.append(text)
+        stripped.append(LEADING_ZEROS.sub("", text) if "0" in text else text)
     return stripped
+
+
+def ids_in(table: pd.DataFrame, names: Sequence[str]) -> pd.Series:
+    """Return a column of ids, or tuples for an id that takes several columns."""
+    if not names:
+        raise OptionError("Name at least one column as the id.")
+    if len(names) == 1:
+        return column(table, names[0])
+    return joined_ids([column(table, name) for name in names])
+
+
+def joined_ids(parts: Sequence[pd.Series]) -> pd.Series:
+    name = ", ".join(str(part.name) for part in parts)
+    tuples = list(zip(*(part.tolist() for part in parts), strict=True))
+    return pd.Series(tuples, dtype=object, name=name)
 
 
 class IdIndex:
@@ -48,10 +67,12 @@ class IdIndex:
         self._index = self._keys(spellings)
 
     @classmethod
-    def of_column(cls, table: pd.DataFrame, name: str) -> "IdIndex":
-        return cls(column(table, name), f"The column {name!r}")
+    def of_columns(cls, table: pd.DataFrame, names: Sequence[str]) -> "IdIndex":
+        return cls(ids_in(table, names), f"The column {listing(names)}")
 
     def _keys(self, spellings: list[str]) -> pd.Index:
+        # A date is the same whether it is stored as one or as text, with a time of day or without.
+        spellings = [MIDNIGHT.sub("", text) if ":" in text else text for text in spellings]
         if self._ignores_leading_zeros:
             spellings = _without_leading_zeros(spellings)
         return pd.Index(spellings, dtype=object)

@@ -15,6 +15,11 @@ from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import MISSING, intersect
 
 WHOLE_NUMBER_WITH_POINT = re.compile(r"(-?\d+)\.0*")
+ID_SEPARATOR = " / "
+# What a missing value becomes when a column is turned into text.
+MISSING_AS_TEXT = ("nan", "NaN", "<NA>", "None", "NaT")
+STRAY_PUNCTUATION = ".,;:!?'\"*` "
+LOOK_ALIKE_SIGNS = str.maketrans("‐‑‒–—−‘’“”_", "------''\"\" ")
 LARGEST_EXACT_IN_SINGLE = 2**24
 # From here on a spreadsheet shows a number with six digits, as in 1.23457E+11.
 SMALLEST_SHORTENED = 1e11
@@ -25,8 +30,11 @@ MOST_NUMERALS_IN_A_CATEGORY = 10
 def spelling(value: object) -> str | None:
     """Give 12, 12.0 and " 12" one spelling, and likewise texts that look the same.
 
-    A blank has the spelling None.
+    A blank has the spelling None. A tuple is an id in several parts, and is blank if any part is.
     """
+    if isinstance(value, tuple):
+        parts = [None if pd.isna(part) else spelling(part) for part in value]
+        return None if None in parts else ID_SEPARATOR.join(map(str, parts))
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     single_spaced = " ".join(str(value).split())
@@ -45,6 +53,44 @@ def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
     spelled = np.array([spelling(value) for value in distinct.tolist()], dtype=object)
     merged_codes, spellings = pd.factorize(spelled)
     return np.append(merged_codes, MISSING)[codes], list(spellings)
+
+
+def _bare_form(label: str) -> str:
+    """Drop the letter case, accents, width, invisible signs and any punctuation at the ends."""
+    if not label.isascii():
+        decomposed = unicodedata.normalize("NFKD", label)
+        kept = [sign for sign in decomposed if unicodedata.category(sign) not in ("Mn", "Cf")]
+        label = "".join(kept)
+    return label.translate(LOOK_ALIKE_SIGNS).casefold().strip(STRAY_PUNCTUATION)
+
+
+def warn_of_look_alikes(spellings: Sequence[str], name: object) -> None:
+    """Warn of labels that are probably meant as one, or as missing. They are left as they are."""
+    subject = "An expression" if name is None else repr(name)
+    by_bare_form: dict[str, list[str]] = {}
+    for label in spellings:
+        by_bare_form.setdefault(_bare_form(label), []).append(label)
+    alike = sorted(sorted(labels) for labels in by_bare_form.values() if len(labels) > 1)
+    if alike:
+        others = f", and {len(alike) - 1:,} more such sets" if len(alike) > 1 else ""
+        warn(
+            f"{subject} has {listing(alike[0])} as separate levels{others}. "
+            "If they are meant as one, spell them alike."
+        )
+    as_text = [
+        label for label in MISSING_AS_TEXT if label in by_bare_form.get(label.casefold(), ())
+    ]
+    if as_text:
+        warn(
+            f"{subject} has the text {listing(as_text)}, which counts as a level like any other. "
+            "If it stands for a missing value, set it to missing."
+        )
+
+
+def _checked_codes(values: pd.Series) -> tuple[Ints, list[str]]:
+    codes, spellings = spelled_codes(values)
+    warn_of_look_alikes(spellings, values.name)
+    return codes, spellings
 
 
 def _cause_of_rounding(ids: pd.Series) -> str | None:
@@ -80,7 +126,7 @@ def _codes_in_order_of_appearance(values: pd.Series) -> Ints:
     warn_of_rounding(values)
     if types.is_numeric_dtype(values):
         return pd.factorize(values)[0]
-    return spelled_codes(values)[0]
+    return _checked_codes(values)[0]
 
 
 def group_codes(table: pd.DataFrame, names: Sequence[str]) -> Ints:
@@ -122,20 +168,33 @@ def _numeric_categories(values: Floats) -> pd.Categorical:
     return categories.rename_categories(pd.Index(levels, dtype=object))
 
 
+def _tidied_categories(values: pd.Series) -> pd.Categorical:
+    """Keep the user's order of levels, but merge texts that look the same, and drop blanks."""
+    categories = values.array
+    if not all(isinstance(level, str) for level in categories.categories):
+        return categories
+    _checked_codes(values)
+    new_codes, spellings = spelled_codes(pd.Series(categories.categories))
+    if len(spellings) == len(categories.categories):
+        return categories
+    codes = np.append(new_codes, MISSING)[categories.codes]
+    return pd.Categorical.from_codes(codes, spellings, ordered=categories.ordered)
+
+
 def as_categories(values: pd.Series, read_numerals: bool = True) -> pd.Categorical:
     """Read the values as categories with sorted levels.
 
     With `read_numerals`, texts become numbers if all are numerals and no two would merge.
     """
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.array
+        return _tidied_categories(values)
     if types.is_numeric_dtype(values):
         warn_of_rounding(values)
         if types.is_integer_dtype(values):
             return pd.Categorical(values)
         return _numeric_categories(parse_numbers(values)[0])
 
-    codes, spellings = spelled_codes(values)
+    codes, spellings = _checked_codes(values)
     numerals = numerals_in(spellings)
     if read_numerals and pd.Series(numerals).nunique() == len(spellings):
         return _numeric_categories(np.append(numerals, np.nan)[codes])
@@ -145,7 +204,7 @@ def as_categories(values: pd.Series, read_numerals: bool = True) -> pd.Categoric
 def numbers_or_categories(values: pd.Series, name: str) -> Floats | pd.Categorical:
     """Read a column that stands alone in a model: as numbers if it holds them, else as dummies."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.array
+        return _tidied_categories(values)
     parsed, words = parse_numbers(values)
     if not words:
         return parsed

@@ -1,6 +1,7 @@
 """Taking a table from pandas, polars or Arrow, and looking up its columns."""
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import pandas as pd
@@ -14,9 +15,11 @@ Names = str | Iterable[str] | None
 LARGEST_EXACT = 2**53
 # Stata writes a missing value as a dot, in text columns too.
 BLANKS = ("", ".")
+MOST_NUMBERS_AS_NAMES = 10
 
 # The keys under which `read_table` leaves notes in `DataFrame.attrs`.
 LABELS = "variable_labels"
+VALUE_LABELS = "value_label_names"
 TYPED_HEADER = "typed_header"
 
 
@@ -41,6 +44,23 @@ def from_arrow(arrow: Any) -> pd.DataFrame:
     return table
 
 
+def _with_names_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Let a column that is named by a number, such as a year, be found by that number's text."""
+    numbers = [name for name in table.columns if isinstance(name, Integral)]
+    renamed = {name: str(name) for name in numbers if str(name) not in table.columns}
+    return table.rename(columns=renamed) if renamed else table
+
+
+def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    levels = [name for name in table.index.names if isinstance(name, str) and name not in table]
+    if not levels:
+        return table
+    table = table.copy(deep=False)
+    for name in dict.fromkeys(levels):
+        table[name] = table.index.get_level_values(table.index.names.index(name))
+    return table
+
+
 def as_table(data: Any, what: str = "The data") -> pd.DataFrame:
     """Return the data as a pandas table with at least one row. `what` names it in errors."""
     if not isinstance(data, pd.DataFrame | pd.Series) and hasattr(data, "__arrow_c_stream__"):
@@ -54,19 +74,25 @@ def as_table(data: Any, what: str = "The data") -> pd.DataFrame:
         )
     if len(data) == 0:
         raise DataError(f"{what} has no rows.")
-    return data
+    return _with_index_as_columns(_with_names_as_text(data))
+
+
+def _is_name(name: object) -> bool:
+    return isinstance(name, str | Integral) and not isinstance(name, bool)
 
 
 def as_names(names: Names, option: str) -> list[str]:
     """Return one column name or several as a list without repeats."""
     if names is None:
         return []
-    if isinstance(names, str):
-        return [names]
+    if _is_name(names):
+        return [str(names)]
     if isinstance(names, Iterable) and not isinstance(names, pd.Series | pd.DataFrame):
         listed = list(names)
-        if all(isinstance(name, str) for name in listed):
-            return list(dict.fromkeys(listed))
+        # A long list of numbers is a column's values, and not names.
+        are_values = len(listed) > MOST_NUMBERS_AS_NAMES and not isinstance(listed[0], str)
+        if all(map(_is_name, listed)) and not are_values:
+            return list(dict.fromkeys(map(str, listed)))
     raise OptionError(
         f"{option} takes column names. Put the values in the table and pass their name."
     )
@@ -81,6 +107,7 @@ def find_name(table: pd.DataFrame, name: str) -> str | None:
 
     A header that was typed into a sheet may differ in letter case, if only one column fits.
     """
+    name = str(name)
     if name in table.columns:
         return name
     if not table.attrs.get(TYPED_HEADER):
@@ -100,7 +127,7 @@ def require_name(table: pd.DataFrame, name: str) -> str:
 
 
 def column(table: pd.DataFrame, name: str) -> pd.Series:
-    if not isinstance(name, str):
+    if not _is_name(name):
         raise OptionError(
             f"Expected the name of one column, not a value of type {type(name).__name__}."
         )

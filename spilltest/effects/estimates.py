@@ -17,6 +17,10 @@ from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
 from spilltest.results.parts import Effect, FrozenMap
 
+# Clusters count as few and unequal if their effective number is below both of these.
+UNEQUAL_SHARE = 0.5
+MANY_CLUSTERS = 50
+
 
 def _standard_deviation(support: Support) -> float:
     squares = support.counts @ (support.values - support.mean) ** 2
@@ -24,10 +28,18 @@ def _standard_deviation(support: Support) -> float:
 
 
 def _degrees_of_freedom(position: int, linear: AddedColumns, sample: Sample) -> float:
-    """Blocks are few and differ much in what they say about a slope, so they count for less."""
-    if not sample.is_clustered_on_blocks:
-        return sample.cluster_count - 1
-    return max(linear.effective_clusters(position, sample.clusters) - 1, 1.0)
+    """Return G - 1, with the effective number for G where the clusters are few and unequal.
+
+    Blocks always are. Other clusters are if an exposure varies in only a few of them.
+    """
+    if sample.is_clustered_on_blocks:
+        return linear.effective_clusters(position, sample.clusters) - 1
+    counts: list[float] = [sample.cluster_count]
+    for clusters, count in zip(sample.clustering.codes, sample.clustering.counts, strict=True):
+        effective = linear.effective_clusters(position, clusters)
+        if effective < min(UNEQUAL_SHARE * count, MANY_CLUSTERS):
+            counts.append(effective)
+    return min(counts) - 1
 
 
 def _with_slope(
@@ -36,20 +48,21 @@ def _with_slope(
     variances = [covariance[position, position] for covariance in linear.covariances]
     se = float(combined_variance(variances)) ** 0.5
     contrast = np.eye(len(linear.coefficients))[[position]]
-    if not linear.identifies(contrast) or not se > 0:
+    if not linear.identifies(contrast):
         return effect
 
     slope = float(linear.coefficients[position])
+    effect = replace(effect, slope=slope, per_sd=slope * _standard_deviation(support))
     df = _degrees_of_freedom(position, linear, problem.sample)
+    if df < 1 or not se > 0:
+        return replace(effect, curve=None)
     margin = -float(special.stdtrit(df, problem.request.alpha / 2)) * se
     return replace(
         effect,
-        slope=slope,
         se=se,
         lower=slope - margin,
         upper=slope + margin,
         pvalue=2 * float(special.stdtr(df, -abs(slope) / se)),
-        per_sd=slope * _standard_deviation(support),
     )
 
 
@@ -167,10 +180,21 @@ def estimate_effects(problem: Problem) -> dict[Exposure, Effect]:
 
 
 def notes_on_effects(effects: dict[Exposure, Effect]) -> list[str]:
-    without_curve = [exposure.name for exposure, effect in effects.items() if effect.curve is None]
-    if not without_curve:
-        return []
-    return [
-        f"No curve for {listing(without_curve)}: the controls or the other exposures explain some "
-        "of its variation entirely, or it has none across clusters."
-    ]
+    without_interval, without_curve = [], []
+    for exposure, effect in effects.items():
+        if any(one.slope is not None and one.se is None for one in [effect, *effect.by.values()]):
+            without_interval.append(exposure.name)
+        elif effect.curve is None:
+            without_curve.append(exposure.name)
+    notes = []
+    if without_interval:
+        notes.append(
+            f"An interval for {listing(without_interval)} is withheld: in effect the slope rests "
+            "on fewer than two clusters, whose own shocks it cannot be told from."
+        )
+    if without_curve:
+        notes.append(
+            f"No curve for {listing(without_curve)}: the controls or the other exposures explain "
+            "some of its variation entirely, or it has none across clusters."
+        )
+    return notes

@@ -5,9 +5,10 @@ was written, as in (x - 40):z, the user meant arithmetic, and the piece is read 
 """
 
 import ast
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import chain, combinations_with_replacement, product
+from itertools import chain, combinations, product
 
 from spilltest.errors import FormulaError
 from spilltest.formula.expressions import Expression
@@ -54,9 +55,13 @@ def _all_factors(terms: Iterable[Term]) -> Term:
     return tuple(dict.fromkeys(chain.from_iterable(terms)))
 
 
-def _without_repeats(terms: list[Term]) -> list[Term]:
-    if len(terms) > MOST_TERMS:
+def _require_few_terms(count: int) -> None:
+    if count > MOST_TERMS:
         raise FormulaError(f"The formula expands to over {MOST_TERMS:,} terms.")
+
+
+def _without_repeats(terms: list[Term]) -> list[Term]:
+    _require_few_terms(len(terms))
     first_spelling: dict[Term, Term] = {}
     for term in terms:
         first_spelling.setdefault(tuple(sorted(term)), term)
@@ -161,6 +166,7 @@ class Side:
     def _expand_interaction(self, node: Node) -> list[Term]:
         left = self._expand_operand(node.parts[0])
         right = self._expand_operand(node.parts[1])
+        _require_few_terms(len(left) * len(right))
         interactions = [first + second for first, second in product(left, right)]
         if node.operator == ":":
             return _without_repeats(interactions)
@@ -190,6 +196,9 @@ class Side:
 
         self._doubt(node, "the terms and their interactions, without squares")
         terms = self._expand_sum(inner, [])
-        order = min(int(exponent.text), len(terms))
-        interactions = map(_all_factors, combinations_with_replacement(terms, order))
-        return _without_repeats(list(interactions))
+        sizes = range(1, min(int(exponent.text), len(terms)) + 1)
+        if not sizes:
+            return [CONSTANT]
+        _require_few_terms(sum(math.comb(len(terms), size) for size in sizes))
+        subsets = chain.from_iterable(combinations(terms, size) for size in sizes)
+        return _without_repeats(list(map(_all_factors, subsets)))

@@ -1,6 +1,5 @@
 """Evaluating a user's arithmetic or query on a table."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -44,9 +43,8 @@ class Evaluator:
         """Evaluate a piece of the aliased text."""
         namespace = (more_functions or {}) | FUNCTIONS | self._views()
         try:
-            with warnings.catch_warnings():
-                # The logarithm of zero is reported later, with the name of its column.
-                warnings.simplefilter("ignore", RuntimeWarning)
+            # The logarithm of zero is reported later, with the name of its column.
+            with np.errstate(all="ignore"):
                 value = eval(compile_expression(text).code, namespace)
             if callable(value) and text.isidentifier():
                 raise NameError(f"name {text!r} is not defined")

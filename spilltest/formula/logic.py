@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spilltest.columns.labels import spelled_codes, spelling
+from spilltest.columns.labels import spelled_codes, spelling, warn_of_look_alikes
 from spilltest.columns.numbers import LARGEST_SINGLE, is_single_precision, parse_numbers
 from spilltest.columns.tables import LARGEST_EXACT
 from spilltest.errors import FormulaError
@@ -27,6 +27,7 @@ CONNECTIVES = {"And": operator.and_, "Or": operator.or_, "BitXor": operator.xor}
 
 def _spelled(values: pd.Series) -> pd.Series:
     codes, spellings = spelled_codes(values)
+    warn_of_look_alikes(spellings, values.name)
     return pd.Series(np.array([*spellings, np.nan], dtype=object)[codes])
 
 

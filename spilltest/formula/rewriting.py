@@ -16,6 +16,7 @@ import re
 import warnings
 from functools import lru_cache
 from itertools import pairwise
+from threading import Lock
 from types import CodeType
 from typing import Any, Literal, NamedTuple
 
@@ -52,6 +53,9 @@ NUMPY_FUNCTIONS = (
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2"),
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
 )
+# Python's parser warns of some backslashes, and of a word straight after a number.
+ODD_LITERAL = re.compile(r"\\|(?<!\w)[\d.]+[a-z]")
+FILTERS_LOCK = Lock()
 STRING_OR_CONNECTIVE = re.compile(rf"{STRING}|(?P<and>&&?)|(?P<or>\|\|?)")
 
 
@@ -247,8 +251,11 @@ def parse_python(text: str) -> ast.Expression:
         return f" {match.lastgroup} " if match.lastgroup else match[0]
 
     with_keywords = STRING_OR_CONNECTIVE.sub(as_keyword, text)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Python remarks on odd literals.
+    if not ODD_LITERAL.search(with_keywords):
+        return ast.parse(f"({with_keywords}\n)", mode="eval")
+    # The filters are global, so two threads must not save and restore them at once.
+    with FILTERS_LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         return ast.parse(f"({with_keywords}\n)", mode="eval")
 
 

@@ -4,9 +4,11 @@ import ast
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ import pandas as pd
 from spilltest.columns.labels import numbers_or_categories
 from spilltest.columns.numbers import require_finite
 from spilltest.columns.tables import column
-from spilltest.errors import FormulaError, SpilltestError
+from spilltest.errors import FormulaError, SpilltestError, TooLargeError
 from spilltest.formula.algebra import CONSTANT, Term, standard_spelling
 from spilltest.formula.evaluation import Evaluator
 from spilltest.formula.rewriting import FUNCTIONS, parse_python
@@ -26,6 +28,9 @@ Columns = dict[str, Floats]
 
 # Building and fitting a matrix of regressors holds about this many copies of it.
 COPIES_OF_REGRESSORS = 6
+MOST_REGRESSORS = 2500
+BASES = {"poly", "bs", "cr", "cs", "cc"}
+MOST_BASIS_COLUMNS = 200
 
 
 def all_columns(by_term: dict[Term, Columns]) -> Columns:
@@ -35,12 +40,28 @@ def all_columns(by_term: dict[Term, Columns]) -> Columns:
     return merged
 
 
+def _with_limited_size(name: str, basis: Callable[..., Any]) -> Callable[..., Any]:
+    def limited(values: Any, *arguments: Any, **options: Any) -> Any:
+        sizes = [*arguments[:1], options.get("degree"), options.get("df")]
+        largest = max((float(size) for size in sizes if isinstance(size, Real)), default=0.0)
+        if largest > MOST_BASIS_COLUMNS:
+            raise TooLargeError(
+                f"{name}() asks for {largest:,.0f} columns, and its limit is {MOST_BASIS_COLUMNS}."
+            )
+        return basis(values, *arguments, **options)
+
+    return limited
+
+
 @cache
 def _formulaic_functions() -> dict[str, Any]:
     # Formulaic is slow to import, and plain regressors do not need it.
     from formulaic.transforms import TRANSFORMS
 
-    return dict(TRANSFORMS)
+    functions = dict(TRANSFORMS)
+    for name in BASES & functions.keys():
+        functions[name] = _with_limited_size(name, functions[name])
+    return functions
 
 
 def _needs_formulaic(text: str) -> bool:
@@ -109,6 +130,7 @@ class TermEvaluator:
                 distinct.setdefault(frozenset(term), term)
         ordered = sorted(distinct.values(), key=len)
 
+        self._require_room_for(ordered)
         if all(self.factor(text).is_numeric for text in chain.from_iterable(ordered)):
             by_term = {term: self._multiply(term) for term in ordered}
         else:
@@ -171,22 +193,29 @@ class TermEvaluator:
             raise FormulaError(f"{self._expression.original!r} makes two columns of the same name.")
         return named
 
-    def _require_memory_for(self, terms: list[Term]) -> None:
+    def _require_room_for(self, terms: list[Term]) -> None:
         rows = len(self._evaluator.table)
-        width = 0
-        for term in terms:
-            width += math.prod(self.factor(text).levels for text in term)
-        require_memory(
-            COPIES_OF_REGRESSORS * rows * width,
-            f"{width:,} regressors on {rows:,} rows",
-            "Absorb large sets of dummies as fixed effects, after a | in the formula.",
-        )
+        widths = {term: math.prod(self.factor(text).levels for text in term) for term in terms}
+        width = sum(widths.values())
+        remedy = "Use fewer terms."
+        if width > len(terms):
+            columns = self._expression.columns_in(*max(widths, key=lambda term: widths[term]))
+            remedy = (
+                "Absorb large sets of dummies as fixed effects, "
+                f"as in 'y ~ x | {'^'.join(columns)}'."
+            )
+        if width > MOST_REGRESSORS:
+            raise TooLargeError(
+                f"The formula has {width:,} regressors, and the limit is {MOST_REGRESSORS:,}. "
+                + remedy
+            )
+        what = f"{width:,} regressors on {rows:,} rows"
+        require_memory(COPIES_OF_REGRESSORS * rows * width, what, remedy)
 
     def _encode(self, terms: list[Term], has_constant: bool) -> dict[Term, Columns]:
         """Let formulaic choose the dummies, leaving out those that lower terms make redundant."""
         from formulaic import Formula
 
-        self._require_memory_for(terms)
         # Formulaic gets the factors' values under plain names, so that it evaluates nothing itself.
         texts = list(dict.fromkeys(chain.from_iterable(terms)))
         plain_names = {text: f"_factor{position}_" for position, text in enumerate(texts)}

@@ -10,13 +10,19 @@ import numpy as np
 import pandas as pd
 
 from spilltest.columns.numbers import numeric_column, parse_numbers, require_finite
-from spilltest.columns.tables import require_name
 from spilltest.errors import DataError, PeersError
 from spilltest.formula.evaluation import Evaluator
 from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import PEERS_CALL, NullModel
 from spilltest.formula.rewriting import HANDLE_MISSING_VALUES, parse_python
-from spilltest.model.exposures import Exposure, Exposures, attribute_values, peers_label
+from spilltest.model.categories import exposures_with_shares
+from spilltest.model.exposures import (
+    Exposure,
+    Exposures,
+    attribute_values,
+    column_of_attribute,
+    peers_label,
+)
 from spilltest.model.peer_calls import PeerCall, PeerCalls
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Floats
@@ -80,9 +86,9 @@ class ExposureBuilder:
         if own_attributes is None:
             own_attributes = attribute_values(table, request.attributes)
         attributes = self._apply_each(own_attributes, networks)
-        columns = {require_name(table, name) for name in request.attributes}
+        columns = {column_of_attribute(table, name) for name in request.attributes}
 
-        for text in request.exposures:
+        for text in exposures_with_shares(request.exposures, table):
             exposure, ingredients = self._ready_made(text, table, networks)
             attributes.append(exposure)
             for ingredient in ingredients:
@@ -96,7 +102,7 @@ class ExposureBuilder:
             if request.method.instruments_outcomes or request.observes_outcomes:
                 outcomes = self._apply_each({self.model.outcome_name: self.model.outcome}, networks)
             if request.instruments:
-                for text in request.instruments:
+                for text in exposures_with_shares(request.instruments, table):
                     instruments.append(self._ready_made(text, table, networks)[0])
             else:
                 regressors = self._peers_regressors(attributes, networks)
@@ -187,7 +193,7 @@ class ExposureBuilder:
             return self._with_isolates_handled(Exposure(text, numeric_column(table, text))), []
 
         expression = Expression.of(text, table)
-        peer_calls = PeerCalls(networks, self.request.zeroes_isolates)
+        peer_calls = PeerCalls(networks, self.request)
         values = Evaluator(expression, table, peer_calls).numeric_value(expression.text.strip())
         exposure = Exposure(text, require_finite(values, text), expression=text)
         calls = peer_calls.made

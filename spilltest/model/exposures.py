@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spilltest.columns.labels import numbers_or_categories
-from spilltest.columns.numbers import parse_numbers, require_finite
-from spilltest.columns.tables import column
-from spilltest.errors import ColumnError, counted
+from spilltest.columns.labels import numbers_or_categories, spelling
+from spilltest.columns.numbers import numeric_column, parse_numbers
+from spilltest.columns.tables import VALUE_LABELS, column, require_name
+from spilltest.model.categories import MOST_LEVELS, column_in_category, columns_in_shares, levels_of
+from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats
-
-MOST_LEVELS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,29 +71,50 @@ def peers_label(what: str, network: str | None) -> str:
     return f"peers' {what}" if network is None else f"peers' {what} ({network})"
 
 
-def _dummies_for_levels(values: pd.Series, name: str) -> dict[str, Floats]:
-    categories = pd.Categorical(numbers_or_categories(values, name)).remove_unused_categories()
-    levels = categories.categories
-    if not 2 <= len(levels) <= MOST_LEVELS:
-        raise ColumnError(
-            f"The attribute {name!r} is text with {counted(len(levels), 'level')}. Peers' shares "
-            f"take 2 to {MOST_LEVELS}: combine levels, or recode it as numbers."
-        )
-    is_missing = categories.codes < 0
-    dummies = {}
-    for code in range(1, len(levels)):
-        dummies[f"{name}[{levels[code]}]"] = np.where(is_missing, np.nan, categories.codes == code)
-    return dummies
+def column_of_attribute(table: pd.DataFrame, name: str) -> str:
+    return require_name(table, column_in_category(name, table) or name)
+
+
+def _categories_of(table: pd.DataFrame, name: str) -> pd.Categorical | None:
+    """Return an attribute's levels, or None if it is a number."""
+    in_category = column_in_category(name, table)
+    values = column(table, in_category or name)
+    if in_category:
+        return levels_of(values, in_category)
+    if parse_numbers(values)[1]:
+        numbers_or_categories(values, name)  # This refuses numbers with stray text among them.
+        return levels_of(values, name)
+    # Two numeric levels give one share anyway, and very many are numbers stored compactly.
+    is_category = isinstance(values.dtype, pd.CategoricalDtype)
+    return levels_of(values, name) if is_category and 2 < values.nunique() <= MOST_LEVELS else None
 
 
 def attribute_values(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Floats]:
-    """Read attributes as numbers. A text column gives a dummy for each level but the first."""
+    """Read attributes as numbers. Text or a category gives a dummy for each level but the first."""
     by_name = {}
     for name in names:
-        values = column(table, name)
-        parsed, words = parse_numbers(values)
-        if words:
-            by_name.update(_dummies_for_levels(values, name))
-        else:
-            by_name[name] = require_finite(parsed, name)
+        categories = _categories_of(table, name)
+        if categories is None:
+            by_name[name] = numeric_column(table, name)
+            continue
+        for code, level in enumerate(categories.categories[1:], start=1):
+            dummy = np.where(categories.codes < 0, np.nan, categories.codes == code)
+            by_name[f"{column_in_category(name, table) or name}[{level}]"] = dummy
     return by_name
+
+
+def notes_on_categories(request: Request, table: pd.DataFrame) -> list[str]:
+    """Name each category's base level, and point out codes that were averaged as numbers."""
+    in_shares = columns_in_shares([request.formula, *request.exposures])
+    notes = []
+    for name in dict.fromkeys([*request.attributes, *(f"C(`{name}`)" for name in in_shares)]):
+        categories, source = _categories_of(table, name), column_of_attribute(table, name)
+        if categories is not None:
+            base = spelling(categories.categories[0])
+            notes.append(f"Peers' shares of {source!r} leave out its base level, {base!r}.")
+        elif source in table.attrs.get(VALUE_LABELS, ()) and table[source].nunique() > 2:
+            notes.append(
+                f"{source!r} has value labels, and peers' mean of its codes was tested. If it is a "
+                f"category, write 'C({source})' to test peers' share of each level."
+            )
+    return notes

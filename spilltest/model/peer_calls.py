@@ -1,11 +1,13 @@
 """The function peers(x), which formulas and exposures can use."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from spilltest.columns.numbers import require_finite
 from spilltest.errors import FormulaError, listing, suggestion
+from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.peers.peers import Networks
 
@@ -35,28 +37,30 @@ class PeerCalls:
 
     Attributes:
         networks: The peers.
-        zeroes_isolates: Whether an isolate gets the value 0.
+        request: Names the networks, and says whether an isolate gets the value 0.
         filling_rows: A regressor needs a value for isolates too. If these rows are given, an
             isolate gets the mean over them, which corresponds to a basis of 0 in the test.
         made: The calls so far.
     """
 
     networks: Networks
-    zeroes_isolates: bool
+    request: Request
     filling_rows: Ints | slice | None = None
     made: list[PeerCall] = field(default_factory=list)
 
     def _find_network(self, variable: str, name: str | None) -> str | None:
         if not self.networks:
             raise FormulaError(f"peers({variable}) needs peers, and none were given.")
+        given = self.request.peers
+        known = [str(key) for key in given] if isinstance(given, Mapping) else [name]
+        if name is not None and name not in known:
+            raise FormulaError(f"There is no network {name!r}. {suggestion(name, known)}")
         if len(self.networks) == 1:
             return None
         if name is None:
             raise FormulaError(
                 f'Say which of {listing(self.networks)} is meant, as in peers({variable}, "name").'
             )
-        if name not in self.networks:
-            raise FormulaError(f"There is no network {name!r}. {suggestion(name, self.networks)}")
         return name
 
     def __call__(
@@ -67,7 +71,7 @@ class PeerCalls:
         is_isolated = np.isnan(values)
         self.made.append(PeerCall(variable, own, columns, network, is_isolated))
 
-        if self.zeroes_isolates:
+        if self.request.zeroes_isolates:
             values[is_isolated] = 0.0
         elif self.filling_rows is not None:
             observed = values[self.filling_rows][~is_isolated[self.filling_rows]]

@@ -11,10 +11,11 @@ from spilltest.columns.tables import as_table
 from spilltest.errors import DataError, OptionError, PeersError
 from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import NullModel, evaluate_formula
+from spilltest.model.categories import formula_with_shares
 from spilltest.model.channels import ChannelExposures, check_attributes, exposures_by_channel
 from spilltest.model.dependence import allowing_for_dependence, measure_dependence
 from spilltest.model.exposure_builder import ExposureBuilder
-from spilltest.model.exposures import Exposure, Exposures
+from spilltest.model.exposures import Exposure, Exposures, notes_on_categories
 from spilltest.model.guards import Guard, fit_with_guards, within_levels
 from spilltest.model.null_fit import NullFit, fit_null
 from spilltest.model.outcome_index import origin_free_regressors
@@ -152,6 +153,11 @@ class Problem:
         """Why no channel can be tested, if the guards leave nothing to test."""
         return self._fit_and_obstacle[1]
 
+    @property
+    def typical_networks(self) -> Networks:
+        """The peers for any choice that must not depend on a random assignment."""
+        return self.networks
+
     def columns_in(self, text: object) -> list[str]:
         """Return the table's columns behind a name, an expression or a query."""
         if not isinstance(text, str):
@@ -202,8 +208,9 @@ def _build(
     filling_rows: Ints | slice,
     known_blocks: Blocks | None,
 ) -> Problem:
-    peer_calls = PeerCalls(networks, request.zeroes_isolates, filling_rows)
-    model = evaluate_formula(request.formula, table, peer_calls)
+    peer_calls = PeerCalls(networks, request, filling_rows)
+    model = evaluate_formula(formula_with_shares(request.formula, table), table, peer_calls)
+    model = replace(model, formula=request.formula)
     if request.observes_outcomes and model.endogenous and not request.method.is_design_based:
         raise OptionError(
             "outcomes='observed' cannot be used with 2SLS. Each draw changes the errors, and there "
@@ -217,7 +224,7 @@ def _build(
         is_isolated = is_isolated | call.is_isolated
     sample = select_sample(request, table, networks, model, is_isolated, known_blocks)
 
-    notes = list(model.notes)
+    notes = [*model.notes, *notes_on_categories(request, table)]
     if not request.method.is_design_based:
         notes += check_attributes(exposures, model, networks, sample)
     return Problem(

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from spilltest.bootstrap.pooled import pooled_verdicts
-from spilltest.bootstrap.signs import NUMBERS_PER_DRAW, reason_if_too_few_patterns
+from spilltest.bootstrap.signs import reason_if_too_few_patterns
 from spilltest.errors import OptionError
 from spilltest.model.exposures import Exposure
 from spilltest.model.guards import all_guards
@@ -20,6 +20,8 @@ from spilltest.model.request import Request
 from spilltest.numerics.arrays import Floats, chunks
 from spilltest.outcomes.redraws import OutcomeDraws
 from spilltest.outcomes.sample_weights import SampleWeights
+from spilltest.randomization.bases import feasible_degrees
+from spilltest.randomization.draws import require_feasible_draws
 from spilltest.randomization.scores import (
     DrawnScores,
     FixedBasis,
@@ -28,7 +30,6 @@ from spilltest.randomization.scores import (
 )
 from spilltest.results.parts import Verdicts
 from spilltest.series.hypotheses import Hypothesis, highest_degrees, state_hypotheses
-from spilltest.support.memory import require_memory
 from spilltest.support.threads import map_in_threads
 
 BATCH_NUMBERS = 2**16
@@ -53,7 +54,7 @@ def _scores_in_draws(
     problem: Problem, degrees: Mapping[Exposure, int]
 ) -> list[dict[Exposure, DrawnScores]]:
     count = int(problem.request.draws) + 1
-    require_memory(NUMBERS_PER_DRAW * count, f"{count:,} draws", "Lower draws=.")
+    require_feasible_draws(problem.request.draws)
     outcome_draws = OutcomeDraws(problem)
     rebuilt = [_PeersOutcomes(exposure, problem) for exposure in problem.exposures.outcomes]
     changing = {part for whole in problem.exposures.outcomes for part in problem.parts_of(whole)}
@@ -75,7 +76,7 @@ def _scores_in_draws(
 def observed_outcomes_test(problem: Problem) -> Verdicts:
     request = problem.request
     hypotheses = state_hypotheses(problem)
-    degrees = highest_degrees(hypotheses)
+    degrees = feasible_degrees(highest_degrees(hypotheses), problem)
     obstacle = problem.obstacle or reason_if_too_few_patterns(problem.sample.cluster_count, request)
     statistics = {}
     if degrees and not obstacle:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.columns.ids import UNKNOWN
+from spilltest.columns.ids import UNKNOWN, ids_in, joined_ids
 from spilltest.columns.labels import spelled_codes
 from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import Names, as_names, as_table, column
-from spilltest.errors import OptionError, PeersError, counted
+from spilltest.errors import OptionError, PeersError, counted, listing
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import MISSING
 
@@ -28,6 +28,19 @@ DROP_CAUSES = {
 def is_graph(edges: Any) -> bool:
     """Recognise a networkx graph without importing networkx."""
     return hasattr(edges, "is_directed") and hasattr(edges, "edges")
+
+
+def notes_on_unused_weights(edges: Any, used: str | None, remedy: str) -> tuple[str, ...]:
+    """Point out numbers on a graph's edges that vary, if none serve as the links' weights."""
+    if not is_graph(edges):
+        return ()
+    attributes = pd.DataFrame([data for *_, data in edges.edges(data=True)])
+    varying = [
+        name for name, values in attributes.select_dtypes("number").items() if values.nunique() > 1
+    ]
+    if not varying or used in attributes:
+        return ()
+    return (f"The graph's edges carry {listing(varying)}, which was not used. {remedy}",)
 
 
 def _first_of_each_pair(pairs: Ints, weights: Floats) -> Ints:
@@ -50,22 +63,50 @@ class EdgeList:
         sources: The id of the unit that has the peer.
         targets: The id of the peer.
         is_directed: False if every link also holds in the other direction.
+        adds_repeats: Whether repeated links add up, as the parallel edges of a multigraph do.
     """
 
     table: pd.DataFrame
     sources: pd.Series
     targets: pd.Series
     is_directed: bool
+    adds_repeats: bool = False
 
     @classmethod
-    def of(cls, edges: Any, id: str, source: str, target: Names, directed: bool) -> "EdgeList":
+    def of(
+        cls, edges: Any, id: list[str], source: Names, target: Names, directed: bool
+    ) -> "EdgeList":
         """Read a networkx graph, or a table with one target column or several."""
+        if not id:
+            raise OptionError("Name at least one column as the id.")
         if is_graph(edges):
             return cls._from_graph(edges, directed)
         table = as_table(edges, "The edge list")
-        target_names = as_names(target, "target")
-        if not target_names:
-            raise OptionError("Name at least one column as the target.")
+        source_names, target_names = as_names(source, "source"), as_names(target, "target")
+        if not source_names or not target_names:
+            raise OptionError("Name at least one column as the source, and one as the target.")
+        if len(source_names) > 1:
+            if not len(id) == len(source_names) == len(target_names):
+                raise OptionError(
+                    "Several source columns are the parts of one id, so id and target need as many."
+                )
+            return cls(table, ids_in(table, source_names), ids_in(table, target_names), directed)
+
+        links = cls._from_table(table, id[-1], source_names[0], target_names, directed)
+        if len(id) == 1:
+            return links
+        # The first parts of the id, such as the village, hold for both ends of a link.
+        shared = [column(links.table, name) for name in id[:-1]]
+        sources, targets = (
+            joined_ids([*shared, links.sources]),
+            joined_ids([*shared, links.targets]),
+        )
+        return cls(links.table, sources, targets, directed)
+
+    @classmethod
+    def _from_table(
+        cls, table: pd.DataFrame, id: str, source: str, target_names: list[str], directed: bool
+    ) -> "EdgeList":
         if source == "source" and source not in table and id in table:
             source = id
         sources = column(table, source)
@@ -91,6 +132,7 @@ class EdgeList:
             pd.Series(list(sources), dtype=object, name="source"),
             pd.Series(list(targets), dtype=object, name="target"),
             directed and graph.is_directed(),
+            adds_repeats=graph.is_multigraph(),
         )
 
     def _weights(self, weight: str | None, is_kept: Bools) -> Floats:
@@ -105,7 +147,7 @@ class EdgeList:
         return weights
 
     def to_matrix(
-        self, rows_of: Callable[[pd.Series], Ints], size: int, id: str, weight: str | None
+        self, rows_of: Callable[[pd.Series], Ints], size: int, id: list[str], weight: str | None
     ) -> tuple[sparse.csr_array, dict[str, int]]:
         """Build the matrix of the usable links.
 
@@ -135,14 +177,16 @@ class EdgeList:
         if dropped["unknown"] and not is_kept.any():
             raise PeersError(
                 f"Nobody has a peer: none of the {counted(len(sources), 'link')} joins two ids of "
-                f"the column {id!r}. Check that {self.sources.name!r} and {self.targets.name!r} "
-                "hold the same kind of id."
+                f"the column {listing(id)}. Check that {self.sources.name!r} and "
+                f"{self.targets.name!r} hold the same kind of id."
             )
 
         sources, targets, weights = sources[is_kept], targets[is_kept], weights[is_kept]
         if not self.is_directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-        first = _first_of_each_pair(sources * size + targets, weights)
+        first: Ints = np.arange(len(sources))
+        if not self.adds_repeats:
+            first = _first_of_each_pair(sources * size + targets, weights)
         dropped["duplicate"] = len(sources) - len(first)
         entries = (weights[first], (sources[first], targets[first]))
         matrix = sparse.csr_array(entries, shape=(size, size))

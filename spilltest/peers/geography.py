@@ -15,6 +15,7 @@ from spilltest.numerics.arrays import Floats
 EARTH_RADIUS_KM = 6371.0088
 LARGEST_LONGITUDE = 360
 LARGEST_LATITUDE = 90
+WEB_MERCATOR = re.compile(r"(pseudo|web|google maps global)[ _-]mercator", re.IGNORECASE)
 LATITUDE = re.compile(r"(?<![a-z])lat(itud\w*)?(?![a-z])", re.IGNORECASE)
 LONGITUDE = re.compile(r"(?<![a-z])(lng|lon|long|longitud\w*)(?![a-z])", re.IGNORECASE)
 
@@ -23,10 +24,22 @@ def _is_geometry(values: Any) -> bool:
     return isinstance(values, pd.Series) and str(values.dtype) == "geometry"
 
 
-def coordinate_names(table: pd.DataFrame, coordinates: Any) -> list[str]:
-    """Return the names of the coordinate columns. The default is a GeoDataFrame's geometry."""
+def _series_of_points(table: pd.DataFrame, points: pd.Series) -> pd.DataFrame:
+    if not points.index.equals(table.index):
+        if not points.index.is_unique or not table.index.isin(points.index).all():
+            raise PeersError("The index of the points does not match the table's. Build them anew.")
+        points = points.reindex(table.index)
+    return pd.DataFrame({str(points.name or "geometry"): points.array})
+
+
+def coordinate_columns(table: pd.DataFrame, coordinates: Any) -> tuple[pd.DataFrame, list[str]]:
+    """Return a table that holds the coordinates, and their names in it.
+
+    The default is a GeoDataFrame's geometry. A GeoSeries brings its own points.
+    """
     if _is_geometry(coordinates):
-        coordinates = coordinates.name
+        points = _series_of_points(table, coordinates)
+        return points, list(points.columns)
     if coordinates is None:
         coordinates = getattr(table, "active_geometry_name", None)
     names = as_names(coordinates, "coordinates")
@@ -34,7 +47,7 @@ def coordinate_names(table: pd.DataFrame, coordinates: Any) -> list[str]:
         raise OptionError(
             "Name the coordinate columns; for great-circle distance, longitude then latitude."
         )
-    return names
+    return table, names
 
 
 def _points_of_geometry(geometry: Any, name: str, metric: Metric | None) -> tuple[Floats, Metric]:
@@ -42,6 +55,11 @@ def _points_of_geometry(geometry: Any, name: str, metric: Metric | None) -> tupl
     if other_shapes:
         raise PeersError(
             f"{name!r} is no point on {counted(other_shapes, 'row')}. Take its centroid first."
+        )
+    if geometry.crs is not None and WEB_MERCATOR.search(geometry.crs.name):
+        warn(
+            f"{name!r} is in Web Mercator, whose metres stretch with the latitude, to twice their "
+            "length at 60 degrees. Convert it with to_crs(4326), and give distances in kilometres."
         )
     is_in_degrees = geometry.crs is not None and geometry.crs.is_geographic
     if metric is None:

@@ -114,7 +114,7 @@ class LinkModel:
         density: The share of the observed pairs that are linked.
         probabilities: The predicted probability of each possible link.
         data: The table of units.
-        id: The column that holds each unit's id.
+        id: The column or columns that hold each unit's id.
 
     References:
         Comola, Comunello and Gupta, "A Nonparametric Test for Cross-Unit Spillovers", appendix B.2.
@@ -131,7 +131,7 @@ class LinkModel:
     density: float
     probabilities: sparse.csr_array
     data: pd.DataFrame
-    id: str
+    id: Names
 
     @classmethod
     def fit(
@@ -140,8 +140,8 @@ class LinkModel:
         data: pd.DataFrame,
         edges: pd.DataFrame,
         *,
-        id: str,
-        source: str = "source",
+        id: Names,
+        source: Names = "source",
         target: Names = "target",
         directed: bool = True,
         within: Names = None,
@@ -155,7 +155,7 @@ class LinkModel:
                 `age` at the two ends of a pair.
             data: The table of units.
             edges: The observed links, as for `Peers.from_edges`.
-            id: The column of `data` that holds each unit's id.
+            id: The column or columns of `data` that hold each unit's id.
             source: The column of `edges` with the unit that has the peer.
             target: The column or columns of `edges` with the peer.
             directed: If False, every link holds in both directions.
@@ -175,8 +175,10 @@ class LinkModel:
             ['Intercept', 'abs(age_i - age_j)']
         """
         data = as_table(data)
-        links = EdgeList.of(edges, id, source, target, directed)
-        matrix, _ = links.to_matrix(IdIndex.of_column(data, id).rows_of, len(data), id, None)
+        id_names = as_names(id, "id")
+        links = EdgeList.of(edges, id_names, source, target, directed)
+        rows_of = IdIndex.of_columns(data, id_names).rows_of
+        matrix, _ = links.to_matrix(rows_of, len(data), id_names, None)
 
         sources, targets = _possible_pairs(data, as_names(within, "within"))
         regressors = _pair_regressors(formula, data, sources, targets)
@@ -237,7 +239,8 @@ class LinkModel:
             matrix.data = self._likeliest_links()
         matrix.eliminate_zeros()
         description = f"estimated network ({links})"
-        return Peers(description, aggregate, MatrixLinks(matrix), self.data, (self.id,))
+        keys = tuple(as_names(self.id, "id"))
+        return Peers(description, aggregate, MatrixLinks(matrix), self.data, keys)
 
     def __repr__(self) -> str:
         return (

@@ -123,13 +123,15 @@ Links = GroupLinks | MatrixLinks
 def peer_mean(links: Links, values: Floats) -> Floats:
     """Average over the peers whose value is observed. The mean is NaN where there are none."""
     is_missing = np.isnan(values)
-    # The values are centred first, so that a large common level costs no digits.
+    # The values are centred first, so that a large common level costs no digits. Any with a zero
+    # among them are not, so that peers(treated) > 0 cannot hold by rounding.
+    has_zero = (values == 0).any()
     if is_missing.any():
-        centre = 0.0 if is_missing.all() else values[~is_missing].mean()
+        centre = 0.0 if has_zero or is_missing.all() else values[~is_missing].mean()
         totals = links.total(np.where(is_missing, 0.0, values - centre))
         weights = links.total(1.0 - is_missing)
     else:
-        centre = values.mean()
+        centre = 0.0 if has_zero else values.mean()
         totals = links.total(values - centre)
         weights = links.total_weights
     return centre + totals / np.where(weights > 0, weights, np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.columns.ids import IdIndex
+from spilltest.columns.ids import UNKNOWN, IdIndex
 from spilltest.errors import PeersError, counted, first_line, listing
 from spilltest.numerics.arrays import Ints
 from spilltest.peers.edges import is_graph
@@ -72,6 +72,17 @@ def _rows_of_matrix(ids: pd.Series, labels: Any, size: int, id: str | None) -> I
     return rows
 
 
+def _with_absent_units(graph: Any, ids: pd.Series) -> Any:
+    """A graph that was built from its edges lacks the isolates, so add them to a copy."""
+    nodes = IdIndex(pd.Series(list(graph.nodes), dtype=object), "The list of W's labels")
+    is_absent = nodes.rows_of(ids) == UNKNOWN
+    if is_absent.all() or not is_absent.any():
+        return graph
+    whole = graph.copy()
+    whole.add_nodes_from(ids[is_absent])
+    return whole
+
+
 def aligned_matrix(
     ids: pd.Series,
     weights: Any,
@@ -88,6 +99,8 @@ def aligned_matrix(
         labels: The id of each row of the matrix, in place of any that it carries.
         may_have_more_units: A panel's network can have members who are never observed.
     """
+    if is_graph(weights) and labels is None and len(weights):
+        weights = _with_absent_units(weights, ids)
     try:
         values, carried_labels = _values_and_labels(weights)
         matrix = sparse.csr_array(values, dtype=np.float64, copy=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.columns.ids import UNKNOWN, IdIndex
+from spilltest.columns.ids import UNKNOWN, IdIndex, ids_in
 from spilltest.columns.labels import group_codes
 from spilltest.columns.tables import column
 from spilltest.errors import PeersError, counted, listing
@@ -65,11 +65,11 @@ class Panel:
         unit_index: Finds a unit by its id.
     """
 
-    def __init__(self, table: pd.DataFrame, id: str, period: str) -> None:
-        self.units = codes_without_blanks(table, [id], "id")
+    def __init__(self, table: pd.DataFrame, id: list[str], period: str) -> None:
+        self.units = codes_without_blanks(table, id, "id")
         self.periods = codes_without_blanks(table, [period], "period")
-        self.ids = _label_of_each_code(column(table, id), self.units)
-        self.unit_index = IdIndex(self.ids, f"The column {id!r}")
+        self.ids = _label_of_each_code(ids_in(table, id), self.units)
+        self.unit_index = IdIndex(self.ids, f"The column {listing(id)}")
 
         period_labels = _label_of_each_code(column(table, period), self.periods)
         self._period_index = IdIndex(period_labels, f"The column {period!r}")
@@ -78,7 +78,7 @@ class Panel:
         repeated = int(self._cells.duplicated().sum())
         if repeated:
             raise PeersError(
-                f"{counted(repeated, 'row')} repeat an {id!r} within one {period!r}. "
+                f"{counted(repeated, 'row')} repeat an {listing(id)} within one {period!r}. "
                 "Keep one row for each unit and period."
             )
 

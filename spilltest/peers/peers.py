@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spilltest.choices import Aggregate, Metric
-from spilltest.columns.ids import IdIndex
+from spilltest.columns.ids import IdIndex, ids_in
 from spilltest.columns.labels import group_codes
 from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import Names, as_names, as_table, column, require_name
@@ -19,8 +19,8 @@ from spilltest.formula.evaluation import Selection, selected_rows
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.blocks import first_partition
-from spilltest.peers.edges import DROP_CAUSES, EdgeList
-from spilltest.peers.geography import coordinate_names, locate
+from spilltest.peers.edges import DROP_CAUSES, EdgeList, notes_on_unused_weights
+from spilltest.peers.geography import coordinate_columns, locate
 from spilltest.peers.history import period_among, periods_in_order
 from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
 from spilltest.peers.matrices import aligned_matrix
@@ -171,8 +171,8 @@ class Peers:
         data: pd.DataFrame,
         edges: Any,
         *,
-        id: str,
-        source: str = "source",
+        id: Names,
+        source: Names = "source",
         target: Names = "target",
         weight: str | None = None,
         directed: bool = True,
@@ -182,12 +182,14 @@ class Peers:
         """Build a network from a list of links. Each link makes its target a peer of its source.
 
         Links with a blank or unknown end, links from a unit to itself, links of weight 0 and
-        repeated links are dropped, and counted in `dropped`.
+        repeated links are dropped, and counted in `dropped`. A multigraph's parallel edges add up.
 
         Args:
             data: The whole table, from pandas, polars or Arrow.
             edges: A table with a row for each link, or a networkx graph.
-            id: The column of `data` that holds each unit's id.
+            id: The column of `data` that holds each unit's id. Ids that are unique only within a
+                village take a list, such as `["village", "house"]`. `edges` then needs the column
+                "village" too. For links between villages, give `source` and `target` as such lists.
             source: The column of `edges` with the unit that has the peer. If there is no column
                 "source", the one named by `id` is used.
             target: The column of `edges` with the peer, or several, as in a survey that has a
@@ -210,12 +212,16 @@ class Peers:
               Links dropped: 1 with an unknown id
         """
         data = as_table(data)
+        id = as_names(id, "id")
         links = EdgeList.of(edges, id, source, target, directed)
-        description = f"{'directed' if links.is_directed else 'undirected'} network on {id!r}"
+        kind = "directed" if links.is_directed else "undirected"
+        description = f"{kind} network on {listing(id)}"
+        unused = notes_on_unused_weights(edges, weight, "To weight the links, pass it as weight=.")
         if period is None:
-            index = IdIndex.of_column(data, id)
+            index = IdIndex.of_columns(data, id)
             matrix, dropped = links.to_matrix(index.rows_of, len(data), id, weight)
-            return cls(description, aggregate, MatrixLinks(matrix), data, (id,), dropped)
+            structure = MatrixLinks(matrix)
+            return cls(description, aggregate, structure, data, tuple(id), dropped, notes=unused)
 
         panel = Panel(data, id, period)
         periods, notes = periods_in_order(data, period)
@@ -234,10 +240,10 @@ class Peers:
             aggregate=aggregate,
             structure=MatrixLinks(matrix),
             origin=data,
-            keys=(id, period),
+            keys=(*id, period),
             dropped=dropped,
-            panel=Units((id,), panel.units, periods),
-            notes=notes,
+            panel=Units(tuple(id), panel.units, periods),
+            notes=unused + notes,
         )
 
     @classmethod
@@ -250,7 +256,7 @@ class Peers:
         radius: Radius | None = None,
         metric: Metric | None = None,
         period: str | None = None,
-        id: str | None = None,
+        id: Names = None,
         aggregate: Aggregate = "mean",
     ) -> "Peers":
         """Make each unit's neighbours in space its peers. Give either `k` or `radius`.
@@ -258,7 +264,8 @@ class Peers:
         Args:
             data: The whole table, from pandas, polars or Arrow, or a GeoDataFrame of points.
             coordinates: The coordinate columns. For great-circle distance they are longitude and
-                latitude, in degrees. A GeoDataFrame needs none.
+                latitude, in degrees. A GeoDataFrame needs none, and a GeoSeries of points can
+                stand in their place.
             k: The number of nearest neighbours. All that tie for the last place are included.
             radius: The greatest distance to a peer, in kilometres for great-circle distance and
                 otherwise in the units of the coordinates. A pair `(inner, outer)` gives a band:
@@ -266,7 +273,7 @@ class Peers:
             metric: "planar" or "great-circle". The default is "planar", unless a GeoDataFrame's
                 reference system is in degrees.
             period: In a panel, the column that holds the period. Peers are found within each.
-            id: In a panel, the column that identifies a unit. Without it, each place is a unit.
+            id: In a panel, the column or columns that identify a unit. The default is its place.
             aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
 
         Returns:
@@ -278,8 +285,9 @@ class Peers:
             [1, 2, 1, 0]
         """
         data = as_table(data)
-        names = coordinate_names(data, coordinates)
-        points, metric = locate(data, names, metric)
+        holder, names = coordinate_columns(data, coordinates)
+        points, metric = locate(holder, names, metric)
+        keys = tuple(names) if holder is data else ()
         if period is None:
             if id is not None:
                 raise OptionError("id= names the units of a panel, and needs period=.")
@@ -291,19 +299,19 @@ class Peers:
 
         if period is None:
             notes = notes_on_repeated_places(points)
-            keys = tuple(names)
             return cls(description, aggregate, structure, data, keys, points=points, notes=notes)
         periods, notes = periods_in_order(data, period)
         if id is None:
             units = Units(tuple(names), place_codes(points), periods)
         else:
-            units = Units((id,), Panel(data, id, period).units, periods)
+            id = as_names(id, "id")
+            units = Units(tuple(id), Panel(data, id, period).units, periods)
         return cls(
             description=f"{description}, by {period!r}",
             aggregate=aggregate,
             structure=structure,
             origin=data,
-            keys=(*names, period),
+            keys=(*keys, period),
             points=points,
             panel=units,
             notes=notes,
@@ -318,7 +326,7 @@ class Peers:
         *,
         metric: Metric | None = None,
         period: str | None = None,
-        id: str | None = None,
+        id: Names = None,
         aggregate: Aggregate = "mean",
     ) -> dict[str, "Peers"]:
         """Make a network for each band of distance, in order to ask how far a spillover reaches.
@@ -356,7 +364,7 @@ class Peers:
         data: pd.DataFrame,
         matrix: Any,
         *,
-        id: str | None = None,
+        id: Names = None,
         labels: Sequence[object] | None = None,
         period: str | None = None,
         aggregate: Aggregate = "mean",
@@ -367,8 +375,9 @@ class Peers:
             data: The whole table, from pandas, polars or Arrow.
             matrix: A square NumPy, SciPy or pandas matrix, a libpysal W or Graph, or a networkx
                 graph. Its diagonal is dropped. If it has no labels, it is taken to be in the order
-                of the table's rows.
-            id: The column that the matrix's labels refer to. The default is the table's index.
+                of the table's rows. Units that a networkx graph lacks are isolates.
+            id: The column that the matrix's labels refer to, or several if the labels are tuples.
+                The default is the table's index.
             labels: The id of each row of the matrix, if it carries none itself.
             period: In a panel, the column that holds the period. The matrix then has a row for
                 each `id`, and holds within every period.
@@ -384,17 +393,22 @@ class Peers:
             [25.0, 10.0, 15.0]
         """
         data = as_table(data)
+        id = as_names(id, "id")
+        named = ", ".join(id) or None
+        unused = notes_on_unused_weights(matrix, "weight", "Only a 'weight' weights the links.")
         if period is None:
-            ids = pd.Series(data.index) if id is None else column(data, id)
-            aligned, dropped = aligned_matrix(ids, matrix, id, labels)
-            keys = (id,) if id else ()
-            return cls("weight matrix", aggregate, MatrixLinks(aligned), data, keys, dropped)
+            ids = ids_in(data, id) if id else pd.Series(data.index.to_flat_index())
+            aligned, dropped = aligned_matrix(ids, matrix, named, labels)
+            structure = MatrixLinks(aligned)
+            return cls(
+                "weight matrix", aggregate, structure, data, tuple(id), dropped, notes=unused
+            )
 
-        if id is None:
+        if not id:
             raise OptionError("period= needs id=, the column that W's labels refer to.")
         panel = Panel(data, id, period)
         among_units, dropped = aligned_matrix(
-            panel.ids, matrix, id, labels, may_have_more_units=True
+            panel.ids, matrix, named, labels, may_have_more_units=True
         )
         periods, notes = periods_in_order(data, period)
         return cls(
@@ -402,10 +416,10 @@ class Peers:
             aggregate=aggregate,
             structure=MatrixLinks(panel.in_every_period(among_units)),
             origin=data,
-            keys=(id, period),
+            keys=(*id, period),
             dropped=dropped,
-            panel=Units((id,), panel.units, periods),
-            notes=notes,
+            panel=Units(tuple(id), panel.units, periods),
+            notes=unused + notes,
         )
 
     @property
@@ -484,7 +498,8 @@ class Peers:
         """Compute the peers' mean or sum of an array: W times that array.
 
         Args:
-            values: A number for each row, in the order of the table that the peers came from.
+            values: A number for each row, in the order of the table that the peers came from. With
+                two dimensions, W is applied to each column.
 
         Returns:
             An array of the same shape.
@@ -494,6 +509,13 @@ class Peers:
             >>> rooms.apply(np.array([1.0, 2.0, 3.0, 4.0]))
             array([2., 1., 4., 3.])
         """
+        values = np.asarray(values, dtype=np.float64)
+        if values.ndim not in (1, 2) or len(values) != self.units:
+            raise PeersError(
+                f"W has {self.units:,} rows, and cannot be applied to the shape {values.shape}."
+            )
+        if values.ndim == 2:
+            return np.column_stack([self.apply(of_column) for of_column in values.T])
         if self.aggregate == "mean":
             return peer_mean(self.structure, values)
         return self.structure.total(np.where(np.isnan(values), 0.0, values))

@@ -1,6 +1,6 @@
 """Finding neighbours in space with a k-d tree."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import pairwise
 from numbers import Integral, Real
@@ -22,6 +22,7 @@ from spilltest.support.memory import require_memory
 REPEATED_SHARE = 0.25
 # The number of links is estimated from this many points, before any link is stored.
 PROBED_POINTS = 2000
+FEWEST_PROBED_POINTS = 20
 NUMBERS_PER_LINK = 8
 
 
@@ -89,15 +90,20 @@ def _distance_to_kth_neighbour(tree: KDTree, k: int) -> Floats:
     return distances[:, 0]
 
 
-def _pairs_within(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
-    """Pair each point with all the points within its reach, itself among them."""
-    step = max(1, tree.n // PROBED_POINTS)
-    probed_counts = tree.query_ball_point(tree.data[::step], reach[::step], return_length=True)
-    links = step * probed_counts.sum()
+def _require_memory_for_links(trees: list[KDTree], reaches: Sequence[Floats]) -> None:
+    """Estimate the links of all the periods together, before any is stored."""
+    links = 0
+    for tree, reach in zip(trees, reaches, strict=True):
+        step = max(1, tree.n // max(PROBED_POINTS // len(trees), FEWEST_PROBED_POINTS))
+        counts = tree.query_ball_point(tree.data[::step], reach[::step], return_length=True)
+        links += round(tree.n * counts.mean())
     require_memory(
         NUMBERS_PER_LINK * links, f"About {links:,} links", "Lower k or the radius, or use groups."
     )
 
+
+def _pairs_within(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
+    """Pair each point with all the points within its reach, itself among them."""
     counts = tree.query_ball_point(tree.data, reach, return_length=True)
     sources = []
     targets = []
@@ -108,17 +114,6 @@ def _pairs_within(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
         sources.append(np.repeat(rows, count))
         targets.append(neighbours.ravel())
     return np.concatenate(sources), np.concatenate(targets)
-
-
-def _pairs_in_band(tree: KDTree, radius: Radius, metric: Metric) -> tuple[Ints, Ints]:
-    inner, outer = band_of(radius)
-    reach = np.full(tree.n, _straight_line(outer, metric) * (1 + DISTANCE_TIE))
-    sources, targets = _pairs_within(tree, reach)
-    if inner is None:
-        return sources, targets
-    distances = np.linalg.norm(tree.data[sources] - tree.data[targets], axis=1)
-    is_far_enough = distances > _straight_line(inner, metric) * (1 + DISTANCE_TIE)
-    return sources[is_far_enough], targets[is_far_enough]
 
 
 def neighbour_matrix(
@@ -133,17 +128,25 @@ def neighbour_matrix(
         )
     _require_k_or_radius(k, radius, most_points)
 
-    pairs = []
-    for period in np.unique(periods[located]):
-        rows = located[periods[located] == period]
-        tree = KDTree(points[rows])
+    inner, outer = (None, 0.0) if radius is None else band_of(radius)
+    rows_by_period = [located[periods[located] == period] for period in np.unique(periods[located])]
+    trees = [KDTree(points[rows]) for rows in rows_by_period]
+    reaches = []
+    for tree in trees:
+        reach = np.full(tree.n, _straight_line(outer, metric))
         if k is not None:
-            reach = _distance_to_kth_neighbour(tree, k) * (1 + DISTANCE_TIE)
-            sources, targets = _pairs_within(tree, reach)
-        elif radius is not None:
-            sources, targets = _pairs_in_band(tree, radius, metric)
-        is_other = sources != targets
-        pairs.append([rows[sources[is_other]], rows[targets[is_other]]])
+            reach = _distance_to_kth_neighbour(tree, k)
+        reaches.append(reach * (1 + DISTANCE_TIE))
+    _require_memory_for_links(trees, reaches)
+
+    pairs = []
+    for rows, tree, reach in zip(rows_by_period, trees, reaches, strict=True):
+        sources, targets = _pairs_within(tree, reach)
+        is_peer = sources != targets
+        if inner is not None:
+            distances = np.linalg.norm(tree.data[sources] - tree.data[targets], axis=1)
+            is_peer &= distances > _straight_line(inner, metric) * (1 + DISTANCE_TIE)
+        pairs.append([rows[sources[is_peer]], rows[targets[is_peer]]])
     sources, targets = np.hstack(pairs)
     n = len(points)
     return sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(n, n))

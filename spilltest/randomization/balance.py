@@ -1,10 +1,12 @@
 """The balance test: do units resemble their peers more, or less, than in other draws?"""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from spilltest.columns.numbers import numeric_column
+from spilltest.formula.evaluation import selected_rows
+from spilltest.model.exposures import attribute_values
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.tolerances import (
     NO_SPREAD,
@@ -47,18 +49,40 @@ def _regress_on_peers(own: Floats, of_peers: Floats, units: Ints, strata: Ints) 
     return _Regression(float(within @ (y - y.mean()) / (within @ within)), len(y))
 
 
+def _with_treatment(
+    attributes: dict[str, Floats], treatments: dict[str, Floats]
+) -> Iterator[tuple[str, Floats, Floats]]:
+    """Yield a title, own values, and the values to average, for each attribute and treatment."""
+    for name, own in attributes.items():
+        if not treatments:
+            yield name, own, own
+        for arm, treatment in treatments.items():
+            title = name if len(treatments) == 1 else f"{name} on {arm}"
+            # The treatment can be among the attributes, and is then drawn again too.
+            yield title, treatments.get(name, own), treatment
+
+
 def _regressions_in_draw(
-    draws: AssignmentDraws, number: int, attributes: dict[str, Floats], rows: Ints
+    draws: AssignmentDraws,
+    number: int,
+    attributes: dict[str, Floats],
+    treatments: dict[str, Floats],
+    rows: Ints | str,
 ) -> dict[str, _Regression]:
     labels = draws.labels(number)
-    treatment = None if draws.of_groups else numeric_column(draws.table_with(labels), draws.column)
+    source_rows = draws.assignment.rows_with(labels)
+    drawn = {arm: values[source_rows] for arm, values in treatments.items()}
+    if isinstance(rows, str):
+        table = draws.table.copy(deep=False)
+        table[draws.column] = table[draws.column].array.take(source_rows)
+        rows = np.flatnonzero(selected_rows(table, rows, "sample"))
     units = draws.assignment.units[rows]
     strata = draws.assignment.strata + 1  # Units without a stratum form one of their own.
 
     regressions = {}
     for network, peers in draws.networks_with(labels).items():
-        for name, own in attributes.items():
-            of_peers = peer_mean(peers.structure, own if treatment is None else treatment)
+        for name, own, averaged in _with_treatment(attributes, drawn):
+            of_peers = peer_mean(peers.structure, averaged)
             title = name if network is None else f"{name} ({network})"
             regressions[title] = _regress_on_peers(own[rows], of_peers[rows], units, strata)
     return regressions
@@ -85,10 +109,14 @@ def _compare_with_draws(
     return AttributeBalance(units, observed, mean, sd, _share_at_least_as_far(distances)), distances
 
 
-def assess_balance(draws: AssignmentDraws, attributes: dict[str, Floats], rows: Ints) -> Balance:
+def assess_balance(
+    draws: AssignmentDraws, attributes: dict[str, Floats], rows: Ints | str, notes: list[str]
+) -> Balance:
+    """`rows` are the sample's, or a query that selects them anew in each draw."""
+    treatments = {} if draws.of_groups else attribute_values(draws.table, [draws.column])
     by_draw = []
     for number in with_progress(range(draws.count), "Shuffling"):
-        by_draw.append(_regressions_in_draw(draws, number, attributes, rows))
+        by_draw.append(_regressions_in_draw(draws, number, attributes, treatments, rows))
 
     balances = {}
     all_distances = []
@@ -115,5 +143,5 @@ def assess_balance(draws: AssignmentDraws, attributes: dict[str, Floats], rows: 
         draws=int(draws.count) - 1,
         enumerated=draws.is_enumerated,
         seed=int(draws.seed),
-        notes=tuple(draws.notes),
+        notes=(*notes, *draws.notes),
     )

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from spilltest.errors import TooLargeError
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import Bools, Floats, column_sums_of_squares
@@ -14,6 +15,24 @@ from spilltest.numerics.tolerances import GRAM_RANK_TOLERANCE, SHARED_SHARE_OF_R
 from spilltest.series.basis import polynomial_tables
 
 MOST_PLAIN_POWERS = 4
+# A basis that is built for every draw may have this degree. The paper's rule stays below it up to
+# eight million rows.
+HIGHEST_DEGREE = 200
+
+
+def feasible_degrees(degrees: Mapping[Exposure, int], problem: Problem) -> dict[Exposure, int]:
+    """Cap the degrees at what the rows can identify, and refuse any that is still too high."""
+    request, sample = problem.request, problem.sample
+    if request.degree is None:
+        return dict(degrees)
+    for exposure, degree in degrees.items():
+        if min(degree, sample.support_of(exposure).highest_degree) > HIGHEST_DEGREE:
+            raise TooLargeError(
+                f"A degree of {degree:,} is over the limit of {HIGHEST_DEGREE} for a test that "
+                "builds its polynomials anew in every draw. Lower degree=."
+            )
+    highest = min(HIGHEST_DEGREE, max(sample.n - 1, 1))
+    return {exposure: min(degree, highest) for exposure, degree in degrees.items()}
 
 
 def gram_matrices(matrices: Floats) -> Floats:

@@ -1,18 +1,28 @@
 """The table and the peers in each draw of an assignment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from spilltest.columns.labels import group_codes
+from spilltest.columns.labels import group_codes, sorted_group_codes
 from spilltest.columns.tables import column, require_name
-from spilltest.errors import counted
+from spilltest.errors import TooLargeError, counted
 from spilltest.numerics.arrays import Ints
-from spilltest.numerics.partitions import intersect
+from spilltest.numerics.partitions import MISSING, intersect, is_nested, ranks_by
 from spilltest.peers.peers import Networks
 from spilltest.randomization.assignment import Assignment, Shuffle
 from spilltest.randomization.enumeration import other_assignments
+
+# No test that rebuilds its exposures in every draw may have more draws than this.
+MOST_DRAWS = 1_000_000
+REFERENCE_DRAWS = 20
+
+
+def require_feasible_draws(draws: int) -> None:
+    if draws > MOST_DRAWS:
+        raise TooLargeError(f"draws={draws:,} is over the limit of {MOST_DRAWS:,}. Lower draws=.")
 
 
 def assigns_groups(shuffle: Shuffle, table: pd.DataFrame, networks: Networks) -> bool:
@@ -32,6 +42,7 @@ class AssignmentDraws:
         requested: The number of draws that was asked for.
         seed: The seed of the draws.
         alpha: The significance level, which too few possible assignments cannot reach.
+        names_matter: Whether a group's name matters beyond its stratum, as it does for clusters.
     """
 
     assignment: Assignment
@@ -40,6 +51,7 @@ class AssignmentDraws:
     requested: int
     seed: int
     alpha: float
+    names_matter: bool = False
 
     @cached_property
     def column(self) -> str:
@@ -52,11 +64,48 @@ class AssignmentDraws:
 
     @cached_property
     def _all_others(self) -> list[Ints] | None:
-        return other_assignments(self.assignment, self.of_groups, self.requested)
+        assignment = self.assignment
+        scoped = replace(assignment, labels=self._labels_within_scope())
+        others = other_assignments(scoped, self.of_groups, min(self.requested, MOST_DRAWS))
+        if others is None:
+            require_feasible_draws(self.requested)
+            return None
+        label_of_scoped = np.full(scoped.labels.max() + 2, MISSING)
+        label_of_scoped[scoped.labels] = assignment.labels
+        return [label_of_scoped[labels] for labels in others]
+
+    @cached_property
+    def scope(self) -> set[str]:
+        """The columns within which every redrawn network uses a group's name, such as the hall."""
+        groups = [
+            set(peers.group) for peers in self.networks.values() if self.column in peers.group
+        ]
+        return set.intersection(*groups) - {self.column} if groups else set()
+
+    def _labels_within_scope(self) -> Ints:
+        """Tell room 1 of one hall from room 1 of another, where no draw mixes the halls."""
+        assignment = self.assignment
+        labels = assignment.labels
+        for name in [] if self.names_matter else sorted(self.scope):
+            codes = sorted_group_codes(self.table, [name])
+            if is_nested(assignment.strata[assignment.units] + 1, codes):
+                of_unit = np.zeros_like(labels)
+                of_unit[assignment.units] = codes
+                labels = np.where(labels == MISSING, MISSING, ranks_by(of_unit, labels))
+        return labels
+
+    @cached_property
+    def reference_labels(self) -> list[Ints]:
+        """A few draws that do not depend on the seed, for choices that must not favour draw 0."""
+        return [self.assignment.draw(seed=0, number=number) for number in range(REFERENCE_DRAWS)]
 
     @property
     def is_enumerated(self) -> bool:
         return self._all_others is not None
+
+    @property
+    def treatment(self) -> str | None:
+        return None if self.of_groups else self.column
 
     @property
     def count(self) -> int:

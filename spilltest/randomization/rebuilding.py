@@ -11,12 +11,11 @@ from spilltest.model.exposures import Exposure
 from spilltest.model.variation import is_shared_by_peers
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
-from spilltest.numerics.partitions import fill_with_singletons, intersect, same_partition
+from spilltest.numerics.partitions import fill_with_singletons, intersect, renumber, same_partition
+from spilltest.peers.blocks import separate_parts
 from spilltest.peers.peers import Networks
 from spilltest.randomization.problem import RandomizedProblem
 from spilltest.randomization.scores import Draw
-
-REFERENCE_DRAWS = 20
 
 # Gives the clusters of the sample's rows, from the units' labels and the peers of a draw.
 ClusterRule = Callable[[Ints, Networks], Ints]
@@ -30,18 +29,27 @@ def _cluster_rule(dimension: Dimension, observed: Ints, problem: RandomizedProbl
     def groups_of(name: str | None, labels: Ints, networks: Networks) -> Ints:
         return networks[name].structure.components[rows]
 
+    def default_clusters(labels: Ints, networks: Networks) -> Ints:
+        separate = separate_parts(list(networks.values()), rows)
+        return renumber(separate.codes[rows]) if separate else np.arange(len(rows))
+
+    if not draws.of_groups:
+        return lambda labels, networks: observed
+    if problem.sample.has_default_clusters and len(problem.networks) > 1:
+        return default_clusters
+    if not problem.sample.has_default_clusters and dimension.codes is None:
+        return lambda labels, networks: observed  # These are the rows.
     for name, peers in problem.networks.items():
         if draws.column in peers.group and same_partition(
             observed, peers.structure.components[rows]
         ):
             return partial(groups_of, name)
-    if draws.of_groups:
-        if same_partition(observed, fill_with_singletons(draws.assignment.labels[units])):
-            return lambda labels, networks: fill_with_singletons(labels[units])
-        if draws.column in dimension.columns:
-            other_columns = [name for name in dimension.columns if name != draws.column]
-            others = group_codes(problem.table, other_columns)[rows]
-            return lambda labels, networks: intersect(labels[units], others)
+    if same_partition(observed, fill_with_singletons(draws.assignment.labels[units])):
+        return lambda labels, networks: fill_with_singletons(labels[units])
+    if draws.column in dimension.columns:
+        other_columns = [name for name in dimension.columns if name != draws.column]
+        others = group_codes(problem.table, other_columns)[rows]
+        return lambda labels, networks: intersect(labels[units], others)
     return lambda labels, networks: observed
 
 
@@ -55,8 +63,8 @@ def _parts_of_index(index: Exposure, problem: RandomizedProblem) -> list[Floats]
     regressors = problem.builder.regressors
     undecided = [name for name in regressors if name in coefficients]
     parts: dict[bytes, Floats] = {}
-    for number in range(REFERENCE_DRAWS):
-        peers = draws.networks_with(draws.assignment.draw(seed=0, number=number))[index.network]
+    for labels in draws.reference_labels:
+        peers = draws.networks_with(labels)[index.network]
         for name in list(undecided):
             if not is_shared_by_peers(regressors[name], peers, problem.sample.rows):
                 undecided.remove(name)

@@ -72,6 +72,16 @@ class DrawnScores:
             self.totals[:, :degree], self.is_kept[:, :degree], self.sums_of_squares[:, :, :degree]
         )
 
+    def padded_to(self, degree: int) -> "DrawnScores":
+        missing = (0, degree - self.totals.shape[1])
+        if missing == (0, 0):
+            return self
+        return DrawnScores(
+            np.pad(self.totals, [(0, 0), missing]),
+            np.pad(self.is_kept, [(0, 0), missing]),
+            np.pad(self.sums_of_squares, [(0, 0), (0, 0), missing]),
+        )
+
     def mirrored(self, signs: Ints) -> "DrawnScores":
         """Multiply the exposure by each draw's sign, which changes the sign of the odd degrees."""
         degrees = np.arange(1, self.totals.shape[1] + 1)
@@ -102,7 +112,7 @@ def _cluster_sums(columns: Floats, residuals: Floats, clusters: Ints) -> Floats:
     """
     n, draws, width = columns.shape
     count = int(clusters.max()) + 1
-    if count == n:
+    if count == n and clusters.shape[1] == 1 and np.bincount(clusters[:, 0]).max() == 1:
         return (columns * residuals[:, :, None]).transpose(1, 0, 2)
     codes_across_draws = (clusters + count * np.arange(draws)).ravel()
     entries = np.broadcast_to(residuals, (n, draws)).ravel()
@@ -121,16 +131,16 @@ def _summarize(columns: Floats, squared_lengths: Floats, scores: list[Floats]) -
     return DrawnScores((totals[:, None] @ rotations)[:, 0], is_kept, sums_of_squares)
 
 
-def _positions(degrees: Mapping[Exposure, int]) -> dict[Exposure, slice]:
-    return dict(zip(degrees, consecutive_slices(degrees.values()), strict=True))
-
-
 def _scores_of_distinct(
     draws: Sequence[Draw], degrees: Mapping[Exposure, int], problem: Problem
 ) -> Iterator[tuple[Exposure, DrawnScores]]:
     # All the exposures are partialled together, so that the controls are read only once.
-    positions = _positions(degrees)
     supports = {exposure: [draw.supports[exposure] for draw in draws] for exposure in degrees}
+    needed = {}
+    for exposure, degree in degrees.items():
+        identified = max(support.highest_degree for support in supports[exposure])
+        needed[exposure] = max(min(degree, identified), 1)
+    positions = dict(zip(needed, consecutive_slices(needed.values()), strict=True))
     columns = polynomials_on_supports(supports, positions, problem.sample.n)
     squared_lengths = partial_out(columns, problem)
     by_partition = []
@@ -140,7 +150,8 @@ def _scores_of_distinct(
 
     for exposure, position in positions.items():
         scores = [of_partition[:, :, position] for of_partition in by_partition]
-        yield exposure, _summarize(columns[:, :, position], squared_lengths[:, position], scores)
+        summary = _summarize(columns[:, :, position], squared_lengths[:, position], scores)
+        yield exposure, summary.padded_to(degrees[exposure])
 
 
 def scores_of_changing_values(

@@ -11,6 +11,7 @@ from spilltest.model.method import Method
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import chunks
 from spilltest.randomization.assignment import Shuffle
+from spilltest.randomization.bases import feasible_degrees
 from spilltest.randomization.problem import RandomizedProblem, build_randomized_problem
 from spilltest.randomization.rebuilding import Rebuilder
 from spilltest.randomization.scores import Draw, DrawnScores, scores_in_draws, statistics_of_batches
@@ -28,7 +29,7 @@ BATCH_NUMBERS = 2**18
 def _statistics(
     problem: Problem, hypotheses: list[Hypothesis], rebuild: Callable[[int], Draw], count: int
 ) -> dict[Exposure, StatisticsByDegree]:
-    highest = highest_degrees(hypotheses)
+    highest = feasible_degrees(highest_degrees(hypotheses), problem)
 
     def scores_of_batch(numbers: slice) -> dict[Exposure, DrawnScores]:
         draws = [rebuild(number) for number in range(numbers.start, numbers.stop)]

@@ -3,18 +3,28 @@
 import bz2
 import gzip
 import lzma
-import shutil
 import zipfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from spilltest.errors import FileError, listing
+from spilltest.support.memory import BYTES_PER_NUMBER, require_memory
 
 OPENERS: dict[str, Callable[[Path], Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 COMPRESSED_ENDINGS = (*OPENERS, ".zip")
+PIECE_BYTES = 2**24
+# Reading a file takes at least this many times its unpacked size. Other kinds can be read in part.
+MEMORY_PER_BYTE = {".csv": 6, ".tsv": 6, ".txt": 6, ".xml": 8}
+
+
+def require_memory_to_read(unpacked_bytes: int, ending: str) -> None:
+    numbers = unpacked_bytes * MEMORY_PER_BYTE.get(ending.lower(), 1) / BYTES_PER_NUMBER
+    what = f"The file unpacks to {unpacked_bytes / 2**20:,.0f} MiB or more, and reading that"
+    require_memory(numbers, what, "Save only the rows and columns that the test needs.")
 
 
 def _only_table_in(archive: zipfile.ZipFile, endings: Collection[str]) -> str:
@@ -44,6 +54,7 @@ def unpacked(path: Path, table_endings: Collection[str]) -> Iterator[Path]:
         if ending == ".zip":
             archive = stack.enter_context(zipfile.ZipFile(path))
             name = _only_table_in(archive, table_endings)
+            require_memory_to_read(archive.getinfo(name).file_size, Path(name).suffix)
             source = archive.open(name)
         else:
             name = path.stem
@@ -51,5 +62,8 @@ def unpacked(path: Path, table_endings: Collection[str]) -> Iterator[Path]:
         folder = stack.enter_context(TemporaryDirectory())
         copy = Path(folder, Path(name).name)
         with source, copy.open("wb") as target:
-            shutil.copyfileobj(source, target)
+            # The true size of a stream is known only at its end, so it is checked on the way.
+            for piece in iter(partial(source.read, PIECE_BYTES), b""):
+                target.write(piece)
+                require_memory_to_read(target.tell(), copy.suffix)
         yield copy

@@ -5,12 +5,18 @@ from contextlib import closing
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
+import numpy as np
 import pandas as pd
 
 from spilltest.errors import FileError, counted, listing, suggestion, warn
+from spilltest.readers.compressed import require_memory_to_read
 from spilltest.readers.layout import PROBED_ROWS, find_header, table_from_grid
 from spilltest.readers.missing import MissingCodes
+from spilltest.support.memory import require_memory
+
+COPIES_OF_CELLS = 6
 
 
 def _open_workbook(path: Path, **options: bool) -> Any:
@@ -23,7 +29,20 @@ def _open_workbook(path: Path, **options: bool) -> Any:
 
 def _grid_of(sheet: Any) -> pd.DataFrame:
     """Return the cells, with "" for a blank and each merged cell's value throughout its range."""
-    grid = pd.DataFrame(sheet.iter_rows(min_row=1, min_col=1, values_only=True), dtype=object)
+    # The sheet's own size counts cells that are only formatted, which may lie a million rows down.
+    filled = [place for place, cell in sheet._cells.items() if cell.value is not None]
+    if not filled:
+        return pd.DataFrame(dtype=object)
+    corners = [(area.max_row, area.max_col) for area in sheet.merged_cells.ranges]
+    height, width = np.max(filled + corners, axis=0).tolist()
+    remedy = "Delete the stray cells far outside the table."
+    require_memory(
+        COPIES_OF_CELLS * height * width, f"A sheet of {height:,} × {width:,} cells", remedy
+    )
+    cells = np.full((height, width), None, dtype=object)
+    for row, column in filled:
+        cells[row - 1, column - 1] = sheet.cell(row, column).value
+    grid = pd.DataFrame(cells, dtype=object)
     for area in sheet.merged_cells.ranges:
         rows = slice(area.min_row - 1, area.max_row)
         columns = slice(area.min_col - 1, area.max_col)
@@ -74,7 +93,7 @@ def _formulas_without_values(path: Path, sheet: Any) -> list[Any]:
 
 
 def _warn_of_formulas_without_values(path: Path, sheet: Any, names: pd.Series) -> None:
-    cells = _formulas_without_values(path, sheet)
+    cells = [cell for cell in _formulas_without_values(path, sheet) if cell.column <= len(names)]
     if cells:
         columns = dict.fromkeys(names.iloc[cell.column - 1] for cell in cells)
         warn(
@@ -85,6 +104,8 @@ def _warn_of_formulas_without_values(path: Path, sheet: Any, names: pd.Series) -
 
 
 def read_excel(path: Path, sheet_name: str | None, missing: MissingCodes) -> pd.DataFrame:
+    with ZipFile(path) as archive:
+        require_memory_to_read(sum(part.file_size for part in archive.infolist()), ".xml")
     sheets = {sheet.title: sheet for sheet in _open_workbook(path, data_only=True).worksheets}
     if sheet_name is not None:
         if sheet_name not in sheets:

@@ -1,53 +1,129 @@
-"""Reading the files of GeoDa through libpysal: .dbf tables, and .gal and .gwt weights."""
+"""Reading the files of GeoDa: .dbf tables, and .gal and .gwt weights.
 
-import warnings
+The formats are simple. Libpysal's readers know no encodings, and refuse islands and blank lines.
+"""
+
+import codecs
+import re
+import struct
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from spilltest.errors import FileError, first_line
+from spilltest.readers.encodings import FALLBACK_ENCODING, decode, warn_of_fallback
 
 WEIGHT_ENDINGS = (".gal", ".gwt")
+# The counts of records, of bytes in the header, and of bytes in a record.
+DBF_HEADER = struct.Struct("<4xIHH20x")
+# A field's name, type, width and decimals.
+DBF_FIELD = struct.Struct("<11sc4xBB14x")
+END_OF_FIELDS = 0x0D
+DELETED = b"*"
+TRUTH_VALUES = dict.fromkeys("TtYy", 1.0) | dict.fromkeys("FfNn", 0.0)
+MOST_EXACT_DIGITS = 15
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    try:
-        from libpysal import io
-    except ImportError as error:
-        raise FileError(
-            f"{path.suffix} files are read with libpysal. Install it: pip install libpysal"
-        ) from error
-    file_format = path.suffix.lower().removeprefix(".")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Its remarks on islands and on id order do not apply.
-        with closing(io.open(str(path), "r", file_format)) as file:
-            yield file
+class _Field(NamedTuple):
+    name: bytes
+    kind: bytes
+    width: int
+    decimals: int
 
 
-def read_dbf(path: Path) -> pd.DataFrame:
-    with _opened(path) as file:
-        return pd.DataFrame(file.read(), columns=file.header).infer_objects()
+def _encoding_beside(path: Path) -> str | None:
+    """Read the .cpg file that a shapefile may have. It holds a name, or a code page's number."""
+    for sidecar in (path.with_suffix(".cpg"), path.with_suffix(".CPG")):
+        if sidecar.is_file():
+            stated = sidecar.read_text(encoding="utf-8-sig", errors="replace").strip()
+            number = re.sub(r"\D", "", stated)
+            for name in (stated, f"cp{number}", f"iso8859-{number.removeprefix('8859')}"):
+                try:
+                    return codecs.lookup(name).name
+                except LookupError:
+                    continue
+    return None
 
 
-def _read_links(path: Path) -> pd.DataFrame:
-    with _opened(path) as file:
-        weights = file.read()
-    links = []
-    for source, targets in weights.neighbors.items():
-        for target, weight in zip(targets, weights.weights[source], strict=True):
-            links.append((source, target, weight))
-    return pd.DataFrame(links, columns=["source", "target", "weight"])
+def _encoding_of(cells: list[bytes], path: Path, encoding: str | None) -> str:
+    stated = encoding or _encoding_beside(path)
+    for attempt in [stated] if stated else ["utf-8", FALLBACK_ENCODING]:
+        try:
+            # A field may cut its last character in two.
+            texts = [codecs.getincrementaldecoder(attempt)().decode(cell) for cell in cells]
+        except UnicodeDecodeError:
+            continue
+        if texts and all(text.isascii() for text in texts):
+            continue  # Every special character was taken for a cut, so the encoding is wrong.
+        if not stated and attempt == FALLBACK_ENCODING:
+            warn_of_fallback(path.name)
+        return attempt
+    raise FileError(f"its text is not {stated or 'UTF-8'}. Set the encoding option, as in 'gbk'.")
 
 
-def _id_column_in_header(path: Path) -> str | None:
-    """GeoDa's header has four words: a zero, the number of units, the layer and the id column."""
-    with path.open(errors="replace") as text:
-        words = text.readline().split()
-    return words[3] if len(words) == 4 else None
+def _typed(texts: pd.Series, field: _Field) -> pd.Series:
+    if field.kind == b"L":
+        return texts.map(TRUTH_VALUES).astype(np.float64)
+    if field.kind == b"D":
+        return pd.to_datetime(texts, format="%Y%m%d", errors="coerce")
+    if field.kind not in (b"N", b"F"):
+        return texts.astype(str)
+    numerals = texts.mask(texts.str.fullmatch(r"\**"))  # Stars mark a number that did not fit.
+    numbers = pd.to_numeric(numerals)
+    has_long_ids = field.decimals == 0 and numerals.str.len().max() > MOST_EXACT_DIGITS
+    return numerals if has_long_ids and numbers.dtype.kind == "f" else numbers
+
+
+def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
+    raw = path.read_bytes()
+    count, header_size, record_size = DBF_HEADER.unpack_from(raw)
+    fields = []
+    for start in range(DBF_HEADER.size, header_size - DBF_FIELD.size, DBF_FIELD.size):
+        if raw[start] == END_OF_FIELDS:
+            break
+        fields.append(_Field(*DBF_FIELD.unpack_from(raw, start)))
+    if 1 + sum(field.width for field in fields) != record_size or not fields:
+        raise FileError("it is damaged, or not a .dbf file.")
+    if len(raw) < header_size + count * record_size:
+        raise FileError(f"it is cut off before the last of its {count:,} rows.")
+
+    layout = [("mark", "S1"), *((f"f{at}", f"S{field.width}") for at, field in enumerate(fields))]
+    records = np.frombuffer(raw, layout, count, header_size)
+    records = records[records["mark"] != DELETED]
+    names = [field.name.partition(b"\0")[0] for field in fields]
+    cells = [records[name].tolist() for name, _ in layout[1:]]
+    special = {cell for column in [names, *cells] for cell in column if not cell.isascii()}
+    encoding = _encoding_of(list(special), path, encoding)
+
+    columns = {}
+    for name, field, column in zip(names, fields, cells, strict=True):
+        texts = pd.Series(
+            [cell.decode(encoding, "ignore").strip() for cell in column], dtype=object
+        )
+        columns[name.decode(encoding, "ignore").strip()] = _typed(texts, field)
+    return pd.DataFrame(columns)
+
+
+def _links_of_gal(words: list[str], units: int) -> Iterator[tuple[str, str, float]]:
+    """Each unit has its id and its number of neighbours, and then their ids."""
+    position = 0
+    for _ in range(units):
+        source, count = words[position], int(words[position + 1])
+        position += 2
+        for offset in range(count):
+            yield source, words[position + offset], 1.0
+        position += count
+    if position != len(words):
+        raise ValueError(f"it has more than the {units:,} units that its header states")
+
+
+def _links_of_gwt(lines: list[str]) -> Iterator[tuple[str, str, float]]:
+    for line in lines:
+        source, target, weight = line.split()
+        yield source, target, float(weight)
 
 
 def read_weights(path: Path) -> tuple[pd.DataFrame, str | None]:
@@ -55,10 +131,20 @@ def read_weights(path: Path) -> tuple[pd.DataFrame, str | None]:
     if not path.is_file():
         raise FileError(f"There is no file {path}.")
     try:
-        return _read_links(path), _id_column_in_header(path)
+        text = decode(path.read_bytes(), path.name, None)
+        header, *lines = [line for line in text.splitlines() if line.strip()]
+        # The header is the number of units, or a zero, that number, the layer and the id column.
+        words = header.split()
+        units = int(words[0] if len(words) == 1 else words[1])
+        if path.suffix.lower() == ".gal":
+            links = list(_links_of_gal(" ".join(lines).split(), units))
+        else:
+            links = list(_links_of_gwt(lines))
     except FileError as error:
         raise FileError(f"Cannot read {path}: {error}") from error
-    except Exception as error:  # Libpysal has no error of its own for a damaged file.
+    except (ValueError, IndexError, OSError) as error:
         raise FileError(
             f"Cannot read {path}: it is damaged, or no {path.suffix} file ({first_line(error)})."
         ) from error
+    id_column = words[-1].strip("\"'") if len(words) >= 4 else None
+    return pd.DataFrame(links, columns=["source", "target", "weight"]), id_column

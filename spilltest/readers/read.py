@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
 
@@ -18,6 +18,7 @@ from spilltest.errors import (
     listing,
     require_choice,
 )
+from spilltest.readers.buffers import copied_to_file
 from spilltest.readers.cells import with_column_types
 from spilltest.readers.compressed import COMPRESSED_ENDINGS, unpacked
 from spilltest.readers.delimited import read_delimited
@@ -25,10 +26,22 @@ from spilltest.readers.encodings import decode, require_known_encoding
 from spilltest.readers.excel import read_excel
 from spilltest.readers.geoda import read_dbf
 from spilltest.readers.missing import MISSING_TOKENS, MissingCodes
-from spilltest.readers.statistical import read_spss, read_stata
+from spilltest.readers.r_data import R_ENDINGS, read_r
+from spilltest.readers.statistical import read_sas, read_spss, read_stata
+from spilltest.support.files import Source
 
 TEXT_ENDINGS = (".csv", ".tsv", ".txt")
-TABLE_ENDINGS = (".dta", ".sav", *TEXT_ENDINGS, ".xlsx", ".parquet", ".dbf")
+SAS_ENDINGS = (".sas7bdat", ".xpt")
+TABLE_ENDINGS = (
+    ".dta",
+    ".sav",
+    *TEXT_ENDINGS,
+    ".xlsx",
+    ".parquet",
+    ".dbf",
+    *R_ENDINGS,
+    *SAS_ENDINGS,
+)
 # People type the column names of these files, so letter case may vary.
 ENDINGS_WITH_TYPED_HEADER = (*TEXT_ENDINGS, ".xlsx", ".dbf")
 
@@ -58,7 +71,7 @@ class _Reader:
         ending = file.suffix.lower()
         if ending not in TABLE_ENDINGS:
             raise FileError(
-                f"its name must end in one of {listing(TABLE_ENDINGS)}, "
+                f"its name must end in one of {listing(TABLE_ENDINGS, most=20)}, "
                 f"perhaps with {listing(COMPRESSED_ENDINGS)}."
             )
         if file.stat().st_size == 0:
@@ -87,11 +100,36 @@ class _Reader:
             return read_spss(file, self.columns, self.encoding)
         if ending == ".parquet":
             return _read_parquet(file)
-        return read_dbf(file)
+        if ending in SAS_ENDINGS:
+            return read_sas(file, self.columns, self.encoding)
+        if ending in R_ENDINGS:
+            return read_r(file, self.sheet, self.encoding)
+        return read_dbf(file, self.encoding)
+
+
+def _read_file(source: Path, shown: str, reader: _Reader) -> pd.DataFrame:
+    """`shown` is what errors call the file."""
+    if not source.is_file():
+        raise FileError(f"There is no file {shown}.")
+    file = source
+    try:
+        with unpacked(source, TABLE_ENDINGS) as file:
+            return replace(reader, file_name=source.name).read(file)
+    except FileError as error:
+        raise FileError(f"Cannot read {shown}: {error}") from error
+    except (SpilltestError, MemoryError, Warning):
+        raise
+    except OSError as error:
+        raise FileError(f"Cannot read {shown}: {error.strerror or first_line(error)}.") from error
+    except Exception as error:  # Each underlying reader has its own errors for a damaged file.
+        raise FileError(
+            f"Cannot read {shown}: it is cut off, damaged, or not a {file.suffix.lower()} file "
+            f"({first_line(error)})."
+        ) from error
 
 
 def read_table(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     columns: Names = None,
     encoding: str | None = None,
@@ -107,17 +145,19 @@ def read_table(
     `SpilltestWarning`, and a file that could be read in two ways is refused.
 
     Args:
-        path: A .dta, .sav, .csv, .tsv, .txt, .xlsx, .parquet or .dbf file. It may be compressed as
-            .gz, .bz2, .xz or .zip.
+        path: A .dta, .sav, .csv, .tsv, .txt, .xlsx, .parquet or .dbf file, R's .rds, .rda or
+            .RData, or SAS's .sas7bdat or .xpt. It may be compressed as .gz, .bz2, .xz or .zip. An
+            open file or a buffer is recognised by its name, or else by how it begins.
         columns: The columns to read. The default is all of them.
-        encoding: The encoding of a text, Stata or SPSS file, if the file does not settle it.
+        encoding: The encoding of the file's text, if the file does not settle it.
         delimiter: The delimiter of a text file, if the file does not settle it.
         decimal: The decimal mark of numbers that are written as text, if the file does not settle
             it.
         missing: The texts and numbers that stand for a missing value, besides a blank. Numbers
             match by value. The default is "NA", "N/A", "NaN", "NULL" and the like, and Stata's "."
             and ".a" to ".z".
-        sheet: The worksheet to read, if a workbook has several with data.
+        sheet: The worksheet to read, if a workbook has several with data. Likewise for the data
+            frames of an R workspace.
 
     Returns:
         The table. Value labels are not applied, so coded columns stay numeric. Variable labels are
@@ -134,33 +174,21 @@ def read_table(
         0    007  1250.5
         1    008     NaN
     """
-    if not isinstance(path, str | os.PathLike):
+    if not isinstance(path, str | os.PathLike) and not hasattr(path, "read"):
         raise OptionError(f"read_table takes the path of a file, not {type(path).__name__}.")
-    source = Path(path).expanduser()
     wanted = as_names(columns, "columns")
     missing_codes = MissingCodes.of(missing)
     require_known_encoding(encoding)
     if decimal is not None:
         require_choice("decimal", decimal, get_args(DecimalMark))
-    if not source.is_file():
-        raise FileError(f"There is no file {path}.")
 
-    reader = _Reader(source.name, wanted, encoding, delimiter, decimal, missing_codes, sheet)
-    file = source
-    try:
-        with unpacked(source, TABLE_ENDINGS) as file:
-            table = reader.read(file)
-    except FileError as error:
-        raise FileError(f"Cannot read {path}: {error}") from error
-    except (SpilltestError, MemoryError, Warning):
-        raise
-    except OSError as error:
-        raise FileError(f"Cannot read {path}: {error.strerror or first_line(error)}.") from error
-    except Exception as error:  # Each underlying reader has its own errors for a damaged file.
-        raise FileError(
-            f"Cannot read {path}: it is cut off, damaged, or not a {file.suffix.lower()} file "
-            f"({first_line(error)})."
-        ) from error
+    reader = _Reader("", wanted, encoding, delimiter, decimal, missing_codes, sheet)
+    if isinstance(path, str | os.PathLike):
+        table = _read_file(Path(path).expanduser(), str(path), reader)
+    else:
+        with copied_to_file(path, TABLE_ENDINGS) as (copy, is_text):
+            reader = replace(reader, encoding="utf-8") if is_text else reader
+            table = _read_file(copy, copy.name, reader)
 
     if not wanted:
         return table

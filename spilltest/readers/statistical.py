@@ -1,4 +1,4 @@
-"""Reading Stata and SPSS files through pyreadstat.
+"""Reading Stata, SPSS and SAS files through pyreadstat.
 
 Coded values and dates stay numbers, and special missing values become NaN.
 """
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from spilltest.columns.tables import LABELS, VariableLabels, unknown_column
+from spilltest.columns.tables import LABELS, VALUE_LABELS, VariableLabels, unknown_column
 from spilltest.errors import FileError
 from spilltest.readers.encodings import FALLBACK_ENCODING, warn_of_fallback
 
@@ -120,6 +120,14 @@ def _read(
             labels[names[stored]] = decode_label(label)
     table = pd.DataFrame(columns)
     table.attrs[LABELS] = labels
+    with_value_labels = header.variable_to_label.keys() & names.keys()
+    if with_value_labels:
+        table.attrs[VALUE_LABELS] = VariableLabels(
+            {
+                names[stored]: header.variable_to_label[stored]
+                for stored in sorted(with_value_labels)
+            }
+        )
     return table
 
 
@@ -128,10 +136,22 @@ def read_stata(path: Path, wanted: list[str], encoding: str | None) -> pd.DataFr
     return _read(pyreadstat.read_dta, path, wanted, encoding, decode_here=True)
 
 
+def read_sas(path: Path, wanted: list[str], encoding: str | None) -> pd.DataFrame:
+    if path.suffix.lower() == ".xpt":  # This format records no encoding.
+        return _read(pyreadstat.read_xport, path, wanted, encoding, decode_here=True)
+    return _read_in_stated_encoding(pyreadstat.read_sas7bdat, path, wanted, encoding)
+
+
 def read_spss(path: Path, wanted: list[str], encoding: str | None) -> pd.DataFrame:
+    return _read_in_stated_encoding(pyreadstat.read_sav, path, wanted, encoding)
+
+
+def _read_in_stated_encoding(
+    reader: Callable[..., Any], path: Path, wanted: list[str], encoding: str | None
+) -> pd.DataFrame:
     try:
-        return _read(pyreadstat.read_sav, path, wanted, encoding, decode_here=encoding is not None)
+        return _read(reader, path, wanted, encoding, decode_here=encoding is not None)
     except (pyreadstat.ReadstatError, UnicodeDecodeError) as error:
         if not any(sign in str(error).lower() for sign in SIGNS_OF_ENCODING_ERROR):
             raise
-    return _read(pyreadstat.read_sav, path, wanted, encoding, decode_here=True)
+    return _read(reader, path, wanted, encoding, decode_here=True)

@@ -10,8 +10,9 @@ import pandas as pd
 from spilltest.errors import counted
 from spilltest.results.escaping import escape_cell
 from spilltest.results.formatting import at_level, format_estimate, format_pvalue
-from spilltest.results.grids import Grid, latex_table, wrapped
+from spilltest.results.grids import Grid, for_notebook, latex_table, wrapped
 from spilltest.results.parts import FrozenMap
+from spilltest.results.workbook import write_workbook
 from spilltest.support.files import Destination, write_if_asked
 
 
@@ -110,7 +111,7 @@ class Balance:
         return f"{headline}\n\n{self._grid().as_text()}\n\n{remarks}"
 
     def _repr_html_(self) -> str:
-        return self.to_html()
+        return for_notebook(self.to_html())
 
     def to_frame(self) -> pd.DataFrame:
         """Collect the numbers.
@@ -157,6 +158,18 @@ class Balance:
         """
         table = self.to_frame().map(escape_cell)
         return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
+
+    def to_excel(self, path: Destination) -> None:
+        """Write the rows of `to_frame` as a workbook, with the printed text on a second sheet.
+
+        Args:
+            path: The .xlsx file to write.
+
+        Examples:
+            >>> shuffle = st.Shuffle("team", within="school")
+            >>> st.balance_test(pupils, teams, "girl", shuffle=shuffle).to_excel("balance.xlsx")
+        """
+        write_workbook(self.to_frame(), str(self).splitlines(), path)
 
     def to_latex(self, path: Destination = None) -> str:
         """Write the result as a LaTeX table that needs no package.

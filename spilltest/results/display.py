@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from spilltest.results import wording
 from spilltest.results.formatting import format_pvalue, format_slope, percent
 from spilltest.results.frames import rows_of_tests
-from spilltest.results.grids import Grid, latex_table, wrapped
+from spilltest.results.grids import Grid, for_notebook, latex_table, wrapped
 from spilltest.results.naming import shown_effects, with_levels
 
 if TYPE_CHECKING:
@@ -92,13 +92,12 @@ def as_html(result: Result) -> str:
     items = [f"<li>{html.escape(remark)}</li>" for remark in wording.remarks(result)]
     if items:
         parts.append(f"<ul>{''.join(items)}</ul>")
-    # These classes keep a notebook from reading the dollar signs in a label as mathematics.
-    return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
+    return for_notebook("\n".join(parts))
 
 
-def as_latex(result: Result) -> str:
+def as_latex(result: Result, label: str | None) -> str:
     specification = [f"{line}." for line in wording.specification(result)]
     notes = [*wording.summary(result), *specification, *wording.remarks(result)]
     tabulars = [grid.as_latex(booktabs=False) for grid in _grids(result)]
     body = "\n\\par\\medskip\n".join(tabulars)
-    return latex_table(f"Test for spillovers on {result.outcome}", body, notes)
+    return latex_table(f"Test for spillovers on {result.outcome}", body, notes, label)

@@ -50,8 +50,10 @@ def format_estimate(value: float, scale: float) -> str:
 
 def format_slope(effect: Effect) -> tuple[str, str]:
     """Return the slope and its confidence interval."""
-    if effect.slope is None or effect.se is None or effect.lower is None or effect.upper is None:
+    if effect.slope is None:
         return "not identified", ""
+    if effect.se is None or effect.lower is None or effect.upper is None:
+        return f"{effect.slope:z.3g}", "withheld"
     lower = format_estimate(effect.lower, effect.se)
     upper = format_estimate(effect.upper, effect.se)
     return format_estimate(effect.slope, effect.se), f"[{lower}, {upper}]"

@@ -6,9 +6,13 @@ import textwrap
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
+from spilltest.errors import OptionError
 from spilltest.results.escaping import escape_latex
 
 LINE_WIDTH = 100
+# A LaTeX table of more characters than this would overrun the page, and so wraps its cells.
+WIDEST_NATURAL_TABLE = 75
+FIRST_COLUMN_SHARE = 0.22
 NUMBER_OR_INTERVAL = re.compile(r"\[?-?\d[\d.]*(, -?\d[\d.]*\])?")
 
 
@@ -16,6 +20,17 @@ def _latex_cell(cell: str) -> str:
     if NUMBER_OR_INTERVAL.fullmatch(cell):
         cell = cell.replace("-", "−")  # A hyphen is too short for a minus sign.
     return escape_latex(cell)
+
+
+def _paragraph_column(share: float) -> str:
+    return rf"p{{\dimexpr{share - 0.0005:.3f}\linewidth-2\tabcolsep\relax}}"
+
+
+def _wrapping_row(cells: list[str]) -> str:
+    """Let each cell break at spaces, after underscores and, by hyphenation, in its first word."""
+    breakable = [r"\hspace{0pt}" + cell.replace(r"\_", r"\_\allowbreak{}") for cell in cells]
+    aligned = [rf"\raggedright{breakable[0]}", *(rf"\centering{cell}" for cell in breakable[1:])]
+    return " & ".join(aligned) + r" \tabularnewline"
 
 
 @dataclass(frozen=True)
@@ -56,13 +71,22 @@ class Grid:
         columns = range(len(self.rows[0]))
         alignment = "".join("l" if column in self.left else of_numbers for column in columns)
 
+        wraps = (
+            self.is_centred and max(map(len, self.as_text().splitlines())) > WIDEST_NATURAL_TABLE
+        )
+        if wraps:
+            share = (1 - FIRST_COLUMN_SHARE) / (len(columns) - 1)
+            alignment = "@{}" + _paragraph_column(FIRST_COLUMN_SHARE)
+            alignment += _paragraph_column(share) * (len(columns) - 1)
+
         lines = [rf"\begin{{tabular}}{{{alignment}}}", top]
         for position, row in enumerate(self.rows):
             if self._has_rule_above(position):
                 lines.append(middle)
-            lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
-        lines += [bottom, r"\end{tabular}"]
-        return "\n".join(lines)
+            cells = list(map(_latex_cell, row))
+            lines.append(_wrapping_row(cells) if wraps else " & ".join(cells) + r" \\")
+        tabular = "\n".join([*lines, bottom, r"\end{tabular}"])
+        return rf"{{\footnotesize\setlength{{\tabcolsep}}{{2pt}}{tabular}}}" if wraps else tabular
 
     def as_html(self) -> str:
         lines = ['<table style="border-collapse:collapse">']
@@ -90,11 +114,24 @@ def wrapped(paragraphs: Iterable[str], first_indent: str = "", later_indent: str
     return "\n".join(lines)
 
 
-def latex_table(caption: str, body: str, notes: Iterable[str]) -> str:
+def for_notebook(page: str) -> str:
+    """Keep a notebook from reading the dollar signs in a label as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+
+
+def _label_command(label: str | None) -> str:
+    if label is None:
+        return ""
+    if not isinstance(label, str) or not re.fullmatch(r"[\w:./+ -]+", label, re.ASCII):
+        raise OptionError(f"label={label!r} must be a plain key, such as 'tab:spillovers'.")
+    return rf"\label{{{label}}}"
+
+
+def latex_table(caption: str, body: str, notes: Iterable[str], label: str | None = None) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\small",
-        rf"\caption{{{escape_latex(caption)}}}",
+        rf"\caption{{{escape_latex(caption)}}}{_label_command(label)}",
         body,
         r"\par\smallskip\begin{minipage}{\linewidth}\footnotesize\raggedright",
         *map(escape_latex, notes),

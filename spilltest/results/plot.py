@@ -18,7 +18,7 @@ from spilltest.errors import DataError, require_choice
 from spilltest.results.naming import all_labels, at_level_of, capitalized, label_of, shown_effects
 from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_levels, draw_profile
 from spilltest.results.result import Result
-from spilltest.support.files import Destination, atomic_path
+from spilltest.support.files import Destination, Source, write_bytes
 
 FONT_SIZE = 9
 MOST_PANELS_IN_A_ROW = 3
@@ -33,7 +33,10 @@ class NotebookFigure(Figure):
         return image.getvalue()
 
 
-def picture_format(path: str | os.PathLike[str]) -> str:
+def picture_format(path: Source) -> str:
+    if not isinstance(path, str | os.PathLike):
+        name = getattr(path, "name", None)
+        path = name if isinstance(name, str) and Path(name).suffix else "buffer.png"
     ending = Path(path).suffix.lower().removeprefix(".")
     # The pgf format would run users' labels through LaTeX.
     supported = set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"}
@@ -153,6 +156,8 @@ def plot_results(
     if path is not None:
         # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
         truetype_fonts = rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
-        with atomic_path(path) as temporary, truetype_fonts:
-            figure.savefig(temporary, format=ending, dpi=300)
+        contents = BytesIO()
+        with truetype_fonts:
+            figure.savefig(contents, format=ending, dpi=300)
+        write_bytes(contents.getvalue(), path)
     return figure

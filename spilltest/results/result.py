@@ -1,13 +1,12 @@
 """`Result`, which `s_test` returns, and the functions that open a saved one."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from spilltest.results import display, frames, storage
+from spilltest.results import display, frames, storage, wording
 from spilltest.results.escaping import escape_cell
 from spilltest.results.parts import (
     NO_SPILLOVERS,
@@ -19,7 +18,8 @@ from spilltest.results.parts import (
     Network,
     Profile,
 )
-from spilltest.support.files import Destination, write_if_asked
+from spilltest.results.workbook import write_workbook
+from spilltest.support.files import Destination, Source, write_if_asked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,6 +65,7 @@ class Result:
         moran: Moran's I of the regression's residuals, or None if its fixed effects determine that.
             With several networks, see `networks`.
         outcomes: Whether `outcomes=` asked for peers' "predicted" or "observed" outcomes.
+        treatment: The treatment that was shuffled, whose spillovers alone the verdict is about.
         by: The column between whose levels the spillovers may differ.
         index_repeats_attribute: Whether peers' predicted outcome is only the attribute's exposure
             in other units. Texts, tables and pictures then show it once.
@@ -110,6 +111,7 @@ class Result:
     outcomes: str = "predicted"
     by: str | None = None
     index_repeats_attribute: bool = False
+    treatment: str | None = None
 
     @property
     def distinct_channels(self) -> dict[str, Channel]:
@@ -200,11 +202,26 @@ class Result:
             table[name] = table[name].map(escape_cell)
         return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
 
-    def to_latex(self, path: Destination = None) -> str:
+    def to_excel(self, path: Destination) -> None:
+        """Write the rows of `to_frame` as a workbook, with the notes on a second sheet.
+
+        Args:
+            path: The .xlsx file to write.
+
+        Examples:
+            >>> result.to_excel("tests.xlsx")
+            >>> st.read_table("tests.xlsx", sheet="Results")["channel"].tolist()
+            ['c', 'y', 'cy', 's']
+        """
+        notes = [*wording.summary(self), *wording.specification(self), *wording.remarks(self)]
+        write_workbook(self.to_frame(), notes, path)
+
+    def to_latex(self, path: Destination = None, *, label: str | None = None) -> str:
         """Write the result as a LaTeX table that needs no package. See also `table`.
 
         Args:
             path: A file to write the text to as well.
+            label: The key by which the paper refers to the table.
 
         Returns:
             The text.
@@ -213,7 +230,7 @@ class Result:
             >>> print(result.to_latex("result.tex").splitlines()[0])
             \\begin{table}[htbp]
         """
-        return write_if_asked(display.as_latex(self), path)
+        return write_if_asked(display.as_latex(self, label), path)
 
     def to_json(self, path: Destination = None) -> str:
         """Save the whole result, in a format that every later release can open.
@@ -255,7 +272,8 @@ class Result:
         For a method that estimates no curves, the binned residuals are drawn.
 
         Args:
-            path: A file to save the picture to, such as a .pdf, .png or .svg.
+            path: A file to save the picture to, such as a .pdf, .png or .svg. A buffer without a
+                name gets a PNG.
             labels: A label for each variable. The default is the data file's own labels.
 
         Returns:
@@ -271,7 +289,7 @@ class Result:
         return plot_results({"": self}, labels, path)
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
+def load_result(path: Source) -> Result:
     """Open a result that `Result.to_json` or `spilltest run --format json` saved.
 
     Args:
@@ -288,7 +306,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     return storage.restore(Result, storage.read_json(path), str(path))
 
 
-def load_results(path: str | os.PathLike[str]) -> dict[str, Result]:
+def load_results(path: Source) -> dict[str, Result]:
     """Open the results that `Table.to_json` saved.
 
     Args:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
 
 from spilltest.errors import FileError, first_line
 from spilltest.results.parts import NO_SPILLOVERS, OPTIONAL, FrozenMap
+from spilltest.support.files import Source
 
 if TYPE_CHECKING:
     from spilltest.results.result import Result
@@ -38,6 +39,7 @@ ADDED_IN_FORMAT: dict[int, dict[str, Any]] = {
         "outcomes": "predicted",
         "by": None,
         "index_repeats_attribute": False,
+        "treatment": None,
     },
 }
 
@@ -80,7 +82,9 @@ def parse_json(text: str | bytes, origin: str) -> Any:
         raise FileError(f"{origin} is not whole JSON: {first_line(error)}.") from error
 
 
-def read_json(path: str | os.PathLike[str]) -> Any:
+def read_json(path: Source) -> Any:
+    if not isinstance(path, str | os.PathLike):
+        return parse_json(path.read(), "The file")
     try:
         text = Path(path).expanduser().read_bytes()
     except OSError as error:

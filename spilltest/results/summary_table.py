@@ -19,7 +19,7 @@ from spilltest.results.formatting import (
     joined,
     percent,
 )
-from spilltest.results.grids import Grid, latex_table, wrapped
+from spilltest.results.grids import Grid, for_notebook, latex_table, wrapped
 from spilltest.results.naming import (
     all_labels,
     capitalized,
@@ -31,6 +31,7 @@ from spilltest.results.naming import (
 )
 from spilltest.results.parts import Effect, FrozenMap
 from spilltest.results.result import Result
+from spilltest.results.workbook import write_workbook
 from spilltest.support.files import Destination, write_if_asked
 
 if TYPE_CHECKING:
@@ -95,19 +96,22 @@ class Table:
 
     def _effect_rows(self, with_repeats: bool = False) -> dict[str, list[Effect | None]]:
         """Give each row's title its effect in each result, with the reduced forms last."""
-        cells = []
+        titles: dict[tuple[bool, str, str], str] = {}
+        by_variable: dict[tuple[bool, str, str], list[Effect | None]] = {}
         for column, result in enumerate(self.results.values()):
             labels = all_labels(result, self.labels)
-            named = (named_effects if with_repeats else shown_effects)(result, labels)
-            for name, _, effect in with_levels(named, result, labels):
-                cells.append((name, column, effect))
-        cells.sort(key=lambda cell: cell[2].reduced_form)
+            select = named_effects if with_repeats else shown_effects
+            labelled = with_levels(select(result, labels), result, labels)
+            unlabelled = with_levels(select(result, {}), result, {})
+            for named, (plain_name, _, effect) in zip(labelled, unlabelled, strict=True):
+                key = (effect.reduced_form, effect.variable, plain_name)
+                titles.setdefault(key, named.name)
+                by_variable.setdefault(key, [None] * len(self.results))[column] = effect
 
-        rows: dict[str, list[Effect | None]] = {}
-        for name, column, effect in cells:
-            if name in rows and rows[name][column] is not None:  # Two variables share a label.
-                name = f"{name} ({effect.variable})"
-            rows.setdefault(name, [None] * len(self.results))[column] = effect
+        rows = {}
+        for key in sorted(by_variable, key=lambda key: key[0]):
+            is_taken = titles[key] in rows  # Two variables share a label.
+            rows[f"{titles[key]} ({key[1]})" if is_taken else titles[key]] = by_variable[key]
         return rows
 
     def _pvalue_rows(self, with_repeats: bool = False) -> NumberRows:
@@ -205,7 +209,7 @@ class Table:
         return f"{self._grid().as_text()}\n\n{wrapped([self._note()])}"
 
     def _repr_html_(self) -> str:
-        return self.to_html()
+        return for_notebook(self.to_html())
 
     def to_frame(self) -> pd.DataFrame:
         """Collect the table's numbers, unrounded.
@@ -230,6 +234,23 @@ class Table:
         numbers = [values for _, values in rows]
         return pd.DataFrame(numbers, index, list(self.results), dtype=np.float64)
 
+    def _with_outcomes(self) -> pd.DataFrame:
+        frame = self.to_frame()
+        for heading, result in self.results.items():
+            frame.loc[f"outcome: {result.outcome}", heading] = 1.0
+        return frame
+
+    def to_excel(self, path: Destination) -> None:
+        """Write the rows of `to_csv` as a workbook, with the table's note on a second sheet.
+
+        Args:
+            path: The .xlsx file to write.
+
+        Examples:
+            >>> st.table([result]).to_excel("table.xlsx")
+        """
+        write_workbook(self._with_outcomes().reset_index(), [self._note()], path)
+
     def to_text(self, path: Destination = None) -> str:
         """Write the table as it is printed.
 
@@ -248,6 +269,9 @@ class Table:
     def to_csv(self, path: Destination = None) -> str:
         """Write the numbers of `to_frame` as CSV.
 
+        The last rows name the outcomes. Each has a 1 in the columns that it is the outcome of, so
+        that every column holds only numbers.
+
         Args:
             path: A file to write the text to as well.
 
@@ -258,7 +282,7 @@ class Table:
             >>> st.table([result]).to_csv("table.csv").splitlines()[0]
             'statistic,(1)'
         """
-        frame = self.to_frame().rename(index=escape_cell, columns=escape_cell)
+        frame = self._with_outcomes().rename(index=escape_cell, columns=escape_cell)
         return write_if_asked(frame.to_csv(float_format="%.15g", lineterminator="\n"), path)
 
     def to_html(self, path: Destination = None) -> str:
@@ -278,12 +302,23 @@ class Table:
         # A fragment cannot declare its encoding, so other characters become entities.
         return write_if_asked(page.encode("ascii", "xmlcharrefreplace").decode(), path)
 
-    def to_latex(self, path: Destination = None, *, caption: str = "Tests for spillovers") -> str:
+    def to_latex(
+        self,
+        path: Destination = None,
+        *,
+        caption: str = "Tests for spillovers",
+        label: str | None = None,
+        tabular_only: bool = False,
+    ) -> str:
         """Write the table as LaTeX. The document must load the package booktabs.
+
+        A table that would be too wide for the page wraps its cells.
 
         Args:
             path: A file to write the text to as well.
             caption: The table's caption, as plain text.
+            label: The key by which the paper refers to the table.
+            tabular_only: Whether to leave out the float, the caption and the note.
 
         Returns:
             The text.
@@ -293,7 +328,9 @@ class Table:
             True
         """
         tabular = self._grid().as_latex(booktabs=True)
-        return write_if_asked(latex_table(caption, tabular, [self._note()]), path)
+        if tabular_only:
+            return write_if_asked(tabular + "\n", path)
+        return write_if_asked(latex_table(caption, tabular, [self._note()], label), path)
 
     def to_json(self, path: Destination = None) -> str:
         """Save all the results whole, by their headings.

@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 def _headline(result: Result) -> str:
     level = at_level(result.alpha, result.pvalue)
+    of_what = f" of {result.treatment}" if result.treatment else ""
     if result.reject:
-        return f'Peers\' values predict {result.outcome}: the test rejects "no spillovers" {level}.'
+        hypothesis = f'"no spillovers{of_what}"'
+        return f"Peers' values predict {result.outcome}: the test rejects {hypothesis} {level}."
     return (
-        f"No evidence of spillovers on {result.outcome}: "
+        f"No evidence of spillovers{of_what} on {result.outcome}: "
         f"the test does not reject their absence {level}."
     )
 

@@ -116,7 +116,7 @@ def limits_of_observed(problem: Problem) -> dict[Exposure, int]:
     limits: dict[Exposure, int] = {}
     for exposure in problem.exposures.outcomes:
         parts = problem.parts_of(exposure)
-        group_size = problem.networks[exposure.network].row_counts[rows].mean() + 1
+        group_size = problem.typical_networks[exposure.network].row_counts[rows].mean() + 1
         highest = max(len(rows) / len(parts) / (GROUPS_PER_DEGREE * group_size), 1)
         limit = max(degree for degree in DEGREES_OF_OBSERVED if degree <= highest)
         limits |= dict.fromkeys(parts, limit)

@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import IO, Any
 
 from spilltest.errors import FileError
 
-Destination = str | os.PathLike[str] | None
+# A path, or an open file or buffer.
+Source = str | os.PathLike[str] | IO[Any]
+Destination = Source | None
 
 STANDARD_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/")
 
@@ -87,9 +90,32 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
+def _write_to_stream(contents: str | bytes, stream: Any) -> None:
+    if not hasattr(stream, "write"):
+        raise FileError(f"Cannot write to {stream!r}. Give a path, or an open file.")
+    try:
+        try:
+            stream.write(contents)
+        except TypeError:
+            if isinstance(contents, bytes):
+                raise FileError("Cannot write this to a text file. Open it with 'wb'.") from None
+            stream.write(contents.encode())
+    except (OSError, ValueError) as error:
+        raise FileError(f"Cannot write to the open file: {error}.") from error
+
+
+def write_bytes(contents: bytes, path: Destination) -> None:
+    if isinstance(path, str | os.PathLike):
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(contents)
+    else:
+        _write_to_stream(contents, path)
+
+
 def write_if_asked(text: str, path: Destination) -> str:
     """Return the text, after writing it to `path` as UTF-8 if a path is given."""
-    if path is not None:
-        with atomic_path(path) as temporary:
-            temporary.write_text(text, encoding="utf-8", newline="")
+    if isinstance(path, str | os.PathLike):
+        write_bytes(text.encode(), path)
+    elif path is not None:
+        _write_to_stream(text, path)
     return text

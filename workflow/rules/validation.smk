@@ -49,6 +49,21 @@ rule measure_coverage:
         job("validation.coverage:write_coverage {wildcards.design} {params.settings:q} {output.shares:q}")
 
 
+rule measure_coverage_with_few_treated:
+    input:
+        code=code("validation.coverage"),
+    output:
+        shares="results/validation/few_treated.csv",
+    log:
+        "results/logs/validation/few_treated.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating intervals when few groups are treated"
+    shell:
+        job("validation.coverage:write_coverage_with_few_treated {params.settings:q} {output.shares:q}")
+
+
 rule measure_blocks:
     input:
         code=code("validation.blocks"),
@@ -129,6 +144,7 @@ rule validation:
         rates=rules.collect_rejection_rates.output.table,
         academics=rules.measure_academics_rates.output.rates,
         coverage=expand(rules.measure_coverage.output.shares, design=plan.COVERAGE_DESIGNS),
+        few_treated=rules.measure_coverage_with_few_treated.output.shares,
         connected=expand(rules.measure_blocks.output.rates, design=plan.CONNECTED_WITH_POWER + plan.HOSTILE_DESIGNS),
         outcome_sizes=expand(rules.measure_outcome_sizes.output.rates, design=plan.INDEPENDENT_DESIGNS),
         outcome_power=expand(rules.measure_outcome_power.output.rates, design=plan.OUTCOME_POWER_DESIGNS),

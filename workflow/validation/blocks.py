@@ -31,14 +31,16 @@ def _without_spillover(design: Design, data: pd.DataFrame, seed: int) -> dict[st
     result = st.s_test(design.formula, data, peers, attributes="x", seed=seed, **design.options)
     effects = result.effects or next(iter(result.networks.values())).effects
     effect, curve = effects["x"], effects["x"].curve
-    assert effect.lower is not None and effect.upper is not None
+    covers = np.nan  # A withheld interval is left out of the share.
+    if effect.lower is not None and effect.upper is not None:
+        covers = float(effect.lower <= 0 <= effect.upper)
     return {
         "n": result.n,
         "clusters": result.clusters,
         "move_together": bool(result.dependence and result.dependence.is_found),
         "size": bool(result.reject),
         "size_rows": bool(_prepare(design, data, seed, cluster=None).test().reject),
-        "interval": effect.lower <= 0 <= effect.upper,
+        "interval": covers,
         "band": np.nan if curve is None else float(max(curve.lower) <= 0 <= min(curve.upper)),
     }
 

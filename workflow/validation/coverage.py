@@ -12,8 +12,17 @@ import spilltest as st
 from workflow.files import write_csv
 from workflow.seeds import stream
 from workflow.study import Settings
-from workflow.validation.design import Catalogue, Columns, Design, Entry, Floats, draw
+from workflow.validation.design import (
+    Catalogue,
+    Columns,
+    Design,
+    Entry,
+    Floats,
+    correlated_normal,
+    draw,
+)
 from workflow.validation.ordinary import panel, worker_firm
+from workflow.validation.plan import TREATED_GROUPS
 from workflow.validation.textbook import groups, pairs_in_clusters
 
 TRUE_SLOPE = 0.3
@@ -77,6 +86,34 @@ def coverage(name: str, replications: int, seed: int) -> dict[str, object]:
         "band": trials["band"].mean(),
         "se_to_spread": trials["se"].mean() / trials["slope"].std(),
     }
+
+
+def coverage_with_few_treated(
+    treated_groups: int, replications: int, seed: int
+) -> dict[str, object]:
+    """Treat one unit in a few of 100 groups of four. Groups share shocks, and x has no effect."""
+    rng = stream(seed, "coverage", "few treated", str(treated_groups))
+    units = pd.DataFrame({"group": np.arange(400) // 4})
+    units["x"] = 1.0 * ((units.index % 4 == 0) & (units["group"] < treated_groups))
+    peers = st.Peers.from_groups(units, "group")
+    covered = []
+    for _ in range(replications):
+        data = units.assign(y=correlated_normal(units["group"], rng), z=rng.standard_normal(400))
+        effect = _estimate(Design(units, peers), data, pd.Series(0.0, units.index))
+        if effect.lower is not None and effect.upper is not None:
+            covered.append(effect.lower <= 0 <= effect.upper)
+    return {
+        "data": "synthetic",
+        "treated_groups": treated_groups,
+        "withheld": 1 - len(covered) / replications,
+        "interval": np.mean(covered) if covered else np.nan,
+    }
+
+
+def write_coverage_with_few_treated(settings: Settings, output: Path) -> None:
+    replications, seed = settings["null_replications"], settings["seed"]
+    rows = [coverage_with_few_treated(count, replications, seed) for count in TREATED_GROUPS]
+    write_csv(pd.DataFrame(rows), output)
 
 
 def write_coverage(design: str, settings: Settings, output: Path) -> None:

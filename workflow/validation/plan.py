@@ -41,6 +41,8 @@ OUTCOME_POWER_DESIGNS = ("trios", "nearest", "large-groups")
 
 COVERAGE_DESIGNS = ("12-clusters", "30-clusters", "300-clusters", "skewed", "panel", "worker-firm")
 
+TREATED_GROUPS = (1, 2, 3, 5, 10)
+
 RANDOMIZED_DESIGNS = (
     *("small-strata", "skewed", "wrong-model", "group-shocks", "8-clusters", "treatment"),
 )

@@ -94,6 +94,15 @@ def _coverage_table(folder: Path) -> str:
     return markdown_table(header, rows)
 
 
+def _few_treated_table(folder: Path) -> str:
+    rows = []
+    for found in pd.read_csv(folder / "few_treated.csv").to_dict("records"):
+        interval = "–" if found["withheld"] == 1 else f"{found['interval']:.3f}"
+        rows.append([str(found["treated_groups"]), f"{found['withheld']:.2f}", interval])
+    header = ["Groups with a treated unit, of 100 synthetic ones", "Withheld", "Interval"]
+    return markdown_table(header, rows)
+
+
 def _blocks_table(folder: Path, title: str, catalogue: Catalogue) -> str:
     header = [f"{title}, on synthetic data", "n", "Clusters", "Move together", "Size"]
     header += ["Size, `None`", "Interval", "Band"]
@@ -191,6 +200,7 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         _academics_table(folder),
         _power_table(all_rates),
         _coverage_table(folder),
+        _few_treated_table(folder),
         _blocks_table(folder, "Dependence along the links", CONNECTED),
         _blocks_table(folder, "Independent errors", INDEPENDENT),
         _blocks_table(folder, "Made to fool the blocks", HOSTILE),

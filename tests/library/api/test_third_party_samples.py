@@ -88,7 +88,8 @@ def test_shuffling_the_treatment_on_the_friendship_network(sample_file):
     peers = st.Peers.from_edges(survey, links, id="id", source="id", target="network_id")
     options = {"attributes": "treated", "cluster": "address", "sample": SAMPLE, "draws": 299}
     options["shuffle"] = st.Shuffle("treated", within="address")
-    result = st.s_test(FORMULA, survey, peers, **options)
+    with pytest.warns(st.SpilltestWarning, match="exact only if the assignment alone chose it"):
+        result = st.s_test(FORMULA, survey, peers, **options)
     assert (list(result.channels), "random half" in notes(result)) == (["c"], False)
     assert (result.n, result.draws) == (1_296, 299)
     planted = survey["takeup_survey"] + 0.2 * (peers.exposure(survey, "treated") > 0)

@@ -1,0 +1,33 @@
+"""Writing a data frame as a workbook, in which no text becomes a formula."""
+
+from io import BytesIO
+
+import pandas as pd
+
+from spilltest.support.files import Destination, write_bytes
+
+
+def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> None:
+    """Write the frame's columns, and the notes on a second sheet."""
+    from openpyxl import Workbook  # It is slow to import.
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    book.active.title = "Results"
+    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows_by_sheet = {
+        book.active: [list(frame.columns), *values],
+        book.create_sheet("Notes"): [[note] for note in notes],
+    }
+    for sheet, rows in rows_by_sheet.items():
+        for row_number, row in enumerate(rows, start=1):
+            for column_number, value in enumerate(row, start=1):
+                cell = sheet.cell(row_number, column_number)
+                if isinstance(value, str):
+                    cell.value = ILLEGAL_CHARACTERS_RE.sub("", value)
+                    cell.data_type = "s"
+                else:
+                    cell.value = value
+    contents = BytesIO()
+    book.save(contents)
+    write_bytes(contents.getvalue(), path)
