@@ -19,6 +19,8 @@ ID_SEPARATOR = " / "
 # What a missing value becomes when a column is turned into text.
 MISSING_AS_TEXT = ("nan", "NaN", "<NA>", "None", "NaT")
 STRAY_PUNCTUATION = ".,;:!?'\"*` "
+# HTML tags, and a terminal's colour codes.
+MARKUP = re.compile(r"</?[a-zA-Z][^<>]*>|&nbsp;|\x1b\[[\d;]*m")
 LOOK_ALIKE_SIGNS = str.maketrans("‐‑‒–—−‘’“”_", "------''\"\" ")
 LARGEST_EXACT_IN_SINGLE = 2**24
 # From here on a spreadsheet shows a number with six digits, as in 1.23457E+11.
@@ -56,12 +58,13 @@ def spelled_codes(values: pd.Series) -> tuple[Ints, list[str]]:
 
 
 def _bare_form(label: str) -> str:
-    """Drop the letter case, accents, width, invisible signs and any punctuation at the ends."""
+    """Drop the letter case, accents, width, spaces, markup and any punctuation at the ends."""
+    label = MARKUP.sub("", label) or label
     if not label.isascii():
         decomposed = unicodedata.normalize("NFKD", label)
         kept = [sign for sign in decomposed if unicodedata.category(sign) not in ("Mn", "Cf")]
         label = "".join(kept)
-    return label.translate(LOOK_ALIKE_SIGNS).casefold().strip(STRAY_PUNCTUATION)
+    return label.translate(LOOK_ALIKE_SIGNS).casefold().replace(" ", "").strip(STRAY_PUNCTUATION)
 
 
 def warn_of_look_alikes(spellings: Sequence[str], name: object) -> None:

@@ -9,6 +9,7 @@ from spilltest.bootstrap.refits import flipping_is_enough
 from spilltest.errors import counted
 from spilltest.model.problem import Problem
 from spilltest.numerics.distinct import Support
+from spilltest.outcomes.moran import residuals_cancel
 from spilltest.peers.blocks import FEWEST_BLOCKS, SPATIAL_BLOCKS
 from spilltest.peers.communities import LARGE_GRAPH_LINKS
 from spilltest.peers.links import sum_across_clusters
@@ -154,6 +155,11 @@ def on_observed_outcomes(problem: Problem) -> list[str]:
         notes.append(
             "No link joins two clusters, so peers' observed outcomes add little to their predicted "
             "ones. Leave out cluster= to use them."
+        )
+    if any(residuals_cancel(peers, problem) for peers in networks):
+        notes.append(
+            "The regression absorbs the mean outcome of each group of peers, so the test cannot "
+            "see whether their outcomes move together."
         )
     limit = min(limits_of_observed(problem).values())
     fixed = [request.fixed_degree(channel) or 1 for channel in request.channels if "y" in channel]

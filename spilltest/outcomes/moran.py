@@ -16,7 +16,6 @@ from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import (
     CHUNK_NUMBERS,
-    Bools,
     Floats,
     Ints,
     chunks,
@@ -49,15 +48,16 @@ def _inner_products(first: Floats, second: Floats) -> Floats:
     return np.einsum("ij,ij->j", first, second)
 
 
-def _is_determined(
-    peers: Peers, has_peers: Bools, weights: SampleWeights, problem: Problem
-) -> bool:
+def residuals_cancel(peers: Peers, problem: Problem) -> bool:
     """Tell whether peers' residuals cancel a unit's own, as with fixed effects for the groups."""
     sample = problem.plain_sample
     weighted = problem.plain_fit.residuals * sample.root_weights
     links = peers.structure.unweighted()
-    of_peers = links.total(weights.on_table(weighted))[sample.rows]
-    return bool(np.abs(of_peers + weighted)[has_peers].max(initial=0) < STANDARDIZED_TIE)
+    on_table = np.zeros(peers.units)
+    on_table[sample.rows] = weighted
+    of_peers = links.total(on_table)[sample.rows]
+    gaps = np.abs(of_peers + weighted)[np.abs(of_peers) > STANDARDIZED_TIE]
+    return bool(len(gaps) > 0 and gaps.max() < STANDARDIZED_TIE)
 
 
 def _classical_mean(peers: Peers, weights: SampleWeights, problem: Problem) -> float | None:
@@ -160,7 +160,7 @@ def moran_test(peers: Peers, problem: Problem) -> Moran | None:
     e, sample = problem.plain_fit.residuals, problem.plain_sample
     weights = SampleWeights(peers, sample.rows)
     total_weight, of_peers = weights.times(np.column_stack([np.ones(sample.n), e])).T
-    if not total_weight.sum() > 0 or _is_determined(peers, total_weight != 0, weights, problem):
+    if not total_weight.sum() > 0 or residuals_cancel(peers, problem):
         return None
     scale = sample.n / total_weight.sum()
     statistic = float(scale * (e @ of_peers) / (e @ e))

@@ -183,6 +183,17 @@ def _are_truth_values(cells: pd.Series) -> bool:
     return bool(cells.astype(str).str.lower().isin(TRUTH_VALUES).all())
 
 
+def _warn_of_appended_text(name: str, cells: pd.Series) -> None:
+    """Look for a label that has a remark after it, on a second line of its cell or after a tab."""
+    texts = pd.Series(cells.astype(str).unique())
+    with_break = texts[texts.str.contains(r"\S *[\t\r\n]+\s*\S")]
+    beginnings = with_break.str.split(r"[\t\r\n]", regex=True).str[0].str.strip()
+    is_label = beginnings.isin(texts)
+    if is_label.any():
+        pair = [beginnings[is_label].iloc[0], with_break[is_label].iloc[0]]
+        warn(f"{name!r} has {listing(pair)} as separate values. If they are one, spell them alike.")
+
+
 def _as_dates_or_text(name: str, cells: pd.Series, missing: MissingCodes) -> pd.Series:
     is_absent = cells.isin(missing.absent_cells) | missing.matches_by_value(cells)
     present = cells[~is_absent]
@@ -191,6 +202,7 @@ def _as_dates_or_text(name: str, cells: pd.Series, missing: MissingCodes) -> pd.
     if _are_truth_values(present.head(PROBED_CELLS)) and _are_truth_values(present):
         return cells.astype(str).str.lower().map(TRUTH_VALUES).astype(np.float64)
 
+    _warn_of_appended_text(name, present)
     tokens = cells[cells.isin(missing.texts)].unique()
     if len(tokens) and not missing.are_from_user:
         warn(

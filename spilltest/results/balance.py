@@ -159,17 +159,21 @@ class Balance:
         table = self.to_frame().map(escape_cell)
         return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
 
-    def to_excel(self, path: Destination) -> None:
+    def to_excel(self, path: Destination = None) -> bytes:
         """Write the rows of `to_frame` as a workbook, with the printed text on a second sheet.
 
         Args:
-            path: The .xlsx file to write.
+            path: An .xlsx file to write the workbook to as well.
+
+        Returns:
+            The contents of that file.
 
         Examples:
             >>> shuffle = st.Shuffle("team", within="school")
-            >>> st.balance_test(pupils, teams, "girl", shuffle=shuffle).to_excel("balance.xlsx")
+            >>> balance = st.balance_test(pupils, teams, "girl", shuffle=shuffle)
+            >>> contents = balance.to_excel("balance.xlsx")
         """
-        write_workbook(self.to_frame(), str(self).splitlines(), path)
+        return write_workbook(self.to_frame(), str(self).splitlines(), path)
 
     def to_latex(self, path: Destination = None) -> str:
         """Write the result as a LaTeX table that needs no package.

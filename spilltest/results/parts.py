@@ -242,7 +242,7 @@ class Moran:
 
     Examples:
         >>> round(result.moran.statistic, 2)
-        0.0
+        -0.02
     """
 
     statistic: float

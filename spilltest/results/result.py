@@ -202,19 +202,22 @@ class Result:
             table[name] = table[name].map(escape_cell)
         return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
 
-    def to_excel(self, path: Destination) -> None:
+    def to_excel(self, path: Destination = None) -> bytes:
         """Write the rows of `to_frame` as a workbook, with the notes on a second sheet.
 
         Args:
-            path: The .xlsx file to write.
+            path: An .xlsx file to write the workbook to as well.
+
+        Returns:
+            The contents of that file.
 
         Examples:
-            >>> result.to_excel("tests.xlsx")
+            >>> contents = result.to_excel("tests.xlsx")
             >>> st.read_table("tests.xlsx", sheet="Results")["channel"].tolist()
             ['c', 'y', 'cy', 's']
         """
         notes = [*wording.summary(self), *wording.specification(self), *wording.remarks(self)]
-        write_workbook(self.to_frame(), notes, path)
+        return write_workbook(self.to_frame(), notes, path)
 
     def to_latex(self, path: Destination = None, *, label: str | None = None) -> str:
         """Write the result as a LaTeX table that needs no package. See also `table`.

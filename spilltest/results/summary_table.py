@@ -240,16 +240,19 @@ class Table:
             frame.loc[f"outcome: {result.outcome}", heading] = 1.0
         return frame
 
-    def to_excel(self, path: Destination) -> None:
+    def to_excel(self, path: Destination = None) -> bytes:
         """Write the rows of `to_csv` as a workbook, with the table's note on a second sheet.
 
         Args:
-            path: The .xlsx file to write.
+            path: An .xlsx file to write the workbook to as well.
+
+        Returns:
+            The contents of that file.
 
         Examples:
-            >>> st.table([result]).to_excel("table.xlsx")
+            >>> contents = st.table([result]).to_excel("table.xlsx")
         """
-        write_workbook(self._with_outcomes().reset_index(), [self._note()], path)
+        return write_workbook(self._with_outcomes().reset_index(), [self._note()], path)
 
     def to_text(self, path: Destination = None) -> str:
         """Write the table as it is printed.

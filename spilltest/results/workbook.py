@@ -7,8 +7,8 @@ import pandas as pd
 from spilltest.support.files import Destination, write_bytes
 
 
-def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> None:
-    """Write the frame's columns, and the notes on a second sheet."""
+def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> bytes:
+    """Return a workbook of the frame and the notes, after writing it to any `path`."""
     from openpyxl import Workbook  # It is slow to import.
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
@@ -30,4 +30,6 @@ def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> 
                     cell.value = value
     contents = BytesIO()
     book.save(contents)
-    write_bytes(contents.getvalue(), path)
+    if path is not None:
+        write_bytes(contents.getvalue(), path)
+    return contents.getvalue()

@@ -170,7 +170,9 @@ def test_w_applies_to_each_column(table, width):
         peers.apply(columns[:7])
 
 
-@pytest.mark.parametrize("variant", ["male", "Male.", "Ｍale", "Ma\u200ble", "Mâle"])
+@pytest.mark.parametrize(
+    "variant", ["male", "Male.", "Ｍale", "Ma\u200ble", "Mâle", "Ma\tle", "<b>Male</b>"]
+)
 @pytest.mark.parametrize(
     "options",
     [

@@ -135,6 +135,11 @@ def test_clusters_that_hold_every_link_get_a_note(table):
     assert "No link joins two clusters" not in notes(observed(table, cluster="site"))
 
 
+def test_fixed_effects_for_the_groups_get_a_note(table):
+    assert "cannot see whether" in notes(observed(table, "y ~ x | group"))
+    assert "cannot see whether" not in notes(observed(table, "y ~ x | site"))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -81,6 +81,13 @@ def test_a_formatted_cell_far_below_the_table_is_ignored(tmp_path):
     assert_people(st.read_table(tmp_path / "people.xlsx"))
 
 
+@pytest.mark.parametrize("gap", ["\n", "\t"])
+def test_a_remark_after_a_label_draws_a_warning(gap):
+    text = PEOPLE.assign(town=["b", f"b{gap}moved", "c"]).to_csv(index=False)
+    with pytest.warns(st.SpilltestWarning, match="'b', 'b.+moved' as separate values"):
+        st.read_table(io.StringIO(text))
+
+
 def write_dbf(path, names):
     fields = b"NAME".ljust(11, b"\0") + b"C" + bytes(4) + bytes([12, 0]) + bytes(14)
     header = b"\x03\0\0\0" + len(names).to_bytes(4, "little") + bytes([65, 0, 13, 0]) + bytes(20)

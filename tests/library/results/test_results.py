@@ -62,6 +62,18 @@ def test_results_of_format_2_open_whole():
     assert loaded["shuffle"].dependence is None
 
 
+def test_results_of_format_3_open_whole():
+    """As for format 1, never remake this file."""
+    path = ROOT / "tests/stored/synthetic_results_format_3.json"
+    stored, loaded = json.loads(path.read_text()), st.load_results(path)
+    for heading, result in stored.items():
+        assert result.pop("format_version") == 3
+        assert json.loads(loaded[heading].to_json()).items() >= result.items()
+    assert list(loaded["map"].effects["x"].by) == ["0", "1"]
+    assert loaded["map"].dependence.is_found and loaded["map"].moran.pvalue < 0.05
+    assert (loaded["shuffle"].treatment, loaded["observed"].outcomes) == ("x", "observed")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
