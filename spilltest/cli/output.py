@@ -25,14 +25,6 @@ OTHER_PROGRAMS_ENDINGS = (
 
 def check_destinations(arguments: Namespace) -> None:
     """Refuse an impossible output before the work is done."""
-    ending = Path(arguments.output or "").suffix.lower()
-    if ending in OTHER_PROGRAMS_ENDINGS and not arguments.format:
-        raise OptionError(
-            f"--output cannot write a {ending} file. Its name can end in "
-            f"{listing([*FORMAT_BY_ENDING, '.txt'])}; a word processor opens .html."
-        )
-    if arguments.format == "excel" and not arguments.output:
-        raise OptionError("--format excel needs --output, the workbook to write.")
     if given(arguments, "plot"):
         from spilltest.results.plot import picture_format  # Matplotlib is slow to import.
 
@@ -46,6 +38,15 @@ def check_destinations(arguments: Namespace) -> None:
                 "Name another file."
             )
         in_use.add(target)
+
+    ending = Path(arguments.output or "").suffix.lower()
+    if ending in OTHER_PROGRAMS_ENDINGS and not arguments.format:
+        raise OptionError(
+            f"--output cannot write a {ending} file. Its name can end in "
+            f"{listing([*FORMAT_BY_ENDING, '.txt'])}; a word processor opens .html."
+        )
+    if arguments.format == "excel" and not arguments.output:
+        raise OptionError("--format excel needs --output, the workbook to write.")
 
 
 def output_format(arguments: Namespace) -> str:

@@ -19,7 +19,7 @@ from spilltest.results.parts import Effect, FrozenMap
 
 # Clusters count as few and unequal if their effective number is below both of these.
 UNEQUAL_SHARE = 0.5
-MANY_CLUSTERS = 50
+MANY_CLUSTERS = 15
 
 
 def _standard_deviation(support: Support) -> float:

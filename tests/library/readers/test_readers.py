@@ -155,4 +155,4 @@ def test_absent_and_unknown_files(tmp_path):
     with pytest.raises(st.FileError, match="There is no file"):
         st.read_table(tmp_path / "absent.dta")
     with pytest.raises(st.FileError, match="must end in"):
-        read(tmp_path, "x", "data.rds")
+        read(tmp_path, "x", "data.mat")

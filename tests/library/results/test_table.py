@@ -24,9 +24,9 @@ def test_a_column_for_each_result_with_holms_adjustment(results):
     )
     assert "Holm" not in str(st.table(results, adjust=None))
     assert st.holm([0.01, None, 0.04, 0.03]) == pytest.approx([0.03, None, 0.06, 0.06])
-    pd.testing.assert_frame_equal(
-        pd.read_csv(io.StringIO(st.table(results).to_csv()), index_col=0), frame
-    )
+    written = pd.read_csv(io.StringIO(st.table(results).to_csv()), index_col=0)
+    pd.testing.assert_frame_equal(written[:-2], frame)
+    assert written.loc["outcome: price"].notna().tolist() == [False, False, True]
 
 
 def test_labels_come_from_the_stata_file_or_the_user(table, tmp_path):
@@ -58,7 +58,7 @@ def test_text_stays_text(table, tmp_path):
 def test_several_results_are_saved_and_drawn(results, tmp_path):
     st.table(results).to_json(path := tmp_path / "all.json")
     assert list(st.load_results(path).values()) == results
-    assert len(st.table(results).plot(tmp_path / "all.pdf").axes) == 6
+    assert len(st.table(results).plot(tmp_path / "all.pdf").axes) == 4
     with pytest.raises(st.FileError, match="load_results"):
         st.load_result(path)
 
