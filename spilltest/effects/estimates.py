@@ -18,7 +18,7 @@ from spilltest.numerics.distinct import Support
 from spilltest.results.parts import Effect, FrozenMap
 
 # Clusters count as few and unequal if their effective number is below both of these.
-UNEQUAL_SHARE = 0.5
+UNEQUAL_SHARE = 1 / 3
 MANY_CLUSTERS = 15
 
 
