@@ -39,8 +39,8 @@ def _without_spillover(design: Design, data: pd.DataFrame, seed: int) -> dict[st
         "clusters": result.clusters,
         "move_together": bool(result.dependence and result.dependence.is_found),
         "size": bool(result.reject),
-        "size_rows": bool(_prepare(design, data, seed, cluster=None).test().reject),
         "interval": covers,
+        "withheld": effect.lower is None,
         "band": np.nan if curve is None else float(max(curve.lower) <= 0 <= min(curve.upper)),
     }
 
@@ -56,9 +56,16 @@ def rates_on_blocks(name: str, settings: Settings) -> dict[str, object]:
     design = DESIGNS[name].build(stream(settings["seed"], "design", name))
     rng = stream(settings["seed"], "blocks", name)
     seeds = range(settings["null_replications"])
-    trials = pd.DataFrame([_without_spillover(design, draw(design, rng), seed) for seed in seeds])
+    is_compared_with_rows = name in CONNECTED_WITH_POWER
+    found = []
+    for seed in seeds:
+        data = draw(design, rng)
+        found.append(_without_spillover(design, data, seed))
+        if is_compared_with_rows:
+            found[-1]["size_rows"] = bool(_prepare(design, data, seed, cluster=None).test().reject)
+    trials = pd.DataFrame(found)
     rates = {"data": "synthetic", "design": name, **trials.mean(), "n": trials["n"].max()}
-    if name not in CONNECTED_WITH_POWER:
+    if not is_compared_with_rows:
         return rates
 
     size = amplitude(design, "linear", rng)

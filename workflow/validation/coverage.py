@@ -64,7 +64,9 @@ def _trial(design: Design, data: pd.DataFrame) -> dict[str, float]:
 
     line = _estimate(design, data, TRUE_SLOPE * exposure)
     curve = _estimate(design, data, true_curve(exposure)).curve
-    assert curve and line.slope and line.se and line.lower and line.upper
+    if curve is None or line.slope is None or line.lower is None or line.upper is None:
+        return {}  # The interval is withheld, so this sample is left out of the shares.
+    assert line.se is not None
     truth = true_curve(np.array(curve.at)) - true_curve(exposure).mean()
     return {
         "slope": line.slope,
@@ -82,6 +84,7 @@ def coverage(name: str, replications: int, seed: int) -> dict[str, object]:
         "data": "synthetic",
         "design": name,
         "replications": replications,
+        "withheld": trials["interval"].isna().mean(),
         "interval": trials["interval"].mean(),
         "band": trials["band"].mean(),
         "se_to_spread": trials["se"].mean() / trials["slope"].std(),

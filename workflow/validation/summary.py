@@ -89,8 +89,15 @@ def _coverage_table(folder: Path) -> str:
     for name, entry in COVERAGE.items():
         found = pd.read_csv(folder / "coverage" / f"{name}.csv").iloc[0]
         shares = [f"{found['interval']:.3f}", f"{found['band']:.3f}"]
-        rows.append([entry.description, *shares, f"{found['se_to_spread']:.2f}"])
-    header = ["Coverage, on synthetic data", "Interval", "Band", "Mean SE / true spread"]
+        spread, withheld = f"{found['se_to_spread']:.2f}", f"{found['withheld']:.3f}"
+        rows.append([entry.description, *shares, spread, withheld])
+    header = [
+        "Coverage, on synthetic data",
+        "Interval",
+        "Band",
+        "Mean SE / true spread",
+        "Withheld",
+    ]
     return markdown_table(header, rows)
 
 
@@ -105,18 +112,19 @@ def _few_treated_table(folder: Path) -> str:
 
 def _blocks_table(folder: Path, title: str, catalogue: Catalogue) -> str:
     header = [f"{title}, on synthetic data", "n", "Clusters", "Move together", "Size"]
-    header += ["Size, `None`", "Interval", "Band"]
+    header += ["Interval", "Band"]
     rows = []
     for name, entry in catalogue.items():
         rates = pd.read_csv(folder / "blocks" / f"{name}.csv").iloc[0]
         row = [entry.description, f"{rates['n']:,}", f"{rates['clusters']:.0f}"]
         row.append(f"{rates['move_together']:.2f}")
-        row += [f"{rates[share]:.3f}" for share in ("size", "size_rows", "interval", "band")]
+        row += [f"{rates[share]:.3f}" for share in ("size", "interval", "band")]
         if "power" in rates:
+            row.append(f"{rates['size_rows']:.3f}")
             row.append(f"{rates['power']:.2f} / {rates['power_rows']:.2f}")
         rows.append(row)
     if len(rows[0]) > len(header):
-        header.append("Power, default / `None`")
+        header += ["Size, `None`", "Power, default / `None`"]
     return markdown_table(header, rows)
 
 
