@@ -52,7 +52,7 @@ def test_verify_fails_on_a_difference(tmp_path, change):
     results = shutil.copytree(expected, tmp_path / "results")
     verify(expected, results)
     (results / "golf/tests.csv").write_text(change((results / "golf/tests.csv").read_text()))
-    with pytest.raises(st.DataError, match="1 of 12 files differ"):
+    with pytest.raises(st.DataError, match="1 of 14 files differ"):
         verify(expected, results)
 
 
