@@ -178,9 +178,12 @@ def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterat
     """Guard against effects of having many peers, few, or none."""
     sample = problem.sample
     supports = [sample.support_of(exposure) for exposure in exposures]
-    size = max(1, min(spline_size(sample.n), sample.cluster_count // CLUSTERS_PER_COLUMN))
+    small = max(1, min(spline_size(sample.n), sample.cluster_count // CLUSTERS_PER_COLUMN))
 
     for name, peers in problem.networks.items():
+        # A sum is nearly proportional to the number of peers, which varies within blocks.
+        needs_full_size = peers.aggregate == "sum" and sample.is_clustered_on_blocks
+        size = spline_size(sample.n) if needs_full_size else small
         where = "" if name is None else f" in {name}"
         counts = Support.of(peers.row_counts[sample.rows])
         # If the user is testing the number of peers itself, a guard would remove the effect.
