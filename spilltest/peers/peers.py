@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from spilltest.choices import Aggregate, Metric
 from spilltest.columns.ids import IdIndex, ids_in
@@ -20,6 +21,7 @@ from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.blocks import first_partition
 from spilltest.peers.edges import DROP_CAUSES, EdgeList, notes_on_unused_weights
+from spilltest.peers.export import MOST_LINKS, edge_list, row_labels, weight_matrix
 from spilltest.peers.geography import coordinate_columns, locate
 from spilltest.peers.history import period_among, periods_in_order
 from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
@@ -519,6 +521,49 @@ class Peers:
         if self.aggregate == "mean":
             return peer_mean(self.structure, values)
         return self.structure.total(np.where(np.isnan(values), 0.0, values))
+
+    def to_sparse(self, *, max_links: float = MOST_LINKS) -> sparse.csr_array:
+        """Write W out as a sparse matrix, in the order of the table that the peers came from.
+
+        Args:
+            max_links: The most links to write out. A group of m rows has m(m - 1) of them.
+
+        Returns:
+            A matrix whose row i holds the weights of i's peers. For a mean they add up to 1.
+
+        Raises:
+            TooLargeError: If W has more links than that, or than fit in memory.
+
+        Examples:
+            >>> rooms = st.Peers.from_groups(pd.DataFrame({"room": [1, 1, 1, 2]}), "room")
+            >>> rooms.to_sparse().toarray()
+            array([[0. , 0.5, 0.5, 0. ],
+                   [0.5, 0. , 0.5, 0. ],
+                   [0.5, 0.5, 0. , 0. ],
+                   [0. , 0. , 0. , 0. ]])
+        """
+        return weight_matrix(self.structure, self.aggregate, max_links)
+
+    def to_edges(self, id: str | None = None, *, max_links: float = MOST_LINKS) -> pd.DataFrame:
+        """Write W out as a list of links, such as `from_edges` reads.
+
+        Args:
+            id: The column that names the rows. The default is the table's index.
+            max_links: As in `to_sparse`.
+
+        Returns:
+            A table with the columns "source", "target" and "weight". Each target is a peer of its
+            source, and the weights are those of `to_sparse`.
+
+        Examples:
+            >>> guests = pd.DataFrame({"guest": ["a", "b", "c"], "room": [1, 1, 2]})
+            >>> st.Peers.from_groups(guests, "room").to_edges("guest")
+              source target  weight
+            0      a      b     1.0
+            1      b      a     1.0
+        """
+        labels = row_labels(self.origin, id)
+        return edge_list(self.to_sparse(max_links=max_links), labels)
 
     def aligned_to(self, data: pd.DataFrame) -> "Peers":
         """Put the same peers in the row order of another version of the table.
