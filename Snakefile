@@ -5,7 +5,14 @@ import yaml
 from snakemake.cli import parse_config
 from snakemake.utils import min_version, update_config, validate
 
-from workflow.configuration import config_entries, with_schema_types
+from workflow.advice import LOCAL_CONFIG
+from workflow.configuration import (
+    config_entries,
+    read_local_config,
+    shuffle_draws,
+    table_numbers,
+    with_schema_types,
+)
 
 min_version("9.0")
 
@@ -13,15 +20,30 @@ min_version("9.0")
 configfile: "workflow/config.yaml"
 
 
-SCHEMA = "workflow/config.schema.yaml"
-for entry in config_entries(sys.argv):
+# The local settings override the defaults, and the command line overrides both.
+try:
+    update_config(config, read_local_config(Path(LOCAL_CONFIG)))
+except ValueError as error:
+    raise WorkflowError(str(error)) from None
+update_config(config, workflow.config_settings.overwrite_config)
+
+# Snakemake keeps only the last --config, both for itself and for the jobs that it spawns.
+entries = config_entries(sys.argv)
+for entry in entries:
     update_config(config, parse_config([entry]))
-schema = yaml.safe_load(Path(SCHEMA).read_text())
-config.update(with_schema_types(config, schema))
+if entries:
+    workflow.config_settings.config_args = entries
+
+SCHEMA = "workflow/config.schema.yaml"
+config.update(with_schema_types(config, yaml.safe_load(Path(SCHEMA).read_text())))
 validate(config, SCHEMA)
 
 
+report: "workflow/description.rst"
+
+
 include: "workflow/rules/common.smk"
+include: "workflow/rules/inputs.smk"
 include: "workflow/rules/studies.smk"
 include: "workflow/rules/simulations.smk"
 include: "workflow/rules/summaries.smk"
@@ -29,7 +51,7 @@ include: "workflow/rules/validation.smk"
 
 
 rule all:
-    """The nine tables, the comparison with the paper, the report and, where LaTeX is installed, the PDF."""
+    """Build the tables, the comparison with the paper, the report and, with LaTeX, the PDF."""
     default_target: True
     input:
         ALL_RESULTS,

@@ -13,7 +13,7 @@ import pandas as pd
 import yaml
 
 import spilltest as st
-from workflow.runner.spillovers import DEFAULT, arguments_of, peers_of, run_shuffle
+from workflow.runner.spillovers import DEFAULT, arguments_of, shuffle_arguments
 from workflow.studies import academics, golf
 from workflow.study import CHANNELS
 from workflow.synthetic import academics as synthetic_academics
@@ -70,8 +70,8 @@ def run_academics(data: pd.DataFrame, printed_degrees: bool = True) -> None:
     degree: dict[str, int] | None = None
     if printed_degrees:
         degree = dict(zip(CHANNELS, spec.degrees, strict=True))
-    arguments = arguments_of(spec, DEFAULT, seed=0)
-    st.s_test(data=data, peers=peers_of(data, spec), degree=degree, **arguments)
+    peers = st.Peers.from_groups(data, spec.group, unit=spec.unit)
+    st.s_test(peers=peers, degree=degree, **arguments_of(data, spec, DEFAULT, seed=0))
 
 
 def run_worker_firm(data: pd.DataFrame) -> None:
@@ -94,7 +94,9 @@ def run_golf(data: pd.DataFrame, **options: Any) -> None:
 
 
 def run_golf_shuffle(data: pd.DataFrame) -> None:
-    run_shuffle(data, golf.declare({}).specifications[0], golf.ASSIGNMENT, draws=999, seed=0)
+    spec = golf.declare({}).specifications[0]
+    peers = st.Peers.from_groups(data, golf.ASSIGNMENT.group)
+    st.s_test(peers=peers, draws=999, **shuffle_arguments(data, spec, golf.ASSIGNMENT, seed=0))
 
 
 def run_pyfixest(data: pd.DataFrame) -> float:

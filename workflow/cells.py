@@ -45,7 +45,7 @@ class Cell:
     """Everything that was computed for one specification.
 
     Attributes:
-        data: "real" or "synthetic".
+        data: The kind of data, such as "real" or "synthetic".
         panel: The specification's panel.
         spec: Its numeral.
         title: The paper's heading for it.
@@ -54,6 +54,7 @@ class Cell:
         clusters: Its number of clusters.
         original: The regression's verdict on its linear peer terms.
         printed: What the paper's formula finds, in each channel and in "s".
+        calibrated: What the calibrated s test finds, at the same degrees.
         default: What the library's default s test finds.
         shuffle: What it finds under randomization inference, if the study has an assignment.
         n: The number of rows in the tests.
@@ -70,6 +71,7 @@ class Cell:
     clusters: int
     original: str
     printed: dict[str, Finding]
+    calibrated: Finding
     default: Finding
     shuffle: Finding | None
     n: int
@@ -119,6 +121,7 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
         clusters=regression["clusters"].iloc[0],
         original=VERDICTS[has_linear_effect],
         printed={channel: findings["paper", channel] for channel in (*CHANNELS, "s")},
+        calibrated=findings["calibrated", "s"],
         default=findings["ladder", "s"],
         shuffle=findings.get(("shuffle", "s")),
         n=tests["n"].iloc[0],

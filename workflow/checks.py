@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import spilltest as st
-from workflow.study import Check
+from workflow.study import Check, Fault
 
 # Files often hold a peer mean in single precision.
 STORED_MEAN_TOLERANCE = 1e-4
@@ -16,6 +16,20 @@ def _fault_on_rows(is_faulty: pd.Series, fault: str) -> str | None:
     if not is_faulty.any():
         return None
     return f"{fault} on {int(is_faulty.sum()):,} of its rows"
+
+
+def _crossed(columns: Sequence[str]) -> str:
+    return " × ".join(map(repr, columns))
+
+
+def with_remedy(check: Check, remedy: str) -> Check:
+    """A file that fails the check may still be the right one, and this is how to mend it."""
+
+    def advising_check(data: pd.DataFrame) -> str | Fault | None:
+        fault = check(data)
+        return Fault(fault, remedy) if isinstance(fault, str) else fault
+
+    return advising_check
 
 
 def rows(count: int) -> Check:
@@ -45,7 +59,7 @@ def unique(*key: str) -> Check:
     """No two rows agree in all of these columns."""
 
     def check(data: pd.DataFrame) -> str | None:
-        return _fault_on_rows(data.duplicated(list(key)), f"the key {' × '.join(key)} is repeated")
+        return _fault_on_rows(data.duplicated(list(key)), f"the key {_crossed(key)} is repeated")
 
     return check
 
@@ -54,8 +68,12 @@ def values(column: str, allowed: Collection[float]) -> Check:
     """Wherever the column is not missing, it has one of these values."""
 
     def check(data: pd.DataFrame) -> str | None:
-        is_other = ~data[column].dropna().isin(allowed)
-        return _fault_on_rows(is_other, f"{column!r} is not one of {sorted(allowed)}")
+        observed = data[column].dropna()
+        is_other = ~observed.isin(allowed)
+        if not is_other.any():
+            return None
+        fault = _fault_on_rows(is_other, f"{column!r} is not one of {sorted(allowed)}")
+        return f"{fault}, where it has values such as {observed[is_other].iloc[0]:g}"
 
     return check
 
@@ -74,7 +92,7 @@ def group_sizes(group: Sequence[str], allowed: Collection[int]) -> Check:
 
     def check(data: pd.DataFrame) -> str | None:
         sizes = data.groupby(list(group)).transform("size")
-        fault = f"the size of {' × '.join(group)} is not one of {sorted(allowed)}"
+        fault = f"the size of {_crossed(group)} is not one of {sorted(allowed)}"
         return _fault_on_rows(~sizes.isin(allowed), fault)
 
     return check

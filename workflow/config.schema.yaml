@@ -5,6 +5,7 @@ required: [format_version, data, seed, studies, simulations, diagnosis, validati
 properties:
   format_version: {const: 1}
   data: {enum: [auto, real]}
+  raw_data: {type: string, minLength: 1}
   seed: {type: integer, minimum: 0}
   studies:
     type: object
@@ -49,8 +50,8 @@ properties:
             career_output: *name
             woman: *name
             age: *name
-            weight: *name
-            peer_count: &optional {type: [string, "null"], minLength: 1}
+            weight: &optional {type: [string, "null"], minLength: 1}
+            peer_count: *optional
             peer_output: *optional
             peer_field_output: *optional
             peer_age: *optional

@@ -1,6 +1,8 @@
-# Override any of this with `--config key=value` or `--configfile mine.yaml`. See docs/replication.md.
+# The defaults. Put your own settings in config.local.yaml, beside the Snakefile, which every run
+# loads and git ignores. See docs/replication.md.
 format_version: 1
 data: auto  # auto: synthetic data where a real file is absent; real: stop instead
+raw_data: raw_data  # the folder that has a folder for each study
 seed: 0
 
 studies:
@@ -9,7 +11,7 @@ studies:
     tables: {tests: "1", regressions: E1}
     beyond_linear: true  # also test with the published peer terms kept in the null model
     observed_outcomes: true  # also test peers' observed outcomes
-    shuffle_draws: 199  # of the s test under randomization inference; few, since each takes 40 ms and no p-value is near 5%
+    shuffle_draws: 999  # of the s test under randomization inference
     public_copy:
       url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
       sha256: 354d17385f4ca57c9400a0fef7f2183e9bcdce8c1a29bab57c6e258409b68aae
@@ -27,12 +29,12 @@ studies:
       url: https://raw.githubusercontent.com/ETymch/Econometrics_2023/54432d486c5d8f708cf2aec74f73af98a6fafaa9/Datasets/final.dta
       sha256: c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd
   academics:
-    # We have not seen the real file. Its name and the names on the right are ours: put in the deposit's.
+    # We have not seen the real file. Its name and the names on the right are ours.
     file: academics.dta
     tables: {tests: "4", regressions: E4}
     mem_mb: 1500
     cluster: university-year  # or university, or author
-    stand_in_scale: 1.0  # the size of the synthetic data, as a share of the paper's
+    stand_in_scale: 0.1  # the size of the synthetic data, as a share of the paper's
     columns:
       author: author
       university: university
@@ -42,7 +44,7 @@ studies:
       career_output: career_output
       woman: woman
       age: age
-      weight: weight
+      weight: weight  # Without this column, or with null, the regressions are not weighted.
       # Built from the columns above, unless named.
       peer_count: null
       peer_output: null

@@ -1,4 +1,4 @@
-"""Repairing what Snakemake's command line does to a config.
+"""Reading the config: the local settings, the command line's, and what follows from them.
 
 The Snakefile loads this module, so it imports little.
 """
@@ -6,9 +6,40 @@ The Snakefile loads this module, so it imports little.
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
+import yaml
+
 CONFIG_FLAGS = ("--config", "-C")
+# The number of draws for randomization inference.
+DRAWS = 999
+
+
+def shuffle_draws(study: dict[str, Any]) -> int:
+    return study.get("shuffle_draws", DRAWS)
+
+
+def table_numbers(study: dict[str, Any]) -> dict[str, str]:
+    """Return the numbers of a study's two tables in the paper, and that of our supplement."""
+    numbers = {kind: str(study["tables"][kind]) for kind in ("tests", "regressions")}
+    return numbers | {"supplement": f"S{numbers['tests']}"}
+
+
+def read_local_config(path: Path) -> dict[str, Any]:
+    """Return the settings in the file. It may be absent, or hold nothing but comments."""
+    if not path.exists():
+        return {}
+    try:
+        # Given bytes, the parser also recognises a byte order mark and UTF-16.
+        settings = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise ValueError(
+            f"Cannot read {path}. It must be YAML, saved as UTF-8 and indented with spaces. {error}"
+        ) from error
+    if not isinstance(settings, dict | None):
+        raise ValueError(f"{path} must hold keys with their values, as workflow/config.yaml does.")
+    return settings or {}
 
 
 def config_entries(argv: Sequence[str]) -> list[str]:

@@ -3,8 +3,9 @@
 Small jobs use this module too, so it imports pandas only when that is needed.
 """
 
+import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import spilltest as st
 from workflow.provenance import sha256
@@ -18,8 +19,12 @@ def write_text(text: str, path: Path) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_csv(table: "pd.DataFrame", path: Path) -> None:
-    write_text(table.to_csv(index=False, float_format="%.12g", lineterminator="\n"), path)
+def write_json(record: dict[str, Any], path: Path) -> None:
+    write_text(json.dumps(record, indent=2) + "\n", path)
+
+
+def write_csv(table: "pd.DataFrame", path: Path, float_format: str = "%.12g") -> None:
+    write_text(table.to_csv(index=False, float_format=float_format, lineterminator="\n"), path)
 
 
 def write_results(table: "pd.DataFrame", kind_of_data: str, path: Path) -> None:
@@ -51,5 +56,7 @@ def concatenate(output: Path, *parts: Path) -> None:
     write_text(f"{headers.pop()}\n{''.join(bodies)}", output)
 
 
-def write_digest(output: Path, *files: Path) -> None:
-    write_text("".join(f"{sha256(file)}  {file}\n" for file in files), output)
+def write_digest(versions: dict[str, str], output: Path, *files: Path) -> None:
+    lines = [f"# {package} {version}\n" for package, version in versions.items()]
+    lines += [f"{sha256(file)}  {file}\n" for file in files]
+    write_text("".join(lines), output)

@@ -1,13 +1,33 @@
-"""Identifying a data file."""
+"""Where results come from: the data file, the commit and the versions of the packages.
 
+The Snakefile loads this module, so it imports little.
+"""
+
+import json
+import platform
 import re
+import subprocess
 from hashlib import file_digest
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
+
+# The kinds of data, as the column "data" names them. The last is for a user's file that has the
+# study's structure, but is known not to be the one behind the paper's tables.
+REAL = "real"
+SYNTHETIC = "synthetic"
+NOT_THE_PAPERS = "not the paper's"
 
 SYNTHETIC_LABEL = "SYNTHETIC data made by spilltest"
 # This also matches the label of the files that earlier releases wrote.
 ANY_SYNTHETIC_LABEL = re.compile(rb"SYNTHETIC \S+ made by spilltest")
 HEADER_BYTES = 512
+
+# The packages on which a number or a table can depend.
+PACKAGES = (
+    *("numpy", "scipy", "pandas", "statsmodels", "formulaic", "pyarrow", "pyreadstat"),
+    *("matplotlib", "jinja2", "snakemake"),
+)
 
 
 def sha256(path: Path) -> str:
@@ -15,7 +35,34 @@ def sha256(path: Path) -> str:
         return file_digest(file, "sha256").hexdigest()
 
 
-def kind_of_data(path: Path) -> str:
+def is_synthetic(path: Path) -> bool:
     """Go by the file's own label, so that synthetic data are known wherever they are copied."""
     with path.open("rb") as file:
-        return "synthetic" if ANY_SYNTHETIC_LABEL.search(file.read(HEADER_BYTES)) else "real"
+        return ANY_SYNTHETIC_LABEL.search(file.read(HEADER_BYTES)) is not None
+
+
+def read_source(folder: Path) -> dict[str, Any]:
+    """Return the record of the file from which a study's results were made."""
+    return json.loads((folder / "source.json").read_text(encoding="utf-8"))
+
+
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+
+
+def _git(*arguments: str) -> str:
+    return subprocess.run(["git", *arguments], capture_output=True, text=True, check=True).stdout
+
+
+def current_commit() -> dict[str, Any]:
+    """Return the project's commit, which is None outside a git checkout or without git."""
+    unknown = {"commit": None, "modified": None}
+    # Otherwise git would answer for any repository that merely holds this folder.
+    if not Path(".git").exists():
+        return unknown
+    try:
+        commit = _git("rev-parse", "HEAD").strip()
+        changes = _git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
+    except (OSError, subprocess.CalledProcessError):
+        return unknown
+    return {"commit": commit, "modified": bool(changes)}

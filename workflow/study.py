@@ -3,23 +3,29 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 import spilltest as st
 
+
+class Fault(NamedTuple):
+    """Something wrong with a file that the user can mend. Column names go in single quotes."""
+
+    description: str
+    remedy: str
+
+
 # A section of the config, together with the seed.
 Settings = dict[str, Any]
 # Says what is wrong with a table, or returns None if nothing is.
-Check = Callable[[pd.DataFrame], str | None]
+Check = Callable[[pd.DataFrame], str | Fault | None]
 Transform = Callable[[pd.DataFrame], pd.DataFrame]
 
 NUMERALS = ("i", "ii", "iii", "iv", "v", "vi")
 CHANNELS: tuple[Literal["c", "y", "cy"], ...] = ("c", "y", "cy")
 LEVEL = 0.05
-# The number of draws for randomization inference.
-DRAWS = 999
 
 
 def unchanged(data: pd.DataFrame) -> pd.DataFrame:
@@ -112,36 +118,48 @@ class Study:
     Attributes:
         title: Its name in the report.
         citation: Its authors and year.
+        glossary: For the report: who the units and their peers are, and what the labels mean.
         obtain: How to get the real data file.
         sha256: The checksum of the real file, if we have seen it.
+        rows_in_paper: The number of rows of the paper's data, if a file with another number can
+            still be analysed. Its results are then marked as not the paper's.
         labels: The columns of ids, which may hold text.
         numbers: The columns that must hold numbers.
+        optional: Those of the columns that a file may lack, each with a note on what is done then.
         names_in_file: The file's name for each column that we call something else.
         keep: Selects the rows that count.
         checks: The checks of the file's structure.
         prepare: Adds the derived columns, after the checks.
+        why_missing: For a derived column, the reason to give for a row on which it is missing.
         specifications: The regressions.
         terms: The paper's label for each term that it prints.
         panels: The paper's title for each panel.
         assignment: How the peers were assigned, if that was at random.
+        caution: Writes a warning to stand beside the table of tests. It is given the study's table
+            in paper/validated_sizes.
         normal_pvalues: Whether the regressions use the normal distribution, and not Student's t
             with one degree of freedom less than there are clusters.
     """
 
     title: str
     citation: str
+    glossary: str = ""
     obtain: str
     sha256: str | None = None
+    rows_in_paper: int | None = None
     labels: Sequence[str]
     numbers: Sequence[str]
+    optional: Mapping[str, str] = field(default_factory=dict)
     names_in_file: Mapping[str, str] = field(default_factory=dict)
     keep: Transform = unchanged
     checks: Sequence[Check] = ()
     prepare: Transform = unchanged
+    why_missing: Mapping[str, str] = field(default_factory=dict)
     specifications: Sequence[Specification]
     terms: Mapping[str, str] = field(default_factory=dict)
     panels: Mapping[str, str] = field(default_factory=dict)
     assignment: Assignment | None = None
+    caution: Callable[[pd.DataFrame], str] | None = None
     normal_pvalues: bool = False
 
 

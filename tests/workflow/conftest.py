@@ -1,6 +1,8 @@
+import pyreadstat
 import pytest
 import yaml
 
+import spilltest as st
 from tests.support import ROOT
 from workflow.runner.synthetic import write_synthetic
 
@@ -19,3 +21,15 @@ def synthetic_files(settings, tmp_path_factory):
     for name, study in settings.items():
         write_synthetic(name, study, folder / f"{name}.dta")
     return {name: folder / f"{name}.dta" for name in settings}
+
+
+@pytest.fixture
+def altered(synthetic_files, tmp_path):
+    """Changed synthetic data, without the label that marks them as such."""
+
+    def write(name, change, **options):
+        changed = change(st.read_table(synthetic_files[name]))
+        pyreadstat.write_dta(changed, tmp_path / "altered.dta", **options)
+        return tmp_path / "altered.dta"
+
+    return write

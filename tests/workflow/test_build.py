@@ -7,12 +7,14 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
 import spilltest as st
 from tests.support import ROOT, make_table
+from workflow.provenance import sha256
 
 pytestmark = pytest.mark.xdist_group("build")
 MINIATURE = """
@@ -26,6 +28,17 @@ studies:
 """
 STUDIES = ("golf", "roommates", "deskmates", "academics")
 NUMBERS = ("1", "2", "3", "4", "E1", "E2", "E3", "E4")
+PAPERS_LABELS = {
+    "1": "GKNjointtest",
+    "2": "CLBtest",
+    "3": "WZWtest",
+    "4": "BCHtest",
+    "A1": "sizesim",
+    "E1": "GKNaugmented",
+    "E2": "CLBregress",
+    "E3": "peer_effects_mixed_seating",
+    "E4": "peer_effects_ols",
+}
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
@@ -132,11 +145,31 @@ def test_the_output_columns(built):
     } == expected
 
 
+def test_the_tables_have_both_labels_and_their_warnings(built):
+    for number, label in PAPERS_LABELS.items():
+        table = (built[0] / f"results/tables/table{number}.tex").read_text()
+        assert rf"\label{{tab:{number}}}\label{{tab:{label}}}" in table
+        assert ("Warning:" in table) == (number in ("2", "4"))
+    page = (built[0] / "results/report.html").read_text()
+    assert re.findall(r"A warning on Table (\w+)", page) == ["2", "4"]
+
+
+def test_the_report_links_to_results_and_not_to_rows_of_data(built):
+    results = built[0] / "results"
+    page = (results / "report.html").read_text()
+    links = set(re.findall(r'href="([^#][^"]*)"', page))
+    assert {"comparison.csv", "golf/tests.csv"} <= links
+    assert all((results / link).is_file() for link in links)
+    assert not [link for link in links if re.search(r"peers/|\.parquet|\.dta", link)]
+    assert sha256(results / "golf/synthetic.dta") in page
+    assert f"numpy {np.__version__}" in page
+
+
 def test_the_report_is_whole_and_self_contained(built):
     page = (built[0] / "results/report.html").read_text()
     assert set(re.findall(r'<table id="table(\w+)"', page)) == {*NUMBERS, "A1"}
     assert "<svg" in page
-    assert not re.search(r'(src|href)="[^#]', page)
+    assert not re.search(r'src="|href="(\w+:|/)', page)
     assert not re.search("hand_i|mixracebas|deskmate_baseline|peer_count", page)
 
 
@@ -214,9 +247,14 @@ def test_a_second_run_does_nothing(built):
             SUMMARIES
             | {f"deskmates/{name}" for name in ("synthetic.dta", "source.json", "effects.json")}
             | {
+                f"deskmates/{name}"
+                for name in ("data.parquet", "peers", "peers.csv", "samples.csv")
+            }
+            | {
                 f"deskmates/{name}.csv"
                 for name in (
                     "regressions",
+                    "samples",
                     "tests",
                     "balance",
                     "redraws",
@@ -231,12 +269,39 @@ def test_editing_a_study_reruns_it_and_the_summaries_alone(project, source, expe
     edit(project / source)
     assert {
         name for name in pending(project) if not name.startswith(("tables.pdf", "deskmates/tests/"))
-    } == expected | {"tables/table3.tex", "tables/tableE3.tex"}
+    } == expected | {f"tables/table{number}.tex" for number in ("3", "E3", "S3")}
+
+
+def test_forcing_a_regression_reruns_only_it_and_what_depends_on_it(built):
+    forced = ("--forcerun", "results/golf/regressions.csv")
+    plan = snakemake(built[0], "all", "--dry-run", *forced)
+    jobs = dict(re.findall(r"^(\w+) +(\d+)$", plan, re.MULTILINE))
+    assert jobs.keys() - {"typeset_tables", "all", "total"} == {
+        *("run_regressions", "render_golf", "compare_with_paper", "write_report")
+    }
+    assert jobs["run_regressions"] == "1"
+
+
+def test_every_rule_is_described_and_the_manual_draws_those_of_the_build(built):
+    rules = re.findall(r"^(\w+)(?: \((.+)\))?$", snakemake(built[0], "--list-rules"), re.MULTILINE)
+    assert {"analyse_golf", "verify", "validation"} <= dict(rules).keys()
+    assert [name for name, description in rules if not description] == []
+
+    graph = snakemake(built[0], "--rulegraph")
+    drawn = re.findall(r">(\w+)</text>", (ROOT / "docs/rules.svg").read_text())
+    assert {*re.findall(r'label = "(\w+)"', graph), "typeset_tables"} == set(drawn)
+
+
+def test_snakemakes_own_report_can_be_made(project):
+    snakemake(project, "--report", "steps.html")
+    assert "comparison.csv" in (project / "steps.html").read_text()
 
 
 def test_editing_the_library_reruns_everything(project):
     edit(project / "spilltest/series/basis.py")
-    assert pending(project) >= {str(file.relative_to("results")) for file in tables(project)}
+    # A folder of matrices counts as one output.
+    outputs = {file.parent if file.parent.name == "peers" else file for file in tables(project)}
+    assert pending(project) >= {str(output.relative_to("results")) for output in outputs}
 
 
 def test_a_killed_run_completes_on_one_core_with_the_same_numbers(project):
@@ -273,7 +338,7 @@ def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project,
     pyreadstat.write_dta(st.read_table(real), real)
     os.utime(real, (0, 0))
     snakemake(project, "roommates", "--config", "data=real", **raw)
-    assert "synthetic" not in (project / "results/tables/table2.tex").read_text().lower()
+    assert "(synthetic data)" not in (project / "results/tables/table2.tex").read_text()
 
     real.write_bytes(real.read_bytes()[:50_000])
     os.utime(real, (0, 0))
@@ -296,6 +361,53 @@ def test_nested_numbers_and_a_second_config_flag_both_count(project):
     assert "real golf file" in snakemake(
         project, "golf", "--dry-run", "--config", "data=real", *nested, fails=True
     )
+
+
+# For a rule with `run`, Snakemake starts a copy of itself, as it does for each job on a cluster.
+SPAWNED_RULE = """
+rule show_config:
+    output: "seen.txt"
+    run:
+        seen = f"{workflow.is_main_process} {config['seed']} {config['diagnosis']}"
+        Path(output[0]).write_text(seen)
+"""
+
+
+def test_a_spawned_job_gets_every_config_flag(project):
+    with (project / "Snakefile").open("a") as snakefile:
+        snakefile.write(SPAWNED_RULE)
+    snakemake(project, "seen.txt", "--config", "diagnosis={placebos: 7}", "--config", "seed=1")
+    assert (project / "seen.txt").read_text() == "False 1 {'placebos': 7}"
+
+
+def test_a_users_academics_file_from_the_hint_to_the_report(project):
+    folder = project / "raw_data/academics"
+    folder.mkdir(parents=True)
+    theirs = st.read_table(project / "results/academics/synthetic.dta")
+    theirs = theirs.drop(columns="weight").rename(columns={"woman": "sexe"})
+    pyreadstat.write_dta(theirs.assign(sexe=theirs["sexe"] + 1), folder / "base.dta")
+    *_, hint, setting = snakemake(project, "academics").splitlines()
+    assert "holds base.dta, but not academics.dta" in hint
+
+    local = project / "config.local.yaml"
+    local.write_text(setting.strip().replace("}}", ", columns: {woman: sexe}}}"))
+    last_line = snakemake(project, "academics", fails=True).splitlines()[-1]
+    assert re.search("'sexe' is not one of .* Recode it to 1 for a woman", last_line)
+
+    pyreadstat.write_dta(theirs, folder / "base.dta")
+    assert "nothing is weighted" in snakemake(project)
+    results = project / "results"
+    for file in (results / "academics").rglob("*.csv"):
+        assert set(pd.read_csv(file)["data"]) == {"not the paper's"}, file
+    for number in ("4", "E4", "S4"):
+        assert "Not the paper's data" in (results / f"tables/table{number}.tex").read_text()
+    assert "Not the paper’s data" in (results / "report.html").read_text()
+    compared = pd.read_csv(results / "comparison.csv").query("study == 'academics'")
+    assert compared["cause"].str.startswith("Not the paper's data. The file has").all()
+    assert "Nothing to be done" in snakemake(project)
+
+    local.unlink()
+    assert "now come from SYNTHETIC data" in snakemake(project, "results/academics/source.json")
 
 
 def test_a_validation_job_runs(project):

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -7,13 +8,14 @@ import pytest
 import spilltest as st
 from tests.support import ROOT
 from tests.workflow import references
+from tests.workflow.steps import analyse
 from workflow.audit.comparison import write_comparison
 from workflow.audit.diagnosis import write_diagnosis
 from workflow.audit.verification import differences
 from workflow.files import read_texts
-from workflow.runner.analysis import analyse
+from workflow.rendering.overview import overview
 from workflow.runner.reading import read_study
-from workflow.runner.spillovers import null_formula, peers_of
+from workflow.runner.spillovers import null_formula
 from workflow.study import load_study
 
 pytestmark = pytest.mark.xdist_group("real data")
@@ -103,10 +105,9 @@ def test_robust_statistics(real_file, settings, name, place):
         **tested,
     }
     degree = dict(zip(("c", "y", "cy"), spec.degrees, strict=True))
+    peers = st.Peers.from_groups(data, spec.group)
     for guards, expected in references.ROBUST_STATISTICS[name, place].items():
-        result = st.s_test(
-            null_formula(spec), data, peers_of(data, spec), guards=guards, degree=degree, **options
-        )
+        result = st.s_test(null_formula(spec), data, peers, guards=guards, degree=degree, **options)
         assert [round(channel.quadratic, 4) for channel in result.channels.values()] == expected
 
 
@@ -154,7 +155,8 @@ def test_the_printed_formula_has_no_verdict_for_any_deskmates(results):
     assert table["reason"].str.contains("only 12 clusters").all()
 
 
-def test_the_comparison_finds_the_known_differences_and_no_others(results, settings):
+@pytest.fixture(scope="module")
+def comparison(results, settings):
     shutil.copytree(EXPECTED / "simulations", results / "simulations")
     output, paper = results / "comparison.csv", ROOT / "paper"
     write_comparison(
@@ -164,7 +166,25 @@ def test_the_comparison_finds_the_known_differences_and_no_others(results, setti
         paper / "causes.csv",
         output,
     )
-    table = read_texts(output).query("data == 'real'")
+    return read_texts(output)
+
+
+@pytest.mark.parametrize(
+    ("number", "noun"),
+    [("1", "verdicts"), ("E1", "numbers"), ("3", "verdicts"), ("E3", "numbers"), ("A1", "sizes")],
+)
+def test_the_readme_counts_as_the_report_does(comparison, number, noun):
+    numbers = comparison[comparison["table"] == number]
+    counted = numbers.query(
+        "quantity == 's test'" if noun == "verdicts" else "quantity != 'degree'"
+    )
+    count = overview(numbers, counted, noun, {}).count
+    [line] = re.findall(rf"^\| Table {number},.*", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert f"| {count} |" in line
+
+
+def test_the_comparison_finds_the_known_differences_and_no_others(results, comparison):
+    table = comparison.query("data == 'real'")
     differing = table[table["status"] == "differs"]
     assert {
         " ".join(filter(None, key))
@@ -201,8 +221,8 @@ def test_the_comparison_finds_the_known_differences_and_no_others(results, setti
     )
 
 
-def test_the_diagnosis(real_file, settings, tmp_path):
-    write_diagnosis(settings["golf"], 4, real_file("golf/pga_data.dta"), tmp_path / "diagnosis.csv")
+def test_the_diagnosis(results, settings, tmp_path):
+    write_diagnosis(settings["golf"], 4, results / "golf", tmp_path / "diagnosis.csv")
     table = pd.read_csv(tmp_path / "diagnosis.csv").set_index("computation")
     variant, printed = table.loc["unweighted moments"], table.loc["printed formula"]
     assert variant["statistic"].agg(["min", "max"]).round(1).tolist() == [16.7, 32.8]

@@ -3,14 +3,15 @@ import json
 import numpy as np
 import pandas as pd
 import pyfixest
-import pyreadstat
 import pytest
 import statsmodels.api as sm
 
 import spilltest as st
-from workflow.runner.reading import check_file, read_study
+from tests.support import ROOT
+from workflow.runner.reading import read_study, write_data
 from workflow.runner.regressions import regress
-from workflow.runner.spillovers import null_formula, peers_of, run_test
+from workflow.runner.spillovers import arguments_of, null_formula
+from workflow.runner.synthetic import write_synthetic
 from workflow.seeds import stream
 from workflow.study import load_study
 from workflow.synthetic import academics
@@ -25,17 +26,22 @@ def prepared(settings, synthetic_files):
     return prepare
 
 
-@pytest.fixture
-def altered(synthetic_files, tmp_path):
-    """Changed synthetic data, without the label that marks them as such."""
+def test_a_synthetic_file_does_not_depend_on_when_it_is_written(
+    settings, synthetic_files, tmp_path
+):
+    write_synthetic("roommates", settings["roommates"], tmp_path / "again.dta")
+    written = (tmp_path / "again.dta").read_bytes()
+    assert written == synthetic_files["roommates"].read_bytes()
+    assert b"01 Jan 1960 00:00</timestamp>" in written
 
-    def write(name, change, **options):
-        pyreadstat.write_dta(
-            change(st.read_table(synthetic_files[name])), tmp_path / "altered.dta", **options
-        )
-        return tmp_path / "altered.dta"
 
-    return write
+def test_the_codebook_has_every_column_that_is_read(settings):
+    codebook = (ROOT / "docs/codebook.md").read_text()
+    for name in settings:
+        study = load_study(name, settings[name])
+        section = codebook.partition(f"## {study.title}")[2].partition("\n## ")[0]
+        columns = [*study.labels, *study.numbers]
+        assert [column for column in columns if f"`{column}`" not in section] == []
 
 
 def test_synthetic_data_have_the_real_structure(prepared, synthetic_files):
@@ -118,10 +124,10 @@ def test_roommates_regressions_equal_dummies_counted_by_their_rank(prepared, cel
 def test_the_roommates_test_has_one_df_in_c_and_links_only_different_races(prepared):
     study, data = prepared("roommates")
     spec = study.specifications[4]
-    peers = peers_of(data, spec)
+    peers = st.Peers.from_groups(data, spec.group)
     assert (peers.exposure(data, "Race") != data["Race"]).all()
     assert "mixracebas" not in null_formula(spec)
-    assert run_test(data, peers, spec, "paper", seed=0).channels["c"].df == 1
+    assert st.s_test(peers=peers, **arguments_of(data, spec, "paper", seed=0)).channels["c"].df == 1
 
 
 def test_an_authors_peers_are_the_other_authors(prepared):
@@ -170,14 +176,14 @@ def test_value_labels_and_text_ids_change_nothing_for_the_roommates(prepared, al
     [
         ("golf", lambda data: data.head(5000), "5,000 rows to analyse, not 17,492"),
         ("golf", lambda data: data.drop(columns="hand_i"), "lacks the columns hand_i"),
-        ("golf", lambda data: data.assign(grouping_id=data["tourn"]), "size of grouping_id"),
+        ("golf", lambda data: data.assign(grouping_id=data["tourn"]), "size of 'grouping_id'"),
         (
             "golf",
             lambda data: data.assign(hand_i=data["handicap"]),
             "'hand_i' is not the peers' mean",
         ),
         ("golf", lambda data: data.assign(scorerd="par"), "'scorerd' holds text"),
-        ("deskmates", lambda data: data.assign(hsco=0), "desk × hsco is repeated"),
+        ("deskmates", lambda data: data.assign(hsco=0), "'desk' × 'hsco' is repeated"),
         ("deskmates", lambda data: data.assign(class1=np.nan), "'class1' is missing"),
         (
             "roommates",
@@ -185,23 +191,19 @@ def test_value_labels_and_text_ids_change_nothing_for_the_roommates(prepared, al
             "lacks the columns Falseuct2012",
         ),
         ("roommates", lambda data: data.assign(Race=data["Race"] - 1), "'Race' is not one of"),
-        ("academics", lambda data: data.iloc[1:], "size of author × university × year"),
+        ("academics", lambda data: data.iloc[1:], "size of 'author' × 'university' × 'year'"),
     ],
 )
 def test_a_file_of_the_wrong_structure_is_refused(
     settings, altered, tmp_path, name, change, message
 ):
     with pytest.raises(st.SpilltestError, match=f"altered.dta.*{message}"):
-        check_file(name, settings[name], altered(name, change), tmp_path / "source.json")
-    assert not (tmp_path / "source.json").exists()
+        write_data(name, settings[name], altered(name, change), tmp_path / "results")
+    assert not (tmp_path / "results").exists()
 
 
 def test_another_checksum_alone_is_a_warning(settings, altered, tmp_path):
     with pytest.warns(st.SpilltestWarning, match="another checksum"):
-        check_file(
-            "deskmates",
-            settings["deskmates"],
-            altered("deskmates", lambda data: data),
-            tmp_path / "source.json",
-        )
+        path = altered("deskmates", lambda data: data)
+        write_data("deskmates", settings["deskmates"], path, tmp_path)
     assert json.loads((tmp_path / "source.json").read_text())["known_checksum"] is False

@@ -3,7 +3,8 @@ import pytest
 import spreg
 
 from tests.library.maps import MAP, make_map
-from workflow.validation import blocks, outcomes, plan
+from tests.support import ROOT
+from workflow.validation import blocks, outcomes, plan, summary
 
 FEW = {"seed": 0, "null_replications": 2, "power_replications": 2}
 
@@ -24,6 +25,11 @@ def test_the_plan_lists_every_design_without_shared_shocks():
     assert sorted(plan.INDEPENDENT_DESIGNS) == sorted(outcomes.WITHOUT_SHOCKS)
     assert outcomes.sizes("treatment", replications=2, seed=0)["n"] == 600
     assert len(outcomes.power("large-groups", replications=1, seed=0)) == 4
+
+
+@pytest.mark.parametrize("table", [summary.roommates_table, summary.academics_table])
+def test_the_warnings_quote_the_sizes_in_the_manual(table):
+    assert table(ROOT / "paper/validated_sizes") in (ROOT / "docs/validation.md").read_text()
 
 
 def test_the_lm_lag_test_equals_spregs():

@@ -9,13 +9,13 @@ import pandas as pd
 
 from workflow.audit.numbers import PLACE, our_numbers
 from workflow.files import read_texts, write_csv
+from workflow.provenance import NOT_THE_PAPERS, SYNTHETIC
 from workflow.study import Settings
 
 MATCHES = "matches"
 DIFFERS = "differs"
 UNDEFINED = "undefined"
 NOT_CHECKED = "not checked"
-STATUSES = (MATCHES, DIFFERS, UNDEFINED, NOT_CHECKED)
 
 PRINTED_REPLICATIONS = 1000
 CRITICAL_Z = 1.96
@@ -43,7 +43,7 @@ def within_monte_carlo_error(printed: float, ours: float, replications: int) -> 
 
 
 def _status(row: Any) -> str:
-    if row.data == "synthetic":
+    if row.data in (SYNTHETIC, NOT_THE_PAPERS):
         return NOT_CHECKED
     if row.reason:
         return UNDEFINED
@@ -62,10 +62,13 @@ def _applies_to(cause: dict[str, str], row: Any) -> bool:
 def _cause(row: Any, causes: list[dict[str, str]]) -> str:
     if row.status == MATCHES:
         return ""
-    if row.status == NOT_CHECKED:
+    if row.data == SYNTHETIC:
         return "Synthetic data: the real file was not supplied."
+    if row.data == NOT_THE_PAPERS:
+        return f"Not the paper's data. {row.notes}"
     known = [cause["cause"] for cause in causes if _applies_to(cause, row)]
-    sentences = known[:1]
+    # If the file lacks something, that is a likelier cause than any that lies in the paper.
+    sentences = [row.notes] if row.notes else known[:1]
     if row.reason:
         sentences.append(f"No verdict: {row.reason}.")
     return " ".join(sentences) or "Not known."

@@ -16,10 +16,11 @@ from scipy import linalg, sparse, special
 
 import spilltest as st
 from workflow.files import write_results
-from workflow.provenance import kind_of_data
-from workflow.runner.reading import open_study
-from workflow.runner.regressions import estimation_rows, group_numbers
-from workflow.runner.spillovers import arguments_of, peers_of
+from workflow.runner.clustering import group_numbers
+from workflow.runner.matrices import WrittenMatrices
+from workflow.runner.samples import estimation_rows
+from workflow.runner.spillovers import arguments_of
+from workflow.runner.study_data import open_study
 from workflow.seeds import stream
 from workflow.study import CHANNELS, LEVEL, Settings, Specification
 
@@ -105,7 +106,11 @@ class UnweightedMoments:
 
 
 def diagnose(
-    data: pd.DataFrame, spec: Specification, placebos: int, rng: np.random.Generator
+    data: pd.DataFrame,
+    peers: st.Peers,
+    spec: Specification,
+    placebos: int,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Compute both statistics on the data, and on placebo samples that have no spillover.
 
@@ -113,9 +118,8 @@ def diagnose(
     """
     rows = estimation_rows(data, spec)
     positions = data.index.get_indexer(rows.index)
-    peers = peers_of(data, spec)
     variant = UnweightedMoments(rows, spec)
-    printed_formula = st.prepare(data=data, peers=peers, **arguments_of(spec, "paper", seed=0))
+    printed_formula = st.prepare(peers=peers, **arguments_of(data, spec, "paper", seed=0))
 
     def both_statistics(outcome: Floats) -> list[float | None]:
         whole_column = data[spec.outcome].to_numpy(dtype=float, copy=True)
@@ -145,10 +149,12 @@ def diagnose(
     return pd.DataFrame(columns)
 
 
-def write_diagnosis(settings: Settings, placebos: int, path: Path, output: Path) -> None:
-    study, data = open_study("golf", settings, path)
+def write_diagnosis(settings: Settings, placebos: int, folder: Path, output: Path) -> None:
+    study, stored, kind = open_study("golf", settings, folder)
+    matrices = WrittenMatrices(folder)
     tables = []
     for spec in study.specifications:
         rng = stream(settings["seed"], "placebo", spec.spec)
-        tables.append(diagnose(data, spec, placebos, rng))
-    write_results(pd.concat(tables), kind_of_data(path), output)
+        data, peers = matrices.for_specification(stored, spec)
+        tables.append(diagnose(data, peers, spec, placebos, rng))
+    write_results(pd.concat(tables), kind, output)

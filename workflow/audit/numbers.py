@@ -8,6 +8,7 @@ import pandas as pd
 
 import spilltest as st
 from workflow.cells import Cell, decimals, read_cells
+from workflow.provenance import read_source
 from workflow.simulations.grid import SIZE_COLUMNS, SIZE_TABLE, read_grid
 from workflow.study import CHANNELS, Settings, in_table_order, load_study
 
@@ -58,13 +59,14 @@ def _numbers_of_regression(cell: Cell) -> Iterator[Number]:
 
 def _rows_of_study(name: str, settings: Settings, folder: Path) -> Iterator[dict[str, object]]:
     cells = read_cells(load_study(name, settings), folder)
+    origin = {"study": name, "data": cells[0].data, "notes": " ".join(read_source(folder)["notes"])}
     numbers_by_table = {"tests": _numbers_of_tests, "regressions": _numbers_of_regression}
     for kind, numbers_of in numbers_by_table.items():
         table = str(settings["tables"][kind])
         for cell in cells:
             place = {"table": table, "panel": cell.panel, "spec": cell.spec}
             for number in numbers_of(cell):
-                yield {"study": name, "data": cell.data, **place, **asdict(number)}
+                yield {**origin, **place, **asdict(number)}
 
 
 def _rows_of_simulations(path: Path) -> Iterator[dict[str, object]]:
@@ -74,7 +76,13 @@ def _rows_of_simulations(path: Path) -> Iterator[dict[str, object]]:
         for name in SIZE_COLUMNS:
             numbers.append(Number(name, decimals(row[name]), replications=row["replications"]))
         for number in numbers:
-            yield {"study": SIMULATIONS, "data": "simulated", **place, **asdict(number)}
+            yield {
+                "study": SIMULATIONS,
+                "data": "simulated",
+                "notes": "",
+                **place,
+                **asdict(number),
+            }
 
 
 def our_numbers(studies: Settings, results: Path) -> pd.DataFrame:

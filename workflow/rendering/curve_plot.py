@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import spilltest as st
+from workflow.rendering.wording import with_true_minus
 
 # The picture's size and the edges of its plotting area, in pixels from the top left.
 FRAME = {"width": 200, "height": 140, "left": 34, "right": 192, "top": 6, "bottom": 120}
@@ -38,7 +39,7 @@ class Scale:
         round_steps = [multiple * power_of_ten for multiple in (1, 2, 5, 10)]
         step = next(step for step in round_steps if step >= smallest_step)
         values = step * np.arange(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        return [(self(value), f"{value:z.6g}".replace("-", "−")) for value in values]
+        return [(self(value), with_true_minus(f"{value:z.6g}")) for value in values]
 
 
 def _path(x_scale: Scale, y_scale: Scale, xs: Iterable[float], ys: Iterable[float]) -> str:

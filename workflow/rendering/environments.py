@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 import spilltest as st
 from workflow.cells import decimals
+from workflow.rendering.wording import with_true_minus
 
 
 @pass_context  # This keeps Jinja from escaping constants as HTML when it compiles a template.
@@ -18,7 +19,7 @@ def _as_latex(context: object, value: object) -> Markup:
 
 
 def _decimals_with_true_minus(value: float, digits: int = 3) -> str:
-    return decimals(value, digits).replace("-", "\N{MINUS SIGN}")
+    return with_true_minus(decimals(value, digits))
 
 
 def environment(folder: Path, latex: bool) -> Environment:
@@ -34,6 +35,7 @@ def environment(folder: Path, latex: bool) -> Environment:
     common.filters["percent"] = "{:.0%}".format
     if not latex:
         return common
+    common.filters["latex"] = st.escape_latex
     # Jinja's usual braces, and {# above all, have a meaning in LaTeX.
     return common.overlay(
         block_start_string="<%",

@@ -7,7 +7,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import spilltest as st
+from workflow.configuration import table_numbers
+from workflow.provenance import read_source
 from workflow.rendering.environments import load_template
+from workflow.simulations.grid import SIZE_TABLE
+from workflow.study import Settings, in_table_order, load_study
 
 COMMAND = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape"]
 SIGNS_OF_OVERFLOW = ("Overfull \\hbox", "Overfull \\vbox", "LaTeX Warning: Float too large")
@@ -31,12 +35,32 @@ def _run_latex(document: Path) -> None:
             warnings.warn(message, st.SpilltestWarning, stacklevel=1)
 
 
-def typeset(template: Path, output: Path, *tables: Path) -> None:
-    source = load_template(template, latex=True).render(tables=[table.stem for table in tables])
+def _contents(studies: Settings, results: Path) -> list[Settings]:
+    contents = []
+    for name, settings in in_table_order(studies):
+        title = load_study(name, settings).title
+        kind = read_source(results / name)["data"]
+        contents.append({"title": title, "numbers": table_numbers(settings), "data": kind})
+    return contents
+
+
+def _in_order_of_paper(contents: list[Settings]) -> list[str]:
+    def numbers(kind: str) -> list[str]:
+        return [study["numbers"][kind] for study in contents]
+
+    return [*numbers("tests"), SIZE_TABLE, *numbers("regressions"), *numbers("supplement")]
+
+
+def typeset(studies: Settings, results: Path, template: Path, output: Path) -> None:
+    contents = _contents(studies, results)
+    tables = [f"table{number}.tex" for number in _in_order_of_paper(contents)]
+    source = load_template(template, latex=True).render(
+        studies=contents, size_table=SIZE_TABLE, tables=tables
+    )
     # In a scratch folder, LaTeX meets no path with a space and leaves nothing behind.
     with TemporaryDirectory() as scratch:
         for table in tables:
-            shutil.copy(table, scratch)
+            shutil.copy(results / "tables" / table, scratch)
         document = Path(scratch, "tables.tex")
         document.write_text(source, encoding="utf-8")
         _run_latex(document)

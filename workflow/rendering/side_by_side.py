@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from workflow.audit.comparison import DIFFERS, NOT_CHECKED, STATUSES, UNDEFINED
+from workflow.audit.comparison import DIFFERS, NOT_CHECKED, UNDEFINED
+from workflow.rendering.wording import joined, with_true_minus
 from workflow.study import CHANNELS, Study
 
 Number = dict[str, Any]
@@ -22,11 +23,6 @@ QUANTITY_WORDS = {
     "degrees": "choice of degrees",
     **{f"{channel} channel": "rejection channel" for channel in CHANNELS},
 }
-
-
-def count_by_status(numbers: pd.DataFrame) -> dict[str, int]:
-    counts = {status: int((numbers["status"] == status).sum()) for status in STATUSES}
-    return counts | {"printed": sum(counts.values())}
 
 
 def general_causes(numbers: pd.DataFrame) -> pd.Series:
@@ -51,7 +47,7 @@ def _show_estimate(numbers: list[Number], side: str) -> str:
     coefficient, standard_error, stars = (number[side] for number in numbers)
     if not coefficient:
         return ""
-    return f"{coefficient}{'*' * int(stars or 0)} ({standard_error})".replace("-", "−")
+    return with_true_minus(f"{coefficient}{'*' * int(stars or 0)} ({standard_error})")
 
 
 class Entry(NamedTuple):
@@ -95,10 +91,8 @@ def _comparison_in_words(numbers: list[Number]) -> str:
         name = QUANTITY_WORDS.get(quantity, quantity)
         if number["status"] == DIFFERS and name not in differing:
             differing.append(name)
-    if len(differing) == 1:
-        return f"{differing[0]} differs"
     if differing:
-        return f"{', '.join(differing[:-1])} and {differing[-1]} differ"
+        return f"{joined(differing)} {'differs' if len(differing) == 1 else 'differ'}"
     is_printed = any(number["status"] for number in numbers)
     return _worst_status(numbers) if is_printed else "not printed"
 

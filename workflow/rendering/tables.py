@@ -3,23 +3,40 @@
 from pathlib import Path
 
 from workflow.cells import read_cells
+from workflow.configuration import shuffle_draws, table_numbers
 from workflow.files import write_text
+from workflow.provenance import read_source
 from workflow.rendering.environments import load_template
+from workflow.rendering.findings import caution_on, pvalues_by_test
 from workflow.simulations.designs import DESIGNS
 from workflow.simulations.grid import SIZE_COLUMNS, SIZE_TABLE, read_grid
 from workflow.study import Settings, load_study
 
+SUPPLEMENT = "supplement.tex.j2"
+
 
 def write_study_tables(name: str, settings: Settings, results: Path, template: Path) -> None:
-    """Write each of the study's tables, for which its template has a macro."""
+    """Write the two tables for which the study's template has a macro, and the supplement."""
     study = load_study(name, settings)
-    cells = read_cells(study, results / name)
-    loaded = load_template(template, latex=True)
-    for macro_name, number in settings["tables"].items():
-        context = {"study": study, "settings": settings, "number": str(number), "cells": cells}
-        macro = getattr(loaded.make_module(context), macro_name)
-        write_text(macro(), results / "tables" / f"table{number}.tex")
-        print(f"{name}: Table {number} was built from {cells[0].data} data.")
+    folder = results / name
+    cells = read_cells(study, folder)
+    source = read_source(folder)
+    numbers = table_numbers(settings)
+    context = {
+        "study": study,
+        "settings": settings,
+        "source": source,
+        "numbers": numbers,
+        "cells": cells,
+        "pvalues": pvalues_by_test(cells, settings, folder),
+        "shuffle_draws": shuffle_draws(settings),
+        "caution": caution_on(name, study, template.parent),
+    }
+    for macro_name, number in numbers.items():
+        path = template.with_name(SUPPLEMENT) if macro_name == "supplement" else template
+        macros = load_template(path, latex=True).make_module(context | {"number": number})
+        write_text(getattr(macros, macro_name)(), results / "tables" / f"table{number}.tex")
+        print(f"{name}: Table {number} was built from {source['data']} data.")
 
 
 def write_size_table(settings: Settings, sizes: Path, template: Path, output: Path) -> None:
@@ -30,4 +47,4 @@ def write_size_table(settings: Settings, sizes: Path, template: Path, output: Pa
         designs=DESIGNS,
         columns=SIZE_COLUMNS,
     )
-    write_text(text + "\n", output)
+    write_text(text, output)

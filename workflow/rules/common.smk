@@ -1,3 +1,4 @@
+import atexit
 import json
 import os
 import shlex
@@ -6,22 +7,27 @@ import sys
 from itertools import chain
 from pathlib import Path
 
+from workflow.advice import Advice
 from workflow.dependencies import LIBRARY, code, declares_assignment, generator_module
-from workflow.provenance import kind_of_data
+from workflow.provenance import current_commit, is_synthetic, package_versions
 
-RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or "raw_data").expanduser()
+RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or config["raw_data"]).expanduser()
 STUDIES = config["studies"]
-TABLES = {study: list(map(str, STUDIES[study]["tables"].values())) for study in STUDIES}
-TABLE_NUMBERS = sorted(["A1", *chain.from_iterable(TABLES.values())])
-ALL_TABLES = [f"results/tables/table{number}.tex" for number in TABLE_NUMBERS]
+VALIDATED_SIZES = sorted(map(str, Path("paper/validated_sizes").glob("*.csv")))
 HAS_LATEX = shutil.which("pdflatex") is not None
 NO_LATEX = " No LaTeX (pdflatex) was found, so tables.pdf was not made."
 # Without this, glibc returns each large array to the system, and pays for it again in the next draw.
 KEEP_FREED_MEMORY = f"MALLOC_TRIM_THRESHOLD_={2**27} MALLOC_MMAP_THRESHOLD_={2**25}"
 
-# With --cores 8 on two cores, eight jobs at once would only slow one another. A cluster's jobs are not held back.
+# With --cores 8 on two processors, eight jobs at once would only slow one another. A cluster's jobs
+# are not held back.
 PROCESSORS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-workflow.register_resource("processors", PROCESSORS)
+if "processors" not in workflow.resource_settings.resources:
+    workflow.register_resource("processors", PROCESSORS)
+
+if workflow.is_main_process:
+    files = {study: settings["file"] for study, settings in STUDIES.items()}
+    atexit.register(Advice(files, RAW_DATA).show)
 
 
 resource_scopes:
@@ -34,7 +40,8 @@ wildcard_constraints:
 
 def job(call):
     """Build a job's shell command, with a log. `script:` would fail under a path with a space."""
-    return f"{KEEP_FREED_MEMORY} {shlex.quote(sys.executable)} -m workflow {call} 2>&1 | tee {{log:q}}"
+    python = shlex.quote(sys.executable)
+    return f"{KEEP_FREED_MEMORY} {python} -m workflow {call} 2>&1 | tee {{log:q}}"
 
 
 def as_json(section, **more):
@@ -46,7 +53,13 @@ def as_param(text):
     return lambda wildcards: text
 
 
+def describe(rule_name, description):
+    """Give a rule that is made in a loop its text for --list-rules."""
+    workflow.get_rule(rule_name).docstring = description
+
+
 rule digest_library:
+    """Note the library's source and the packages' versions, so that a change reruns everything."""
     localrule: True
     input:
         files=sorted(map(str, Path("spilltest").rglob("*.py"))) + ["spilltest/__init__.pyi"],
@@ -54,7 +67,9 @@ rule digest_library:
         digest=str(LIBRARY),
     log:
         "results/logs/library.log",
+    params:
+        versions=as_param(as_json(package_versions())),
     message:
         "Noting the library's version"
     shell:
-        job("files:write_digest {output.digest:q} {input.files:q}")
+        job("files:write_digest {params.versions:q} {output.digest:q} {input.files:q}")

@@ -8,6 +8,7 @@ CELL = "results/simulations/cells/{errors}_{n}_{design}.csv"
 
 
 rule simulate_cell:
+    """Simulate the size of the printed test for one design and error distribution, at every n."""
     input:
         code=code("simulations.size"),
     output:
@@ -24,6 +25,8 @@ rule simulate_cell:
 
 
 rule collect_sizes:
+    """Join the simulated sizes into size.csv."""
+    localrule: True
     input:
         cells=expand(CELL, errors=["normal", "t10"], n=SIZES, design=["expo", "cutoff", "circ", "rand", "latt"]),
         code=code("files"),
@@ -38,9 +41,11 @@ rule collect_sizes:
 
 
 rule render_size_table:
+    """Write Table A1."""
     input:
         sizes=rules.collect_sizes.output.table,
         template="paper/simulations.tex.j2",
+        macros="paper/macros.tex.j2",
         code=code("rendering.tables"),
     output:
         table="results/tables/tableA1.tex",
@@ -55,7 +60,7 @@ rule render_size_table:
 
 
 rule simulations:
-    """Table A1."""
+    """Build everything for Table A1, the simulated size of the test."""
     input:
         rules.collect_sizes.output.table,
         rules.render_size_table.output.table,

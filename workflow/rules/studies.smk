@@ -1,38 +1,18 @@
-def real_file(study):
-    return RAW_DATA / study / STUDIES[study]["file"]
+# From a study's checked table and its W to its estimates, tests and tables.
+
+TABLE_AND_PEERS = [rules.read_data.output.table, *rules.build_peers.output]
+IN_STUDY = "{wildcards.study} {params.settings:q} results/{wildcards.study}"
 
 
-def required_real_file(study):
-    path = real_file(study)
-    if not path.is_file() or (config["data"] == "real" and kind_of_data(path) == "synthetic"):
-        from workflow.study import load_study  # It loads pandas, which the usual run need not wait for.
-
-        where = load_study(study, STUDIES[study]).obtain
-        raise WorkflowError(f"The real {study} file is needed, and there is none at {path}. {where}")
-    return str(path)
-
-
-def data_file(study):
-    # A broken link counts as present, because it is a fault to report and no reason to fall back.
-    is_present = os.path.lexists(real_file(study))
-    if is_present or config["data"] == "real" or not generator_module(study):
-        return required_real_file(study)
-    return f"results/{study}/synthetic.dta"
-
-
-def file_identity(study):
-    """Make a replaced file count as a change, even if it carries an old date."""
-    path = real_file(study)
-    return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
-
-
-def study_settings(study):
-    used = {key: value for key, value in STUDIES[study].items() if key not in ("mem_mb", "public_copy")}
-    return as_json(used, seed=config["seed"])
+def tests_by_method(wildcards):
+    methods = ["paper", "calibrated", "ladder"]
+    if declares_assignment(wildcards.study):
+        methods.append("shuffle")
+    return [f"results/{wildcards.study}/tests/{method}.csv" for method in methods]
 
 
 def study_results(study):
-    names = ["source.json", "regressions.csv", "tests.csv", "effects.json"]
+    names = ["source.json", "peers.csv", "samples.csv", "regressions.csv", "tests.csv", "effects.json"]
     if declares_assignment(study):
         names += ["balance.csv", "redraws.csv"]
     for further_test in ("beyond_linear", "observed_outcomes"):
@@ -41,60 +21,183 @@ def study_results(study):
     return [f"results/{study}/{name}" for name in names]
 
 
-def tests_by_method(study):
-    methods = ["paper", "calibrated", "ladder"]
-    if declares_assignment(study):
-        methods.append("shuffle")
-    return [f"results/{study}/tests/{method}.csv" for method in methods]
-
-
 def study_tables(study):
-    return [f"results/tables/table{number}.tex" for number in TABLES[study]]
+    return [f"results/tables/table{number}.tex" for number in table_numbers(STUDIES[study]).values()]
 
 
-rule write_stand_in:
+rule run_regressions:
+    """Rerun a study's original regressions, and count the rows that each drops."""
     input:
-        code=lambda wildcards: code("runner.synthetic", generator_module(wildcards.study)),
+        table=rules.read_data.output.table,
+        code=study_code("runner.regressions"),
     output:
-        data="results/{study}/synthetic.dta",
+        estimates="results/{study}/regressions.csv",
+        samples="results/{study}/samples.csv",
     log:
-        "results/logs/{study}/synthetic.log",
+        "results/logs/{study}/regressions.log",
     params:
-        settings=lambda wildcards: study_settings(wildcards.study),
-    priority: 3
+        settings=study_settings,
+    priority: 2
     resources:
-        mem_mb=lambda wildcards: STUDIES[wildcards.study].get("mem_mb", 500),
+        mem_mb=study_memory,
     message:
-        "Writing synthetic data for {wildcards.study}"
+        "Rerunning the regressions of {wildcards.study}"
     shell:
-        job("runner.synthetic:write_synthetic {wildcards.study} {params.settings:q} {output.data:q}")
+        job("runner.regressions:write_regressions " + IN_STUDY)
 
 
-# A study's outputs depend on what it declares, so each has rules of its own.
+rule test_at_printed_degrees:
+    """Run the s test at the paper's degrees, by its printed formula or by the calibrated method."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.spillovers"),
+    output:
+        tests="results/{study}/tests/{method}.csv",
+    log:
+        "results/logs/{study}/tests_{method}.log",
+    wildcard_constraints:
+        method="paper|calibrated",
+    params:
+        settings=study_settings,
+    priority: 2
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing {wildcards.study} for spillovers: {wildcards.method}"
+    shell:
+        job("runner.spillovers:write_tests " + IN_STUDY + " {wildcards.method} {output.tests:q}")
+
+
+rule test_by_default_method:
+    """Run the library's default test, with its slopes and curves."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.spillovers"),
+    output:
+        tests="results/{study}/tests/ladder.csv",
+        effects="results/{study}/effects.json",
+    log:
+        "results/logs/{study}/tests_ladder.log",
+    params:
+        settings=study_settings,
+    priority: 2
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing {wildcards.study} for spillovers: the default method"
+    shell:
+        job("runner.spillovers:write_default_tests " + IN_STUDY + " {output.tests:q} {output.effects:q}")
+
+
+rule test_by_randomization:
+    """Run the default test by randomization inference."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.spillovers"),
+    output:
+        tests="results/{study}/tests/shuffle.csv",
+    log:
+        "results/logs/{study}/tests_shuffle.log",
+    params:
+        settings=study_settings,
+        draws=lambda wildcards: shuffle_draws(STUDIES[wildcards.study]),
+    priority: 3  # These are the longest jobs.
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing {wildcards.study} for spillovers: randomization inference, {params.draws} draws"
+    shell:
+        job("runner.spillovers:write_shuffled_tests " + IN_STUDY + " {params.draws} {output.tests:q}")
+
+
+rule test_further:
+    """Run the default test with the linear peer terms kept, or on peers' observed outcomes."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.spillovers"),
+    output:
+        tests="results/{study}/{test}.csv",
+    log:
+        "results/logs/{study}/tests_{test}.log",
+    wildcard_constraints:
+        test="beyond_linear|observed_outcomes",
+    params:
+        settings=study_settings,
+        method=lambda wildcards: wildcards.test.replace("_", " "),
+    priority: 2
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing {wildcards.study} for spillovers: {params.method}"
+    shell:
+        job("runner.spillovers:write_tests " + IN_STUDY + " {params.method:q} {output.tests:q}")
+
+
+rule test_balance:
+    """Test whether the observed groups look like a draw of the random assignment."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.assignment"),
+    output:
+        table="results/{study}/balance.csv",
+    log:
+        "results/logs/{study}/balance.log",
+    params:
+        settings=study_settings,
+    priority: 2
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing the balance of {wildcards.study}"
+    shell:
+        job("runner.assignment:write_balance " + IN_STUDY + " {output.table:q}")
+
+
+rule redraw_linear_terms:
+    """Refit the published linear peer terms on draws of the random assignment."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.assignment"),
+    output:
+        table="results/{study}/redraws.csv",
+    log:
+        "results/logs/{study}/redraws.log",
+    params:
+        settings=study_settings,
+    priority: 2
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Refitting the linear peer terms of {wildcards.study} on draws of the assignment"
+    shell:
+        job("runner.assignment:write_terms_under_draws " + IN_STUDY + " {output.table:q}")
+
+
+rule collect_tests:
+    """Join the methods' results into a study's tests.csv."""
+    localrule: True
+    input:
+        parts=tests_by_method,
+        code=code("files"),
+    output:
+        table="results/{study}/tests.csv",
+    log:
+        "results/logs/{study}/tests.log",
+    priority: 2
+    message:
+        "Collecting the tests of {wildcards.study}"
+    shell:
+        job("files:concatenate {output.table:q} {input.parts:q}")
+
+
+# A study's tables depend on what it declares, so each has rules of its own.
 for study in STUDIES:
 
     rule:
         name:
             f"analyse_{study}"
         input:
-            data=lambda wildcards, study=study: data_file(study),
-            code=code("runner.analysis", f"studies.{study}"),
-        output:
-            results=study_results(study),
-            parts=tests_by_method(study),
-        log:
-            f"results/logs/{study}/analysis.log",
-        params:
-            study=study,
-            settings=as_param(study_settings(study)),
-            identity=file_identity(study),
-        priority: 2  # These are the longest jobs.
-        resources:
-            mem_mb=STUDIES[study].get("mem_mb", 500),
-        message:
-            "Testing {params.study} for spillovers, on {input.data}"
-        shell:
-            job("runner.analysis:analyse {params.study} {params.settings:q} {input.data:q} results/{params.study}")
+            study_results(study),
 
     rule:
         name:
@@ -102,7 +205,7 @@ for study in STUDIES:
         input:
             estimates=study_results(study),
             template=f"paper/{study}.tex.j2",
-            macros="paper/macros.tex.j2",
+            shared=["paper/macros.tex.j2", "paper/supplement.tex.j2", *VALIDATED_SIZES],
             code=code("rendering.tables", f"studies.{study}"),
         output:
             tables=study_tables(study),
@@ -110,7 +213,7 @@ for study in STUDIES:
             f"results/logs/{study}/tables.log",
         params:
             study=study,
-            settings=as_param(study_settings(study)),
+            settings=as_param(as_json(STUDIES[study])),
         priority: 1
         message:
             "Rendering the tables of {params.study}"
@@ -124,14 +227,7 @@ for study in STUDIES:
             study_results(study),
             study_tables(study),
 
-
-rule data:
-    """Download the public copies of the real files."""
-    localrule: True
-    log:
-        "results/logs/download.log",
-    params:
-        studies=as_param(as_json(STUDIES)),
-        folder=as_param(str(RAW_DATA)),
-    shell:
-        job("runner.download:download {params.studies:q} {params.folder:q}")
+    listed = ", ".join(table_numbers(STUDIES[study]).values())
+    describe(f"analyse_{study}", f"Compute all the numbers for {study}, without the tables.")
+    describe(f"render_{study}", f"Write Tables {listed} from the numbers for {study}.")
+    describe(study, f"Build everything for {study}: W, the regressions, the tests and Tables {listed}.")

@@ -1,40 +1,45 @@
-ALL_RESULTS = [*(path for study in STUDIES for path in study_results(study)), rules.collect_sizes.output.table]
+# From all the results to the comparison with the paper, the report and the PDF.
+
+ALL_RESULTS = [*chain.from_iterable(map(study_results, STUDIES)), rules.collect_sizes.output.table]
+ALL_TABLES = [*chain.from_iterable(map(study_tables, STUDIES)), rules.render_size_table.output.table]
 STUDY_MODULES = [f"studies.{study}" for study in STUDIES]
 EXPECTED = Path("paper/expected")
 
 
 rule diagnose_golf:
+    """Compute the golfers' printed formula and a variant of it, on the data and on placebos."""
     input:
-        data=lambda wildcards: data_file("golf"),
+        expand(TABLE_AND_PEERS, study="golf"),
         code=code("audit.diagnosis", "studies.golf"),
     output:
         table="results/golf/diagnosis.csv",
     log:
         "results/logs/golf/diagnosis.log",
     params:
-        settings=as_param(study_settings("golf")),
+        settings=as_param(declared_settings("golf")),
         placebos=config["diagnosis"]["placebos"],
-    priority: 1
+    priority: 2
     message:
         "Running the golf diagnosis"
     shell:
-        job("audit.diagnosis:write_diagnosis {params.settings:q} {params.placebos} {input.data:q} {output.table:q}")
+        job("audit.diagnosis:write_diagnosis {params.settings:q} {params.placebos} results/golf {output.table:q}")
 
 
 rule diagnosis:
-    """The golfers' printed formula beside the unweighted-moment variant, each on placebo samples too."""
+    """Build the golf diagnosis, which asks why Table 1 rejects more often than its formula."""
     input:
         rules.diagnose_golf.output.table,
 
 
 rule compare_with_paper:
+    """Set each printed number beside ours."""
     input:
         results=ALL_RESULTS,
         published=sorted(map(str, Path("paper/published").glob("*.csv"))),
         causes="paper/causes.csv",
         code=code("audit.comparison", *STUDY_MODULES),
     output:
-        table="results/comparison.csv",
+        table=report("results/comparison.csv", category="Replication"),
     log:
         "results/logs/comparison.log",
     params:
@@ -45,20 +50,42 @@ rule compare_with_paper:
         job("audit.comparison:write_comparison {params.studies:q} results paper/published {input.causes:q} {output.table:q}")
 
 
+rule record_provenance:
+    """Record the commit and the versions of the packages."""
+    localrule: True
+    input:
+        code=code("files"),
+    output:
+        record="results/provenance.json",
+    log:
+        "results/logs/provenance.log",
+    params:
+        record=as_param(as_json(current_commit(), packages=package_versions())),
+    message:
+        "Recording the commit and the packages"
+    shell:
+        job("files:write_json {params.record:q} {output.record:q}")
+
+
 rule write_report:
+    """Write report.html: which printed numbers are reproduced, and why the others are not."""
     input:
         results=ALL_RESULTS,
         comparison=rules.compare_with_paper.output.table,
         diagnosis=rules.diagnose_golf.output.table,
+        provenance=rules.record_provenance.output.record,
         causes="paper/causes.csv",
+        sizes=VALIDATED_SIZES,
         templates=sorted(map(str, Path("paper/report").iterdir())),
         code=code("rendering.report", *STUDY_MODULES),
     output:
-        page="results/report.html",
+        page=report("results/report.html", category="Replication"),
     log:
         "results/logs/report.log",
     params:
-        settings=as_param(as_json({key: config[key] for key in ("studies", "simulations")})),
+        settings=as_param(
+            as_json({key: config[key] for key in ("studies", "simulations", "seed")}, has_pdf=HAS_LATEX)
+        ),
     message:
         "Writing the report"
     shell:
@@ -66,18 +93,22 @@ rule write_report:
 
 
 rule typeset_tables:
+    """Typeset all the tables as tables.pdf."""
     input:
         tables=ALL_TABLES,
+        sources=expand(rules.read_data.output.source, study=STUDIES),
         template="paper/tables.tex.j2",
-        code=code("rendering.pdf"),
+        code=code("rendering.pdf", *STUDY_MODULES),
     output:
-        pdf="results/tables.pdf",
+        pdf=report("results/tables.pdf", category="Replication"),
     log:
         "results/logs/pdf.log",
+    params:
+        studies=as_param(as_json(STUDIES)),
     message:
         "Typesetting the tables"
     shell:
-        job("rendering.pdf:typeset {input.template:q} {output.pdf:q} {input.tables:q}")
+        job("rendering.pdf:typeset {params.studies:q} results {input.template:q} {output.pdf:q}")
 
 
 rule verify:

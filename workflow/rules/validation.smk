@@ -4,6 +4,7 @@ VALIDATION_SETTINGS = as_param(as_json(config["validation"], seed=config["seed"]
 
 
 rule measure_rejection_rates:
+    """Validation: how often each method rejects, in one design with one kind of spillover."""
     input:
         code=code("validation.experiment"),
     output:
@@ -18,7 +19,24 @@ rule measure_rejection_rates:
         job("validation.experiment:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
 
 
+rule measure_roommates_rates:
+    """Validation: the size of the tests on synthetic data for Table 2."""
+    input:
+        code=code("validation.roommates"),
+    output:
+        rates="results/validation/roommates.csv",
+    log:
+        "results/logs/validation/roommates.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating Table 2's sample sizes"
+    shell:
+        job("validation.roommates:write_rates {params.settings:q} {output.rates:q}")
+
+
 rule measure_academics_rates:
+    """Validation: the size of the default test on synthetic data for Table 4."""
     input:
         code=code("validation.academics"),
     output:
@@ -35,6 +53,7 @@ rule measure_academics_rates:
 
 
 rule measure_coverage:
+    """Validation: how often intervals and bands hold the truth, in one design."""
     input:
         code=code("validation.coverage"),
     output:
@@ -50,6 +69,7 @@ rule measure_coverage:
 
 
 rule measure_coverage_with_few_treated:
+    """Validation: how often intervals hold the truth when few groups are treated."""
     input:
         code=code("validation.coverage"),
     output:
@@ -65,6 +85,7 @@ rule measure_coverage_with_few_treated:
 
 
 rule measure_blocks:
+    """Validation: size, power and coverage on one map, network or panel."""
     input:
         code=code("validation.blocks"),
     output:
@@ -80,6 +101,7 @@ rule measure_blocks:
 
 
 rule measure_outcome_sizes:
+    """Validation: the size of Moran's test, of observed outcomes and of by=, in one design."""
     input:
         code=code("validation.outcomes"),
     output:
@@ -95,6 +117,7 @@ rule measure_outcome_sizes:
 
 
 rule measure_outcome_power:
+    """Validation: the power against spillovers through outcomes, in one design."""
     input:
         code=code("validation.outcomes"),
     output:
@@ -110,6 +133,7 @@ rule measure_outcome_power:
 
 
 rule measure_shuffle:
+    """Validation: the size or power of randomization inference, in one design."""
     input:
         code=code("validation.randomization"),
     output:
@@ -125,6 +149,7 @@ rule measure_shuffle:
 
 
 rule collect_rejection_rates:
+    """Validation: join the rejection rates into rates.csv."""
     input:
         cells=[f"results/validation/cells/{design}_{effect}.csv" for design, effect in plan.JOBS],
         code=code("files"),
@@ -139,9 +164,10 @@ rule collect_rejection_rates:
 
 
 rule validation:
-    """Size, power and coverage on synthetic designs. Not part of the default build."""
+    """Measure size, power and coverage on synthetic designs. The default build does not."""
     input:
         rates=rules.collect_rejection_rates.output.table,
+        roommates=rules.measure_roommates_rates.output.rates,
         academics=rules.measure_academics_rates.output.rates,
         coverage=expand(rules.measure_coverage.output.shares, design=plan.COVERAGE_DESIGNS),
         few_treated=rules.measure_coverage_with_few_treated.output.shares,

@@ -1,1 +1,1 @@
-"""The steps that every study goes through: get its file, check it, fit its regressions, test."""
+"""The steps that every study goes through: get its file, check it, write W, fit, and test."""

@@ -11,35 +11,33 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 import spilltest as st
+from workflow.configuration import DRAWS
 from workflow.files import write_results
-from workflow.provenance import kind_of_data
-from workflow.runner.reading import open_study
-from workflow.runner.regressions import (
-    estimation_rows,
-    group_numbers,
-    small_sample_factor,
-    two_sided_pvalue,
-)
-from workflow.study import DRAWS, LEVEL, Assignment, Settings, Specification, Study
+from workflow.runner.clustering import group_numbers, small_sample_factor, two_sided_pvalue
+from workflow.runner.matrices import WrittenMatrices
+from workflow.runner.samples import estimation_rows
+from workflow.runner.study_data import open_study
+from workflow.study import LEVEL, Assignment, Settings, Specification, Study
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
-def write_balance(name: str, settings: Settings, path: Path, output: Path) -> None:
-    study, data = open_study(name, settings, path)
+def write_balance(name: str, settings: Settings, folder: Path, output: Path) -> None:
+    study, data, kind = open_study(name, settings, folder)
     assignment = study.assignment
     assert assignment is not None
+    data, peers = WrittenMatrices(folder).for_assignment(data, assignment.group)
     balance = st.balance_test(
         data,
-        st.Peers.from_groups(data, assignment.group),
+        peers,
         list(assignment.balance),
         shuffle=assignment.shuffle,
         sample=assignment.sample,
         draws=DRAWS,
         seed=settings["seed"],
     )
-    write_results(balance.to_frame().assign(scheme=assignment.scheme), kind_of_data(path), output)
+    write_results(balance.to_frame().assign(scheme=assignment.scheme), kind, output)
 
 
 def _center(values: Floats) -> Floats:
@@ -176,7 +174,8 @@ def terms_under_draws(study: Study, data: pd.DataFrame, draws: int, seed: int) -
     return pd.concat(tables).assign(draws=draws, scheme=assignment.scheme)
 
 
-def write_terms_under_draws(name: str, settings: Settings, path: Path, output: Path) -> None:
-    study, data = open_study(name, settings, path)
-    table = terms_under_draws(study, data, DRAWS, settings["seed"])
-    write_results(table, kind_of_data(path), output)
+def write_terms_under_draws(name: str, settings: Settings, folder: Path, output: Path) -> None:
+    study, data, kind = open_study(name, settings, folder)
+    assert study.assignment is not None
+    data, _ = WrittenMatrices(folder).for_assignment(data, study.assignment.group)
+    write_results(terms_under_draws(study, data, DRAWS, settings["seed"]), kind, output)

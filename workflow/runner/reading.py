@@ -1,71 +1,99 @@
-"""Reading a study's file, real or synthetic, and checking its structure."""
+"""Reading a study's file, checking its structure, and storing it as Parquet for the later steps."""
 
-import json
+import re
 import warnings
-from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
 
 import spilltest as st
-from workflow.files import write_text
-from workflow.provenance import kind_of_data, sha256
-from workflow.study import Settings, Study, load_study
+from workflow.files import write_json
+from workflow.provenance import NOT_THE_PAPERS, REAL, SYNTHETIC, is_synthetic, sha256
+from workflow.runner.study_data import store_table
+from workflow.study import Fault, Settings, Study, load_study
+
+QUOTED_NAME = re.compile(r"'(\w+)'")
 
 
 def _read_columns(study: Study, path: Path) -> pd.DataFrame:
     """Read the columns that the study uses, under our names for them."""
-    in_file = {
-        ours: study.names_in_file.get(ours, ours) for ours in (*study.labels, *study.numbers)
-    }
+    in_file = {}
+    for ours in (*study.labels, *study.numbers):
+        in_file[ours] = study.names_in_file.get(ours, ours)
     try:
         stored = st.read_table(path, columns=list(in_file.values()))
     except st.ColumnError:
-        present = list(st.read_table(path).columns)
-        absent = [name for name in in_file.values() if name not in present]
+        stored = st.read_table(path)
+
+    absent = []
+    columns = {}
+    for ours, theirs in in_file.items():
+        if theirs in stored:
+            columns[ours] = stored[theirs]
+        elif ours not in study.optional or theirs != ours:  # A name that the user gave must exist.
+            absent.append(theirs)
+    if absent:
         raise st.ColumnError(
-            f"{path} lacks the columns {', '.join(absent)}. It has: {', '.join(present)}. "
+            f"{path} lacks the columns {', '.join(absent)}. It has: {', '.join(stored)}. "
             f"{study.obtain}"
-        ) from None
-    return pd.DataFrame({ours: stored[theirs] for ours, theirs in in_file.items()})
+        )
+    return pd.DataFrame(columns)
+
+
+def _refusal(study: Study, path: Path, fault: str | Fault) -> st.DataError:
+    """Describe a fault with the names that the columns have in the user's file."""
+
+    def name_in_file(quoted: re.Match[str]) -> str:
+        return repr(study.names_in_file.get(quoted[1], quoted[1]))
+
+    if isinstance(fault, Fault):
+        description = QUOTED_NAME.sub(name_in_file, fault.description)
+        return st.DataError(f"In {path}, {description}. {fault.remedy}")
+    description = QUOTED_NAME.sub(name_in_file, fault)
+    return st.DataError(
+        f"{path} is not the file of {study.citation}: {description}. {study.obtain}"
+    )
+
+
+def _checked_table(study: Study, path: Path) -> pd.DataFrame:
+    data = _read_columns(study, path)
+    for name in study.numbers:
+        if name in data and not pd.api.types.is_numeric_dtype(data[name]):
+            fault = Fault(f"{name!r} holds text", "Store it as numbers, and build again.")
+            raise _refusal(study, path, fault)
+    data = study.keep(data)
+    for check in study.checks:
+        found = check(data)
+        if found:
+            raise _refusal(study, path, found)
+    return data
 
 
 def read_study(study: Study, path: Path) -> pd.DataFrame:
     """Return the checked table, with its derived columns, that the specifications start from."""
-
-    def refusal(fault: str) -> st.DataError:
-        return st.DataError(f"{path} is not the file of {study.citation}: {fault}. {study.obtain}")
-
-    data = _read_columns(study, path)
-    for name in study.numbers:
-        if not pd.api.types.is_numeric_dtype(data[name]):
-            raise refusal(f"{study.names_in_file.get(name, name)!r} holds text, not numbers")
-    data = study.keep(data)
-    for check in study.checks:
-        fault = check(data)
-        if fault:
-            raise refusal(fault)
-    return study.prepare(data)
+    return study.prepare(_checked_table(study, path))
 
 
-@lru_cache(maxsize=1)
-def _open_once(name: str, settings: str, path: Path, checksum: str) -> tuple[Study, pd.DataFrame]:
-    study = load_study(name, json.loads(settings))
-    return study, read_study(study, path)
+def _kind_of_data(study: Study, path: Path, rows: int) -> str:
+    if is_synthetic(path):
+        return SYNTHETIC
+    return REAL if study.rows_in_paper in (None, rows) else NOT_THE_PAPERS
 
 
-def open_study(name: str, settings: Settings, path: Path) -> tuple[Study, pd.DataFrame]:
-    """Return the study and its table. The steps of a job share them while the file is the same."""
-    return _open_once(name, json.dumps(settings), path, sha256(path))
-
-
-def check_file(name: str, settings: Settings, path: Path, output: Path) -> None:
+def write_data(name: str, settings: Settings, path: Path, folder: Path) -> None:
     """Stop at a faulty file before anything is estimated, and record which file was used."""
-    study, table = open_study(name, settings, path)
-    kind = kind_of_data(path)
+    study = load_study(name, settings)
+    checked = _checked_table(study, path)
+    rows = len(checked)
+    kind = _kind_of_data(study, path, rows)
     checksum = sha256(path)
+
+    absent_columns = [column for column in study.optional if column not in checked]
+    notes = [study.optional[column] for column in absent_columns]
+    if kind == NOT_THE_PAPERS:
+        notes.insert(0, f"The file has {rows:,} rows, and the paper's has {study.rows_in_paper:,}.")
     is_known = None
-    if kind == "real" and study.sha256 is not None:
+    if kind == REAL and study.sha256 is not None:
         is_known = checksum == study.sha256
         if not is_known:
             message = (
@@ -74,12 +102,15 @@ def check_file(name: str, settings: Settings, path: Path, output: Path) -> None:
             )
             warnings.warn(message, st.SpilltestWarning, stacklevel=1)
 
+    store_table(study.prepare(checked), kind, folder)
     record = {
         "data": kind,
         "file": path.name,
-        "rows": len(table),
+        "rows": rows,
         "sha256": checksum,
         "known_checksum": is_known,
+        "absent_columns": absent_columns,
+        "notes": notes,
     }
-    write_text(json.dumps(record, indent=2) + "\n", output)
-    print(f"{name}: {len(table):,} rows of {kind} data, from {path}.")
+    write_json(record, folder / "source.json")
+    print(f"{name}: {rows:,} rows, from {path} ({kind} data).", *notes)

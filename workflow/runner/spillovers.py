@@ -8,9 +8,10 @@ import pandas as pd
 
 import spilltest as st
 from workflow.files import write_results
-from workflow.provenance import kind_of_data
-from workflow.runner.reading import open_study
-from workflow.study import CHANNELS, DRAWS, LEVEL, Assignment, Settings, Specification
+from workflow.runner.matrices import WrittenMatrices
+from workflow.runner.samples import is_used
+from workflow.runner.study_data import open_study
+from workflow.study import CHANNELS, LEVEL, Assignment, Settings, Specification
 
 # The codes in the column "method", besides "paper", "calibrated" and "shuffle". The first is the
 # library's default test. The others are that test with the linear peer terms in the null model, and
@@ -36,23 +37,20 @@ def null_formula(spec: Specification, regressors: Sequence[str] | None = None) -
     return formula
 
 
-def peers_of(data: pd.DataFrame, spec: Specification) -> st.Peers:
-    return st.Peers.from_groups(data, spec.group, unit=spec.unit)
-
-
-def arguments_of(spec: Specification, method: str, seed: int) -> dict[str, Any]:
-    """Return the arguments of `s_test`, except for the data and the peers."""
+def arguments_of(data: pd.DataFrame, spec: Specification, method: str, seed: int) -> dict[str, Any]:
+    """Return the arguments of `s_test`, except for the peers."""
     regressors = list(spec.controls)
     if method == BEYOND_LINEAR:
         regressors += spec.peer_terms
     arguments: dict[str, Any] = {
         "formula": null_formula(spec, regressors),
+        "data": data,
         "attributes": spec.attributes,
         "exposures": () if spec.attributes else spec.peer_terms,
         "instruments": spec.instruments,
         "cluster": "^".join(spec.cluster),
         "weights": spec.weights,
-        "sample": spec.sample,
+        "sample": is_used(data, spec),
         "isolates": spec.isolates,
         "alpha": LEVEL,
         "seed": seed,
@@ -67,49 +65,66 @@ def arguments_of(spec: Specification, method: str, seed: int) -> dict[str, Any]:
     return arguments
 
 
-def run_test(
-    data: pd.DataFrame, peers: st.Peers, spec: Specification, method: str, seed: int
-) -> st.Result:
-    return st.s_test(data=data, peers=peers, **arguments_of(spec, method, seed))
-
-
-def run_shuffle(
-    data: pd.DataFrame, spec: Specification, assignment: Assignment, draws: int, seed: int
-) -> st.Result:
-    """Use randomization inference. Whatever depends on the assignment is rebuilt or left out."""
-    arguments = arguments_of(spec, "shuffle", seed)
+def shuffle_arguments(
+    data: pd.DataFrame, spec: Specification, assignment: Assignment, seed: int
+) -> dict[str, Any]:
+    """Whatever depends on the assignment is rebuilt in each draw, or left out."""
+    arguments = arguments_of(data, spec, "shuffle", seed)
     fixed_controls = [name for name in spec.controls if name not in assignment.terms]
     arguments["formula"] = null_formula(spec, fixed_controls)
     arguments["exposures"] = [assignment.terms[term] for term in arguments["exposures"]]
-    if spec.sample_depends_on_peers:
-        arguments["sample"] = None
-    peers = st.Peers.from_groups(data, assignment.group)
-    return st.s_test(data=data, peers=peers, shuffle=assignment.shuffle, draws=draws, **arguments)
+    # The regression's rows depend on whose peers have missing values, and so on the assignment.
+    arguments["sample"] = None if spec.sample_depends_on_peers else spec.sample
+    return arguments | {"shuffle": assignment.shuffle}
 
 
-def write_tests(
-    name: str,
-    settings: Settings,
-    path: Path,
-    output: Path,
-    method: str,
-    whole_results: Path | None = None,
-) -> None:
-    """Write one method's rows, and to `whole_results` the results with their slopes and curves."""
-    study, prepared = open_study(name, settings, path)
-    kind = kind_of_data(path)
-    seed = settings["seed"]
+Results = list[tuple[Specification, st.Result]]
+
+
+def _write_rows(results: Results, method: str, kind: str, output: Path) -> None:
     tables = []
-    results = {}
-    for spec in study.specifications:
-        data = spec.table(prepared)
-        if method == "shuffle" and study.assignment:
-            draws = settings.get("shuffle_draws", DRAWS)
-            result = run_shuffle(data, spec, study.assignment, draws, seed)
-        else:
-            result = run_test(data, peers_of(data, spec), spec, method, seed)
-        results[f"{spec.name}, {kind} data"] = result
+    for spec, result in results:
         tables.append(result.to_frame().assign(panel=spec.panel, spec=spec.spec, method=method))
     write_results(pd.concat(tables)[COLUMNS], kind, output)
-    if whole_results:
-        st.table(results).to_json(whole_results)
+
+
+def _run_tests(name: str, settings: Settings, folder: Path, method: str) -> tuple[Results, str]:
+    """Return the results, and the kind of data that they come from."""
+    study, stored, kind = open_study(name, settings, folder)
+    matrices = WrittenMatrices(folder)
+    results = []
+    for spec in study.specifications:
+        data, peers = matrices.for_specification(spec.table(stored), spec)
+        arguments = arguments_of(data, spec, method, settings["seed"])
+        results.append((spec, st.s_test(peers=peers, **arguments)))
+    return results, kind
+
+
+def write_tests(name: str, settings: Settings, folder: Path, method: str, output: Path) -> None:
+    results, kind = _run_tests(name, settings, folder, method)
+    _write_rows(results, method, kind, output)
+
+
+def write_default_tests(
+    name: str, settings: Settings, folder: Path, output: Path, whole_results: Path
+) -> None:
+    """Also save the results whole, with their slopes and curves."""
+    results, kind = _run_tests(name, settings, folder, DEFAULT)
+    _write_rows(results, DEFAULT, kind, output)
+    named = {f"{spec.name}, {kind} data": result for spec, result in results}
+    st.table(named).to_json(whole_results)
+
+
+def write_shuffled_tests(
+    name: str, settings: Settings, folder: Path, draws: int, output: Path
+) -> None:
+    study, stored, kind = open_study(name, settings, folder)
+    assignment = study.assignment
+    assert assignment is not None
+    matrices = WrittenMatrices(folder)
+    results = []
+    for spec in study.specifications:
+        data, peers = matrices.for_assignment(spec.table(stored), assignment.group)
+        arguments = shuffle_arguments(data, spec, assignment, settings["seed"])
+        results.append((spec, st.s_test(peers=peers, draws=draws, **arguments)))
+    _write_rows(results, "shuffle", kind, output)

@@ -29,10 +29,10 @@ PANELS = {
     "D": "treat2 == 1 and hsco == 1",
 }
 PANEL_TITLES = {
-    "A": "MS, lower track",
-    "B": "MS, upper track",
-    "C": "MSR, lower track",
-    "D": "MSR, upper track",
+    "A": "mixed seating, lower track",
+    "B": "mixed seating, upper track",
+    "C": "mixed seating with reward, lower track",
+    "D": "mixed seating with reward, upper track",
 }
 TITLES = {
     "zscore": "Z-score",
@@ -80,6 +80,10 @@ def declare(settings: Settings) -> Study:
     return Study(
         title="Deskmates",
         citation="Wu, Zhang and Wang (2023)",
+        glossary="The outcome is a pupil's test score (Z-score) or personality trait at the end of "
+        "an experiment, and the attribute is the deskmate's at its start, the baseline. Each desk "
+        "has one pupil of the lower track, by earlier scores, and one of the upper. Panels A and B "
+        "are these two tracks under mixed seating, and C and D the same with a reward.",
         obtain="Run `make data`, or take Stata-program/final.dta from openICPSR project 149262, "
         "V2 (login needed).",
         sha256="c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd",
@@ -94,6 +98,11 @@ def declare(settings: Settings) -> Study:
             checks.unique("desk", "hsco"),
         ],
         prepare=prepare,
+        why_missing={
+            "baseline": "the pupil's baseline is missing",
+            "endline": "the pupil's endline is missing",
+            "deskmate_baseline": "the deskmate's baseline is missing",
+        },
         specifications=[
             Specification(
                 panel=panel,

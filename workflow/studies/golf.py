@@ -79,6 +79,10 @@ def declare(settings: Settings) -> Study:
     return Study(
         title="Golfers",
         citation="Guryan, Kroft and Notowidigdo (2009)",
+        glossary="The outcome is a professional golfer's score in a round, and the peers are the "
+        "partners in that round. Ability is the corrected handicap, DrivDist the driving distance, "
+        "Greens the greens hit in regulation, Putts the number of putts, and Exp the years of "
+        "experience. The paper numbers its regressions, or specifications, from (i).",
         obtain="Run `make data`, or take pga_data.dta from the data linked at "
         "https://doi.org/10.1257/app.1.4.34.",
         sha256="f1f46f0a76331a924da3115981cbdb304e5cbe1e713d0864a70da33d004b0a1c",

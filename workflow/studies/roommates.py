@@ -38,10 +38,22 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
     return data.assign(mixed_room=data["roomnum_base"].where(mixed))
 
 
+def caution(sizes: pd.DataFrame) -> str:
+    return (
+        "With so many controls for so few students, the printed formula rejects far too often. On "
+        "synthetic data with these sample sizes and no spillover, it rejects "
+        f"{sizes['paper'].min():.0%} to {sizes['paper'].max():.0%} of the time at a nominal 5%, "
+        f"and our default test {sizes['robust'].min():.0%} to {sizes['robust'].max():.0%}."
+    )
+
+
 def declare(settings: Settings) -> Study:
     return Study(
         title="Roommates",
         citation="Corno, La Ferrara and Burns (2022)",
+        glossary="The outcomes are a student's first-year results, such as the grade point average "
+        "(GPA), and w′Race is a dummy for a roommate of another race. Panel A has the White "
+        "students, B the Black students, and C all.",
         obtain="Take ForJournals_a/Data/Clean/uctdata_balanced.dta from "
         "https://doi.org/10.3886/E174501V1 (login needed).",
         labels=["nstudent", "roomnum_base", "Res_base", "regprogram", "blackRes", "whiteRes"],
@@ -65,6 +77,7 @@ def declare(settings: Settings) -> Study:
             *(checks.values(flag, {0, 1}) for flag in ("black", *RACES, "mixracebas", "continue")),
         ],
         prepare=prepare,
+        caution=caution,
         terms={"mixracebas": "w′Race"},
         panels={"A": "White students", "B": "Black students", "C": "full sample"},
         specifications=[

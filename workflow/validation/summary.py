@@ -76,7 +76,14 @@ def _power_table(all_rates: pd.DataFrame) -> str:
     return markdown_table(header, rows)
 
 
-def _academics_table(folder: Path) -> str:
+def roommates_table(folder: Path) -> str:
+    rows = []
+    for panel in pd.read_csv(folder / "roommates.csv").itertuples():
+        rows.append([panel.panel, str(panel.n), f"{panel.paper:.3f}", f"{panel.robust:.3f}"])
+    return markdown_table(["Synthetic data for Table 2: panel", "n", "Paper", "Robust"], rows)
+
+
+def academics_table(folder: Path) -> str:
     rows = []
     for variant in pd.read_csv(folder / "academics.csv").itertuples():
         rows.append([variant.career_output, f"`{variant.cluster}`", f"{variant.robust:.3f}"])
@@ -205,7 +212,8 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
     tables = [
         _size_table(all_rates, TEXTBOOK),
         _size_table(all_rates, ORDINARY),
-        _academics_table(folder),
+        roommates_table(folder),
+        academics_table(folder),
         _power_table(all_rates),
         _coverage_table(folder),
         _few_treated_table(folder),

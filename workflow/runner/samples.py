@@ -1,0 +1,70 @@
+"""The rows of a specification. Its regression and its tests use the same ones."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from workflow.study import Specification, Study
+
+USED = "used"
+OUTSIDE = "outside the specification's sample"
+
+
+def _used_columns(spec: Specification) -> list[str]:
+    used = [spec.outcome, *spec.peer_terms, *spec.controls]
+    for fixed_effects in spec.effects:
+        used += fixed_effects.split("^")
+    used += spec.cluster
+    if spec.second_cluster:
+        used.append(spec.second_cluster)
+    if spec.weights:
+        used.append(spec.weights)
+    return list(dict.fromkeys(used))
+
+
+def _exclusions(data: pd.DataFrame, spec: Specification) -> Iterator[tuple[str | None, pd.Series]]:
+    """Yield each column that can exclude rows, or None for the sample, with the rows excluded."""
+    if spec.sample:
+        yield None, ~data.eval(spec.sample)
+    for name in _used_columns(spec):
+        is_excluded = data[name].isna()
+        if name == spec.weights:
+            is_excluded |= data[name] == 0
+        yield name, is_excluded
+
+
+def is_used(data: pd.DataFrame, spec: Specification) -> pd.Series:
+    """Mark the rows of the sample that have all the regression's variables, and a weight."""
+    is_kept = pd.Series(True, index=data.index)
+    for _, is_excluded in _exclusions(data, spec):
+        is_kept &= ~is_excluded
+    return is_kept
+
+
+def estimation_rows(data: pd.DataFrame, spec: Specification) -> pd.DataFrame:
+    """Return those rows, with the columns that the regression uses."""
+    return data.loc[is_used(data, spec), _used_columns(spec)]
+
+
+def _reason(column: str | None, spec: Specification, study: Study) -> str:
+    if column is None:
+        return OUTSIDE
+    if column in study.why_missing:
+        return study.why_missing[column]
+    name = study.names_in_file.get(column, column)
+    return f"{name} is zero or missing" if column == spec.weights else f"{name} is missing"
+
+
+def account_for_rows(data: pd.DataFrame, spec: Specification, study: Study) -> pd.DataFrame:
+    """Count the rows that are used, and the others under the first reason that excludes them."""
+    is_kept = pd.Series(True, index=data.index)
+    dropped: dict[str, int] = {}
+    for column, is_excluded in _exclusions(data, spec):
+        count = int((is_kept & is_excluded).sum())
+        if count:
+            reason = _reason(column, spec, study)
+            dropped[reason] = dropped.get(reason, 0) + count
+            is_kept &= ~is_excluded
+    counts = {USED: int(is_kept.sum()), **dropped}
+    columns = {"panel": spec.panel, "spec": spec.spec, "status": list(counts)}
+    return pd.DataFrame(columns).assign(rows=list(counts.values()))
