@@ -23,6 +23,8 @@ CONFIG = yaml.safe_load(Path("workflow/config.yaml").read_text(encoding="utf-8")
 SETTINGS = CONFIG["studies"]["academics"]
 DEGREE = 46
 TRIAL_COLUMNS = 2
+MAP = ["east", "north"]
+NEIGHBOURS = 10
 EXPOSURES = ["peer_count", "peer_output", "peer_age"]  # These give 3 × 46 = 138 columns.
 KEPT = ["author", "university", "year", "jel", "output", "age", "weight", *EXPOSURES]
 
@@ -35,6 +37,45 @@ def academics_table(scale: float, all_distinct: bool = False) -> pd.DataFrame:
     if all_distinct:
         data[EXPOSURES] = data[EXPOSURES] * rng.lognormal(0, 0.05, (len(data), len(EXPOSURES)))
     return data
+
+
+def ordinary_table(scale: int = 1) -> pd.DataFrame:
+    """Make a panel with many fixed effects and few enough clusters that the bootstrap refits.
+
+    At scale 1 it has 771,498 rows, 3,600 authors, 80 departments of very unequal size, 16 years and
+    18 fields. A twentieth of the authors move each year, which ties the departments together.
+    """
+    rng = np.random.default_rng(0)
+    authors, departments, years, fields = 3_600 * scale, 80 * scale, 16, 18
+    shares = rng.lognormal(size=departments)
+    shares /= shares.sum()
+    department = np.empty((authors, years), dtype=np.int64)
+    department[:, 0] = rng.choice(departments, authors, p=shares)
+    for period in range(1, years):
+        new_departments = rng.choice(departments, authors, p=shares)
+        is_moving = rng.random(authors) < 0.05
+        department[:, period] = np.where(is_moving, new_departments, department[:, period - 1])
+
+    # Each department has two founders, who are there in every year. The others miss some years.
+    founders = 2 * departments
+    department[:founders] = np.arange(founders)[:, None] // 2
+    priority = rng.random((authors, years))
+    priority[:founders] = -1
+    present = np.sort(np.argsort(priority, axis=None)[: 42_861 * scale])
+    author, year = np.divmod(present.repeat(fields), years)
+    field = np.tile(np.arange(fields), len(present))
+
+    x, z, noise = rng.normal(size=(3, len(author)))
+    ids = {"author": author, "university": department[author, year], "year": year, "jel": field}
+    y = x - z + rng.normal(size=authors)[author] + noise
+    return pd.DataFrame({**ids, "x": x, "z": z, "y": y})
+
+
+def map_table(n: int = 100_000) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    east, north = rng.random((2, n))
+    x, z, noise = rng.normal(size=(3, n))
+    return pd.DataFrame({"east": east, "north": north, "x": x, "z": z, "y": x - z + noise})
 
 
 def network_table(n: int) -> pd.DataFrame:
@@ -74,6 +115,22 @@ def run_academics(data: pd.DataFrame, printed_degrees: bool = True) -> None:
     st.s_test(peers=peers, degree=degree, **arguments_of(data, spec, DEFAULT, seed=0))
 
 
+def _peers_in_field(data: pd.DataFrame) -> st.Peers:
+    return st.Peers.from_groups(data, academics.FIELD, unit="author")
+
+
+def run_ordinary(data: pd.DataFrame) -> None:
+    result = st.s_test(
+        "y ~ x + z | author + university + year^jel",
+        data,
+        _peers_in_field(data),
+        attributes=["x", "z"],
+        cluster="university^year",
+        degree={"c": 46, "y": 46, "cy": 31},
+    )
+    assert result.bootstrap == "refit"
+
+
 def run_worker_firm(data: pd.DataFrame) -> None:
     peers = st.Peers.from_groups(data, ["firm", "year"], unit="worker")
     st.s_test("y ~ x + z | worker + firm", data, peers, attributes="x")
@@ -99,15 +156,45 @@ def run_golf_shuffle(data: pd.DataFrame) -> None:
     st.s_test(peers=peers, draws=999, **shuffle_arguments(data, spec, golf.ASSIGNMENT, seed=0))
 
 
-def run_pyfixest(data: pd.DataFrame) -> float:
+def _nearest_neighbours(data: pd.DataFrame) -> Any:
+    weights = import_module("libpysal.weights").KNN.from_array(data[MAP].to_numpy(), k=NEIGHBOURS)
+    weights.transform = "r"
+    return weights
+
+
+def run_map(data: pd.DataFrame) -> None:
+    peers = st.Peers.from_coordinates(data, MAP, k=NEIGHBOURS)
+    st.s_test("y ~ x + z", data, peers, attributes="x")
+
+
+def run_spreg(data: pd.DataFrame) -> float:
+    """Time W and spreg's OLS with its LM tests and Moran's I. Importing it is not counted."""
+    spreg = import_module("spreg")
+    start = time.perf_counter()
+    y, regressors = data[["y"]].to_numpy(), data[["x", "z"]].to_numpy()
+    spreg.OLS(y, regressors, w=_nearest_neighbours(data), spat_diag=True, moran=True)
+    return time.perf_counter() - start
+
+
+def demean_academics(data: pd.DataFrame) -> float:
+    exposures = [data[name].to_numpy() for name in EXPOSURES]
+    return _time_pyfixest(exposures, data, data["weight"].to_numpy(copy=True))
+
+
+def demean_ordinary(data: pd.DataFrame) -> float:
+    """The third exposure is peers' predicted outcome, here with the true coefficients."""
+    of_x, of_z = _peers_in_field(data).apply(data[["x", "z"]].to_numpy()).T
+    return _time_pyfixest([of_x, of_z, of_x - of_z], data, np.ones(len(data)))
+
+
+def _time_pyfixest(exposures: list[np.ndarray], data: pd.DataFrame, weights: np.ndarray) -> float:
     """Time pyfixest's faster demeaner on the same 138 columns. Building them is not counted."""
     # It is imported here so that it stays out of the processes that measure our memory.
     demeaners = import_module("pyfixest.core.demean")
-    basis = np.hstack([st.polynomial_basis(data[exposure], DEGREE) for exposure in EXPOSURES])
+    basis = np.hstack([st.polynomial_basis(exposure, DEGREE) for exposure in exposures])
     columns = np.asfortranarray(basis * len(data) ** 0.5)  # Its tolerance assumes a variance of 1.
     factors = ("author", "university", ["year", "jel"])
     fixed_effects = np.column_stack([data.groupby(factor).ngroup() for factor in factors])
-    weights = data["weight"].to_numpy(copy=True)
 
     def seconds(name: str, width: int) -> float:
         codes = np.asfortranarray(fixed_effects, dtype=np.uint64 if name == "demean" else np.uint32)
@@ -132,8 +219,9 @@ class Case(NamedTuple):
 
 _all_distinct = partial(academics_table, all_distinct=True)
 CASES = {
+    "ordinary": Case(ordinary_table, {"s_test": run_ordinary, "pyfixest": demean_ordinary}),
     "all-distinct": Case(
-        partial(_all_distinct, 1), {"s_test": run_academics, "pyfixest": run_pyfixest}
+        partial(_all_distinct, 1), {"s_test": run_academics, "pyfixest": demean_academics}
     ),
     "ladder": Case(
         partial(_all_distinct, 1), {"s_test": partial(run_academics, printed_degrees=False)}
@@ -141,6 +229,7 @@ CASES = {
     "academics": Case(partial(academics_table, 1), {"s_test": run_academics}),
     "worker-firm": Case(worker_firm_table, {"s_test": run_worker_firm}),
     "network": Case(partial(network_table, 200_000), {"s_test": run_network}),
+    "map": Case(map_table, {"s_test": run_map, "spreg": run_spreg}),
     "golf": Case(
         golf_table,
         {
@@ -150,6 +239,7 @@ CASES = {
         },
     ),
     "network-x10": Case(partial(network_table, 2_000_000), {"s_test": run_network}),
+    "ordinary-x10": Case(partial(ordinary_table, 10), {"s_test": run_ordinary}),
     "academics-x2": Case(partial(_all_distinct, 2), {"s_test": run_academics}),
     "academics-x5": Case(partial(_all_distinct, 5), {"s_test": run_academics}),
     "academics-x10": Case(partial(_all_distinct, 10), {"s_test": run_academics}),

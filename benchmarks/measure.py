@@ -21,6 +21,7 @@ from workflow.files import write_csv
 
 OUTPUT = Path("results/benchmarks.csv")
 MAXRSS_PER_GIB = 2**30 if sys.platform == "darwin" else 2**20
+OTHER_PACKAGES = ("pyfixest", "spreg")
 LINE = "{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB"
 
 
@@ -78,10 +79,11 @@ def main() -> None:
     write_csv(table, OUTPUT)
 
     print(f"spilltest --help: {seconds_for_help():.2f} s")
-    if "all-distinct" in cases:
-        seconds = table[table["case"] == "all-distinct"].set_index("call")["seconds"]
-        ratio = seconds["s_test"] / seconds["pyfixest"]
-        print(f"Whole s_test / faster pyfixest demeaner: {ratio:.2f}")
+    seconds = table.set_index(["case", "call"])["seconds"]
+    for case, call in seconds.index:
+        if call in OTHER_PACKAGES:
+            ratio = seconds[case, "s_test"] / seconds[case, call]
+            print(f"{case}: the whole s_test takes {ratio:.2f} times as long as {call}")
 
 
 if __name__ == "__main__":
