@@ -83,7 +83,8 @@ def _refitted_quadratics(
     is_used = np.any([rotation.any(axis=1) for rotation in rotations], axis=0)
     to_union = is_used[:, None] * orthonormal_rotation(root * is_used, UNION_RANK_TOLERANCE)
     from_union = [(root @ to_union).T @ (root @ rotation) for rotation in rotations]
-    refitted = RefittedScores(partialled, to_union, problem.fit, problem.sample)
+    refitted = RefittedScores(problem.fit, problem.sample)
+    vectors = refitted.items.vectors(partialled, to_union)
     clusters = problem.sample.cluster_count
     width = to_union.shape[1]
 
@@ -91,7 +92,7 @@ def _refitted_quadratics(
         count = draws.stop - draws.start
         grams = np.zeros((count, width, width))
         totals = np.zeros((count, width))
-        for scores in refitted.by_cluster(signs, draws, WORKING_NUMBERS):
+        for scores in refitted.by_cluster(vectors, signs, draws, WORKING_NUMBERS):
             by_draw = scores.transpose(1, 0, 2)
             grams += by_draw.transpose(0, 2, 1) @ by_draw
             totals += scores.sum(axis=0)

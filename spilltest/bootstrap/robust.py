@@ -68,15 +68,12 @@ def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Su
     yield batch
 
 
-def _refitted_sums_of_squares(
-    partialled: Partialled, rotation: Floats, problem: Problem, signs: Signs
-) -> Floats:
+def _refitted_sums_of_squares(refitted: RefittedScores, vectors: Floats, signs: Signs) -> Floats:
     """Return (draws, columns): the sum of squares of each column of the scores, after a refit."""
-    refitted = RefittedScores(partialled, rotation, problem.fit, problem.sample)
 
     def in_draws(draws: slice) -> Floats:
-        squares = np.zeros((draws.stop - draws.start, rotation.shape[1]))
-        for scores in refitted.by_cluster(signs, draws, CACHED_NUMBERS):
+        squares = np.zeros((draws.stop - draws.start, vectors.shape[1]))
+        for scores in refitted.by_cluster(vectors, signs, draws, CACHED_NUMBERS):
             squares += np.einsum("gdc,gdc->dc", scores, scores)
         return squares
 
@@ -85,8 +82,13 @@ def _refitted_sums_of_squares(
 
 
 def _statistics_of_batch(
-    batch: Mapping[Support, int], degrees: list[int], problem: Problem, signs: Signs, bootstrap: str
+    batch: Mapping[Support, int],
+    degrees: list[int],
+    problem: Problem,
+    signs: Signs,
+    refitted: RefittedScores | None,
 ) -> dict[Support, StatisticsByDegree]:
+    """Without `refitted`, the draws only flip the signs of the scores."""
     fit, sample = problem.fit, problem.sample
     columns = BasisColumns(batch, sample.root_weights)
     partialled = Partialled.of(columns, fit)
@@ -97,15 +99,17 @@ def _statistics_of_batch(
     if rotation.shape[1] == 0:
         return {}
 
-    scores = partialled.sums(sample.cluster_sums(fit.residuals)) @ rotation  # (clusters, columns)
+    if refitted:
+        vectors = refitted.items.vectors(partialled, rotation)
+        scores = refitted.observed(vectors)  # (clusters, columns)
+        drawn_squares = _refitted_sums_of_squares(refitted, vectors, signs)
+    else:
+        scores = partialled.sums(sample.cluster_sums(fit.residuals)) @ rotation
+        drawn_squares = np.tile(column_sums_of_squares(scores), (signs.count, 1))
     squared_totals = signs.totals(scores) ** 2  # (draws, columns)
     observed_squares = [column_sums_of_squares(scores)]
     for clusters in sample.clustering.partitions[1:]:
         observed_squares.append(partialled.score_sums_of_squares(fit.residuals, clusters, rotation))
-    if bootstrap == "refit":
-        drawn_squares = _refitted_sums_of_squares(partialled, rotation, problem, signs)
-    else:
-        drawn_squares = np.broadcast_to(observed_squares[0], squared_totals.shape)
 
     def statistic(start: int, df: int) -> ExposureStatistic:
         used = slice(start, start + df)
@@ -148,10 +152,11 @@ def robust_test(problem: Problem) -> Verdicts:
     signs = _draw_signs(problem, list(highest))
     highest_df = max(_nominal_df(hypothesis, support_of) for hypothesis in hypotheses)
     bootstrap = choose_bootstrap(problem, highest_df)
+    refitted = RefittedScores(problem.fit, sample) if bootstrap == "refit" else None
     degrees = all_computed_degrees(hypotheses)
     by_support: dict[Support, StatisticsByDegree] = {}
     for batch in with_progress(_batches(highest, sample), "Exposures"):
-        by_support |= _statistics_of_batch(batch, degrees, problem, signs, bootstrap)
+        by_support |= _statistics_of_batch(batch, degrees, problem, signs, refitted)
 
     statistics = {}
     for exposure, support in support_of.items():

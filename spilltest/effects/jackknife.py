@@ -20,10 +20,14 @@ from spilltest.numerics.arrays import (
     Floats,
     Ints,
     chunks,
-    column_sums_of_squares,
     runs,
 )
-from spilltest.numerics.linalg import orthonormal_basis, root_of
+from spilltest.numerics.linalg import (
+    orthonormal_basis,
+    root_of,
+    weight_to_unit_length,
+    write_product,
+)
 from spilltest.numerics.partitions import effective_count
 from spilltest.numerics.tolerances import (
     ESTIMATE_RANK_TOLERANCE,
@@ -132,10 +136,7 @@ def _basis_of_controls(fit: NullFit, added: int) -> Floats | None:
 
 def _rotate_in_place(matrix: Floats, rotation: Floats) -> Floats:
     """Return `matrix @ rotation`, stored in the first columns of `matrix`."""
-    rank = rotation.shape[1]
-    for rows in chunks(len(matrix), CHUNK_NUMBERS // matrix.shape[1]):
-        matrix[rows, :rank] = matrix[rows] @ rotation
-    return matrix[:, :rank]
+    return write_product(matrix, rotation, out=matrix[:, : rotation.shape[1]])
 
 
 def _with_endogenous(columns: Floats, fit: NullFit) -> tuple[Floats, Floats]:
@@ -152,9 +153,7 @@ def _with_endogenous(columns: Floats, fit: NullFit) -> tuple[Floats, Floats]:
 def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
     """Add unweighted columns, of shape (n, columns), to the fit. The array is overwritten."""
     width = columns.shape[1]
-    columns *= sample.root_weights[:, None]
-    lengths = np.sqrt(column_sums_of_squares(columns))
-    columns /= lengths
+    lengths = weight_to_unit_length(columns, sample.root_weights)
     fitted, regressors = _with_endogenous(fit.residualize(columns), fit)
     is_least_squares = regressors is fitted
 

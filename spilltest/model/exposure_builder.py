@@ -124,8 +124,8 @@ class ExposureBuilder:
         self, exposure: Exposure, table: pd.DataFrame, networks: Networks
     ) -> Exposure:
         """Build an attribute's exposure or an instrument again, for the same own values."""
-        variable, own = exposure.variable, exposure.own
-        if variable is None or own is None or PEERS_CALL.search(variable):
+        variable, own = exposure.variable, exposure.fixed_own_values
+        if variable is None or own is None:
             return self._ready_made(exposure.name, table, networks)[0]
         return self._apply(variable, own, exposure.network, networks[exposure.network])
 

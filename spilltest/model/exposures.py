@@ -12,6 +12,7 @@ import pandas as pd
 from spilltest.columns.labels import numbers_or_categories, spelling
 from spilltest.columns.numbers import numeric_column, parse_numbers
 from spilltest.columns.tables import VALUE_LABELS, column, require_name
+from spilltest.formula.null_model import PEERS_CALL
 from spilltest.model.categories import MOST_LEVELS, column_in_category, columns_in_shares, levels_of
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats
@@ -42,6 +43,11 @@ class Exposure:
     @property
     def is_isolated(self) -> Bools:
         return np.isnan(self.values) if self.is_zeroed is None else self.is_zeroed
+
+    @property
+    def fixed_own_values(self) -> Floats | None:
+        """What W was applied to, unless that itself depends on the peers."""
+        return None if self.variable is None or PEERS_CALL.search(self.variable) else self.own
 
 
 @dataclass(frozen=True)

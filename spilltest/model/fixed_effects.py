@@ -16,16 +16,17 @@ import numpy as np
 from scipy import sparse
 
 from spilltest.numerics.arrays import (
-    CHUNK_NUMBERS,
     Floats,
     Ints,
-    chunks,
     consecutive_slices,
     dummy_matrix,
+    row_chunks,
     sparse_rows,
 )
+from spilltest.numerics.linalg import sparse_product
 from spilltest.numerics.normal_equations import MOST_FACTORIZED, NormalEquations
 from spilltest.numerics.partitions import renumber
+from spilltest.support.threads import run_in_threads
 
 # If more than this share of O is filled, dense products are quicker.
 DENSE_SHARE = 0.05
@@ -110,9 +111,12 @@ class FixedEffects:
             constant = self.dummies.data
             columns -= constant[:, None] * (constant @ columns)
             return
-        coefficients = self.solve(self.dummies_transposed @ columns)
-        for rows in chunks(len(columns), CHUNK_NUMBERS // max(columns.shape[1], 1)):
+        coefficients = self.solve(sparse_product(self.dummies_transposed, columns))
+
+        def subtract(rows: slice) -> None:
             columns[rows] -= sparse_rows(self.dummies, rows) @ coefficients
+
+        run_in_threads(subtract, row_chunks(*columns.shape), "Absorbing")
 
     def residuals_of(self, columns: Floats) -> Floats:
         residuals = columns.copy()

@@ -17,9 +17,9 @@ from spilltest.errors import DataError
 from spilltest.model.exposures import Exposure
 from spilltest.model.null_fit import NullFit, standardized_columns, with_controls
 from spilltest.model.sample import Sample
-from spilltest.numerics.arrays import Bools, Floats, column_sums_of_squares
+from spilltest.numerics.arrays import Bools, Floats
 from spilltest.numerics.distinct import Support
-from spilltest.numerics.linalg import independent_columns, thin_qr
+from spilltest.numerics.linalg import independent_columns, thin_qr, weight_to_unit_length
 from spilltest.numerics.splines import Spline, spline_columns, spline_size
 from spilltest.numerics.tolerances import COPY_TOLERANCE, RANK_TOLERANCE
 from spilltest.peers.graph import common_points
@@ -255,8 +255,7 @@ def _guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
         if guard.spline.support.varies and not _is_repeat(guard.spline, splines):
             splines.append(guard.spline)
     columns, _ = spline_columns(splines, len(root_weights))
-    columns *= root_weights[:, None]
-    columns /= np.sqrt(column_sums_of_squares(columns))
+    weight_to_unit_length(columns, root_weights)
     return columns
 
 

@@ -15,12 +15,14 @@ from spilltest.model.fixed_effects import FixedEffects
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.linalg import (
+    cross_product,
     independent_columns,
     orthonormal_basis,
     orthonormal_rotation,
     root_of,
     subtract_product,
     thin_qr,
+    write_product,
 )
 from spilltest.numerics.tolerances import (
     GUARD_RANK_TOLERANCE,
@@ -78,7 +80,7 @@ class NullFit:
         The columns must be weighted and of unit length. They are returned for convenience.
         """
         self.fixed_effects.residualize(columns)
-        subtract_product(columns, self.exogenous, self.exogenous.T @ columns)
+        subtract_product(columns, self.exogenous, cross_product(self.exogenous, columns))
         return columns
 
 
@@ -218,8 +220,8 @@ def _exogenous_with(fit: NullFit, controls: Floats) -> Floats:
     rotation = orthonormal_rotation(root_of(fit.residualize(controls)), GUARD_RANK_TOLERANCE)
     known = fit.exogenous.shape[1]
     exogenous = np.empty((len(controls), known + rotation.shape[1]))
+    added = write_product(controls, rotation, out=exogenous[:, known:])
     exogenous[:, :known] = fit.exogenous
-    added = np.matmul(controls, rotation, out=exogenous[:, known:])
     if rotation.size and np.abs(rotation).max() > WEAK_GUARD_SCALE:
         # Weak directions have magnified the rounding, which a second pass removes.
         added[:] = added @ orthonormal_rotation(root_of(fit.residualize(added)))

@@ -14,8 +14,12 @@ Bools = NDArray[np.bool_]
 
 # A chunk of this many numbers keeps BLAS efficient and takes little memory.
 CHUNK_NUMBERS = 2**19
+# Where a chunk is passed over several times, a smaller one is quicker.
+ROW_CHUNK_NUMBERS = 2**18
 # This many numbers fit in the processor's cache.
 CACHED_NUMBERS = 2**16
+FEWEST_ROWS_IN_A_CHUNK = 1024
+SPARSE_CHUNK_ENTRIES = 2**16
 
 
 def chunks(length: int, size: int) -> Iterator[slice]:
@@ -23,6 +27,11 @@ def chunks(length: int, size: int) -> Iterator[slice]:
     size = max(size, 1)
     for start in range(0, length, size):
         yield slice(start, min(start + size, length))
+
+
+def row_chunks(rows: int, columns: int) -> list[slice]:
+    """Cut the rows of a tall matrix into chunks of about ROW_CHUNK_NUMBERS."""
+    return list(chunks(rows, max(ROW_CHUNK_NUMBERS // max(columns, 1), FEWEST_ROWS_IN_A_CHUNK)))
 
 
 def consecutive_slices(widths: Iterable[int]) -> list[slice]:
@@ -67,10 +76,21 @@ def sparse_rows(matrix: sparse.csr_array, rows: slice | Ints) -> sparse.csr_arra
         return matrix
     row_starts = matrix.indptr[rows.start : rows.stop + 1]
     entries = slice(row_starts[0], row_starts[-1])
-    return sparse.csr_array(
-        (matrix.data[entries], matrix.indices[entries], row_starts - row_starts[0]),
-        shape=(len(row_starts) - 1, matrix.shape[1]),
-    )
+    # The constructor would check the entries and copy them, while holding up the other threads.
+    part = sparse.csr_array((len(row_starts) - 1, matrix.shape[1]), dtype=matrix.dtype)
+    part.data = matrix.data[entries]
+    part.indices = matrix.indices[entries]
+    part.indptr = row_starts - row_starts[0]
+    return part
+
+
+def sparse_row_chunks(matrix: sparse.csr_array) -> list[slice]:
+    """Cut the rows of a sparse matrix into chunks with about equally many entries."""
+    if matrix.nnz <= SPARSE_CHUNK_ENTRIES:
+        return [slice(0, matrix.shape[0])]
+    starts = matrix.indptr.searchsorted(np.arange(0, matrix.nnz, SPARSE_CHUNK_ENTRIES))
+    edges = np.unique([*starts, matrix.shape[0]]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def column_sums_of_squares(matrix: Floats) -> Floats:

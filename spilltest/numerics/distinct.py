@@ -112,6 +112,8 @@ class Support:
         """Return the sign of b if this column equals a + b * other, and 0 if it does not."""
         if len(self.values) != len(other.values) or not self.varies:
             return 0
+        if self is other:
+            return 1
         sign = self._order_sign(other)
         if sign == 0:
             return 0

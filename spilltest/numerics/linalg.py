@@ -13,15 +13,15 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy import sparse
+from scipy.linalg import lapack
 
-from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, chunks
+from spilltest.numerics.arrays import Floats, row_chunks, sparse_row_chunks, sparse_rows
 from spilltest.numerics.tolerances import RANK_TOLERANCE, TRUSTED_EIGENVALUE
-from spilltest.support.threads import map_in_threads
+from spilltest.support.threads import map_in_threads, run_in_threads
 
 # Up to this many multiplications, a single QR factorization is quick enough.
 MOST_WORK_FOR_QR = 2e7
-FEWEST_ROWS_IN_A_CHUNK = 1024
 
 RowReader = Callable[[slice], Floats]
 
@@ -113,12 +113,59 @@ def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
     """Do `matrix -= left @ right` without holding the product, which may take a gigabyte."""
     if left.size == 0 or right.size == 0:
         return
-    if matrix.flags.c_contiguous and left.flags.c_contiguous:
-        # BLAS expects column-major arrays, so it is given the transposed problem.
-        blas.dgemm(-1.0, right.T, left.T, beta=1.0, c=matrix.T, overwrite_c=True)
-        return
-    for rows in chunks(len(matrix), CHUNK_NUMBERS // matrix.shape[1]):
+
+    def subtract(rows: slice) -> None:
         matrix[rows] -= left[rows] @ right
+
+    run_in_threads(subtract, row_chunks(*matrix.shape), "Partialling")
+
+
+def cross_product(left: Floats, right: Floats) -> Floats:
+    """Return `left.T @ right` for two tall matrices, which BLAS does not share among cores well."""
+    some_rows = row_chunks(len(left), max(left.shape[1], right.shape[1]))
+    products = map_in_threads(lambda rows: left[rows].T @ right[rows], some_rows, "Multiplying")
+    return sum(products, np.zeros((left.shape[1], right.shape[1])))
+
+
+def sparse_product(matrix: sparse.csr_array, columns: Floats) -> Floats:
+    """Return `matrix @ columns`, for which SciPy would use only one core."""
+    some_rows = sparse_row_chunks(matrix)
+    if len(some_rows) == 1:
+        return matrix @ columns
+    columns = np.ascontiguousarray(columns)  # SciPy would otherwise copy them for each chunk.
+    product = np.empty((matrix.shape[0], columns.shape[1]))
+
+    def fill(rows: slice) -> None:
+        product[rows] = sparse_rows(matrix, rows) @ columns
+
+    run_in_threads(fill, some_rows, "Summing")
+    return product
+
+
+def write_product(matrix: Floats, rotation: Floats, out: Floats) -> Floats:
+    """Write `matrix @ rotation` to `out`, which may be some of the matrix's own columns."""
+
+    def write(rows: slice) -> None:
+        out[rows] = matrix[rows] @ rotation
+
+    run_in_threads(write, row_chunks(*matrix.shape), "Rotating")
+    return out
+
+
+def weight_to_unit_length(columns: Floats, root_weights: Floats) -> Floats:
+    """Weight the rows and scale the columns to unit length, in place. Return the divisors."""
+    some_rows = row_chunks(*columns.shape)
+
+    def sums_of_squares(rows: slice) -> Floats:
+        return root_weights[rows] ** 2 @ columns[rows] ** 2
+
+    lengths = np.sqrt(np.sum(list(map_in_threads(sums_of_squares, some_rows, "Scaling")), axis=0))
+
+    def scale(rows: slice) -> None:
+        columns[rows] *= np.outer(root_weights[rows], 1 / lengths)
+
+    run_in_threads(scale, some_rows, "Scaling")
+    return lengths
 
 
 def independent_columns(matrix: Floats) -> list[int]:
@@ -143,10 +190,6 @@ def independent_columns(matrix: Floats) -> list[int]:
 def _column_lengths(gram: Floats) -> Floats:
     squares = np.diag(gram)
     return np.sqrt(np.where(squares > 0, squares, 1.0))
-
-
-def _row_chunks(rows: int, columns: int) -> list[slice]:
-    return list(chunks(rows, max(CHUNK_NUMBERS // columns, FEWEST_ROWS_IN_A_CHUNK)))
 
 
 def root_from_gram(
@@ -184,9 +227,7 @@ def root_from_gram(
     all_with_weak = np.zeros((columns, weak))
     weak_with_weak = np.zeros((weak, weak))
     label = "Resolving weak directions"
-    for with_all, with_weak in map_in_threads(
-        products_with_weak, _row_chunks(rows, columns), label
-    ):
+    for with_all, with_weak in map_in_threads(products_with_weak, row_chunks(rows, columns), label):
         all_with_weak += with_all
         weak_with_weak += with_weak
 
@@ -212,7 +253,7 @@ def root_by_chunks(read_rows: RowReader, rows: int, columns: int) -> Floats:
         return part.T @ part
 
     gram = np.zeros((columns, columns))
-    for part in map_in_threads(gram_of_chunk, _row_chunks(rows, columns), "Factorizing"):
+    for part in map_in_threads(gram_of_chunk, row_chunks(rows, columns), "Factorizing"):
         gram += part
     return root_from_gram(gram, read_rows, rows, _column_lengths(gram))
 

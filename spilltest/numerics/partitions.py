@@ -20,10 +20,20 @@ def renumber(codes: Ints) -> Ints:
     return renumbered
 
 
+def _combined(first: Ints, second: Ints) -> Ints:
+    combined = first * (second.max() + 1) + second
+    return np.where((first < 0) | (second < 0), MISSING, combined)
+
+
 def intersect(first: Ints, second: Ints) -> Ints:
     """Give a code to each combination of the two partitions that occurs."""
-    combined = first * (second.max() + 1) + second
-    return renumber(np.where((first < 0) | (second < 0), MISSING, combined))
+    return renumber(_combined(first, second))
+
+
+def intersect_with_gaps(first: Ints, second: Ints) -> Ints:
+    """Do the same more quickly, leaving codes unused as long as there are no more than rows."""
+    combined = _combined(first, second)
+    return combined if combined.max() < len(combined) else renumber(combined)
 
 
 def ranks_by(*keys: np.ndarray) -> Ints:

@@ -1,18 +1,20 @@
 """Regression splines in one column. Guards and fitted curves are made of these."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from spilltest.numerics.arrays import Floats, Ints, chunks, consecutive_slices, dummy_matrix
+from spilltest.numerics.arrays import Floats, Ints, chunks, consecutive_slices
 from spilltest.numerics.distinct import Support
+from spilltest.support.threads import map_in_threads, run_in_threads
 
 CUBIC = 3
 MOST_COLUMNS = 12
 ROWS_AT_ONCE = 2**14
+# A spline is stored for each distinct value, if there are at most this many.
+MOST_TABULATED = 2**16
 
 
 def spline_size(n: int) -> int:
@@ -20,7 +22,7 @@ def spline_size(n: int) -> int:
     return min(max(round(n**0.25), CUBIC), MOST_COLUMNS)
 
 
-def _b_splines(points: Floats, knots: Floats, degree: int) -> sparse.csr_array:
+def _b_splines(points: Floats, knots: Floats, degree: int) -> Floats:
     """Evaluate B-splines by the Cox-de Boor recursion, giving (points, basis functions).
 
     SciPy can do this, but importing its interpolation package takes longer than a typical test.
@@ -28,18 +30,23 @@ def _b_splines(points: Floats, knots: Floats, degree: int) -> sparse.csr_array:
     functions = len(knots) - degree - 1
     # At each point only the degree + 1 functions up to this one differ from zero.
     last = np.clip(knots.searchsorted(points, "right") - 1, degree, functions - 1)
+    nearby_knots = {offset: knots[last + offset] for offset in range(1 - degree, degree + 1)}
     heights = [np.ones(len(points))]
     for order in range(1, degree + 1):
         next_heights = [np.zeros(len(points))]
         for position, height in enumerate(heights):
-            left = knots[last + position + 1 - order]
-            right = knots[last + position + 1]
+            left = nearby_knots[position + 1 - order]
+            right = nearby_knots[position + 1]
             rising = height * (points - left) / (right - left)
             next_heights[-1] += height - rising
             next_heights.append(rising)
         heights = next_heights
-    columns = last[:, None] + np.arange(-degree, 1)
-    return dummy_matrix(columns, np.column_stack(heights), functions)
+
+    columns = np.zeros(len(points) * functions)
+    first_entries = functions * np.arange(len(points)) + last - degree
+    for position, height in enumerate(heights):
+        columns[first_entries + position] = height
+    return columns.reshape(len(points), functions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,48 +78,44 @@ class Spline:
         repeats = self._degree + 1
         return np.concatenate([[lowest] * repeats, interior, [highest] * repeats])
 
-    def _all_functions(self, points: Floats) -> sparse.csr_array:
+    def at(self, points: Floats) -> Floats:
+        """Evaluate the columns, without centring them, giving (points, columns)."""
         if self.is_discrete:
             values = self.support.values
-            return dummy_matrix(values.searchsorted(points), np.ones(len(points)), len(values))
-        return _b_splines(points, self._knots, self._degree)
+            return np.eye(len(values))[values.searchsorted(points), 1:]
+        return _b_splines(points, self._knots, self._degree)[:, 1:]
 
     @cached_property
-    def _on_support(self) -> sparse.csr_array:
-        return self._all_functions(self.support.values)
+    def _table(self) -> Floats:
+        return self.at(self.support.values)
+
+    def _at_codes(self, codes: slice | Ints) -> Floats:
+        """Evaluate the columns at these distinct values, or look them up if there are few."""
+        values = self.support.values
+        return self._table[codes] if len(values) <= MOST_TABULATED else self.at(values[codes])
+
+    def _map_over_support(self, function: Callable[[slice], Floats]) -> list[Floats]:
+        some_codes = chunks(len(self.support.values), ROWS_AT_ONCE)
+        return list(map_in_threads(function, some_codes, "Splines"))
 
     @cached_property
     def means(self) -> Floats:
         """(columns,), each column's mean over the rows that have a value."""
-        totals = self.support.counts @ self._on_support
-        return totals[1:] / self.support.counts.sum()
-
-    def at(self, points: Floats) -> Floats:
-        """Evaluate the columns, without centring them, giving (points, columns)."""
-        return self._all_functions(points).toarray()[:, 1:]
+        counts = self.support.counts
+        totals = self._map_over_support(lambda codes: counts[codes] @ self._at_codes(codes))
+        return np.sum(totals, axis=0) / counts.sum()
 
     def fitted_on_support(self, coefficients: Floats) -> Floats:
         """Return the centred curve with these coefficients at each distinct value."""
-        return self._on_support @ np.append(0.0, coefficients) - self.means @ coefficients
+        fitted = self._map_over_support(lambda codes: self._at_codes(codes) @ coefficients)
+        return np.concatenate(fitted) - self.means @ coefficients
 
-    def _centred_at_codes(self, codes: Ints) -> Floats:
-        last_code = len(self.support.values) - 1
-        columns = self._on_support[np.minimum(codes, last_code)].toarray()[:, 1:] - self.means
-        columns[codes > last_code] = 0.0
-        return columns
-
-    def write_columns(self, out: Floats) -> None:
+    def write_columns(self, rows: slice, out: Floats) -> None:
         """Fill `out`, of shape (rows, columns), with the centred columns; 0 where missing."""
-        distinct = len(self.support.values)
-        lookup = None
-        if distinct <= len(out) // 3:  # Where values repeat often, looking them up is quicker.
-            lookup = self._centred_at_codes(np.arange(distinct + 1))
-        for rows in chunks(len(out), ROWS_AT_ONCE):
-            codes = self.support.codes[rows]
-            if lookup is None:
-                out[rows] = self._centred_at_codes(codes)
-            else:
-                out[rows] = lookup.take(codes, axis=0)
+        codes = self.support.codes[rows]
+        last_code = len(self.support.values) - 1
+        np.subtract(self._at_codes(np.minimum(codes, last_code)), self.means, out=out)
+        out[codes > last_code] = 0.0
 
 
 def spline_columns(splines: Sequence[Spline], n: int) -> tuple[Floats, list[slice]]:
@@ -120,6 +123,10 @@ def spline_columns(splines: Sequence[Spline], n: int) -> tuple[Floats, list[slic
     widths = [len(spline.means) for spline in splines]
     positions = consecutive_slices(widths)
     columns = np.empty((n, sum(widths)))
-    for spline, position in zip(splines, positions, strict=True):
-        spline.write_columns(columns[:, position])
+
+    def fill(rows: slice) -> None:
+        for spline, position in zip(splines, positions, strict=True):
+            spline.write_columns(rows, out=columns[rows, position])
+
+    run_in_threads(fill, chunks(n, ROWS_AT_ONCE), "Splines")
     return columns, positions

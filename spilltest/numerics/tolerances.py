@@ -41,8 +41,8 @@ WEAK_GUARD_SCALE = 1e4
 WEAK_BASIS_SCALE = 100
 """A basis that must be magnified this much is applied before squaring, and not after."""
 
-ORTHOGONAL_OVERLAP = 1e-13
-"""Polynomials whose inner products are below this are orthogonal already."""
+ORTHOGONAL_OVERLAP = 1e-12
+"""A polynomial whose inner product with the sum of the earlier ones is below this is orthogonal."""
 
 NEGLIGIBLE_OVERLAP = 1e-8
 """Removing an overlap below this leaves a vector's length unchanged in double precision."""
@@ -78,6 +78,9 @@ CLEARLY_DIFFERENT_SHARE = 1e-9
 
 COPY_TOLERANCE = 1e-6
 """A regressor this close to an exposure is a copy of it. Files often hold single precision."""
+
+MULTIPLE_TOLERANCE = 1e-14
+"""A column this close, in relative terms, to a multiple of another differs only by rounding."""
 
 DISTANCE_TIE = 1e-8
 """Distances this close in relative terms tie, so that a grid has the same peers in any units."""

@@ -39,17 +39,18 @@ def gram_matrices(matrices: Floats) -> Floats:
     return matrices.transpose(0, 2, 1) @ matrices
 
 
-def orthonormal_in_order(grams: Floats, squared_lengths: Floats) -> tuple[Floats, Bools]:
+def orthonormal_in_order(grams: Floats, squared_lengths: Floats | float) -> tuple[Floats, Bools]:
     """Carry out Gram-Schmidt in each draw, using only the Gram matrices.
 
     Args:
         grams: (draws, degrees, degrees), of the partialled columns.
-        squared_lengths: (draws, degrees), of the columns before they were partialled.
+        squared_lengths: (draws, degrees), or one for all, of the columns before they were weighted
+            and partialled. The weights have a mean of 1.
 
     Returns:
         Upper triangular rotations of the same shape as `grams`, and which columns add something.
     """
-    negligible = GRAM_RANK_TOLERANCE * squared_lengths
+    negligible = np.broadcast_to(GRAM_RANK_TOLERANCE * squared_lengths, grams.shape[:2])
     with suppress(np.linalg.LinAlgError):  # If no column is lost, Cholesky's factor does it faster.
         factors = np.linalg.cholesky(grams)
         is_kept = np.diagonal(factors, axis1=1, axis2=2) ** 2 > negligible
@@ -71,17 +72,17 @@ def orthonormal_in_order(grams: Floats, squared_lengths: Floats) -> tuple[Floats
 
 
 def polynomials_on_supports(
-    supports: Mapping[Exposure, Sequence[Support]], positions: Mapping[Exposure, slice], n: int
+    supports: Mapping[Exposure, Sequence[Support]], positions: Mapping[Exposure, slice]
 ) -> Floats:
-    """Return the (n, draws, width) polynomials of each exposure, given its support in each draw."""
-    width = max(position.stop for position in positions.values())
-    draws = len(next(iter(supports.values())))
-    columns = np.empty((n, draws, width))
+    """Return the (n, draws, width) polynomials of unit length, given the supports in each draw."""
+    by_exposure = []
     for exposure, position in positions.items():
         tables = polynomial_tables(supports[exposure], position.stop - position.start)
-        for number, (support, table) in enumerate(zip(supports[exposure], tables, strict=True)):
-            columns[:, number, position] = table.take(support.codes, axis=0)
-    return columns
+        draws, values, degree = tables.shape
+        codes = np.column_stack([support.codes for support in supports[exposure]])
+        codes_across_draws = codes + values * np.arange(draws)
+        by_exposure.append(tables.reshape(-1, degree).take(codes_across_draws, axis=0))
+    return by_exposure[0] if len(by_exposure) == 1 else np.concatenate(by_exposure, axis=2)
 
 
 def centred_powers(values: Floats, degree: int) -> tuple[Floats, Floats]:
@@ -111,13 +112,12 @@ def centred_powers(values: Floats, degree: int) -> tuple[Floats, Floats]:
     return columns, squared_lengths
 
 
-def partial_out(columns: Floats, problem: Problem) -> Floats:
-    """Weight and partial (n, draws, width) columns in place. Return their squares beforehand."""
+def partial_out(columns: Floats, problem: Problem) -> None:
+    """Weight and partial (n, draws, width) columns in place."""
     fit, sample = problem.fit, problem.sample
     side_by_side = columns.reshape(sample.n, -1)
-    side_by_side *= sample.root_weights[:, None]
-    squared_lengths = column_sums_of_squares(side_by_side).reshape(columns.shape[1:])
+    if problem.request.weights is not None:
+        side_by_side *= sample.root_weights[:, None]
     on_regressors = fit.regressors.T @ side_by_side
     fit.fixed_effects.residualize(side_by_side)
     subtract_product(side_by_side, fit.fitted_regressors, on_regressors)
-    return squared_lengths

@@ -10,7 +10,7 @@ from spilltest.columns.labels import group_codes, sorted_group_codes
 from spilltest.columns.tables import column, require_name
 from spilltest.errors import TooLargeError, counted
 from spilltest.numerics.arrays import Ints
-from spilltest.numerics.partitions import MISSING, intersect, is_nested, ranks_by
+from spilltest.numerics.partitions import MISSING, intersect_with_gaps, is_nested, ranks_by
 from spilltest.peers.peers import Networks
 from spilltest.randomization.assignment import Assignment, Shuffle
 from spilltest.randomization.enumeration import other_assignments
@@ -166,7 +166,7 @@ class AssignmentDraws:
         networks = dict(self.networks)
         label_of_row = labels[self.assignment.units]
         for name, others in self._other_group_codes.items():
-            groups = label_of_row if others is None else intersect(label_of_row, others)
+            groups = label_of_row if others is None else intersect_with_gaps(label_of_row, others)
             networks[name] = networks[name].regrouped(groups)
         return networks
 

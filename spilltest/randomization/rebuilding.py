@@ -12,6 +12,7 @@ from spilltest.model.variation import is_shared_by_peers
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import fill_with_singletons, intersect, renumber, same_partition
+from spilltest.numerics.tolerances import MULTIPLE_TOLERANCE
 from spilltest.peers.blocks import separate_parts
 from spilltest.peers.peers import Networks
 from spilltest.randomization.problem import RandomizedProblem
@@ -73,6 +74,29 @@ def _parts_of_index(index: Exposure, problem: RandomizedProblem) -> list[Floats]
     return list(parts.values())
 
 
+def _is_multiple(values: Floats, other: Floats) -> bool:
+    is_known = ~np.isnan(values)
+    if not np.array_equal(is_known, ~np.isnan(other)):
+        return False
+    values, other = values[is_known], other[is_known]
+    if not values.any() or not other.any():
+        return False
+    largest = np.abs(other).argmax()
+    multiple = other * (values[largest] / other[largest])
+    return np.allclose(values, multiple, rtol=MULTIPLE_TOLERANCE, atol=0)
+
+
+def _twin_of(index: Exposure, parts: list[Floats], named: list[Exposure]) -> Exposure | None:
+    """Find an exposure of which the index is a multiple in every draw, as with one regressor."""
+    if len(parts) != 1:
+        return None
+    for exposure in named:
+        own = exposure.fixed_own_values
+        if exposure.network == index.network and own is not None and _is_multiple(parts[0], own):
+            return exposure
+    return None
+
+
 class Rebuilder:
     """Computes the tested exposures and the clusters in any draw."""
 
@@ -83,6 +107,10 @@ class Rebuilder:
         has_index = not problem.exposures.instruments and not problem.exposures.outcomes
         indices = problem.channels.outcomes if has_index else []
         self._index_parts = {index: _parts_of_index(index, problem) for index in indices}
+
+        self._twins = {
+            index: _twin_of(index, parts, self._named) for index, parts in self._index_parts.items()
+        }
 
         # The parts are made here, since threads must not each make their own.
         self._parts = {whole: problem.parts_of(whole) for whole in [*self._named, *indices]}
@@ -123,7 +151,12 @@ class Rebuilder:
         rebuilt = self._named_exposures(labels, networks)
         for observed, exposure in zip(self._named, rebuilt, strict=True):
             supports |= self._supports(observed, exposure.values)
-        for index in self._index_parts:
-            supports |= self._supports(index, self._index(index, networks))
+        for index, twin in self._twins.items():
+            if twin is None:
+                supports |= self._supports(index, self._index(index, networks))
+                continue
+            # No statistic depends on an exposure's units, so the twin's values serve as they are.
+            for part, part_of_twin in zip(self._parts[index], self._parts[twin], strict=True):
+                supports[part] = supports[part_of_twin]
         clusters = [rule(labels, networks) for rule in self._cluster_rules]
         return Draw(supports, variance_partitions(clusters))

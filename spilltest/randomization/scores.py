@@ -120,7 +120,9 @@ def _cluster_sums(columns: Floats, residuals: Floats, clusters: Ints) -> Floats:
     return (members.T @ columns.reshape(-1, width)).reshape(draws, count, width)
 
 
-def _summarize(columns: Floats, squared_lengths: Floats, scores: list[Floats]) -> DrawnScores:
+def _summarize(
+    columns: Floats, scores: list[Floats], squared_lengths: Floats | float = 1.0
+) -> DrawnScores:
     """Summarize one exposure's (draws, clusters, degrees) scores under each partition."""
     rotations, is_kept = orthonormal_in_order(
         gram_matrices(columns.transpose(1, 0, 2)), squared_lengths
@@ -141,8 +143,8 @@ def _scores_of_distinct(
         identified = max(support.highest_degree for support in supports[exposure])
         needed[exposure] = max(min(degree, identified), 1)
     positions = dict(zip(needed, consecutive_slices(needed.values()), strict=True))
-    columns = polynomials_on_supports(supports, positions, problem.sample.n)
-    squared_lengths = partial_out(columns, problem)
+    columns = polynomials_on_supports(supports, positions)
+    partial_out(columns, problem)
     by_partition = []
     for partition in range(len(draws[0].partitions)):
         clusters = np.column_stack([draw.partitions[partition] for draw in draws])
@@ -150,7 +152,7 @@ def _scores_of_distinct(
 
     for exposure, position in positions.items():
         scores = [of_partition[:, :, position] for of_partition in by_partition]
-        summary = _summarize(columns[:, :, position], squared_lengths[:, position], scores)
+        summary = _summarize(columns[:, :, position], scores)
         yield exposure, summary.padded_to(degrees[exposure])
 
 
@@ -159,16 +161,16 @@ def scores_of_changing_values(
 ) -> DrawnScores:
     """Compute one exposure's scores from its (n, draws) values and the (n, draws) residuals."""
     sample = problem.sample
+    squared_lengths: Floats | float = 1.0
     if degree <= MOST_PLAIN_POWERS:
         columns, squared_lengths = centred_powers(values, degree)
-        partial_out(columns, problem)
     else:
         drawn = Exposure("drawn", values[:, 0])
         supports = {drawn: [Support.of(of_draw) for of_draw in values.T]}
-        columns = polynomials_on_supports(supports, {drawn: slice(0, degree)}, sample.n)
-        squared_lengths = partial_out(columns, problem)
+        columns = polynomials_on_supports(supports, {drawn: slice(0, degree)})
+    partial_out(columns, problem)
     scores = _cluster_sums(columns, residuals, sample.clusters[:, None])
-    return _summarize(columns, squared_lengths, [scores])
+    return _summarize(columns, [scores], squared_lengths)
 
 
 class FixedBasis:
@@ -179,12 +181,10 @@ class FixedBasis:
         self._bases: dict[Exposure, tuple[Floats, Bools]] = {}
         for exposure, degree in degrees.items():
             supports = {exposure: [self._sample.support_of(exposure)]}
-            columns = polynomials_on_supports(
-                supports, {exposure: slice(0, degree)}, self._sample.n
-            )
-            squared_lengths = partial_out(columns, problem)
+            columns = polynomials_on_supports(supports, {exposure: slice(0, degree)})
+            partial_out(columns, problem)
             grams = gram_matrices(columns.transpose(1, 0, 2))
-            rotations, is_kept = orthonormal_in_order(grams, squared_lengths)
+            rotations, is_kept = orthonormal_in_order(grams, squared_lengths=1.0)
             self._bases[exposure] = (columns[:, 0] @ rotations[0], is_kept)
 
     def _sums_of_squares(self, basis: Floats, residuals: Floats) -> Floats:

@@ -23,7 +23,9 @@ from spilltest.series.hypotheses import (
 )
 from spilltest.support.threads import map_in_threads
 
-BATCH_NUMBERS = 2**18
+# With smaller batches the threads would spend their time waiting for the interpreter.
+BATCH_NUMBERS = 3 * 2**19
+MOST_DRAWS_AT_ONCE = 32
 
 
 def _statistics(
@@ -35,7 +37,8 @@ def _statistics(
         draws = [rebuild(number) for number in range(numbers.start, numbers.stop)]
         return scores_in_draws(draws, highest, problem)
 
-    draws_at_once = BATCH_NUMBERS // (problem.sample.n * max(highest.values()))
+    numbers_per_draw = problem.sample.n * max(highest.values())
+    draws_at_once = min(BATCH_NUMBERS // numbers_per_draw, MOST_DRAWS_AT_ONCE)
     batches = list(map_in_threads(scores_of_batch, chunks(count, draws_at_once), "Shuffling"))
     return statistics_of_batches(batches, hypotheses)
 

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from spilltest.columns.numbers import require_finite
 from spilltest.errors import OptionError
-from spilltest.numerics.arrays import Bools, Floats
+from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.tolerances import NEGLIGIBLE_OVERLAP, ORTHOGONAL_OVERLAP, TINY
+from spilltest.support.threads import map_in_threads
 
 LONGEST_BLOCK = 2**15
 
@@ -33,20 +34,41 @@ def _normalize(vector: Floats, exists: Bools) -> None:
     vector *= exists / np.sqrt(_inner_products(vector, vector) + TINY)
 
 
-def _orthonormalize(vector: Floats, earlier: Floats, exists: Bools) -> None:
-    last_two = earlier[:, :, -2:]
-    vector -= _inner_products(vector, last_two) @ last_two
-    _normalize(vector, exists)
-    # In exact arithmetic the last two would be enough. A pass over all removes the rounding.
+def _remove_overlap(vector: Floats, others: Floats) -> float:
+    """Subtract the vector's projection on the others, and return its largest coefficient."""
+    overlap = _inner_products(vector, others)
+    vector -= overlap @ others
+    return float(np.abs(overlap).max())
+
+
+def _reorthogonalize(vector: Floats, earlier: Floats, exists: Bools) -> None:
     for _ in range(2):
-        overlap = _inner_products(vector, earlier)
-        largest = np.abs(overlap).max()
-        if largest < ORTHOGONAL_OVERLAP:
-            return
-        vector -= overlap @ earlier
-        if largest < NEGLIGIBLE_OVERLAP:
+        if _remove_overlap(vector, earlier) < NEGLIGIBLE_OVERLAP:
             return
         _normalize(vector, exists)
+
+
+def _fill_in_higher_degrees(vectors: Floats, points: Floats, sizes: Ints) -> None:
+    """Compute each vector from the constant, which is the first.
+
+    In exact arithmetic a new vector is orthogonal to all but the last two. Rounding undoes that
+    step by step, but a pass over all the earlier vectors takes long. So it is made only when the
+    overlap with their sum shows the need, and in the next step, which builds on the last two.
+    """
+    sum_of_earlier = np.zeros_like(points)
+    had_drifted = False
+    for order in range(1, vectors.shape[2]):
+        earlier, vector = vectors[:, :, :order], vectors[:, :, order : order + 1]
+        exists = sizes > order
+        np.multiply(points, earlier[:, :, -1:], out=vector)
+        _remove_overlap(vector, earlier[:, :, -2:])
+        _normalize(vector, exists)
+
+        sum_of_earlier += earlier[:, :, -1:]
+        has_drifted = np.abs(_inner_products(vector, sum_of_earlier)).max() > ORTHOGONAL_OVERLAP
+        if has_drifted or had_drifted:
+            _reorthogonalize(vector, earlier, exists)
+        had_drifted = has_drifted and not had_drifted
 
 
 def _points_and_root_counts(supports: Sequence[Support]) -> tuple[Floats, Floats]:
@@ -67,17 +89,23 @@ def _points_and_root_counts(supports: Sequence[Support]) -> tuple[Floats, Floats
 
 
 def _as_lookup_tables(vectors: Floats, root_counts: Floats) -> Floats:
-    """Drop the constant, undo the weighting, and rearrange to (supports, values, degrees).
-
-    The result takes the memory of `vectors`, block by block, since a copy could take a gigabyte.
-    """
-    supports, blocks, degrees, block_length = vectors[:, :, 1:].shape
-    memory = vectors.reshape(-1)[: supports * blocks * block_length * degrees]
-    tables = memory.reshape(supports, blocks, block_length, degrees)
+    """Drop the constant, undo the weighting, and rearrange to (supports, values, degrees)."""
+    polynomials = vectors[:, :, 1:]
+    supports, blocks, degrees, block_length = polynomials.shape
     divisors = np.where(root_counts > 0, root_counts, 1.0)
-    parts = [np.s_[:]] if blocks == 1 else np.ndindex(supports, blocks)
-    for part in parts:
-        tables[part] = (vectors[part][..., 1:, :] / divisors[part]).swapaxes(-1, -2)
+
+    def rearranged(part: slice | tuple[int, ...]) -> Floats:
+        by_value = polynomials[part].swapaxes(-1, -2)
+        return np.divide(by_value, divisors[part].swapaxes(-1, -2), order="C")
+
+    if blocks == 1:
+        return rearranged(slice(None))[:, 0]
+    # A copy could take a gigabyte, so the result takes the memory of `vectors`, block by block.
+    memory = vectors.reshape(-1)[: polynomials.size]
+    tables = memory.reshape(supports, blocks, block_length, degrees)
+    parts = list(np.ndindex(supports, blocks))
+    for part, table in zip(parts, map_in_threads(rearranged, parts, "Rearranging"), strict=True):
+        tables[part] = table
     return tables.reshape(supports, blocks * block_length, degrees)
 
 
@@ -97,10 +125,7 @@ def polynomial_tables(supports: Sequence[Support], degree: int) -> Floats:
     vectors = np.empty((len(supports), blocks, degree + 1, block_length))
     vectors[:, :, :1] = root_counts
     _normalize(vectors[:, :, :1], exists=sizes > 0)
-    for order in range(1, degree + 1):
-        vector = vectors[:, :, order : order + 1]
-        np.multiply(points, vectors[:, :, order - 1 : order], out=vector)
-        _orthonormalize(vector, vectors[:, :, :order], exists=sizes > order)
+    _fill_in_higher_degrees(vectors, points, sizes)
     return _as_lookup_tables(vectors, root_counts)[:, : sizes.max() + 1]
 
 

@@ -19,14 +19,17 @@ from spilltest.numerics.arrays import (
     Ints,
     chunks,
     dummy_matrix,
+    row_chunks,
+    sparse_row_chunks,
     sparse_rows,
 )
 from spilltest.numerics.distinct import Support
 from spilltest.series.basis import polynomial_table, polynomial_tables
 from spilltest.support.progress import with_progress
-from spilltest.support.threads import map_in_threads
+from spilltest.support.threads import map_in_threads, run_in_threads
 
-ENTRIES_AT_ONCE = 2**16
+# Where values repeat this often, a product with B is quicker if the rows are first summed by value.
+ROWS_PER_VALUE_TO_SUM_FIRST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +40,29 @@ class _Lookup:
         table: (distinct values, columns).
         codes: (n,).
         position: Where these columns are in B.
+        is_orthonormal: Whether they are orthonormal, as polynomials without weights are.
     """
 
     table: Floats
     codes: Ints
     position: slice
+    is_orthonormal: bool
 
     def chunks_of_table(self) -> Iterator[slice]:
         return chunks(len(self.table), CACHED_NUMBERS // max(self.table.shape[1], 1))
+
+    def gram(self, weights: Floats) -> Floats:
+        """Return the Gram matrix of these columns, given the (n,) weights of the rows."""
+        if self.is_orthonormal:
+            return np.eye(self.table.shape[1])
+        root_weight_of_value = np.sqrt(np.bincount(self.codes, weights, len(self.table)))
+
+        def gram_of(values: slice) -> Floats:
+            weighted = self.table[values] * root_weight_of_value[values, None]
+            return weighted.T @ weighted
+
+        grams = map_in_threads(gram_of, row_chunks(*self.table.shape), "Multiplying")
+        return sum(grams, np.zeros((self.table.shape[1],) * 2))
 
 
 def shared_supports(
@@ -106,7 +124,8 @@ class BasisColumns:
         return columns
 
     def _add(self, table: Floats, codes: Ints, rescale: bool) -> slice:
-        lookup = _Lookup(table, codes, slice(self.width, self.width + table.shape[1]))
+        position = slice(self.width, self.width + table.shape[1])
+        lookup = _Lookup(table, codes, position, is_orthonormal=not rescale)
         if rescale:
             weight_of_value = np.bincount(codes, self._root_weights**2, minlength=len(table))
             squares = np.zeros(table.shape[1])
@@ -136,9 +155,10 @@ class BasisColumns:
     def rows(self, rows: slice | Ints) -> Floats:
         """Return B[rows]."""
         root_weights = self._root_weights[rows]
-        part = np.empty((len(root_weights), self.width))
-        for lookup in self._lookups:
-            part[:, lookup.position] = lookup.table.take(lookup.codes[rows], axis=0)
+        if not self._lookups:
+            return np.empty((len(root_weights), 0))
+        parts = [lookup.table.take(lookup.codes[rows], axis=0) for lookup in self._lookups]
+        part = parts[0] if len(parts) == 1 else np.hstack(parts)
         if self._is_weighted:
             part *= root_weights[:, None]
         return part
@@ -158,8 +178,7 @@ class BasisColumns:
                 )
                 product[rows, lookup.position] = by_value @ lookup.table
 
-        rows_at_once = len(product) * ENTRIES_AT_ONCE // max(matrix.nnz, 1)
-        list(map_in_threads(fill, chunks(len(product), rows_at_once), "Summing"))
+        run_in_threads(fill, sparse_row_chunks(matrix), "Summing")
         return product
 
     def dense_product(self, matrix: Floats) -> Floats:
@@ -168,9 +187,23 @@ class BasisColumns:
         if matrix.size == 0:
             return product
         for lookup in self._lookups:
-            rows_by_value = dummy_matrix(lookup.codes, self._root_weights, len(lookup.table))
-            product[:, lookup.position] = (rows_by_value.T @ matrix).T @ lookup.table
+            product[:, lookup.position] = self._dense_product_with(lookup, matrix)
         return product
+
+    def _dense_product_with(self, lookup: _Lookup, matrix: Floats) -> Floats:
+        values, width = lookup.table.shape
+        if values <= len(matrix) // ROWS_PER_VALUE_TO_SUM_FIRST:
+            rows_by_value = dummy_matrix(lookup.codes, self._root_weights, values)
+            return (rows_by_value.T @ matrix).T @ lookup.table
+
+        def product_on(rows: slice) -> Floats:
+            part = lookup.table.take(lookup.codes[rows], axis=0)
+            if self._is_weighted:
+                part *= self._root_weights[rows, None]
+            return matrix[rows].T @ part
+
+        products = map_in_threads(product_on, row_chunks(len(matrix), width), "Multiplying")
+        return sum(products, np.zeros((matrix.shape[1], width)))
 
     def gram(self, position: slice) -> Floats:
         """Return B'B for the columns at `position`, which may not cut through a basis."""
@@ -180,10 +213,7 @@ class BasisColumns:
         gram = np.zeros((self.width, self.width))
 
         for lookup in lookups:
-            root_weight_of_value = np.sqrt(np.bincount(lookup.codes, weights, len(lookup.table)))
-            for values in lookup.chunks_of_table():
-                weighted = lookup.table[values] * root_weight_of_value[values, None]
-                gram[lookup.position, lookup.position] += weighted.T @ weighted
+            gram[lookup.position, lookup.position] = lookup.gram(weights)
 
         lookups.sort(key=lambda lookup: len(lookup.table))
         for short, long in combinations(lookups, 2):

@@ -13,7 +13,7 @@ from spilltest.numerics.arrays import (
     dummy_matrix,
     sparse_rows,
 )
-from spilltest.numerics.linalg import root_from_gram, root_of, subtract_product
+from spilltest.numerics.linalg import root_from_gram, root_of, sparse_product, subtract_product
 from spilltest.numerics.tolerances import TRUSTED_EIGENVALUE_OF_DIFFERENCE, WEAK_BASIS_SCALE
 from spilltest.series.basis_columns import BasisColumns
 
@@ -68,7 +68,8 @@ class Partialled:
             return self._whole[rows]
         part = self._columns.rows(rows)
         part -= sparse_rows(self._dummies, rows) @ self._on_dummies
-        subtract_product(part, self._fitted[rows], self._on_regressors)
+        fitted = self._fitted[rows] if isinstance(rows, slice) else self._fitted.take(rows, axis=0)
+        subtract_product(part, fitted, self._on_regressors)
         return part
 
     def root(self, position: slice = slice(None)) -> Floats:
@@ -96,7 +97,9 @@ class Partialled:
             part = sparse_rows(matrix, rows)
             product[rows] -= (part @ self._dummies) @ self._on_dummies
             if self._fitted.size:
-                subtract_product(product[rows], part @ self._fitted, self._on_regressors)
+                subtract_product(
+                    product[rows], sparse_product(part, self._fitted), self._on_regressors
+                )
         return product
 
     def score_sums_of_squares(self, residuals: Floats, clusters: Ints, rotation: Floats) -> Floats:

@@ -1,9 +1,11 @@
-"""Refusing work that cannot fit in memory, before it starts."""
+"""Refusing work that cannot fit in memory, before it starts, and using memory again."""
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from spilltest.errors import TooLargeError
@@ -12,12 +14,25 @@ GIB = 2**30
 BYTES_PER_NUMBER = 8
 # Asking the system for its free memory takes time, so requests this small are not checked.
 UNCHECKED_BYTES = 2**26
+# The allocator of Linux adapts to blocks of a little less than 32 MiB, and to no larger ones.
+LARGEST_REUSED_BYTES = 31 * 2**20
 
 # Containers and Slurm limit memory through Linux control groups.
 OWN_GROUPS = Path("/proc/self/cgroup")
 GROUPS_ROOT = Path("/sys/fs/cgroup")
 # The file that holds the limit, by the controller's name in versions 2 and 1 of control groups.
 LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Let a loop use the memory of its last step's arrays again.
+
+    On Linux, freed memory goes back to the system once it exceeds twice the largest block that was
+    ever freed, and getting it back can take a third of a draw's time. Freeing one large block,
+    which is never touched, raises that limit.
+    """
+    np.empty(LARGEST_REUSED_BYTES, dtype=np.uint8)
 
 
 def _control_groups() -> dict[str, Path]:

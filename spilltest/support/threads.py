@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from spilltest.support.memory import keep_freed_memory
 from spilltest.support.progress import with_progress
 
 Task = TypeVar("Task")
@@ -36,6 +37,7 @@ def map_in_threads(
     function: Callable[[Task], Value], tasks: Iterable[Task], label: str
 ) -> Iterator[Value]:
     """Yield `function(task)` for each task in order, so that no sum depends on the threads."""
+    keep_freed_memory()
     tasks = list(tasks)
     threads = _thread_count(len(tasks))
     if threads == 1:
@@ -50,3 +52,9 @@ def map_in_threads(
                 yield started.popleft().result()
         for future in started:
             yield future.result()
+
+
+def run_in_threads(function: Callable[[Task], None], tasks: Iterable[Task], label: str) -> None:
+    """Call a function that returns nothing, such as one that fills its own rows of an array."""
+    for _ in map_in_threads(function, tasks, label):
+        pass

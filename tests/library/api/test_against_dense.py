@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import spilltest as st
-from spilltest.bootstrap import refits, robust, signs
-from spilltest.numerics import linalg, normal_equations
-from spilltest.series import partialled
+from spilltest.bootstrap import refit_items, refits, robust, signs
+from spilltest.numerics import arrays, linalg, normal_equations, splines
+from spilltest.series import basis, partialled
 from tests.library import dense_robust
 from tests.library.dense import Dense, group_matrix, joint_pvalue
 from tests.support import make_table
@@ -59,7 +59,13 @@ def path(request, monkeypatch):
         monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
         monkeypatch.setattr(partialled, "SMALL_NUMBERS", 0)
         monkeypatch.setattr(refits, "WORKING_NUMBERS", 2**12)
-        monkeypatch.setattr(refits, "CHUNK_NUMBERS", 2**9)
+        monkeypatch.setattr(refit_items, "ROWS_AT_ONCE", 23)
+        monkeypatch.setattr(arrays, "ROW_CHUNK_NUMBERS", 0)
+        monkeypatch.setattr(arrays, "FEWEST_ROWS_IN_A_CHUNK", 29)
+        monkeypatch.setattr(arrays, "SPARSE_CHUNK_ENTRIES", 31)
+        monkeypatch.setattr(basis, "LONGEST_BLOCK", 37)
+        monkeypatch.setattr(splines, "ROWS_AT_ONCE", 41)
+        monkeypatch.setattr(splines, "MOST_TABULATED", 0)
         monkeypatch.setattr(signs, "CHUNK_NUMBERS", 2**9)
         monkeypatch.setattr(robust, "BATCH_NUMBERS", 0)
     if request.param == "iterative":

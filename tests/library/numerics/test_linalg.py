@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spilltest.numerics import linalg
+from spilltest.numerics import arrays, linalg
 
 
 def test_blockwise_factorisation_resolves_singular_values_around_the_tolerance(monkeypatch):
@@ -13,6 +13,6 @@ def test_blockwise_factorisation_resolves_singular_values_around_the_tolerance(m
         @ np.linalg.qr(rng.normal(size=(6, 6)))[0]
     )
     monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
-    monkeypatch.setattr(linalg, "CHUNK_NUMBERS", 1)
+    monkeypatch.setattr(arrays, "ROW_CHUNK_NUMBERS", 1)
     root = linalg.root_by_chunks(matrix.__getitem__, *matrix.shape)
     assert np.linalg.svd(root, compute_uv=False) == pytest.approx(singular, rel=1e-3, abs=0)

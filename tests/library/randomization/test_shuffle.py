@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from threadpoolctl import threadpool_limits
 
 import spilltest as st
+from spilltest.randomization import rebuilding, shuffle
 from tests.library.dense import group_matrix, peer_mean, projection
 from tests.library.dense_robust import joint_pvalue, spline
 from tests.support import assert_same, make_table, notes, run
@@ -113,6 +115,22 @@ def test_draws_depend_on_the_seed_and_not_on_row_order_or_storage(halls, options
     )
     assert_same(run(halls, **options), run(mixed, **options))
     assert run(halls, **options).pvalue != run(halls, seed=1, **options).pvalue
+
+
+@pytest.mark.parametrize("outcome", ["y", "I(-y)"])
+def test_an_index_of_one_attribute_gives_the_same_when_it_is_rebuilt(halls, monkeypatch, outcome):
+    options = {"shuffle": LOT, "weights": "w", "draws": 99, "sample": "east < 0.9"}
+    shared = run(halls, f"{outcome} ~ x | hall", **options)
+    monkeypatch.setattr(rebuilding, "_twin_of", lambda *arguments: None)
+    assert_same(shared, run(halls, f"{outcome} ~ x | hall", **options))
+
+
+def test_batches_and_threads_change_nothing(halls, monkeypatch):
+    options = {"shuffle": LOT, "weights": "w", "draws": 99}
+    together = run(halls, "y ~ x + z | hall", **options)
+    monkeypatch.setattr(shuffle, "MOST_DRAWS_AT_ONCE", 1)
+    with threadpool_limits(2):
+        assert_same(together, run(halls, "y ~ x + z | hall", **options))
 
 
 def test_without_rows_outside_the_sample_half_of_the_units_become_it(halls):

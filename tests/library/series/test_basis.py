@@ -44,3 +44,28 @@ def test_a_basis_that_is_built_in_blocks_is_the_same(monkeypatch):
     whole = st.polynomial_basis(exposure, 20)
     monkeypatch.setattr(basis, "LONGEST_BLOCK", 37)
     assert st.polynomial_basis(exposure, 20) == pytest.approx(whole, abs=1e-10)
+
+
+@pytest.mark.parametrize("shape", ["normal", "cauchy", "symmetric", "clumps", "tied outliers"])
+def test_the_basis_equals_one_that_is_orthogonalized_fully_at_every_step(shape):
+    rng = np.random.default_rng(1)
+    noise = rng.normal(size=3000)
+    exposure = {
+        "normal": noise,
+        "cauchy": rng.standard_cauchy(3000),
+        "symmetric": np.concatenate([noise**3, -(noise**3)]),
+        "clumps": np.append(rng.choice([-1, 1], 3000) + noise / 1000, 0.1),
+        "tied outliers": np.append(noise, [40, 40, 40, -9, -9]),
+    }[shape]
+    values, codes, counts = np.unique(exposure, return_inverse=True, return_counts=True)
+    columns = np.sqrt(counts / counts.sum())[:, None]
+    for _ in range(60):
+        column = values * columns[:, -1]
+        for _ in range(3):
+            column = column - columns @ (columns.T @ column)
+        columns = np.column_stack([columns, column / np.linalg.norm(column)])
+    expected = (columns[:, 1:] / np.sqrt(counts)[:, None])[codes]
+
+    found = st.polynomial_basis(exposure, 60)
+    assert np.abs(found.T @ found - np.eye(60)).max() < 1e-11
+    assert np.abs(found - expected).max() < 1e-9
