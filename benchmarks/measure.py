@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -37,6 +38,7 @@ def save_table(case: str, path: Path) -> None:
 def measure(case: str, call: str, path: Path) -> dict[str, object]:
     """Run one call. Its peak memory includes the interpreter, the libraries and the table."""
     data = pd.read_pickle(path)
+    import_module("spilltest.api.spillover_test")  # No package's import is timed.
     start = time.perf_counter()
     seconds = CASES[case].calls[call](data)
     if seconds is None:

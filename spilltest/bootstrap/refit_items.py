@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.numerics.arrays import Floats, Ints, chunks, row_chunks, runs, sparse_rows
+from spilltest.numerics.arrays import (
+    Floats,
+    Ints,
+    chunks,
+    row_chunks,
+    runs,
+    sparse_rows,
+    without_empty_columns,
+)
+from spilltest.numerics.partitions import rows_in_order
 from spilltest.series.memory import LOWER_THE_DEGREE
 from spilltest.series.partialled import Partialled
 from spilltest.support.memory import require_memory
@@ -123,14 +132,11 @@ class SummedItems:
         self._parameter_of_item = parameter_of_item[order]
 
         position_of_item = np.argsort(order)
-        sorted_rows = np.argsort(clusters, kind="stable")
+        sorted_rows = rows_in_order(clusters)
 
         def describe(some: slice) -> _Chunk:
             rows = sorted_rows[some]
-            in_cells = rows_by_cell[rows]
-            local_cells, touched_cells = pd.factorize(in_cells.indices)
-            entries = (in_cells.data, local_cells.astype(np.int32), in_cells.indptr)
-            in_touched_cells = sparse.csr_array(entries, shape=(len(rows), len(touched_cells)))
+            in_touched_cells, touched_cells = without_empty_columns(rows_by_cell[rows])
             run_by_cluster = dict(runs(clusters[rows])) if k else {}
             with_regressors = [cells + cluster * k + np.arange(k) for cluster in run_by_cluster]
             items = position_of_item[np.concatenate([touched_cells, *with_regressors])]

@@ -20,7 +20,13 @@ from spilltest.model.guards import all_guards
 from spilltest.model.method import Method
 from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
-from spilltest.numerics.arrays import CACHED_NUMBERS, Floats, chunks, column_sums_of_squares
+from spilltest.numerics.arrays import (
+    CACHED_NUMBERS,
+    Floats,
+    Workspace,
+    chunks,
+    column_sums_of_squares,
+)
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import nested_rotation
 from spilltest.results.parts import Verdicts
@@ -82,7 +88,7 @@ def _refitted_sums_of_squares(refitted: RefittedScores, vectors: Floats, signs: 
 
 
 def _statistics_of_batch(
-    batch: Mapping[Support, int],
+    columns: BasisColumns,
     degrees: list[int],
     problem: Problem,
     signs: Signs,
@@ -90,7 +96,6 @@ def _statistics_of_batch(
 ) -> dict[Support, StatisticsByDegree]:
     """Without `refitted`, the draws only flip the signs of the scores."""
     fit, sample = problem.fit, problem.sample
-    columns = BasisColumns(batch, sample.root_weights)
     partialled = Partialled.of(columns, fit)
     rotations, ranks = {}, {}
     for support, position in columns.positions.items():
@@ -121,7 +126,7 @@ def _statistics_of_batch(
 
     statistics = {}
     start = 0
-    for support in batch:
+    for support in columns.positions:
         df_by_degree = zip(degrees, ranks[support], strict=True)
         statistics[support] = {degree: statistic(start, df) for degree, df in df_by_degree}
         start += rotations[support].shape[1]
@@ -155,8 +160,11 @@ def robust_test(problem: Problem) -> Verdicts:
     refitted = RefittedScores(problem.fit, sample) if bootstrap == "refit" else None
     degrees = all_computed_degrees(hypotheses)
     by_support: dict[Support, StatisticsByDegree] = {}
+    workspace = Workspace()
     for batch in with_progress(_batches(highest, sample), "Exposures"):
-        by_support |= _statistics_of_batch(batch, degrees, problem, signs, refitted)
+        columns = BasisColumns(batch, sample.root_weights, workspace.allocate)
+        by_support |= _statistics_of_batch(columns, degrees, problem, signs, refitted)
+        del columns  # The next batch needs the memory.
 
     statistics = {}
     for exposure, support in support_of.items():

@@ -78,19 +78,20 @@ def _margin(
 
 
 def _binned_scatter(
-    spline: Spline, coefficients: Floats, added: AddedColumns, sample: Sample
+    support: Support, curve: Floats, added: AddedColumns, sample: Sample
 ) -> tuple[Floats, Floats]:
-    """Return the bins' mean exposure, and their mean of the curve plus the residual."""
-    support = spline.support
+    """Return the bins' mean exposure, and their mean of the curve plus the residual.
+
+    `curve` has the curve's height at each distinct value.
+    """
     codes = support.codes[support.is_observed]
     root_weights = sample.root_weights[support.is_observed]
     residuals = added.residuals[support.is_observed] / root_weights
-    partial_residuals = spline.fitted_on_support(coefficients)[codes] + residuals
+    partial_residuals = curve[codes] + residuals
     bins = bin_of_each_value(support)[codes]
     weights = root_weights**2
-    return bin_means(support.values[codes], bins, weights), bin_means(
-        partial_residuals, bins, weights
-    )
+    exposure_means = bin_means(support.values[codes], bins, weights)
+    return exposure_means, bin_means(partial_residuals, bins, weights)
 
 
 def _shares_of_rows(spline: Spline, grid: Floats) -> Floats:
@@ -103,16 +104,24 @@ def _shares_of_rows(spline: Spline, grid: Floats) -> Floats:
 
 
 def _curve(
-    spline: Spline, position: slice, added: AddedColumns, sample: Sample, alpha: float, shift: float
+    spline: Spline,
+    position: slice,
+    means: Floats,
+    added: AddedColumns,
+    sample: Sample,
+    alpha: float,
+    shift: float,
 ) -> Curve | None:
     grid = _grid(spline)
     contrasts = np.zeros((len(grid), len(added.coefficients)))
-    contrasts[:, position] = spline.at(grid) - spline.means
+    contrasts[:, position] = spline.at(grid) - means
     if not added.identifies(contrasts):
         return None
     fit = contrasts @ added.coefficients
     margin = _margin(contrasts, spline, added, sample, alpha)
-    points_at, points = _binned_scatter(spline, added.coefficients[position], added, sample)
+    coefficients = added.coefficients[position]
+    on_support = spline.fitted_on_support(coefficients) - means @ coefficients
+    points_at, points = _binned_scatter(spline.support, on_support, added, sample)
 
     # A share of 0 can come out of a peer mean as -6e-17. Adding 0.0 turns -0.0 into 0.0.
     decimals = SIGNIFICANT_DIGITS - int(np.log10(np.ptp(grid)))
@@ -135,9 +144,9 @@ def fit_curves(
 ) -> list[Curve | None]:
     """Add a spline in each exposure to the fit, all at once. `shift` moves the horizontal axis."""
     splines = [Spline(support, spline_size(sample.n)) for support in supports]
-    columns, positions = spline_columns(splines, sample.n)
+    columns, positions, means = spline_columns(splines, sample.n)
     added = add_columns(columns, fit, sample)
     curves = []
     for spline, position in zip(splines, positions, strict=True):
-        curves.append(_curve(spline, position, added, sample, alpha, shift))
+        curves.append(_curve(spline, position, means[position], added, sample, alpha, shift))
     return curves

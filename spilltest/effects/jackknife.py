@@ -20,21 +20,21 @@ from spilltest.numerics.arrays import (
     Floats,
     Ints,
     chunks,
+    row_chunks,
     runs,
 )
 from spilltest.numerics.linalg import (
     orthonormal_basis,
     root_of,
     weight_to_unit_length,
-    write_product,
 )
-from spilltest.numerics.partitions import effective_count
+from spilltest.numerics.partitions import effective_count, rows_in_order
 from spilltest.numerics.tolerances import (
     ESTIMATE_RANK_TOLERANCE,
     IDENTIFICATION_TOLERANCE,
     JACKKNIFE_RIDGE,
 )
-from spilltest.support.threads import map_in_threads
+from spilltest.support.threads import map_in_threads, run_in_threads
 
 # The exact jackknife is used while rows * parameters² is at most this.
 MOST_EXACT_WORK = 1e8
@@ -82,7 +82,8 @@ class AddedColumns:
 def _batches_of_equal_clusters(clusters: Ints, width: int) -> list[Ints]:
     """Group the clusters by size. Each batch has a line of row numbers for each of its clusters."""
     sizes = np.bincount(clusters)
-    order = np.argsort(sizes[clusters] * len(sizes) + clusters, kind="stable")
+    rank_by_size = np.argsort(np.argsort(sizes, kind="stable"))
+    order = rows_in_order(rank_by_size[clusters])
     batches: list[Ints] = []
     for size, run in runs(sizes[clusters[order]]):
         members = order[run].reshape(-1, size)
@@ -136,7 +137,13 @@ def _basis_of_controls(fit: NullFit, added: int) -> Floats | None:
 
 def _rotate_in_place(matrix: Floats, rotation: Floats) -> Floats:
     """Return `matrix @ rotation`, stored in the first columns of `matrix`."""
-    return write_product(matrix, rotation, out=matrix[:, : rotation.shape[1]])
+    rank = rotation.shape[1]
+
+    def rotate(rows: slice) -> None:
+        matrix[rows, :rank] = matrix[rows] @ rotation
+
+    run_in_threads(rotate, row_chunks(*matrix.shape), "Rotating")
+    return matrix[:, :rank]
 
 
 def _with_endogenous(columns: Floats, fit: NullFit) -> tuple[Floats, Floats]:

@@ -28,8 +28,9 @@ from spilltest.numerics.normal_equations import MOST_FACTORIZED, NormalEquations
 from spilltest.numerics.partitions import renumber
 from spilltest.support.threads import run_in_threads
 
-# If more than this share of O is filled, dense products are quicker.
-DENSE_SHARE = 0.05
+# If more than these shares of O are filled, dense products are quicker: O'O, and O times columns.
+DENSE_SHARE_TO_SQUARE = 0.05
+DENSE_SHARE_TO_APPLY = 0.2
 
 
 class _DummySet(NamedTuple):
@@ -86,10 +87,12 @@ class FixedEffects:
         first = self._first_levels
         with_others = (self.dummies_transposed @ self.dummies)[:, first:]
         overlap, among_others = with_others[:first], with_others[first:]
-        is_dense = overlap.nnz > DENSE_SHARE * np.prod(overlap.shape)
-        if is_dense and among_others.shape[0] <= MOST_FACTORIZED:
-            overlap = overlap.toarray()
         self._overlap = overlap
+        share_filled = overlap.nnz / np.prod(overlap.shape)
+        if share_filled > DENSE_SHARE_TO_SQUARE and among_others.shape[0] <= MOST_FACTORIZED:
+            overlap = overlap.toarray()
+            if share_filled > DENSE_SHARE_TO_APPLY:
+                self._overlap = overlap
         return NormalEquations(sparse.csr_array(among_others - overlap.T @ overlap))
 
     @cached_property

@@ -254,7 +254,7 @@ def _guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
     for guard in guards:
         if guard.spline.support.varies and not _is_repeat(guard.spline, splines):
             splines.append(guard.spline)
-    columns, _ = spline_columns(splines, len(root_weights))
+    columns = spline_columns(splines, len(root_weights)).columns
     weight_to_unit_length(columns, root_weights)
     return columns
 

@@ -13,7 +13,7 @@ from spilltest.errors import DataError, counted, listing
 from spilltest.formula.null_model import NullModel
 from spilltest.model.fixed_effects import FixedEffects
 from spilltest.model.sample import Sample
-from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.arrays import Floats, Ints, row_chunks
 from spilltest.numerics.linalg import (
     cross_product,
     independent_columns,
@@ -22,7 +22,6 @@ from spilltest.numerics.linalg import (
     root_of,
     subtract_product,
     thin_qr,
-    write_product,
 )
 from spilltest.numerics.tolerances import (
     GUARD_RANK_TOLERANCE,
@@ -30,6 +29,7 @@ from spilltest.numerics.tolerances import (
     RANK_TOLERANCE,
     WEAK_GUARD_SCALE,
 )
+from spilltest.support.threads import map_in_threads
 
 WEAK_FIRST_STAGE_F = 10
 
@@ -215,13 +215,30 @@ def fit_null(model: NullModel, sample: Sample) -> NullFit:
     )
 
 
+def _side_by_side(known: Floats, controls: Floats, rotation: Floats) -> Floats:
+    """Return [known, controls @ rotation], in the memory of the controls if it fits there."""
+    shape = (len(controls), known.shape[1] + rotation.shape[1])
+    if shape[1] <= controls.shape[1]:
+        # Since the new rows are no longer than the old ones, none overwrites one that is unread.
+        joined = controls.reshape(-1)[: shape[0] * shape[1]].reshape(shape)
+    else:
+        joined = np.empty(shape)
+
+    def new_rows(rows: slice) -> Floats:
+        return np.hstack([known[rows], controls[rows] @ rotation])
+
+    some_rows = row_chunks(*shape)
+    for rows, part in zip(some_rows, map_in_threads(new_rows, some_rows, "Rotating"), strict=True):
+        joined[rows] = part
+    return joined
+
+
 def _exogenous_with(fit: NullFit, controls: Floats) -> Floats:
     """Extend the orthonormal basis of the exogenous regressors by what the controls add."""
     rotation = orthonormal_rotation(root_of(fit.residualize(controls)), GUARD_RANK_TOLERANCE)
     known = fit.exogenous.shape[1]
-    exogenous = np.empty((len(controls), known + rotation.shape[1]))
-    added = write_product(controls, rotation, out=exogenous[:, known:])
-    exogenous[:, :known] = fit.exogenous
+    exogenous = _side_by_side(fit.exogenous, controls, rotation)
+    added = exogenous[:, known:]
     if rotation.size and np.abs(rotation).max() > WEAK_GUARD_SCALE:
         # Weak directions have magnified the rounding, which a second pass removes.
         added[:] = added @ orthonormal_rotation(root_of(fit.residualize(added)))

@@ -1,16 +1,20 @@
 """Array types, and helpers for working through long arrays in chunks."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+# Returns an array of a given shape, to be filled.
+Allocator = Callable[[tuple[int, ...]], Floats]
 
 # A chunk of this many numbers keeps BLAS efficient and takes little memory.
 CHUNK_NUMBERS = 2**19
@@ -20,6 +24,21 @@ ROW_CHUNK_NUMBERS = 2**18
 CACHED_NUMBERS = 2**16
 FEWEST_ROWS_IN_A_CHUNK = 1024
 SPARSE_CHUNK_ENTRIES = 2**16
+
+
+class Workspace:
+    """Memory for one large array after another, since new memory takes long to get."""
+
+    def __init__(self) -> None:
+        self._memory = np.empty(0)
+
+    def allocate(self, shape: tuple[int, ...]) -> Floats:
+        """Return an array to be filled. It overwrites the one that was returned before."""
+        size = math.prod(shape)
+        if size > len(self._memory):
+            # With a little to spare, which costs nothing until it is used, the next array fits too.
+            self._memory = np.empty(size + size // 16)
+        return self._memory[:size].reshape(shape)
 
 
 def chunks(length: int, size: int) -> Iterator[slice]:
@@ -82,6 +101,13 @@ def sparse_rows(matrix: sparse.csr_array, rows: slice | Ints) -> sparse.csr_arra
     part.indices = matrix.indices[entries]
     part.indptr = row_starts - row_starts[0]
     return part
+
+
+def without_empty_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Ints]:
+    """Return the columns that have an entry, in any order, and their positions in the matrix."""
+    columns, positions = pd.factorize(matrix.indices)
+    entries = (matrix.data, columns.astype(matrix.indptr.dtype), matrix.indptr)
+    return sparse.csr_array(entries, shape=(matrix.shape[0], len(positions))), positions
 
 
 def sparse_row_chunks(matrix: sparse.csr_array) -> list[slice]:

@@ -123,7 +123,11 @@ def subtract_product(matrix: Floats, left: Floats, right: Floats) -> None:
 def cross_product(left: Floats, right: Floats) -> Floats:
     """Return `left.T @ right` for two tall matrices, which BLAS does not share among cores well."""
     some_rows = row_chunks(len(left), max(left.shape[1], right.shape[1]))
-    products = map_in_threads(lambda rows: left[rows].T @ right[rows], some_rows, "Multiplying")
+
+    def product_on(rows: slice) -> Floats:
+        return np.dot(left[rows].T, right[rows])
+
+    products = map_in_threads(product_on, some_rows, "Multiplying")
     return sum(products, np.zeros((left.shape[1], right.shape[1])))
 
 
@@ -142,22 +146,12 @@ def sparse_product(matrix: sparse.csr_array, columns: Floats) -> Floats:
     return product
 
 
-def write_product(matrix: Floats, rotation: Floats, out: Floats) -> Floats:
-    """Write `matrix @ rotation` to `out`, which may be some of the matrix's own columns."""
-
-    def write(rows: slice) -> None:
-        out[rows] = matrix[rows] @ rotation
-
-    run_in_threads(write, row_chunks(*matrix.shape), "Rotating")
-    return out
-
-
 def weight_to_unit_length(columns: Floats, root_weights: Floats) -> Floats:
     """Weight the rows and scale the columns to unit length, in place. Return the divisors."""
     some_rows = row_chunks(*columns.shape)
 
     def sums_of_squares(rows: slice) -> Floats:
-        return root_weights[rows] ** 2 @ columns[rows] ** 2
+        return np.dot(root_weights[rows] ** 2, columns[rows] ** 2)
 
     lengths = np.sqrt(np.sum(list(map_in_threads(sums_of_squares, some_rows, "Scaling")), axis=0))
 
@@ -222,7 +216,7 @@ def root_from_gram(
     def products_with_weak(chunk: slice) -> tuple[Floats, Floats]:
         part = read_rows(chunk)
         weak_part = part @ directions[:, :weak]
-        return part.T @ weak_part, weak_part.T @ weak_part
+        return np.dot(part.T, weak_part), np.dot(weak_part.T, weak_part)
 
     all_with_weak = np.zeros((columns, weak))
     weak_with_weak = np.zeros((weak, weak))
@@ -250,7 +244,7 @@ def root_by_chunks(read_rows: RowReader, rows: int, columns: int) -> Floats:
 
     def gram_of_chunk(chunk: slice) -> Floats:
         part = read_rows(chunk)
-        return part.T @ part
+        return np.dot(part.T, part)
 
     gram = np.zeros((columns, columns))
     for part in map_in_threads(gram_of_chunk, row_chunks(rows, columns), "Factorizing"):

@@ -48,6 +48,12 @@ def ranks_by(*keys: np.ndarray) -> Ints:
     return ranks
 
 
+def rows_in_order(codes: Ints) -> Ints:
+    """List the rows part by part, and in their own order within each. None may be MISSING."""
+    # NumPy has a much quicker sort for small integers.
+    return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+
+
 def count_parts(codes: Ints) -> int:
     """Count the distinct codes, none of which may be MISSING."""
     return int(np.count_nonzero(np.bincount(codes)))

@@ -1,12 +1,13 @@
 """Regression splines in one column. Guards and fitted curves are made of these."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from spilltest.numerics.arrays import Floats, Ints, chunks, consecutive_slices
+from spilltest.numerics.arrays import Bools, Floats, Ints, chunks, consecutive_slices
 from spilltest.numerics.distinct import Support
 from spilltest.support.threads import map_in_threads, run_in_threads
 
@@ -66,6 +67,13 @@ class Spline:
         return len(self.support.values) <= self.size + 1
 
     @property
+    def width(self) -> int:
+        """The number of columns. It is below `size` if values are few, or knots coincide."""
+        if self.is_discrete:
+            return len(self.support.values) - 1
+        return len(self._knots) - self._degree - 2
+
+    @property
     def _degree(self) -> int:
         return min(self.size, CUBIC)
 
@@ -94,39 +102,58 @@ class Spline:
         values = self.support.values
         return self._table[codes] if len(values) <= MOST_TABULATED else self.at(values[codes])
 
-    def _map_over_support(self, function: Callable[[slice], Floats]) -> list[Floats]:
-        some_codes = chunks(len(self.support.values), ROWS_AT_ONCE)
-        return list(map_in_threads(function, some_codes, "Splines"))
-
-    @cached_property
-    def means(self) -> Floats:
-        """(columns,), each column's mean over the rows that have a value."""
-        counts = self.support.counts
-        totals = self._map_over_support(lambda codes: counts[codes] @ self._at_codes(codes))
-        return np.sum(totals, axis=0) / counts.sum()
-
     def fitted_on_support(self, coefficients: Floats) -> Floats:
-        """Return the centred curve with these coefficients at each distinct value."""
-        fitted = self._map_over_support(lambda codes: self._at_codes(codes) @ coefficients)
-        return np.concatenate(fitted) - self.means @ coefficients
+        """Return the curve with these coefficients at each distinct value, without centring it."""
 
-    def write_columns(self, rows: slice, out: Floats) -> None:
-        """Fill `out`, of shape (rows, columns), with the centred columns; 0 where missing."""
-        codes = self.support.codes[rows]
+        def fitted(codes: slice) -> Floats:
+            return self._at_codes(codes) @ coefficients
+
+        some_codes = chunks(len(self.support.values), ROWS_AT_ONCE)
+        return np.concatenate(list(map_in_threads(fitted, some_codes, "Splines")))
+
+    def is_missing_on(self, rows: slice) -> Bools:
+        return self.support.codes[rows] == len(self.support.values)
+
+    def on_rows(self, rows: slice) -> Floats:
+        """Return these rows of the columns, without centring them. A missing value gives zeros."""
         last_code = len(self.support.values) - 1
-        np.subtract(self._at_codes(np.minimum(codes, last_code)), self.means, out=out)
-        out[codes > last_code] = 0.0
+        columns = self._at_codes(np.minimum(self.support.codes[rows], last_code))
+        columns[self.is_missing_on(rows)] = 0.0
+        return columns
 
 
-def spline_columns(splines: Sequence[Spline], n: int) -> tuple[Floats, list[slice]]:
-    """Return the splines' centred columns side by side, and the position of each spline."""
-    widths = [len(spline.means) for spline in splines]
+class SplineColumns(NamedTuple):
+    """Several splines side by side.
+
+    Attributes:
+        columns: (n, width), centred, and 0 where a value is missing.
+        positions: Where each spline is.
+        means: (width,), what was subtracted: each column's mean over the rows that have a value.
+    """
+
+    columns: Floats
+    positions: list[slice]
+    means: Floats
+
+
+def spline_columns(splines: Sequence[Spline], n: int) -> SplineColumns:
+    widths = [spline.width for spline in splines]
     positions = consecutive_slices(widths)
     columns = np.empty((n, sum(widths)))
+    some_rows = list(chunks(n, ROWS_AT_ONCE))
 
-    def fill(rows: slice) -> None:
+    def fill_and_add_up(rows: slice) -> Floats:
         for spline, position in zip(splines, positions, strict=True):
-            spline.write_columns(rows, out=columns[rows, position])
+            columns[rows, position] = spline.on_rows(rows)
+        return np.dot(np.ones(rows.stop - rows.start), columns[rows])
 
-    run_in_threads(fill, chunks(n, ROWS_AT_ONCE), "Splines")
-    return columns, positions
+    totals = np.sum(list(map_in_threads(fill_and_add_up, some_rows, "Splines")), axis=0)
+    means = totals / np.repeat([spline.support.counts.sum() for spline in splines], widths)
+
+    def centre(rows: slice) -> None:
+        columns[rows] -= means
+        for spline, position in zip(splines, positions, strict=True):
+            columns[rows][spline.is_missing_on(rows), position] = 0.0
+
+    run_in_threads(centre, some_rows, "Centring")
+    return SplineColumns(columns, positions, means)

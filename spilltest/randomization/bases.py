@@ -8,7 +8,7 @@ import numpy as np
 from spilltest.errors import TooLargeError
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
-from spilltest.numerics.arrays import Bools, Floats, column_sums_of_squares
+from spilltest.numerics.arrays import Bools, Floats, column_sums_of_squares, dummy_matrix
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import subtract_product
 from spilltest.numerics.tolerances import GRAM_RANK_TOLERANCE, SHARED_SHARE_OF_RANGE
@@ -72,17 +72,18 @@ def orthonormal_in_order(grams: Floats, squared_lengths: Floats | float) -> tupl
 
 
 def polynomials_on_supports(
-    supports: Mapping[Exposure, Sequence[Support]], positions: Mapping[Exposure, slice]
+    supports: Sequence[Support], degree: int, root_weights: Floats
 ) -> Floats:
-    """Return the (n, draws, width) polynomials of unit length, given the supports in each draw."""
-    by_exposure = []
-    for exposure, position in positions.items():
-        tables = polynomial_tables(supports[exposure], position.stop - position.start)
-        draws, values, degree = tables.shape
-        codes = np.column_stack([support.codes for support in supports[exposure]])
-        codes_across_draws = codes + values * np.arange(draws)
-        by_exposure.append(tables.reshape(-1, degree).take(codes_across_draws, axis=0))
-    return by_exposure[0] if len(by_exposure) == 1 else np.concatenate(by_exposure, axis=2)
+    """Return an exposure's (n, draws, degree) weighted polynomials, from its support in each draw.
+
+    Before they are weighted they have unit length.
+    """
+    tables = polynomial_tables(supports, degree)
+    draws, values, _ = tables.shape
+    codes = np.column_stack([one.codes + draw * values for draw, one in enumerate(supports)])
+    # One sparse product both looks the rows up and weights them.
+    looking_up = dummy_matrix(codes.ravel(), root_weights.repeat(draws), draws * values)
+    return (looking_up @ tables.reshape(-1, degree)).reshape(-1, draws, degree)
 
 
 def centred_powers(values: Floats, degree: int) -> tuple[Floats, Floats]:
@@ -113,11 +114,9 @@ def centred_powers(values: Floats, degree: int) -> tuple[Floats, Floats]:
 
 
 def partial_out(columns: Floats, problem: Problem) -> None:
-    """Weight and partial (n, draws, width) columns in place."""
-    fit, sample = problem.fit, problem.sample
-    side_by_side = columns.reshape(sample.n, -1)
-    if problem.request.weights is not None:
-        side_by_side *= sample.root_weights[:, None]
+    """Partial the null model out of weighted (n, draws, width) columns, in place."""
+    fit = problem.fit
+    side_by_side = columns.reshape(len(columns), -1)
     on_regressors = fit.regressors.T @ side_by_side
     fit.fixed_effects.residualize(side_by_side)
     subtract_product(side_by_side, fit.fitted_regressors, on_regressors)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from spilltest.bootstrap.pooled import ExposureStatistic, StatisticsByDegree, variance_per_column
 from spilltest.model.clusters import combined_variance
@@ -19,13 +20,10 @@ from spilltest.numerics.arrays import (
     Floats,
     Ints,
     column_sums_of_squares,
-    consecutive_slices,
     dummy_matrix,
 )
 from spilltest.numerics.distinct import Support
-from spilltest.numerics.tolerances import (
-    STANDARDIZED_TIE,
-)
+from spilltest.numerics.tolerances import STANDARDIZED_TIE
 from spilltest.randomization.bases import (
     MOST_PLAIN_POWERS,
     centred_powers,
@@ -102,31 +100,33 @@ class DrawnScores:
         return ExposureStatistic(int(ranks.max()) if changes_with_draws else 0, quadratics)
 
 
-def _cluster_sums(columns: Floats, residuals: Floats, clusters: Ints) -> Floats:
-    """Sum columns * residuals within clusters, giving (draws, clusters, width).
+def _summing_matrix(residuals: Floats, clusters: Sequence[Ints]) -> sparse.csc_array:
+    """Return the matrix that adds up columns * residuals within each draw's clusters.
 
     Args:
-        columns: (n, draws, width).
         residuals: (n, draws), or (n, 1) if they are the same in all draws.
-        clusters: Likewise.
+        clusters: For each draw, the (n,) clusters.
+
+    Returns:
+        (draws * G, n * draws), to multiply columns whose (n, draws) rows are laid end to end.
     """
-    n, draws, width = columns.shape
-    count = int(clusters.max()) + 1
-    if count == n and clusters.shape[1] == 1 and np.bincount(clusters[:, 0]).max() == 1:
-        return (columns * residuals[:, :, None]).transpose(1, 0, 2)
-    codes_across_draws = (clusters + count * np.arange(draws)).ravel()
-    entries = np.broadcast_to(residuals, (n, draws)).ravel()
-    members = dummy_matrix(codes_across_draws, entries, count * draws)
-    return (members.T @ columns.reshape(-1, width)).reshape(draws, count, width)
+    draws = len(clusters)
+    count = max(int(codes.max()) for codes in clusters) + 1
+    codes = np.column_stack([codes + draw * count for draw, codes in enumerate(clusters)])
+    entries = residuals.repeat(draws // residuals.shape[1], axis=1)
+    return dummy_matrix(codes.ravel(), entries.ravel(), draws * count).T
 
 
 def _summarize(
-    columns: Floats, scores: list[Floats], squared_lengths: Floats | float = 1.0
+    columns: Floats, summing: list[sparse.csc_array], squared_lengths: Floats | float = 1.0
 ) -> DrawnScores:
-    """Summarize one exposure's (draws, clusters, degrees) scores under each partition."""
+    """Summarize partialled (n, draws, degrees) columns, given a summing matrix per partition."""
+    _, draws, degree = columns.shape
     rotations, is_kept = orthonormal_in_order(
         gram_matrices(columns.transpose(1, 0, 2)), squared_lengths
     )
+    end_to_end = columns.reshape(-1, degree)
+    scores = [(matrix @ end_to_end).reshape(draws, -1, degree) for matrix in summing]
     score_grams = np.array([gram_matrices(of_partition) for of_partition in scores])
     sums_of_squares = np.sum(rotations * (score_grams @ rotations), axis=2)
     totals = np.ones(scores[0].shape[1]) @ scores[0]
@@ -136,24 +136,16 @@ def _summarize(
 def _scores_of_distinct(
     draws: Sequence[Draw], degrees: Mapping[Exposure, int], problem: Problem
 ) -> Iterator[tuple[Exposure, DrawnScores]]:
-    # All the exposures are partialled together, so that the controls are read only once.
-    supports = {exposure: [draw.supports[exposure] for draw in draws] for exposure in degrees}
-    needed = {}
+    by_partition = zip(*(draw.partitions for draw in draws), strict=True)
+    residuals = problem.fit.residuals[:, None]
+    summing = [_summing_matrix(residuals, clusters) for clusters in by_partition]
     for exposure, degree in degrees.items():
-        identified = max(support.highest_degree for support in supports[exposure])
-        needed[exposure] = max(min(degree, identified), 1)
-    positions = dict(zip(needed, consecutive_slices(needed.values()), strict=True))
-    columns = polynomials_on_supports(supports, positions)
-    partial_out(columns, problem)
-    by_partition = []
-    for partition in range(len(draws[0].partitions)):
-        clusters = np.column_stack([draw.partitions[partition] for draw in draws])
-        by_partition.append(_cluster_sums(columns, problem.fit.residuals[:, None], clusters))
-
-    for exposure, position in positions.items():
-        scores = [of_partition[:, :, position] for of_partition in by_partition]
-        summary = _summarize(columns[:, :, position], scores)
-        yield exposure, summary.padded_to(degrees[exposure])
+        supports = [draw.supports[exposure] for draw in draws]
+        identified = max(support.highest_degree for support in supports)
+        needed = max(min(degree, identified), 1)
+        columns = polynomials_on_supports(supports, needed, problem.sample.root_weights)
+        partial_out(columns, problem)
+        yield exposure, _summarize(columns, summing).padded_to(degree)
 
 
 def scores_of_changing_values(
@@ -164,13 +156,13 @@ def scores_of_changing_values(
     squared_lengths: Floats | float = 1.0
     if degree <= MOST_PLAIN_POWERS:
         columns, squared_lengths = centred_powers(values, degree)
+        columns *= sample.root_weights[:, None, None]
     else:
-        drawn = Exposure("drawn", values[:, 0])
-        supports = {drawn: [Support.of(of_draw) for of_draw in values.T]}
-        columns = polynomials_on_supports(supports, {drawn: slice(0, degree)})
+        supports = [Support.of(of_draw) for of_draw in values.T]
+        columns = polynomials_on_supports(supports, degree, sample.root_weights)
     partial_out(columns, problem)
-    scores = _cluster_sums(columns, residuals, sample.clusters[:, None])
-    return _summarize(columns, [scores], squared_lengths)
+    summing = _summing_matrix(residuals, [sample.clusters] * values.shape[1])
+    return _summarize(columns, [summing], squared_lengths)
 
 
 class FixedBasis:
@@ -180,8 +172,8 @@ class FixedBasis:
         self._sample = problem.sample
         self._bases: dict[Exposure, tuple[Floats, Bools]] = {}
         for exposure, degree in degrees.items():
-            supports = {exposure: [self._sample.support_of(exposure)]}
-            columns = polynomials_on_supports(supports, {exposure: slice(0, degree)})
+            support = self._sample.support_of(exposure)
+            columns = polynomials_on_supports([support], degree, self._sample.root_weights)
             partial_out(columns, problem)
             grams = gram_matrices(columns.transpose(1, 0, 2))
             rotations, is_kept = orthonormal_in_order(grams, squared_lengths=1.0)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from spilltest.columns.numbers import require_finite
 from spilltest.errors import OptionError
-from spilltest.numerics.arrays import Bools, Floats, Ints
+from spilltest.numerics.arrays import Allocator, Bools, Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.tolerances import NEGLIGIBLE_OVERLAP, ORTHOGONAL_OVERLAP, TINY
 from spilltest.support.threads import map_in_threads
@@ -109,8 +109,12 @@ def _as_lookup_tables(vectors: Floats, root_counts: Floats) -> Floats:
     return tables.reshape(supports, blocks * block_length, degrees)
 
 
-def polynomial_tables(supports: Sequence[Support], degree: int) -> Floats:
+def polynomial_tables(
+    supports: Sequence[Support], degree: int, allocate: Allocator = np.empty
+) -> Floats:
     """Evaluate the polynomials of degree 1 to `degree` at each distinct value of each support.
+
+    `allocate` provides the working array, whose memory the result may take.
 
     Returns:
         (supports, most values + 1, degree). Zeros fill the degrees that a support cannot have,
@@ -122,16 +126,16 @@ def polynomial_tables(supports: Sequence[Support], degree: int) -> Floats:
     _, blocks, _, block_length = points.shape
 
     # Each vector is a polynomial times the root of the counts, so that plain sums weight the rows.
-    vectors = np.empty((len(supports), blocks, degree + 1, block_length))
+    vectors = allocate((len(supports), blocks, degree + 1, block_length))
     vectors[:, :, :1] = root_counts
     _normalize(vectors[:, :, :1], exists=sizes > 0)
     _fill_in_higher_degrees(vectors, points, sizes)
     return _as_lookup_tables(vectors, root_counts)[:, : sizes.max() + 1]
 
 
-def polynomial_table(support: Support, degree: int) -> Floats:
+def polynomial_table(support: Support, degree: int, allocate: Allocator = np.empty) -> Floats:
     """Do the same for one support, up to `degree` or as far as its values allow."""
-    return polynomial_tables([support], min(degree, support.highest_degree))[0]
+    return polynomial_tables([support], min(degree, support.highest_degree), allocate)[0]
 
 
 def polynomial_basis(exposure: ArrayLike, degree: int) -> Floats:

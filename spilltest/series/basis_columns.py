@@ -4,7 +4,7 @@ Each exposure's polynomials are stored once for each distinct value. Rows of B a
 at a time, and sums over clusters or fixed effects are taken straight from the stored values.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -15,21 +15,19 @@ from spilltest.model.exposures import Exposure
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import (
     CACHED_NUMBERS,
+    Allocator,
     Floats,
     Ints,
     chunks,
-    dummy_matrix,
     row_chunks,
     sparse_row_chunks,
     sparse_rows,
+    without_empty_columns,
 )
 from spilltest.numerics.distinct import Support
 from spilltest.series.basis import polynomial_table, polynomial_tables
 from spilltest.support.progress import with_progress
 from spilltest.support.threads import map_in_threads, run_in_threads
-
-# Where values repeat this often, a product with B is quicker if the rows are first summed by value.
-ROWS_PER_VALUE_TO_SUM_FIRST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +81,15 @@ def shared_supports(
     return support_of, highest
 
 
-def _tables(degrees: Mapping[Support, int], n: int) -> Iterator[Floats]:
+def _tables(degrees: Mapping[Support, int], n: int, allocate: Allocator) -> Iterator[Floats]:
     if degrees and n * sum(degrees.values()) <= CACHED_NUMBERS:  # Small ones are quicker together.
         tables = polynomial_tables(list(degrees), max(degrees.values()))
         for table, (support, degree) in zip(tables, degrees.items(), strict=True):
             yield table[: len(support.values) + 1, :degree]
     else:
         for support, degree in with_progress(degrees.items(), "Building bases"):
-            yield polynomial_table(support, degree)
+            yield polynomial_table(support, degree, allocate)
+            allocate = np.empty  # The first table may still be in that memory.
 
 
 class BasisColumns:
@@ -99,20 +98,24 @@ class BasisColumns:
     Args:
         degrees: The highest degree for each support.
         root_weights: (n,), the square roots of the weights.
+        allocate: Provides the memory for the first support's polynomials.
 
     Attributes:
         width: The number of columns.
         positions: Where each support's polynomials are.
     """
 
-    def __init__(self, degrees: Mapping[Support, int], root_weights: Floats) -> None:
+    def __init__(
+        self, degrees: Mapping[Support, int], root_weights: Floats, allocate: Allocator = np.empty
+    ) -> None:
         self._root_weights = root_weights
         self._is_weighted = bool((root_weights != 1).any())
         self._lookups: list[_Lookup] = []
         self._support_of: dict[Exposure, Support] = {}
         self.width = 0
         self.positions: dict[Support, slice] = {}
-        for support, table in zip(degrees, _tables(degrees, len(root_weights)), strict=True):
+        tables = _tables(degrees, len(root_weights), allocate)
+        for support, table in zip(degrees, tables, strict=True):
             # Without weights, the polynomials have unit length already.
             self.positions[support] = self._add(table, support.codes, rescale=self._is_weighted)
 
@@ -181,29 +184,26 @@ class BasisColumns:
         run_in_threads(fill, sparse_row_chunks(matrix), "Summing")
         return product
 
-    def dense_product(self, matrix: Floats) -> Floats:
-        """Return `matrix.T @ B` for a dense (n, m) matrix."""
-        product = np.empty((matrix.shape[1], self.width))
-        if matrix.size == 0:
-            return product
-        for lookup in self._lookups:
-            product[:, lookup.position] = self._dense_product_with(lookup, matrix)
-        return product
+    def cross_products(
+        self, dummies: sparse.csr_array, matrices: Sequence[Floats]
+    ) -> tuple[Floats, list[Floats]]:
+        """Return D'B for sparse dummies D, and M'B for each dense matrix M, all with n rows."""
+        with_dummies = np.zeros((dummies.shape[1], self.width))
+        with_matrices: list[Floats] = [
+            np.zeros((matrix.shape[1], self.width)) for matrix in matrices
+        ]
 
-    def _dense_product_with(self, lookup: _Lookup, matrix: Floats) -> Floats:
-        values, width = lookup.table.shape
-        if values <= len(matrix) // ROWS_PER_VALUE_TO_SUM_FIRST:
-            rows_by_value = dummy_matrix(lookup.codes, self._root_weights, values)
-            return (rows_by_value.T @ matrix).T @ lookup.table
+        def products_on(rows: slice) -> tuple[Ints, Floats, list[Floats]]:
+            part = self.rows(rows)
+            present_dummies, levels = without_empty_columns(sparse_rows(dummies, rows))
+            return levels, present_dummies.T @ part, [matrix[rows].T @ part for matrix in matrices]
 
-        def product_on(rows: slice) -> Floats:
-            part = lookup.table.take(lookup.codes[rows], axis=0)
-            if self._is_weighted:
-                part *= self._root_weights[rows, None]
-            return matrix[rows].T @ part
-
-        products = map_in_threads(product_on, row_chunks(len(matrix), width), "Multiplying")
-        return sum(products, np.zeros((matrix.shape[1], width)))
+        some_rows = row_chunks(dummies.shape[0], self.width)
+        for levels, totals, products in map_in_threads(products_on, some_rows, "Multiplying"):
+            with_dummies[levels] += totals
+            for total, product in zip(with_matrices, products, strict=True):
+                total += product
+        return with_dummies, with_matrices
 
     def gram(self, position: slice) -> Floats:
         """Return B'B for the columns at `position`, which may not cut through a basis."""

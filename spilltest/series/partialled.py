@@ -51,12 +51,13 @@ class Partialled:
             self._whole = whole
             return
 
-        self._dummy_totals = columns.sparse_product(fixed_effects.dummies_transposed)  # D'B
-        self._on_dummies = fixed_effects.solve(self._dummy_totals)  # a
-        self._on_regressors = columns.dense_product(regressors)  # X'B
-        self._on_fitted = self._on_regressors  # X^'B
+        matrices = [regressors]
         if fitted_regressors is not regressors:
-            self._on_fitted = columns.dense_product(fitted_regressors)
+            matrices.append(fitted_regressors)
+        self._dummy_totals, products = columns.cross_products(self._dummies, matrices)  # D'B
+        self._on_dummies = fixed_effects.solve(self._dummy_totals)  # a
+        self._on_regressors = products[0]  # X'B
+        self._on_fitted = products[-1]  # X^'B
 
     @classmethod
     def of(cls, columns: BasisColumns, fit: NullFit) -> "Partialled":

@@ -1,4 +1,8 @@
-"""Working on several cores. BLAS alone would leave them idle during the sparse steps."""
+"""Working on several cores. BLAS alone would leave them idle during the sparse steps.
+
+In a task, a product with a small result is written with `np.dot`, because `@` would keep the other
+threads waiting.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
