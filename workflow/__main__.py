@@ -14,6 +14,8 @@ from typing import get_origin
 
 import spilltest as st
 
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def _converted(function: Callable[..., object], texts: Sequence[str]) -> list[object]:
     parameters = list(inspect.signature(function).parameters.values())
@@ -30,14 +32,17 @@ def _print_warning(message: object, *details: object, **more_details: object) ->
 
 
 def main(job: str, *texts: str) -> None:
+    # Most jobs are short, and would spend a tenth of their time searching libraries for garbage.
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     module, name = job.split(":")
     function = getattr(import_module(f"workflow.{module}"), name)
     warnings.showwarning = _print_warning
-    gc.freeze()  # The libraries just loaded need not be searched for garbage again and again.
+    gc.freeze()  # The libraries just loaded need not be searched again.
     try:
         function(*_converted(function, texts))
     except st.SpilltestError as error:
         sys.exit(f"{type(error).__name__}: {error}")
+    gc.freeze()  # Nor need anything be searched on the way out.
 
 
 if __name__ == "__main__":

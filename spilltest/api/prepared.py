@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,23 +29,28 @@ from spilltest.series.memory import require_memory_for_test
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+NewColumn: TypeAlias = pd.Series | Floats
 
 
-def _new_column(name: str, values: ArrayLike, table: pd.DataFrame) -> pd.Series:
+def _new_column(name: str, values: ArrayLike, table: pd.DataFrame) -> NewColumn:
     if isinstance(values, pd.Series) and not values.index.equals(table.index):
         raise DataError(
             f"The index of the new {name!r} is not the table's. Pass an array in the table's order."
         )
     if np.shape(values) != (len(table),):
         raise DataError(f"The new {name!r} must have one value for each of the table's rows.")
+    if type(values) is np.ndarray and values.dtype == np.float64:  # A Series takes long to make.
+        return values.copy()
     return pd.Series(values, index=table.index, name=name, copy=True)
 
 
-def _as_numbers(values: pd.Series) -> Floats | None:
+def _as_numbers(name: str, values: NewColumn) -> Floats | None:
     """Return None for anything that the formula might read otherwise, such as a category."""
     if values.dtype.kind not in "biuf":
         return None
-    return require_finite(values.to_numpy(dtype=np.float64, na_value=np.nan), str(values.name))
+    if isinstance(values, pd.Series):
+        values = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    return require_finite(values, name)
 
 
 def _swapped(old: Mapping[str, Floats], new: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -86,23 +91,24 @@ class Prepared:
         names = [name for name in names if name not in attributes or name in self._attributes]
         return {name: np.isnan(numeric_column(problem.table, name)) for name in names}
 
-    def _to_swap_in(self, new_columns: dict[str, pd.Series]) -> dict[str, Floats] | None:
+    def _to_swap_in(self, new_columns: dict[str, NewColumn]) -> dict[str, Floats] | None:
         """Return the columns as numbers, if all of them can be swapped in."""
         columns = {}
         for name, values in new_columns.items():
-            was_missing, numbers = self._missing_in_plain_columns.get(name), _as_numbers(values)
+            was_missing = self._missing_in_plain_columns.get(name)
+            numbers = _as_numbers(name, values)
             if was_missing is None or numbers is None or (np.isnan(numbers) != was_missing).any():
                 return None
             columns[name] = numbers
         return columns
 
-    def _problem_with(self, new_columns: dict[str, pd.Series]) -> Problem:
+    def _problem_with(self, new_columns: dict[str, NewColumn]) -> Problem:
         problem = self._problem
         columns = self._to_swap_in(new_columns)
         if columns is None:
             table = problem.table.copy(deep=False)
             for name, values in new_columns.items():
-                table[name] = values.array
+                table[name] = values
             request = replace(self._request, data=table)
             blocks = problem.plain_sample.blocks
             return problem_for(request) if blocks is None else build_problem(request, blocks)

@@ -4,8 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
-from scipy.spatial import KDTree
+import scipy  # Its slow subpackages are loaded when they are first used.
 
 from spilltest.errors import OptionError, listing
 from spilltest.model.clusters import Dimension
@@ -34,8 +33,8 @@ def _k_means_blocks(points: Floats, units: int, seed: int) -> Ints:
         first_centres = places[: round(units**0.5)]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "One of the clusters is empty")
-            centres, _ = kmeans2(places, first_centres, iter=20, minit="matrix")
-        _, nearest_centre = KDTree(centres).query(scaled)
+            centres, _ = scipy.cluster.vq.kmeans2(places, first_centres, iter=20, minit="matrix")
+        _, nearest_centre = scipy.spatial.KDTree(centres).query(scaled)
         blocks[is_located] = nearest_centre
     return fill_with_singletons(blocks)
 

@@ -111,8 +111,8 @@ class FixedEffects:
     def residualize(self, columns: Floats) -> None:
         """Replace weighted columns of unit length, of shape (rows, columns), by their residuals."""
         if self.dummies.shape[1] == 1:
-            constant = self.dummies.data
-            columns -= constant[:, None] * (constant @ columns)
+            constant = self.dummies.data[:, None]
+            columns -= np.dot(constant, np.dot(constant.T, columns))
             return
         coefficients = self.solve(sparse_product(self.dummies_transposed, columns))
 

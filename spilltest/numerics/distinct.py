@@ -57,16 +57,19 @@ class Support:
         lowest, highest = ordered[0], ordered[-1]
         last_place = np.spacing(max(-lowest, highest))
         rounding = DISTINCT_SHARE_OF_RANGE * (highest - lowest) + DISTINCT_LAST_PLACES * last_place
-        is_new = np.empty(observed, dtype=bool)
-        is_new[0] = True
-        np.greater(ordered[1:] - ordered[:-1], rounding, out=is_new[1:])
+        is_new = ordered[1:] - ordered[:-1] > rounding
+        if is_new.all():
+            values, counts, ranks = ordered, np.ones(observed), np.arange(observed)
+        else:
+            starts = np.append(0, np.flatnonzero(is_new) + 1)
+            values = ordered[starts]
+            counts = np.diff(starts, append=float(observed))
+            ranks = np.append(0, is_new.cumsum())
 
-        values = ordered[is_new]
-        ranks = is_new.cumsum() - 1
         codes = np.empty(len(column), dtype=np.int32)
         codes[order[:observed]] = ranks
         codes[order[observed:]] = len(values)
-        return cls(values, np.bincount(ranks).astype(np.float64), codes)
+        return cls(values, counts, codes)
 
     @property
     def highest_degree(self) -> int:

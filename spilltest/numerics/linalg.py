@@ -22,21 +22,34 @@ from spilltest.support.threads import map_in_threads, run_in_threads
 
 # Up to this many multiplications, a single QR factorization is quick enough.
 MOST_WORK_FOR_QR = 2e7
+MOST_NUMBERS_FOR_DIRECT_SVD = 2**9
 
 RowReader = Callable[[slice], Floats]
 
 
+def _truncated_svd(matrix: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
+    """Return U, the singular values above the tolerance, and V', with only their directions.
+
+    A small matrix goes straight to LAPACK, for the reason that `_householder` gives.
+    """
+    has_failed = True
+    if 0 < matrix.size <= MOST_NUMBERS_FOR_DIRECT_SVD:
+        left, singular_values, right, has_failed = lapack.dgesvd(matrix, full_matrices=False)
+    if has_failed:
+        left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = np.count_nonzero(singular_values > tolerance)
+    return left[:, :rank], singular_values[:rank], right[:rank]
+
+
 def orthonormal_basis(matrix: Floats) -> Floats:
     """Return an orthonormal basis of the column span, of shape (rows, rank)."""
-    left, singular_values, _ = np.linalg.svd(matrix, full_matrices=False)
-    return left[:, singular_values > RANK_TOLERANCE]
+    return _truncated_svd(matrix, RANK_TOLERANCE)[0]
 
 
 def orthonormal_rotation(matrix: Floats, tolerance: float = RANK_TOLERANCE) -> Floats:
     """Return a rotation of the matrix, of shape (columns, rank)."""
-    _, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
-    kept = singular_values > tolerance
-    return right[kept].T / singular_values[kept]
+    _, singular_values, right = _truncated_svd(matrix, tolerance)
+    return right.T / singular_values
 
 
 def nested_rotation(matrix: Floats, widths: Sequence[int]) -> tuple[Floats, list[int]]:

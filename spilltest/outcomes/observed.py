@@ -33,7 +33,7 @@ from spilltest.series.hypotheses import Hypothesis, highest_degrees, state_hypot
 from spilltest.support.threads import map_in_threads
 
 BATCH_NUMBERS = 2**16
-FEWEST_DRAWS_AT_ONCE = 4
+FEWEST_DRAWS_AT_ONCE = 8
 
 
 class _PeersOutcomes:

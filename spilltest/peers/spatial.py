@@ -7,8 +7,8 @@ from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
+import scipy  # Its slow subpackages are loaded when they are first used.
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from spilltest.choices import Metric
 from spilltest.errors import OptionError, PeersError
@@ -84,13 +84,15 @@ def _straight_line(distance: float, metric: Metric) -> float:
     return 2 * EARTH_RADIUS_KM * np.sin(angle / 2)
 
 
-def _distance_to_kth_neighbour(tree: KDTree, k: int) -> Floats:
+def _distance_to_kth_neighbour(tree: "scipy.spatial.KDTree", k: int) -> Floats:
     # Each point is its own nearest neighbour, hence k + 1.
     distances, _ = tree.query(tree.data, k=[min(k + 1, tree.n)])
     return distances[:, 0]
 
 
-def _require_memory_for_links(trees: list[KDTree], reaches: Sequence[Floats]) -> None:
+def _require_memory_for_links(
+    trees: list["scipy.spatial.KDTree"], reaches: Sequence[Floats]
+) -> None:
     """Estimate the links of all the periods together, before any is stored."""
     links = 0
     for tree, reach in zip(trees, reaches, strict=True):
@@ -102,7 +104,7 @@ def _require_memory_for_links(trees: list[KDTree], reaches: Sequence[Floats]) ->
     )
 
 
-def _pairs_within(tree: KDTree, reach: Floats) -> tuple[Ints, Ints]:
+def _pairs_within(tree: "scipy.spatial.KDTree", reach: Floats) -> tuple[Ints, Ints]:
     """Pair each point with all the points within its reach, itself among them."""
     counts = tree.query_ball_point(tree.data, reach, return_length=True)
     sources = []
@@ -130,7 +132,7 @@ def neighbour_matrix(
 
     inner, outer = (None, 0.0) if radius is None else band_of(radius)
     rows_by_period = [located[periods[located] == period] for period in np.unique(periods[located])]
-    trees = [KDTree(points[rows]) for rows in rows_by_period]
+    trees = [scipy.spatial.KDTree(points[rows]) for rows in rows_by_period]
     reaches = []
     for tree in trees:
         reach = np.full(tree.n, _straight_line(outer, metric))

@@ -95,22 +95,28 @@ def centred_powers(values: Floats, degree: int) -> tuple[Floats, Floats]:
         The (n, draws, degree) powers, which are zero where missing, and their (draws, degree)
         squared lengths before centring, beside which a remainder can be told from rounding.
     """
-    is_observed = ~np.isnan(values[:, :1])
-    shares = is_observed[:, 0] / max(is_observed.sum(), 1)
-    values = np.where(is_observed, values, 0.0)
-    centred = (values - shares @ values) * is_observed
-    spread = np.sqrt(shares @ centred**2)
-    varies = spread > SHARED_SHARE_OF_RANGE * np.abs(values).max(initial=0)
-    standardized = centred * np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+    is_observed = ~np.isnan(values[:, 0])
+    shares = is_observed / max(is_observed.sum(), 1)
+    # NumPy is quicker when the last axis is the long one, so the work is done on (draws, n).
+    by_draw = np.where(is_observed, np.ascontiguousarray(values.T), 0.0)
 
-    columns = np.empty((*values.shape, degree))
-    squared_lengths = np.empty((values.shape[1], degree))
-    power = np.ones_like(values)
+    def centred(rows: Floats) -> Floats:
+        return (rows - np.dot(rows, shares)[:, None]) * is_observed
+
+    deviations = centred(by_draw)
+    spread = np.sqrt(np.dot(deviations**2, shares))
+    varies = spread > SHARED_SHARE_OF_RANGE * np.abs(by_draw).max(initial=0)
+    scales = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+    standardized = deviations * scales[:, None]
+
+    columns = np.empty((len(by_draw), degree, len(values)))
+    squared_lengths = np.empty((len(by_draw), degree))
+    power = np.ones_like(by_draw)
     for order in range(degree):
         power *= standardized
-        squared_lengths[:, order] = column_sums_of_squares(power)
-        columns[:, :, order] = (power - shares @ power) * is_observed
-    return columns, squared_lengths
+        squared_lengths[:, order] = column_sums_of_squares(power.T)
+        columns[:, order] = centred(power)
+    return np.ascontiguousarray(columns.transpose(2, 0, 1)), squared_lengths
 
 
 def partial_out(columns: Floats, problem: Problem) -> None:

@@ -165,8 +165,9 @@ def terms_under_draws(study: Study, data: pd.DataFrame, draws: int, seed: int) -
     for spec in study.specifications:
         fits[RegressionUnderDraws(spec.table(data), spec, assignment)] = []
 
+    observed_peers = st.Peers.from_groups(data, assignment.group)
     for groups in _groups_in_draws(data, assignment, draws, seed):
-        peers = st.Peers.from_groups(pd.DataFrame({"group": groups}), "group")
+        peers = observed_peers.regrouped(groups)
         for regression, so_far in fits.items():
             so_far.append(regression.fit(peers, groups))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from workflow.study import Specification, Study
@@ -35,10 +36,8 @@ def _exclusions(data: pd.DataFrame, spec: Specification) -> Iterator[tuple[str |
 
 def is_used(data: pd.DataFrame, spec: Specification) -> pd.Series:
     """Mark the rows of the sample that have all the regression's variables, and a weight."""
-    is_kept = pd.Series(True, index=data.index)
-    for _, is_excluded in _exclusions(data, spec):
-        is_kept &= ~is_excluded
-    return is_kept
+    exclusions = [is_excluded.to_numpy() for _, is_excluded in _exclusions(data, spec)]
+    return pd.Series(~np.any(exclusions, axis=0), index=data.index)
 
 
 def estimation_rows(data: pd.DataFrame, spec: Specification) -> pd.DataFrame:
