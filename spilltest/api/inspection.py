@@ -144,6 +144,7 @@ def describe_request(request: Request) -> Iterator[str]:
         yield _section("Shuffle", _shuffle_lines(problem.draws))
     fit = problem.plain_fit
     lines = [f"{counted(fit.parameters, 'parameter')}.", *fit.notes, *problem.channels.notes]
-    if describe_guards(problem):
-        lines.append(f"Guards: {joined(describe_guards(problem))}.")
+    guards = describe_guards(problem)
+    if guards:
+        lines.append(f"Guards: {joined(guards)}.")
     yield _section("Null fit", lines)

@@ -56,9 +56,8 @@ def _comparable_columns(first: pd.Series, second: pd.Series) -> tuple[pd.Series,
         return first, second
     first_numbers, first_words = parse_numbers(first)
     second_numbers, second_words = parse_numbers(second)
-    has_long_ids = not types.is_float_dtype(first) and np.any(
-        np.abs(first_numbers) >= LARGEST_EXACT
-    )
+    is_long = np.abs(first_numbers) >= LARGEST_EXACT
+    has_long_ids = not types.is_float_dtype(first) and is_long.any()
     if first_words or second_words or has_long_ids:
         return _spelled(first), _spelled(second)
     return pd.Series(first_numbers), pd.Series(second_numbers)

@@ -151,9 +151,8 @@ def notes_on_list_of_columns(dimension: Dimension, table: pd.DataFrame, rows: In
         return []
     codes = {name: renumber(group_codes(table, [name])[rows]) for name in dimension.columns}
     for first, second in combinations(codes, 2):
-        if not is_nested(codes[first], codes[second]) and not is_nested(
-            codes[second], codes[first]
-        ):
+        one, other = codes[first], codes[second]
+        if not is_nested(one, other) and not is_nested(other, one):
             return [
                 f"Each combination of {dimension.name} is one cluster. For two-way clusters write "
                 f"cluster='{first} + {second}'."

@@ -84,10 +84,8 @@ def _statistics(blocks: Blocks, residuals: Floats) -> tuple[float, float]:
         sums = np.bincount(nodes[is_in_period], e, minlength=units) * has_link
         counts = np.bincount(nodes[is_in_period], minlength=units) * has_link.astype(np.float64)
         link_z = _z_of_links(links, sums, counts, bias=np.mean(e**2) / len(e))
-        block_sums, block_counts = (
-            np.bincount(links.blocks, sums),
-            np.bincount(links.blocks, counts),
-        )
+        block_sums = np.bincount(links.blocks, sums)
+        block_counts = np.bincount(links.blocks, counts)
         by_period.append((link_z, _z_of_means(link_counts, block_sums, block_counts)))
     link_z, block_z = np.sum(by_period, axis=0) / len(by_period) ** 0.5
     return float(link_z), float(block_z)

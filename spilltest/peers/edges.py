@@ -97,10 +97,8 @@ class EdgeList:
             return links
         # The first parts of the id, such as the village, hold for both ends of a link.
         shared = [column(links.table, name) for name in id[:-1]]
-        sources, targets = (
-            joined_ids([*shared, links.sources]),
-            joined_ids([*shared, links.targets]),
-        )
+        sources = joined_ids([*shared, links.sources])
+        targets = joined_ids([*shared, links.targets])
         return cls(links.table, sources, targets, directed)
 
     @classmethod

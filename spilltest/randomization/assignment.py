@@ -12,7 +12,7 @@ from spilltest.columns.labels import sorted_group_codes
 from spilltest.columns.tables import Names, as_names, as_table, column
 from spilltest.errors import DataError, OptionError, counted, listing
 from spilltest.numerics.arrays import Bools, Ints
-from spilltest.numerics.partitions import MISSING
+from spilltest.numerics.partitions import MISSING, ranks_by
 
 
 @dataclass(frozen=True)
@@ -182,6 +182,17 @@ class Assignment:
         is_movable = self.is_movable.copy()
         is_movable[self.units[rows]] = False
         return replace(self, is_movable=is_movable)
+
+    def within(self, *traits: np.ndarray) -> "Assignment":
+        """Split the strata further by these traits, which have a value for each unit."""
+        finer = ranks_by(self.strata, *traits)
+        return replace(self, strata=np.where(self.strata == MISSING, MISSING, finer))
+
+    def of_each_unit(self, codes: Ints) -> Ints:
+        """Reduce the rows' codes to one for each unit. A unit's rows must agree in them."""
+        by_unit = np.zeros(len(self.strata), dtype=np.int64)
+        by_unit[self.units] = codes
+        return by_unit
 
     def random_half(self, seed: int) -> Bools:
         """Mark the rows of a random half of the units in each stratum."""

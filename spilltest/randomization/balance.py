@@ -1,6 +1,6 @@
 """The balance test: do units resemble their peers more, or less, than in other draws?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ from spilltest.randomization.draws import AssignmentDraws
 from spilltest.results.balance import AttributeBalance, Balance
 from spilltest.results.parts import FrozenMap
 from spilltest.support.progress import with_progress
+
+# Gives the rows of the sample, from the units' labels in a draw.
+RowRule = Callable[[Ints], Ints]
 
 
 class _Regression(NamedTuple):
@@ -67,15 +70,12 @@ def _regressions_in_draw(
     number: int,
     attributes: dict[str, Floats],
     treatments: dict[str, Floats],
-    rows: Ints | str,
+    rows_in: RowRule,
 ) -> dict[str, _Regression]:
     labels = draws.labels(number)
     source_rows = draws.assignment.rows_with(labels)
     drawn = {arm: values[source_rows] for arm, values in treatments.items()}
-    if isinstance(rows, str):
-        table = draws.table.copy(deep=False)
-        table[draws.column] = table[draws.column].array.take(source_rows)
-        rows = np.flatnonzero(selected_rows(table, rows, "sample"))
+    rows = rows_in(labels)
     units = draws.assignment.units[rows]
     strata = draws.assignment.strata + 1  # Units without a stratum form one of their own.
 
@@ -109,14 +109,22 @@ def _compare_with_draws(
     return AttributeBalance(units, observed, mean, sd, _share_at_least_as_far(distances)), distances
 
 
+def _row_rule(sample: Ints | str, draws: AssignmentDraws) -> RowRule:
+    def by_query(labels: Ints) -> Ints:
+        return np.flatnonzero(selected_rows(draws.table_with_column(labels), sample, "sample"))
+
+    return by_query if isinstance(sample, str) else lambda labels: sample
+
+
 def assess_balance(
-    draws: AssignmentDraws, attributes: dict[str, Floats], rows: Ints | str, notes: list[str]
+    draws: AssignmentDraws, attributes: dict[str, Floats], sample: Ints | str, notes: list[str]
 ) -> Balance:
-    """`rows` are the sample's, or a query that selects them anew in each draw."""
+    """`sample` has the rows, or is a query that selects them anew in each draw."""
+    rows_in = _row_rule(sample, draws)
     treatments = {} if draws.of_groups else attribute_values(draws.table, [draws.column])
     by_draw = []
     for number in with_progress(range(draws.count), "Shuffling"):
-        by_draw.append(_regressions_in_draw(draws, number, attributes, treatments, rows))
+        by_draw.append(_regressions_in_draw(draws, number, attributes, treatments, rows_in))
 
     balances = {}
     all_distances = []

@@ -14,7 +14,7 @@ import pandas as pd
 from spilltest.columns.labels import group_codes
 from spilltest.errors import OptionError, listing
 from spilltest.numerics.arrays import Ints
-from spilltest.numerics.partitions import MISSING, is_nested, ranks_by, same_partition
+from spilltest.numerics.partitions import MISSING, is_nested, same_partition
 from spilltest.peers.graph import panel_of
 from spilltest.peers.peers import Networks
 from spilltest.randomization.assignment import Assignment, Shuffle, require_shuffle
@@ -111,10 +111,7 @@ def _with_further_strata(assignment: Assignment, codes: Ints, name: str) -> Assi
             f"{name} is the same for all the members of a group, and so depends on the assignment. "
             "Under a shuffle it must not: leave it out."
         )
-    of_unit = np.zeros(len(assignment.strata), dtype=np.int64)
-    of_unit[assignment.units] = codes
-    strata = np.where(assignment.strata == MISSING, MISSING, ranks_by(assignment.strata, of_unit))
-    return replace(assignment, strata=strata)
+    return assignment.within(assignment.of_each_unit(codes))
 
 
 def within_traits_of_groups(

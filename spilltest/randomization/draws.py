@@ -89,8 +89,7 @@ class AssignmentDraws:
         for name in [] if self.names_matter else sorted(self.scope):
             codes = sorted_group_codes(self.table, [name])
             if is_nested(assignment.strata[assignment.units] + 1, codes):
-                of_unit = np.zeros_like(labels)
-                of_unit[assignment.units] = codes
+                of_unit = assignment.of_each_unit(codes)
                 labels = np.where(labels == MISSING, MISSING, ranks_by(of_unit, labels))
         return labels
 
@@ -172,8 +171,10 @@ class AssignmentDraws:
 
     def table_with(self, labels: Ints) -> pd.DataFrame:
         """Return the table with the treatment of this draw. Redrawn groups leave it as it is."""
-        if self.of_groups:
-            return self.table
+        return self.table if self.of_groups else self.table_with_column(labels)
+
+    def table_with_column(self, labels: Ints) -> pd.DataFrame:
+        """Return the table with the assigned column of this draw, be it groups or a treatment."""
         rows = self.assignment.rows_with(labels)
         table = self.table.copy(deep=False)
         table[self.column] = column(self.table, self.column).array.take(rows)

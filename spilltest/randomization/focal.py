@@ -4,6 +4,7 @@ The others' treatment is drawn again, in such a way that the sample stays the sa
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from spilltest.errors import OptionError, counted, warn
 from spilltest.formula.evaluation import selected_rows
 from spilltest.model.problem import Problem, build_problem
 from spilltest.numerics.arrays import Bools, Ints
-from spilltest.numerics.partitions import MISSING, ranks_by
+from spilltest.numerics.partitions import MISSING
 from spilltest.randomization.assignment import Assignment
 from spilltest.randomization.draws import AssignmentDraws
 
@@ -20,6 +21,14 @@ SMALLEST_SHARE_OUTSIDE = 0.1
 MOST_ARMS = 20
 # A sample is taken to be selected on treatment if their association is this many SDs from chance.
 SELECTION_Z = 4
+
+
+class Focal(NamedTuple):
+    """The problem for the focal units, the draws that leave them as they are, and notes."""
+
+    problem: Problem
+    draws: AssignmentDraws
+    notes: list[str]
 
 
 def is_selected_on_treatment(assignment: Assignment, rows: Ints) -> bool:
@@ -65,65 +74,66 @@ def _keeping_the_selection(query: str, draws: AssignmentDraws) -> Assignment | N
     arms_outside = len(arms) - np.sum(is_selected_by_arm, axis=0)
     if np.mean(arms_outside >= 2) < SMALLEST_SHARE_OUTSIDE:
         return None
-    kinds = ranks_by(assignment.strata, *is_selected_by_arm)
-    return replace(assignment, strata=np.where(assignment.strata == MISSING, MISSING, kinds))
+    return assignment.within(*is_selected_by_arm)
 
 
-def _within_random_half(
-    problem: Problem, draws: AssignmentDraws, because: str
-) -> tuple[Problem, Assignment, list[str]]:
-    """Hold a random half fixed and test its part of the sample, which suits any selection."""
-    half = draws.assignment.random_half(problem.request.seed)
-    is_selected = selected_rows(problem.table, problem.request.sample, "sample")
-    problem = build_problem(replace(problem.request, sample=half & is_selected))
-    note = (
-        f"A random half of the units ({counted(problem.sample.n, 'row')}, by the seed) became "
-        f"the sample, and {draws.column!r} was shuffled among the rest. {because}"
-    )
-    return problem, draws.assignment.holding_fixed(np.flatnonzero(half)), [note]
-
-
-def _refuse_changing_selection(query: str, draws: AssignmentDraws) -> None:
+def _refuse_changing_selection(query: str, draws: AssignmentDraws, rows: Bools | slice) -> None:
+    """Refuse a query that selects differently among these rows from one draw to another."""
     observed = _selection_under(draws.assignment.labels, query, draws)
-    fixed = ~draws.assignment.is_movable[draws.assignment.units]
     for labels in draws.reference_labels:
-        if (_selection_under(labels, query, draws) != observed)[fixed].any():
+        if (_selection_under(labels, query, draws) != observed)[rows].any():
             raise OptionError(
                 f"sample={query!r} depends on other units' {draws.column!r}, which is being "
                 "shuffled. Select on a unit's own values."
             )
 
 
-def choose_focal_units(
-    problem: Problem, draws: AssignmentDraws
-) -> tuple[Problem, AssignmentDraws, list[str]]:
-    """Return the problem for the focal units, the draws that leave them be, and notes."""
+def _holding_fixed(draws: AssignmentDraws, rows: Ints) -> AssignmentDraws:
+    return replace(draws, assignment=draws.assignment.holding_fixed(rows))
+
+
+def _within_random_half(problem: Problem, draws: AssignmentDraws, because: str) -> Focal:
+    """Hold a random half fixed and test its part of the sample, which suits any selection."""
+    query = problem.request.sample
+    half = draws.assignment.random_half(problem.request.seed)
+    draws = _holding_fixed(draws, np.flatnonzero(half))
+    is_selected = selected_rows(problem.table, query, "sample")
+    problem = build_problem(replace(problem.request, sample=half & is_selected))
+    if isinstance(query, str) and draws.column in problem.columns_in(query):
+        _refuse_changing_selection(query, draws, half)
+    note = (
+        f"A random half of the units ({counted(problem.sample.n, 'row')}, by the seed) became "
+        f"the sample, and {draws.column!r} was shuffled among the rest. {because}"
+    )
+    return Focal(problem, draws, [note])
+
+
+def choose_focal_units(problem: Problem, draws: AssignmentDraws) -> Focal:
     query, sample, rows = problem.request.sample, problem.sample, len(problem.table)
     depends = f"That is because the sample depends on {draws.column!r}."
-    assignment: Assignment | None = draws.assignment
-    notes: list[str] = []
-    because = None
 
-    names_treatment = isinstance(query, str) and draws.column in problem.columns_in(query)
-    if names_treatment:
-        assignment = _keeping_the_selection(str(query), draws)
-        because = None if assignment else depends
-    elif sample.selected == rows and rows - sample.n < SMALLEST_SHARE_OUTSIDE * rows:
-        because = "Choose the sample yourself with sample=."
-    elif is_selected_on_treatment(draws.assignment, sample.rows):
-        if isinstance(query, str):
-            notes.append(
-                f"The sample differs in {draws.column!r} from the other rows. The p-value is exact "
-                "only if the assignment alone chose it. If it also depends on a unit's traits, "
-                f"write the query in terms of {draws.column!r}."
-            )
-            warn(notes[0])
-        else:
-            because = depends
+    if isinstance(query, str) and draws.column in problem.columns_in(query):
+        assignment = _keeping_the_selection(query, draws)
+        if assignment is None:
+            return _within_random_half(problem, draws, depends)
+        # A selected row with a missing value stays too. Otherwise another row would take its arm,
+        # and would then belong in the sample.
+        selected = np.flatnonzero(selected_rows(problem.table, query, "sample"))
+        draws = _holding_fixed(replace(draws, assignment=assignment), selected)
+        _refuse_changing_selection(query, draws, slice(None))
+        return Focal(problem, draws, [])
 
-    if assignment is None or because:
-        problem, assignment, notes = _within_random_half(problem, draws, because or depends)
-    draws = replace(draws, assignment=assignment.holding_fixed(problem.sample.rows))
-    if names_treatment:
-        _refuse_changing_selection(str(query), draws)
-    return problem, draws, notes
+    if sample.selected == rows and rows - sample.n < SMALLEST_SHARE_OUTSIDE * rows:
+        return _within_random_half(problem, draws, "Choose the sample yourself with sample=.")
+
+    notes = []
+    if is_selected_on_treatment(draws.assignment, sample.rows):
+        if not isinstance(query, str):
+            return _within_random_half(problem, draws, depends)
+        notes.append(
+            f"The sample differs in {draws.column!r} from the other rows. The p-value is exact "
+            "only if the assignment alone chose it. If it also depends on a unit's traits, "
+            f"write the query in terms of {draws.column!r}."
+        )
+        warn(notes[0])
+    return Focal(problem, _holding_fixed(draws, sample.rows), notes)

@@ -35,6 +35,9 @@ from spilltest.randomization.focal import choose_focal_units
 
 # What takes long to compute again is checked in this many of the reference draws.
 DRAWS_TO_CHECK = 5
+ISOLATES_CHANGE = (
+    "Who is an isolate changes with each draw of a shuffle. Use isolates='keep' or 'zero'."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,9 +152,7 @@ def _refuse_dependence_on_groups(problem: Problem, draws: AssignmentDraws) -> No
             "a shuffle they must be the same for every assignment: leave the groups out of them."
         )
     if request.isolates == "drop" and problem.sample.isolates:
-        raise OptionError(
-            "Who is an isolate changes with each draw of a shuffle. Use isolates='keep' or 'zero'."
-        )
+        raise OptionError(ISOLATES_CHANGE)
 
 
 def _traits(problem: Problem, draws: AssignmentDraws) -> Iterator[tuple[str, np.ndarray]]:
@@ -160,10 +161,9 @@ def _traits(problem: Problem, draws: AssignmentDraws) -> Iterator[tuple[str, np.
     for name in dict.fromkeys([*model.variables, *sorted(problem.exposures.attribute_columns)]):
         if name != model.outcome_variable:
             yield repr(name), sorted_group_codes(table, [name])
-    for name in problem.columns_in(problem.request.weights) + problem.columns_in(
-        problem.request.by
-    ):
-        yield repr(name), sorted_group_codes(table, [name])
+    for text in (problem.request.weights, problem.request.by):
+        for name in problem.columns_in(text):
+            yield repr(name), sorted_group_codes(table, [name])
     yield "whether they are in the sample", np.isin(np.arange(len(table)), sample.rows)
     for dimension in sample.clustering.dimensions:
         if dimension.codes is None or not dimension.columns or draws.column in dimension.columns:
@@ -209,10 +209,7 @@ def _refuse_dependence_on_others(problem: Problem, draws: AssignmentDraws) -> No
         if problem.request.isolates == "drop":
             is_isolated = problem.builder.build(table, problem.networks).is_isolated
             if not np.array_equal(is_isolated, problem.exposures.is_isolated):
-                raise OptionError(
-                    "Who is an isolate changes with each draw of a shuffle. "
-                    "Use isolates='keep' or 'zero'."
-                )
+                raise OptionError(ISOLATES_CHANGE)
 
 
 def _for_treatment(problem: Problem, draws: AssignmentDraws, notes: list[str]) -> RandomizedProblem:
@@ -235,10 +232,11 @@ def _for_treatment(problem: Problem, draws: AssignmentDraws, notes: list[str]) -
     problem, draws, focal_notes = choose_focal_units(problem, draws)
     _refuse_dependence_on_others(problem, draws)
     randomized = RandomizedProblem.of(problem, draws, notes + focal_notes)
-    shuffled = [one for one in problem.exposures.attributes if one not in randomized.unshuffled]
+    unshuffled = randomized.unshuffled
+    shuffled = [exposure for exposure in problem.exposures.attributes if exposure not in unshuffled]
     _refuse_stored_peer_terms(problem, shuffled)
-    if randomized.unshuffled:
-        names = " and ".join(exposure.name for exposure in randomized.unshuffled)
+    if unshuffled:
+        names = " and ".join(exposure.name for exposure in unshuffled)
         randomized.notes.append(
             f"Not tested: {names}, which a shuffle of {draws.column!r} leaves as it is. "
             "Test it without shuffle=."

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Collection
 
 from spilltest.errors import FileError, OptionError, warn
 
@@ -31,6 +32,29 @@ def warn_of_fallback(file_name: str) -> None:
     warn(
         f"{file_name} is not UTF-8 and was read as Windows-1252. "
         "If its text looks wrong, set the encoding option."
+    )
+
+
+def decode_whole_characters(cell: bytes, encoding: str) -> str:
+    """Decode a text that a field of fixed width may have cut in the middle of a character."""
+    return codecs.getincrementaldecoder(encoding)().decode(cell, final=False)
+
+
+def encoding_of_cells(cells: Collection[bytes], file_name: str, stated: str | None) -> str:
+    """Find the encoding of a binary file's texts, given those that are not ASCII."""
+    for attempt in [stated] if stated else ["utf-8", FALLBACK_ENCODING]:
+        try:
+            texts = [decode_whole_characters(cell, attempt) for cell in cells]
+        except UnicodeDecodeError:
+            continue
+        if texts and all(text.isascii() for text in texts):
+            continue  # Every special character was taken for a cut, so the encoding is wrong.
+        if not stated and attempt == FALLBACK_ENCODING:
+            warn_of_fallback(file_name)
+        return attempt
+    raise FileError(
+        f"its text is not {stated or 'UTF-8 or Windows-1252'}. "
+        "Set the encoding option, as in 'gbk'."
     )
 
 

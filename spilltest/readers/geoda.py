@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from spilltest.errors import FileError, first_line
-from spilltest.readers.encodings import FALLBACK_ENCODING, decode, warn_of_fallback
+from spilltest.readers.encodings import decode, encoding_of_cells
 
 WEIGHT_ENDINGS = (".gal", ".gwt")
 # The counts of records, of bytes in the header, and of bytes in a record.
@@ -46,22 +46,6 @@ def _encoding_beside(path: Path) -> str | None:
                 except LookupError:
                     continue
     return None
-
-
-def _encoding_of(cells: list[bytes], path: Path, encoding: str | None) -> str:
-    stated = encoding or _encoding_beside(path)
-    for attempt in [stated] if stated else ["utf-8", FALLBACK_ENCODING]:
-        try:
-            # A field may cut its last character in two.
-            texts = [codecs.getincrementaldecoder(attempt)().decode(cell) for cell in cells]
-        except UnicodeDecodeError:
-            continue
-        if texts and all(text.isascii() for text in texts):
-            continue  # Every special character was taken for a cut, so the encoding is wrong.
-        if not stated and attempt == FALLBACK_ENCODING:
-            warn_of_fallback(path.name)
-        return attempt
-    raise FileError(f"its text is not {stated or 'UTF-8'}. Set the encoding option, as in 'gbk'.")
 
 
 def _typed(texts: pd.Series, field: _Field) -> pd.Series:
@@ -96,7 +80,7 @@ def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
     names = [field.name.partition(b"\0")[0] for field in fields]
     cells = [records[name].tolist() for name, _ in layout[1:]]
     special = {cell for column in [names, *cells] for cell in column if not cell.isascii()}
-    encoding = _encoding_of(list(special), path, encoding)
+    encoding = encoding_of_cells(special, path.name, encoding or _encoding_beside(path))
 
     columns = {}
     for name, field, column in zip(names, fields, cells, strict=True):

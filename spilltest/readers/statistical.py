@@ -3,7 +3,6 @@
 Coded values and dates stay numbers, and special missing values become NaN.
 """
 
-import codecs
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,11 @@ import pyreadstat
 
 from spilltest.columns.tables import LABELS, VALUE_LABELS, VariableLabels, unknown_column
 from spilltest.errors import FileError
-from spilltest.readers.encodings import FALLBACK_ENCODING, warn_of_fallback
+from spilltest.readers.encodings import (
+    FALLBACK_ENCODING,
+    decode_whole_characters,
+    encoding_of_cells,
+)
 
 # In this encoding each byte is one character, so the text can be decoded here afterwards.
 # Pyreadstat's own decoder can drop a last letter without a warning.
@@ -23,32 +26,11 @@ SIGNS_OF_ENCODING_ERROR = ("encoding", "character set", "codec")
 MISSING_IN_STATA_FORMAT_105 = 2.0**333
 
 
-def _decode_whole_characters(text: str, encoding: str) -> str:
-    """Decode a text that Stata may have cut off in the middle of its last character."""
-    decoder = codecs.getincrementaldecoder(encoding)()
-    return decoder.decode(text.encode(BYTE_FOR_BYTE), final=False)
-
-
 def _decode_texts(texts: Collection[str], path: Path, encoding: str | None) -> dict[str, str]:
     """Return the decoded form of each text that is not ASCII."""
-    undecoded = [text for text in texts if not text.isascii()]
-    if not undecoded:
-        return {}
-    attempts = [encoding] if encoding else ["utf-8", FALLBACK_ENCODING]
-    for attempt in attempts:
-        try:
-            decoded = {text: _decode_whole_characters(text, attempt) for text in undecoded}
-        except UnicodeDecodeError:
-            continue
-        if all(text.isascii() for text in decoded.values()):
-            continue  # Every special character was taken for a cut, so the encoding is wrong.
-        if attempt == FALLBACK_ENCODING and not encoding:
-            warn_of_fallback(path.name)
-        return decoded
-    raise FileError(
-        f"its text is not {encoding or 'UTF-8 or Windows-1252'}. "
-        "Set the encoding option, as in 'gbk'."
-    )
+    cells = {text: text.encode(BYTE_FOR_BYTE) for text in texts if not text.isascii()}
+    encoding = encoding_of_cells(cells.values(), path.name, encoding)
+    return {text: decode_whole_characters(cell, encoding) for text, cell in cells.items()}
 
 
 def _decode_label(label: str, encoding: str | None) -> str:
@@ -120,14 +102,11 @@ def _read(
             labels[names[stored]] = decode_label(label)
     table = pd.DataFrame(columns)
     table.attrs[LABELS] = labels
-    with_value_labels = header.variable_to_label.keys() & names.keys()
-    if with_value_labels:
-        table.attrs[VALUE_LABELS] = VariableLabels(
-            {
-                names[stored]: header.variable_to_label[stored]
-                for stored in sorted(with_value_labels)
-            }
-        )
+    value_labels = VariableLabels()
+    for stored in sorted(header.variable_to_label.keys() & names.keys()):
+        value_labels[names[stored]] = header.variable_to_label[stored]
+    if value_labels:
+        table.attrs[VALUE_LABELS] = value_labels
     return table
 
 

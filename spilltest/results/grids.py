@@ -71,9 +71,8 @@ class Grid:
         columns = range(len(self.rows[0]))
         alignment = "".join("l" if column in self.left else of_numbers for column in columns)
 
-        wraps = (
-            self.is_centred and max(map(len, self.as_text().splitlines())) > WIDEST_NATURAL_TABLE
-        )
+        natural_width = max(map(len, self.as_text().splitlines()))
+        wraps = self.is_centred and natural_width > WIDEST_NATURAL_TABLE
         if wraps:
             share = (1 - FIRST_COLUMN_SHARE) / (len(columns) - 1)
             alignment = "@{}" + _paragraph_column(FIRST_COLUMN_SHARE)

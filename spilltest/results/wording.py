@@ -130,9 +130,9 @@ def summary(result: Result) -> list[str]:
     elif result.effects:
         sentences.append("The intervals show how large a linear effect may have gone unseen.")
     sentences.append(_assumption(result))
-    return sentences + (
-        [_after_rejection(result)] if result.reject else _after_no_rejection(result)
-    )
+    if result.reject:
+        return [*sentences, _after_rejection(result)]
+    return sentences + _after_no_rejection(result)
 
 
 def _method(result: Result) -> str:

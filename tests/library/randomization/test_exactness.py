@@ -188,6 +188,18 @@ def test_the_untreated_alone_can_be_tested(trial):
     assert shuffled(three_arms, "y ~ z", sample="treat == 0").n == 150
 
 
+def test_a_selected_row_with_a_missing_outcome_keeps_its_arm(trial):
+    trial["treat"] *= 1 + trial["id"] % 2
+    trial.loc[trial["id"] % 5 == 0, "y"] = np.nan
+    options = {"attributes": "treat", "shuffle": st.Shuffle("treat"), "sample": "treat == 0"}
+    prepared = st.prepare("y ~ z", trial, st.Peers.from_groups(trial, "group"), **options)
+    draws = prepared._problem.draws
+    for number in range(1, 20):
+        drawn = draws.table_with(draws.labels(number))["treat"]
+        assert (drawn != trial["treat"]).any()
+        assert ((drawn == 0) == (trial["treat"] == 0)).all()
+
+
 def test_a_stored_selection_on_treatment_draws_a_warning(trial):
     trial["chosen"] = (trial["treat"] == 0) & (trial["poor"] == 1)
     with pytest.warns(st.SpilltestWarning, match="write the query in terms of 'treat'"):
