@@ -103,19 +103,19 @@ class RefittedScores:
     ) -> Iterator[Floats]:
         """Yield A as arrays of shape (clusters, draws, columns) with about this many numbers.
 
-        `vectors` comes from `items.vectors`. Every cluster appears once, but not in the order of
-        its code.
+        `vectors` comes from `items.vectors`, and A has its precision. Every cluster appears once,
+        but not in the order of its code.
         """
         v = signs.matrix(slice(0, self._clusters), draws)
         a = self._fixed_effects.solve(self._dummy_totals @ v, self._residual_length)
         b = self._coefficients @ v
-        parameters = np.vstack([v, a, b])
+        parameters = np.vstack([v, a, b], dtype=vectors.dtype)
 
         weights_per_draw = v.shape[1] * len(vectors)
         clusters_at_once = WORKING_NUMBERS // 16 * self._clusters // weights_per_draw
         for clusters in chunks(self._clusters, clusters_at_once):
             chosen = slice(self._first_item[clusters.start], self._first_item[clusters.stop])
-            weights = self.items.weights(chosen, parameters)
+            weights = self.items.weights(chosen, parameters).astype(vectors.dtype, copy=False)
             yield from _weighted_sums(weights, vectors[chosen], self._counts[clusters], numbers)
 
 
@@ -133,7 +133,7 @@ def _weighted_sums(
     draws, width = weights.shape[1], vectors.shape[1]
     start = 0
     for clusters in chunks(len(counts), numbers // (draws * width)):
-        scores = np.empty((clusters.stop - clusters.start, draws, width))
+        scores = np.empty((clusters.stop - clusters.start, draws, width), dtype=vectors.dtype)
         # One batched product serves all the clusters that have equally many items.
         for count, run in runs(counts[clusters]):
             stop = start + count * (run.stop - run.start)

@@ -42,6 +42,9 @@ from spilltest.support.progress import with_progress
 from spilltest.support.threads import map_in_threads
 
 BATCH_NUMBERS = 2**25
+# From these sizes on, the draws' variances are computed in single precision.
+MANY_NUMBERS = 2**22
+MANY_CLUSTERS = 100
 
 
 def _draw_signs(problem: Problem, supports: list[Support]) -> Signs:
@@ -72,6 +75,15 @@ def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Su
         batch[support] = degree
         numbers_in_batch += numbers
     yield batch
+
+
+def _in_precision_for_draws(vectors: Floats, clusters: int) -> Floats:
+    """Single precision halves the time that the draws' variances take, and keeps five digits.
+
+    With few clusters it will not do, since a draw may repeat the sample and must then tie with it.
+    """
+    is_large = vectors.size >= MANY_NUMBERS and clusters >= MANY_CLUSTERS
+    return vectors.astype(np.float32) if is_large else vectors
 
 
 def _refitted_sums_of_squares(refitted: RefittedScores, vectors: Floats, signs: Signs) -> Floats:
@@ -107,6 +119,7 @@ def _statistics_of_batch(
     if refitted:
         vectors = refitted.items.vectors(partialled, rotation)
         scores = refitted.observed(vectors)  # (clusters, columns)
+        vectors = _in_precision_for_draws(vectors, sample.cluster_count)
         drawn_squares = _refitted_sums_of_squares(refitted, vectors, signs)
     else:
         scores = partialled.sums(sample.cluster_sums(fit.residuals)) @ rotation

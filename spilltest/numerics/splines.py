@@ -30,7 +30,8 @@ def _b_splines(points: Floats, knots: Floats, degree: int) -> Floats:
     """
     functions = len(knots) - degree - 1
     # At each point only the degree + 1 functions up to this one differ from zero.
-    last = np.clip(knots.searchsorted(points, "right") - 1, degree, functions - 1)
+    interior_knots = knots[degree + 1 : functions, None]
+    last = degree + np.count_nonzero(points >= interior_knots, axis=0)
     nearby_knots = {offset: knots[last + offset] for offset in range(1 - degree, degree + 1)}
     heights = [np.ones(len(points))]
     for order in range(1, degree + 1):

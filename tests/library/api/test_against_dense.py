@@ -158,3 +158,24 @@ def test_the_robust_pvalues_with_one_way_and_two_way_clusters(design, second, pa
         assert channel.pvalue == dense_robust.joint_pvalue(drawn[name])
     assert result.pvalue == dense_robust.joint_pvalue(sum(drawn.values(), []))
     assert (result.clusters, result.second_clusters) == (9, 53 if second else None)
+
+
+@pytest.mark.parametrize("design", [name for name in DESIGNS if name != "two networks"])
+def test_single_precision_keeps_five_digits_and_the_pvalue(design, path, monkeypatch):
+    dense, library = both(3, clusters=9, **DESIGNS[design])
+    sums_of_squares = robust._refitted_sums_of_squares
+    found = {"float64": [], "float32": []}
+
+    def record(refitted, vectors, signs):
+        found[vectors.dtype.name].append(sums_of_squares(refitted, vectors, signs))
+        return found[vectors.dtype.name][-1]
+
+    monkeypatch.setattr(robust, "_refitted_sums_of_squares", record)
+    library(degree=3)
+    monkeypatch.setattr(robust, "MANY_NUMBERS", 0)
+    monkeypatch.setattr(robust, "MANY_CLUSTERS", 0)
+    result = library(degree=3)
+
+    np.testing.assert_allclose(np.hstack(found["float32"]), np.hstack(found["float64"]), rtol=1e-5)
+    drawn = [dense.robust().in_every_draw(name, 3) for name in CHANNELS]
+    assert result.pvalue == dense_robust.joint_pvalue(drawn)
