@@ -7,6 +7,7 @@ from scipy import special
 
 from spilltest.errors import listing
 from spilltest.model.exposures import Exposure
+from spilltest.model.guards import regressors_about_peers
 from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats
@@ -106,8 +107,11 @@ def _omitted(suspects: dict[str, Floats], degree: int, problem: Problem) -> list
 
 def _variables_like_those_of_peers(problem: Problem) -> dict[str, Floats]:
     exposures = list(problem.channels.attributes)
+    # A curve in a regressor that describes the peers is a spillover, and no false alarm.
+    about_peers = regressors_about_peers(problem, problem.tested)
+    own_regressors = problem.fit.coefficients.keys() - about_peers
     for regressor in problem.exposures.regressors:
-        if regressor.variable in problem.fit.coefficients:
+        if regressor.variable in own_regressors:
             exposures.append(regressor)
     variables = {}
     for exposure in exposures:

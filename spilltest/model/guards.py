@@ -115,6 +115,11 @@ def copies_of_exposures(problem: Problem, exposures: list[Exposure]) -> set[str]
     return copies
 
 
+def regressors_about_peers(problem: Problem, exposures: list[Exposure]) -> set[str]:
+    """Find the regressors that are built with peers(), or are stored copies of these exposures."""
+    return copies_of_exposures(problem, exposures) | problem.model.peer_terms
+
+
 def _earlier_values(variables: dict[str, Floats], problem: Problem) -> Iterator[Floats]:
     """In a panel, yield the lags of these variables. The many dummies of a category get none."""
     history = _history(problem)
@@ -129,7 +134,7 @@ def _earlier_values(variables: dict[str, Floats], problem: Problem) -> Iterator[
 
 def _own_variables(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
     """Collect the regressors and attributes that describe the unit itself, and not its peers."""
-    about_peers = copies_of_exposures(problem, exposures) | problem.model.peer_terms
+    about_peers = regressors_about_peers(problem, exposures)
     named = []
     for name, values in problem.builder.regressors.items():
         if name in problem.plain_fit.coefficients and name not in about_peers:

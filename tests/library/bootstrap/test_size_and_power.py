@@ -40,6 +40,13 @@ def test_false_alarms_carry_a_note(name):
     assert rates["unwarned"] <= 0.05
 
 
+def test_an_omitted_curve_in_an_own_value_is_named():
+    rng = np.random.default_rng(0)
+    design = DESIGNS["ceiling"].build(rng)
+    result = run(draw(design, rng), design.formula, design.peers, guards=False)
+    assert "add a cubic in own 'x'" in notes(result)
+
+
 def test_an_omitted_interaction_is_named():
     rng = np.random.default_rng(0)
     design = DESIGNS["tracking"].build(rng)

@@ -1,3 +1,6 @@
+import pytest
+
+import spilltest as st
 from tests.support import make_table, notes, run
 
 
@@ -26,3 +29,14 @@ def test_a_rejection_with_sorted_peers_says_that_sorting_can_explain_it():
     assert result.reject
     assert "x" in result.sorted_on
     assert "so sorting can explain it" in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("linear_term", ["peers(baseline)", "teammates"])
+def test_a_curve_in_a_peer_term_is_not_put_down_to_own_curvature(linear_term):
+    pupils = st.synthetic_pupils()
+    teams = st.Peers.from_groups(pupils, "team")
+    pupils["teammates"] = teams.exposure(pupils, "baseline")
+    formula = f"score ~ baseline + girl + {linear_term} | school"
+    result = st.s_test(formula, pupils, teams, attributes="baseline")
+    assert result.reject
+    assert "add a cubic" not in notes(result)
