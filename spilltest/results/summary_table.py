@@ -61,12 +61,12 @@ def holm(pvalues: list[float | None]) -> list[float | None]:
         >>> st.holm([0.01, None, 0.04])
         [0.02, None, 0.04]
     """
-    from statsmodels.stats.multitest import multipletests  # It is slow to import.
-
+    # Statsmodels has this too, but importing it takes longer than a typical test.
     values = np.array(list(pvalues), dtype=np.float64)
-    is_known = ~np.isnan(values)
-    if is_known.any():
-        values[is_known] = multipletests(values[is_known], method="holm")[1]
+    tests = np.count_nonzero(~np.isnan(values))
+    smallest_first = np.argsort(values)[:tests]
+    multiplied = values[smallest_first] * np.arange(tests, 0, -1)
+    values[smallest_first] = np.minimum(np.maximum.accumulate(multiplied), 1.0)
     return [None if np.isnan(value) else float(value) for value in values]
 
 

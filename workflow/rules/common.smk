@@ -30,6 +30,13 @@ if workflow.is_main_process:
     atexit.register(Advice(files, RAW_DATA).show)
 
 
+onstart:
+    # Snakemake's limit on submissions starts another lasting timer for each finished job. That
+    # takes time from local jobs, which have no need of the limit.
+    if workflow.local_exec:
+        workflow.scheduler.job_rate_limiter = None
+
+
 resource_scopes:
     processors="local",
 

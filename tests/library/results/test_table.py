@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.stats.multitest import multipletests
@@ -11,6 +12,15 @@ from tests.support import compile_latex, run
 @pytest.fixture
 def results(table):
     return [run(table, formula) for formula in ("y ~ x", "y ~ x + z", "price ~ x")]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_holm_agrees_with_statsmodels(seed):
+    pvalues = np.round(np.random.default_rng(seed).random(12) ** 3, 2)
+    expected = multipletests(pvalues, method="holm")[1].tolist()
+    assert st.holm([None, *pvalues]) == [None, *expected]
+    assert st.holm([None]) == [None]
+    assert st.holm([]) == []
 
 
 def test_a_column_for_each_result_with_holms_adjustment(results):
