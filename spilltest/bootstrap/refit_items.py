@@ -73,9 +73,12 @@ class RowItems:
     def weights(self, items: slice, parameters: Floats) -> Floats:
         """Return the (items, draws) weights, given theta and b one above the other."""
         theta, b = np.split(parameters, [self._on_theta.shape[1]])
-        weights = sparse_rows(self._on_theta, items) @ theta
+        on_theta = sparse_rows(self._on_theta, items)
+        if on_theta.dtype != theta.dtype:  # SciPy would otherwise convert all of theta each time.
+            on_theta = sparse.csr_array(on_theta, dtype=theta.dtype)
+        weights = on_theta @ theta
         if len(b):
-            weights -= self._regressors[items] @ b
+            weights -= self._regressors[items].astype(b.dtype, copy=False) @ b
         return weights
 
 

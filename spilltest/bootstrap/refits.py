@@ -115,7 +115,7 @@ class RefittedScores:
         clusters_at_once = WORKING_NUMBERS // 16 * self._clusters // weights_per_draw
         for clusters in chunks(self._clusters, clusters_at_once):
             chosen = slice(self._first_item[clusters.start], self._first_item[clusters.stop])
-            weights = self.items.weights(chosen, parameters).astype(vectors.dtype, copy=False)
+            weights = self.items.weights(chosen, parameters)
             yield from _weighted_sums(weights, vectors[chosen], self._counts[clusters], numbers)
 
 
