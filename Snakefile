@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -7,10 +8,13 @@ from snakemake.utils import min_version, update_config, validate
 
 from workflow.advice import LOCAL_CONFIG
 from workflow.configuration import (
+    CONFIG_VARIABLE,
     config_entries,
+    packed,
     read_local_config,
     shuffle_draws,
     table_numbers,
+    unpacked,
     with_schema_types,
 )
 
@@ -27,12 +31,16 @@ except ValueError as error:
     raise WorkflowError(str(error)) from None
 update_config(config, workflow.config_settings.overwrite_config)
 
-# Snakemake keeps only the last --config, both for itself and for the jobs that it spawns.
-entries = config_entries(sys.argv)
-for entry in entries:
+# Snakemake keeps only the last --config. The jobs that it spawns get all of them through a variable.
+if workflow.is_main_process:
+    os.environ[CONFIG_VARIABLE] = packed(config_entries(sys.argv))
+for entry in unpacked(os.environ[CONFIG_VARIABLE]):
     update_config(config, parse_config([entry]))
-if entries:
-    workflow.config_settings.config_args = entries
+
+
+envvars:
+    CONFIG_VARIABLE,
+
 
 SCHEMA = "workflow/config.schema.yaml"
 config.update(with_schema_types(config, yaml.safe_load(Path(SCHEMA).read_text())))

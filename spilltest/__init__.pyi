@@ -20,6 +20,7 @@ from .randomization.assignment import Shuffle as Shuffle
 from .readers.read import read_table as read_table
 from .results.balance import AttributeBalance as AttributeBalance
 from .results.balance import Balance as Balance
+from .results.balance import load_balance as load_balance
 from .results.escaping import escape_latex as escape_latex
 from .results.parts import Channel as Channel
 from .results.parts import Curve as Curve

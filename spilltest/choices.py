@@ -6,7 +6,7 @@ imports nothing heavy, so that `spilltest --help` answers at once.
 
 from typing import Literal, get_args
 
-# Each method is declared in a module of the same name. See spilltest/api/methods.py.
+# Each method has an entry in the table of spilltest/api/methods.py.
 MethodName = Literal["robust", "calibrated", "paper"]
 
 ChannelName = Literal["c", "y", "cy"]

@@ -7,6 +7,9 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from graphlib import CycleError, TopologicalSorter
+from importlib import import_module
+from operator import attrgetter
 
 import pytest
 from packaging.requirements import Requirement
@@ -44,6 +47,50 @@ def test_imports_run_one_way():
             assert package != "spilltest" or not inner or layer_of(inner) <= layer, file
     for file in (ROOT / "workflow").rglob("*.py"):
         assert not [name for name in imports(file) if name.startswith("spilltest.")], file
+
+
+def imported_modules(file):
+    """Every import counts, be it inside a function or made only for type hints."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def import_circle(root, packages):
+    files = {}
+    for package in packages:
+        for file in (root / package).rglob("*.py"):
+            parts = file.relative_to(root).with_suffix("").parts
+            files[".".join(parts).removesuffix(".__init__")] = file
+    graph = {name: files.keys() & imported_modules(file) for name, file in files.items()}
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert import_circle(ROOT, ["spilltest", "workflow", "benchmarks"]) == []
+
+
+def test_a_circle_of_type_imports_would_be_found(tmp_path):
+    (tmp_path / "toy").mkdir()
+    (tmp_path / "toy/a.py").write_text("from toy import b")
+    (tmp_path / "toy/b.py").write_text("if TYPE_CHECKING:\n    from toy.a import A")
+    assert set(import_circle(tmp_path, ["toy"])) == {"toy.a", "toy.b"}
+
+
+def test_the_page_on_the_method_points_at_code_that_exists():
+    pointers = re.findall(r"`(\w+(?:/\w+)?)\.py:([\w.]+)`", (ROOT / "docs/method.md").read_text())
+    assert len(pointers) > 30
+    for file, name in pointers:
+        module = import_module(f"spilltest.{file.replace('/', '.')}")
+        assert callable(attrgetter(name)(module)), name
 
 
 def pins_in(file):
@@ -95,7 +142,8 @@ def test_the_reference_lists_every_public_name():
 
 def test_the_page_on_adding_a_method_can_be_followed(tmp_path):
     shutil.copytree(ROOT / "spilltest", tmp_path / "spilltest")
-    (tmp_path / "spilltest/bootstrap/light.py").write_text(blocks("CONTRIBUTING.md", "python")[0])
+    methods = tmp_path / "spilltest/api/methods.py"
+    methods.write_text(methods.read_text() + blocks("CONTRIBUTING.md", "python")[0])
     choices = tmp_path / "spilltest/choices.py"
     choices.write_text(choices.read_text().replace('["robust", ', '["robust", "light", '))
     st.synthetic_pupils().to_csv(tmp_path / "pupils.csv", index=False)

@@ -3,14 +3,17 @@
 The Snakefile loads this module, so it imports little.
 """
 
+import json
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import yaml
 
+CONFIG_VARIABLE = "SPILLTEST_CONFIG_ENTRIES"
 CONFIG_FLAGS = ("--config", "-C")
 # The number of draws for randomization inference.
 DRAWS = 999
@@ -52,6 +55,15 @@ def config_entries(argv: Sequence[str]) -> list[str]:
         elif word.startswith("--config="):
             entries.append(word.removeprefix("--config="))
     return entries
+
+
+def packed(entries: list[str]) -> str:
+    """Write the entries as one word that any shell passes on unchanged."""
+    return quote(json.dumps(entries), safe="")
+
+
+def unpacked(word: str) -> list[str]:
+    return json.loads(unquote(word))
 
 
 def _allowed_types(schema: dict[str, Any]) -> set[str]:

@@ -1,7 +1,7 @@
 """The source files behind each job. Rules list them as inputs, as Snakemake follows no imports.
 
-Everything here is read from the source text, because importing it would make every run of
-Snakemake wait for pandas.
+Everything here is read from the source text, because importing it all would make every run of
+Snakemake wait for statsmodels and Matplotlib.
 """
 
 import ast
@@ -24,11 +24,6 @@ def _imported_names(file: Path) -> list[str]:
             names.append(str(node.module))
             names += [f"{node.module}.{alias.name}" for alias in node.names]
     return names
-
-
-def declares_assignment(study: str) -> bool:
-    module = Path("workflow", "studies", f"{study}.py")
-    return "workflow.study.Assignment" in _imported_names(module)
 
 
 def generator_module(study: str) -> str | None:

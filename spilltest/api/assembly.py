@@ -2,19 +2,16 @@
 
 from dataclasses import replace
 
-from spilltest.bootstrap.robust import METHOD as ROBUST
+from spilltest.api.methods import Method
 from spilltest.columns.tables import LABELS
 from spilltest.diagnostics.cautions import y_repeats_c
-from spilltest.diagnostics.notes import notes_on_test
 from spilltest.diagnostics.sorting import sorted_variables
-from spilltest.effects.estimates import estimate_effects, notes_on_effects
 from spilltest.effects.profiles import residual_profile
 from spilltest.model.exposures import Exposure
-from spilltest.model.guards import describe_guards
-from spilltest.model.problem import Problem, build_problem
+from spilltest.model.guard_choice import describe_guards
+from spilltest.model.problem import Problem
 from spilltest.outcomes.moran import moran_test
-from spilltest.randomization.problem import RandomizedProblem
-from spilltest.results.parts import NO_SPILLOVERS, Effect, FrozenMap, Profile, Verdicts
+from spilltest.results.parts import Effect, FrozenMap, Profile, Verdicts
 from spilltest.results.result import Result
 
 
@@ -32,7 +29,7 @@ def _tested_in(channel: str, problem: Problem) -> list[Exposure]:
 
 def _names_of_tested(problem: Problem) -> FrozenMap[tuple[str, ...]]:
     names = {}
-    untested = problem.unshuffled if isinstance(problem, RandomizedProblem) else []
+    untested = problem.untestable
     for channel in ("c", "y"):
         tested = [exposure for exposure in _tested_in(channel, problem) if exposure not in untested]
         names[channel] = tuple(exposure.name for exposure in tested)
@@ -56,37 +53,20 @@ def _effects_in(network: str | None, effects: dict[Exposure, Effect]) -> FrozenM
     return FrozenMap({effect.variable: effect for effect in chosen})
 
 
-def _effects_and_notes(problem: Problem) -> tuple[dict[Exposure, Effect], list[str]]:
-    request = problem.request
-    if not request.method.estimates_effects:
-        return {}, []
-    notes = []
-    if request.method.assumes_no_shared_shocks and problem.sample.has_default_clusters:
-        # The very spillover that is tested for would make peers' residuals correlated.
-        problem = build_problem(replace(request, method=ROBUST, outcomes="predicted"))
-        clusters = problem.sample.clustering.description
-        notes.append(f"The slopes and curves are those of the default, clustered on {clusters}.")
-    effects = estimate_effects(problem)
-    return effects, [*notes, *notes_on_effects(effects)] if effects else []
-
-
-def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
+def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Result:
     request, sample = problem.request, problem.sample
-    effects, notes_on_estimates = _effects_and_notes(problem)
+    effects, notes_on_estimates = method.estimates(problem)
     moran = {name: moran_test(peers, problem) for name, peers in problem.networks.items()}
     networks = {}
     for name, network in verdicts.networks.items():
         networks[name] = replace(network, effects=_effects_in(name, effects), moran=moran[name])
 
-    shuffle, null, treatment = None, NO_SPILLOVERS, None
-    if isinstance(problem, RandomizedProblem):
-        shuffle, null = str(problem.draws.assignment.shuffle), problem.draws.null
-        treatment = problem.draws.treatment
+    randomization = problem.randomization
     cluster_counts = sample.clustering.counts
     return Result(
         formula=problem.model.formula,
         outcome=problem.model.outcome_name,
-        method=request.method.name,
+        method=request.method,
         alpha=float(request.alpha),
         n=sample.n,
         clusters=cluster_counts[0],
@@ -103,7 +83,7 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         bootstrap=verdicts.bootstrap,
         seed=int(request.seed),
         coefficients=FrozenMap(problem.plain_fit.coefficients),
-        notes=(*notes_on_test(problem, verdicts), *notes_on_estimates),
+        notes=(*method.checks.notes_on_test(problem, verdicts), *notes_on_estimates),
         profiles=_profiles(problem),
         guards=describe_guards(problem),
         second_clusters=cluster_counts[1] if len(cluster_counts) == 2 else None,
@@ -111,9 +91,9 @@ def assemble_result(problem: Problem, verdicts: Verdicts) -> Result:
         sorted_on=sorted_variables(problem) if verdicts.reject else (),
         effects=_effects_in(None, effects),
         labels=_labels(problem),
-        shuffle=shuffle,
-        null=null,
-        treatment=treatment,
+        shuffle=randomization.shuffle,
+        null=randomization.null,
+        treatment=randomization.treatment,
         moran=moran.get(None),
         outcomes=request.outcomes,
         by=sample.levels.column if sample.levels else None,

@@ -10,9 +10,9 @@ from spilltest.columns.tables import Names, as_names, as_table
 from spilltest.errors import DataError, OptionError, PeersError, warn
 from spilltest.formula.evaluation import Selection, selected_rows
 from spilltest.formula.expressions import Expression
-from spilltest.model.exposures import attribute_values, column_of_attribute
+from spilltest.model.exposures import column_of_attribute, read_attributes
 from spilltest.model.problem import aligned_networks
-from spilltest.model.request import check_level_and_draws
+from spilltest.model.request import check_level_and_draws, require_enough_draws
 from spilltest.numerics.arrays import Ints
 from spilltest.peers.peers import Peers
 from spilltest.randomization.assignment import Assignment, Shuffle
@@ -92,13 +92,14 @@ def balance_test(
     table = as_table(data)
     names = as_names(attributes, "attributes")
     check_level_and_draws(alpha, draws, seed)
+    require_enough_draws(alpha, draws)
     networks = aligned_networks(peers, table)
     if not networks:
         raise PeersError("The balance test needs peers.")
     if not names:
         raise OptionError("Name at least one attribute to test for balance.")
     shuffle, notes = with_units_of_panel(shuffle, table, networks)
-    values = attribute_values(table, names)
+    values = read_attributes(table, names)
     rows = np.flatnonzero(selected_rows(table, sample, "sample"))
     if len(rows) == 0:
         raise DataError("No rows are left: sample= selects none.")

@@ -5,19 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from spilltest.api.methods import problem_for
+from spilltest.api.methods import Method
 from spilltest.columns.labels import spelled_codes
 from spilltest.columns.numbers import parse_numbers
-from spilltest.diagnostics import cautions
 from spilltest.errors import ColumnError, counted, listing
-from spilltest.model.guards import describe_guards
+from spilltest.model.guard_choice import describe_guards
 from spilltest.model.problem import Problem
 from spilltest.model.request import Request
 from spilltest.numerics.partitions import count_parts
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Peers
-from spilltest.randomization.draws import AssignmentDraws
-from spilltest.randomization.problem import RandomizedProblem
 from spilltest.results.formatting import joined
 from spilltest.results.grids import Grid, wrapped
 from spilltest.results.wording import describe_dependence
@@ -111,7 +108,7 @@ def _rows_lines(problem: Problem, request: Request) -> list[str]:
     return lines + sample.notes
 
 
-def _clusters_section(problem: Problem) -> str:
+def _clusters_section(method: Method, problem: Problem) -> str:
     clustering = problem.sample.clustering
     lines = []
     for dimension, codes in zip(clustering.dimensions, clustering.codes, strict=True):
@@ -120,28 +117,21 @@ def _clusters_section(problem: Problem) -> str:
     title = "Clusters, two-way" if len(lines) == 2 else "Clusters"
     if problem.sample.has_default_clusters and problem.dependence:
         lines.append(f"{describe_dependence(problem.dependence)}.")
-    notes = [*clustering.notes, *cautions.on_links(problem), *cautions.on_clusters(problem)]
-    notes += cautions.on_named_clusters(problem)
+    notes = [*clustering.notes, *method.checks.notes_on_clusters(problem)]
     return _section(title, lines + notes)
 
 
-def _shuffle_lines(draws: AssignmentDraws) -> list[str]:
-    possible = "more assignments than draws"
-    if draws.is_enumerated:
-        possible = f"{draws.count:,} assignments in all"
-    return [f"{draws.assignment.shuffle}; {draws.obstacle or possible}.", f"Null: {draws.null}."]
-
-
-def describe_request(request: Request) -> Iterator[str]:
+def describe_request(method: Method, request: Request) -> Iterator[str]:
     """Yield one section at a time, so that an error comes after all that could be shown."""
-    problem = problem_for(request)
+    problem = method.problem_for(request)
     yield _section("Model", _model_lines(problem))
     for name, peers in problem.networks.items():
         yield _section("Peers" if name is None else f"Peers: {name}", _peers_lines(peers))
     yield _section("Rows", _rows_lines(problem, request))
-    yield _clusters_section(problem)
-    if isinstance(problem, RandomizedProblem):
-        yield _section("Shuffle", _shuffle_lines(problem.draws))
+    yield _clusters_section(method, problem)
+    shuffle, null, _, extent = problem.randomization
+    if shuffle:
+        yield _section("Shuffle", [f"{shuffle}; {extent}.", f"Null: {null}."])
     fit = problem.plain_fit
     lines = [f"{counted(fit.parameters, 'parameter')}.", *fit.notes, *problem.channels.notes]
     guards = describe_guards(problem)

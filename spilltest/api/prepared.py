@@ -11,21 +11,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spilltest.api.methods import find_method, problem_for
+from spilltest.api.methods import Method, find_method
 from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName, Outcomes
 from spilltest.columns.numbers import numeric_column, require_finite
 from spilltest.columns.tables import Names, as_table, require_name
 from spilltest.errors import DataError, OptionError, suggestion
+from spilltest.formula.columns import Columns
 from spilltest.formula.evaluation import Selection
-from spilltest.model.channels import check_attributes
-from spilltest.model.exposures import attribute_values
+from spilltest.model.exposures import read_attributes
 from spilltest.model.problem import Problem, build_problem
 from spilltest.model.request import Degree, Request
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Peers
 from spilltest.randomization.assignment import Shuffle
 from spilltest.results.parts import Verdicts
-from spilltest.series.memory import require_memory_for_test
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -53,8 +52,11 @@ def _as_numbers(name: str, values: NewColumn) -> Floats | None:
     return require_finite(values, name)
 
 
-def _swapped(old: Mapping[str, Floats], new: Mapping[str, Floats]) -> dict[str, Floats]:
-    return {name: new.get(name, values) for name, values in old.items()}
+def _swapped(old: Columns, new: Mapping[str, Floats]) -> Columns:
+    swapped = dict(old)
+    for name in old.keys() & new.keys():
+        swapped[name] = replace(old[name], values=new[name])
+    return swapped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,12 +69,13 @@ class Prepared:
         True
     """
 
+    _method: Method
     _request: Request
     _problem: Problem
 
     @cached_property
-    def _attributes(self) -> dict[str, Floats]:
-        return attribute_values(self._problem.table, self._request.attributes)
+    def _attributes(self) -> Columns:
+        return read_attributes(self._problem.table, self._request.attributes)
 
     @cached_property
     def _missing_in_plain_columns(self) -> dict[str, Bools]:
@@ -82,7 +85,10 @@ class Prepared:
         """
         problem = self._problem
         attributes = self._request.attributes
-        if self._request.method.prepare or not set(attributes) <= set(problem.table.columns):
+        # A method that builds its own problem may check or select on any column.
+        if self._method.build is not build_problem or not set(attributes) <= set(
+            problem.table.columns
+        ):
             return {}
         only_attributes = set(self._attributes) - set(problem.model.variables)
         plain = (problem.model.plain_variables | only_attributes) - set(problem.other_columns)
@@ -111,7 +117,9 @@ class Prepared:
                 table[name] = values
             request = replace(self._request, data=table)
             blocks = problem.plain_sample.blocks
-            return problem_for(request) if blocks is None else build_problem(request, blocks)
+            if blocks is None:
+                return self._method.problem_for(request)
+            return build_problem(request, problem.parts, blocks)
 
         model = replace(
             problem.model,
@@ -124,7 +132,7 @@ class Prepared:
         exposures = builder.build(problem.table, problem.networks, attributes)
         sample = problem.plain_sample.for_other_exposures()
         if columns.keys() & {*attributes, *model.exogenous}:
-            check_attributes(exposures, model, problem.networks, sample)
+            problem.parts.channels.check(exposures, model, problem.networks, sample)
         return replace(
             problem, model=model, builder=builder, exposures=exposures, plain_sample=sample
         )
@@ -163,7 +171,7 @@ class Prepared:
         problem = self._problem_with(new_columns)
         if seed is not None:
             problem = problem.with_seed(seed)
-        return self._request.method.test(problem)
+        return self._method.test(problem)
 
 
 def _suggesting_arguments(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
@@ -228,7 +236,7 @@ def prepare(
         formula=formula,
         data=as_table(data).copy(),
         peers=dict(peers) if isinstance(peers, Mapping) else peers,
-        method=find_method(method, shuffle, outcomes),
+        method=method,
         attributes=attributes,
         exposures=exposures,
         instruments=instruments,
@@ -246,6 +254,7 @@ def prepare(
         seed=seed,
         bootstrap=bootstrap,
     )
-    problem = problem_for(request)
-    require_memory_for_test(problem)
-    return Prepared(request, problem)
+    chosen = find_method(request, shuffle)
+    problem = chosen.problem_for(request)
+    chosen.require_memory(problem)
+    return Prepared(chosen, request, problem)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from spilltest.api.assembly import assemble_result
-from spilltest.api.methods import find_method, problem_for
+from spilltest.api.methods import find_method
 from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName, Outcomes
 from spilltest.columns.tables import Names
 from spilltest.errors import TooLargeError
@@ -14,7 +14,7 @@ from spilltest.model.request import Degree, Request
 from spilltest.peers.peers import Peers
 from spilltest.randomization.assignment import Shuffle
 from spilltest.results.result import Result
-from spilltest.series.memory import LOWER_THE_DEGREE, require_memory_for_test
+from spilltest.series.memory import LOWER_THE_DEGREE
 from spilltest.support.progress import showing_progress
 
 
@@ -129,7 +129,7 @@ def s_test(
         formula=formula,
         data=data,
         peers=peers,
-        method=find_method(method, shuffle, outcomes),
+        method=method,
         attributes=attributes,
         exposures=exposures,
         instruments=instruments,
@@ -147,12 +147,13 @@ def s_test(
         seed=seed,
         bootstrap=bootstrap,
     )
+    chosen = find_method(request, shuffle)
     try:
         with showing_progress(progress):
-            problem = problem_for(request)
-            require_memory_for_test(problem)
-            verdicts = request.method.test(problem)
-            return assemble_result(problem, verdicts)
+            problem = chosen.problem_for(request)
+            chosen.require_memory(problem)
+            verdicts = chosen.test(problem)
+            return assemble_result(chosen, problem, verdicts)
     except MemoryError as error:
         raise TooLargeError(
             f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}"

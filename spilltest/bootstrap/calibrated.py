@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from spilltest.bootstrap.min_p import DegreeTest, MinP
-from spilltest.bootstrap.refits import WORKING_NUMBERS, RefittedScores, choose_bootstrap
-from spilltest.bootstrap.signs import Signs, ranks_of_clusters, reason_if_too_few_patterns
-from spilltest.model.method import Method
+from spilltest.bootstrap.refits import RefittedScores, choose_bootstrap
+from spilltest.bootstrap.signs import Signs, reason_if_too_few_patterns
 from spilltest.model.problem import Problem
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, chunks
 from spilltest.numerics.linalg import orthonormal_rotation
 from spilltest.numerics.tolerances import CHOLESKY_RIDGE, UNION_RANK_TOLERANCE
@@ -34,15 +34,6 @@ def _why_impossible(hypothesis: Hypothesis, df: int, problem: Problem) -> str | 
             f"df is {df:,} at the lowest degree, more than two thirds of the {clusters:,} clusters"
         )
     return reason_if_too_few_patterns(clusters, problem.request)
-
-
-def _draw_signs(scores: Scores, rotation: Floats, problem: Problem) -> Signs:
-    """Rank the clusters by the size of their residuals, then by their part in one test."""
-    orthonormal = scores.by_cluster @ scores.orthonormalizing(rotation)
-    size = np.sqrt(np.bincount(problem.sample.clusters, weights=problem.fit.residuals**2))
-    agreement_with_total = orthonormal @ orthonormal.sum(axis=0)
-    leverage = np.sum(orthonormal**2, axis=1)
-    return Signs(ranks_of_clusters(size, agreement_with_total, leverage), problem.request)
 
 
 def _flipped_quadratics(scores: Scores, rotations: list[Floats], signs: Signs) -> Floats:
@@ -92,7 +83,7 @@ def _refitted_quadratics(
         count = draws.stop - draws.start
         grams = np.zeros((count, width, width))
         totals = np.zeros((count, width))
-        for scores in refitted.by_cluster(vectors, signs, draws, WORKING_NUMBERS):
+        for scores in refitted.by_cluster(vectors, signs, draws, sizes.REFIT_NUMBERS):
             by_draw = scores.transpose(1, 0, 2)
             grams += by_draw.transpose(0, 2, 1) @ by_draw
             totals += scores.sum(axis=0)
@@ -102,7 +93,7 @@ def _refitted_quadratics(
             quadratics.append(_quadratics_from_grams(rotated_grams, totals @ rotation, clusters))
         return quadratics
 
-    draws_at_once = min(refitted.draws_at_once, WORKING_NUMBERS // 6 // width**2)
+    draws_at_once = min(refitted.draws_at_once, sizes.REFIT_NUMBERS // 6 // width**2)
     return np.hstack(
         list(map_in_threads(in_draws, chunks(signs.count, draws_at_once), "Bootstrap"))
     )
@@ -132,7 +123,8 @@ def calibrated_test(problem: Problem) -> Verdicts:
         return min_p.verdicts(by_hypothesis)
 
     widest_of_lowest_degree = min(rotation_of, key=lambda test: (test.degree, -test.df))
-    signs = _draw_signs(scores, rotation_of[widest_of_lowest_degree], problem)
+    orthonormal = scores.by_cluster @ scores.orthonormalizing(rotation_of[widest_of_lowest_degree])
+    signs = Signs.of(problem, orthonormal)
     bootstrap = choose_bootstrap(problem, max(test.df for test in rotation_of))
     rotations = list(rotation_of.values())
     if bootstrap == "flip":
@@ -148,6 +140,3 @@ def calibrated_test(problem: Problem) -> Verdicts:
                 by_degree[position] = replace(test, draws=draws_of[test], quadratic=observed)
     verdicts = min_p.verdicts(by_hypothesis)
     return replace(verdicts, bootstrap=bootstrap, enumerated=signs.is_enumerated)
-
-
-METHOD = Method("calibrated", calibrated_test)

@@ -1,88 +1,110 @@
-"""The statistic with a pooled variance, which the robust method and randomization inference use.
-
-Let A be the (clusters, df) scores of one exposure's partialled and orthonormal polynomials. In
-place of the matrix A'A, one variance V = ‖A‖² is estimated for all the columns:
-
-    T = ‖1'A‖² / (V / df).
-
-A channel's T and df are the sums of those of its exposures.
-"""
+"""What each kind of draw hands to the robust test, and how a channel adds up its exposures."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
-from spilltest.bootstrap.min_p import DegreeTest, MinP
+from spilltest.bootstrap.min_p import DegreeTest
 from spilltest.model.exposures import Exposure
+from spilltest.model.problem import SomeProblem
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.tolerances import NO_VARIANCE, STANDARDIZED_TIE
-from spilltest.results.parts import Verdicts
+from spilltest.numerics.tolerances import STANDARDIZED_TIE
 from spilltest.series.hypotheses import Hypothesis
 
 
 @dataclass(frozen=True, eq=False)
-class ExposureStatistic:
-    """The df of one exposure at one degree, and its T in every draw."""
+class PooledScores:
+    """All that T needs of the scores A of one exposure at one degree. Draw 0 is the sample.
 
-    df: int
-    draws: Floats
-
-    def repeats(self, other: "ExposureStatistic") -> bool:
-        """Tell whether two exposures have the same span, since their T then always agree."""
-        if self is other:
-            return True
-        if self.df != other.df:
-            return False
-        gaps = np.abs(self.draws - other.draws)
-        return bool(np.all(gaps <= STANDARDIZED_TIE * (1 + self.draws)))
-
-
-StatisticsByDegree = dict[int, ExposureStatistic]
-
-
-def variance_per_column(variance: Floats, df: int | Ints) -> Floats:
-    """Return V / df. It is infinite where there is no variance, which makes T zero."""
-    return np.where(variance > NO_VARIANCE, variance, np.inf) / np.maximum(df, 1)
-
-
-def _distinct_statistics(
-    hypothesis: Hypothesis, degree: int, statistics: Mapping[Exposure, StatisticsByDegree]
-) -> list[ExposureStatistic]:
-    distinct: list[ExposureStatistic] = []
-    for exposure in hypothesis.tested:
-        if exposure in statistics:
-            statistic = statistics[exposure][hypothesis.degree_of(exposure, degree)]
-            if statistic.df and not any(map(statistic.repeats, distinct)):
-                distinct.append(statistic)
-    return distinct
-
-
-def pooled_verdicts(
-    hypotheses: list[Hypothesis],
-    statistics: Mapping[Exposure, StatisticsByDegree],
-    why_impossible: Callable[[Hypothesis, int], str | None],
-    alpha: float,
-) -> Verdicts:
-    """Add up the exposures' statistics for each hypothesis and degree, and combine the tests.
-
-    Args:
-        hypotheses: What is tested.
-        statistics: The statistics of each exposure that has any.
-        why_impossible: Given a hypothesis and its df, says why it cannot be tested, if so.
-        alpha: The significance level.
+    Attributes:
+        totals: (draws, columns), 1'A.
+        variances: (draws,), V.
+        ranks: (draws,), or one for all: the number of columns that are not zero.
+        needs_centring: Whether the exposure changes with the draw. Nobody is their own peer, so
+            peers drawn from a small stratum are the opposite of the unit itself. That shifts the
+            scores of all draws alike, and subtracting their mean removes it.
     """
 
-    def test(hypothesis: Hypothesis, degree: int) -> DegreeTest:
-        distinct = _distinct_statistics(hypothesis, degree, statistics)
-        df = sum(statistic.df for statistic in distinct)
-        reason = why_impossible(hypothesis, df)
-        if reason:
-            return DegreeTest(hypothesis, degree, df, reason)
-        draws = np.sum([statistic.draws for statistic in distinct], axis=0)
-        return DegreeTest(hypothesis, degree, df, draws=draws, quadratic=float(draws[0]))
+    totals: Floats
+    variances: Floats
+    ranks: Ints | int
+    needs_centring: bool = False
 
-    by_hypothesis = []
+    @property
+    def df(self) -> int:
+        return int(np.max(self.ranks))
+
+
+ScoresByDegree: TypeAlias = dict[int, PooledScores]
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """The scores in all the draws.
+
+    Attributes:
+        scores: Those of each exposure that has any.
+        obstacle: Why the draws can give no verdict, if they cannot.
+        why_constant: Why exposures may have no df under this kind of draw, if it has its own cause.
+        bootstrap: "refit" or "flip", if the draws are a bootstrap's.
+        is_enumerated: Whether they are all the possible draws.
+    """
+
+    scores: Mapping[Exposure, ScoresByDegree] = field(default_factory=dict)
+    obstacle: str | None = None
+    why_constant: str | None = None
+    bootstrap: str | None = None
+    is_enumerated: bool = False
+
+    def why_impossible(self, hypothesis: Hypothesis, df: int) -> str | None:
+        if self.obstacle or df > 0:
+            return self.obstacle
+        if self.why_constant and hypothesis.tested:
+            return self.why_constant
+        return hypothesis.why_df_is_zero()
+
+
+Resampler: TypeAlias = Callable[[SomeProblem, list[Hypothesis]], Resampled]
+Statistic: TypeAlias = Callable[[PooledScores], Floats]
+
+
+def _have_same_span(first: PooledScores, second: PooledScores, statistic: Statistic) -> bool:
+    """Two exposures span the same columns if their T agree in every draw."""
+    if first.df != second.df:
+        return False
+    gaps = np.abs(statistic(first) - statistic(second))
+    return bool(np.all(gaps <= STANDARDIZED_TIE * (1 + statistic(first))))
+
+
+def _test(
+    hypothesis: Hypothesis, degree: int, resampled: Resampled, statistic: Statistic
+) -> DegreeTest:
+    distinct: list[PooledScores] = []
+    for exposure in hypothesis.tested:
+        if exposure not in resampled.scores:
+            continue
+        scores = resampled.scores[exposure][hypothesis.degree_of(exposure, degree)]
+        if scores.df and not any(_have_same_span(scores, other, statistic) for other in distinct):
+            distinct.append(scores)
+
+    df = sum(scores.df for scores in distinct)
+    reason = resampled.why_impossible(hypothesis, df)
+    if reason:
+        return DegreeTest(hypothesis, degree, df, reason)
+    draws = np.sum([statistic(scores) for scores in distinct], axis=0)
+    return DegreeTest(hypothesis, degree, df, draws=draws, quadratic=float(draws[0]))
+
+
+def tests_by_degree(
+    hypotheses: list[Hypothesis], resampled: Resampled, statistic: Statistic
+) -> list[list[DegreeTest]]:
+    """Add up T and df over each hypothesis's exposures, counting those with one span only once."""
+    statistic = cache(statistic)
+    tests = []
     for hypothesis in hypotheses:
-        by_hypothesis.append([test(hypothesis, degree) for degree in hypothesis.computed_degrees])
-    return MinP(alpha, breaks_ties=True).verdicts(by_hypothesis)
+        degrees = hypothesis.computed_degrees
+        tests.append([_test(hypothesis, degree, resampled, statistic) for degree in degrees])
+    return tests

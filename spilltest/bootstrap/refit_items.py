@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import (
     Floats,
     Ints,
@@ -25,8 +26,6 @@ from spilltest.series.memory import LOWER_THE_DEGREE
 from spilltest.series.partialled import Partialled
 from spilltest.support.memory import require_memory
 from spilltest.support.threads import map_in_threads, run_in_threads
-
-ROWS_AT_ONCE = 2**12
 
 
 def _order_by_size_of_cluster(clusters: Ints) -> tuple[Ints, Ints]:
@@ -145,7 +144,9 @@ class SummedItems:
             items = position_of_item[np.concatenate([touched_cells, *with_regressors])]
             return _Chunk(rows, in_touched_cells.T.tocsr(), list(run_by_cluster.values()), items)
 
-        self._chunks = list(map_in_threads(describe, chunks(len(clusters), ROWS_AT_ONCE), "Cells"))
+        self._chunks = list(
+            map_in_threads(describe, chunks(len(clusters), sizes.SUMMED_ROWS), "Cells")
+        )
 
     def vectors(self, partialled: Partialled, rotation: Floats) -> Floats:
         """Return the (items, columns) vectors for the columns B~ @ rotation."""

@@ -11,14 +11,15 @@ from spilltest.bootstrap.signs import Signs
 from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix, runs
 from spilltest.numerics.linalg import sparse_product
+from spilltest.series.partialled import Partialled
+from spilltest.support.threads import map_in_threads
 
 FEWEST_CLUSTERS_TO_FLIP = 500
 LARGEST_SHIFT_TO_FLIP = 0.2
 GUARD_LEVERAGE = 5
-WORKING_NUMBERS = 2**22
-MOST_DRAWS_AT_ONCE = 256
 
 
 def flipping_is_enough(problem: Problem, df: int) -> bool:
@@ -72,7 +73,9 @@ class RefittedScores:
         self._residual_length = sample.n**0.5
         self._clusters = sample.cluster_count
         numbers_per_draw = self._clusters + fit.parameters
-        self.draws_at_once = min(MOST_DRAWS_AT_ONCE, 4 * WORKING_NUMBERS // numbers_per_draw)
+        self.draws_at_once = min(
+            sizes.MOST_REFITS_AT_ONCE, 4 * sizes.REFIT_NUMBERS // numbers_per_draw
+        )
 
         dummies = fit.fixed_effects.dummies
         summing = sample.cluster_sums(fit.residuals)  # (G, n)
@@ -87,7 +90,31 @@ class RefittedScores:
         self._first_item = np.concatenate([[0], np.cumsum(self._counts)])
         self._parameter_count = on_theta.shape[1] + len(self._coefficients)
 
-    def observed(self, vectors: Floats) -> Floats:
+    def scores_and_squares(
+        self, partialled: Partialled, rotation: Floats, signs: Signs
+    ) -> tuple[Floats, Floats]:
+        """Summarize the scores of the columns B~ @ rotation.
+
+        Returns:
+            The observed A, of shape (G, columns), and the sum of squares of each column of A in
+            each draw, of shape (draws, columns).
+        """
+        vectors = self.items.vectors(partialled, rotation)
+        observed = self._observed(vectors)
+        vectors = _in_precision_for_draws(vectors, self._clusters)
+        return observed, self._sums_of_squares(vectors, signs)
+
+    def _sums_of_squares(self, vectors: Floats, signs: Signs) -> Floats:
+        def in_draws(draws: slice) -> Floats:
+            squares = np.zeros((draws.stop - draws.start, vectors.shape[1]))
+            for scores in self.by_cluster(vectors, signs, draws, sizes.CACHED_NUMBERS):
+                squares += np.einsum("gdc,gdc->dc", scores, scores)
+            return squares
+
+        draw_chunks = chunks(signs.count, self.draws_at_once // 2)
+        return np.vstack(list(map_in_threads(in_draws, draw_chunks, "Bootstrap")))
+
+    def _observed(self, vectors: Floats) -> Floats:
         """Return A in the observed sample, of shape (G, columns), in order of the clusters' codes.
 
         There every sign is positive, and a refit changes nothing.
@@ -95,7 +122,9 @@ class RefittedScores:
         parameters = np.zeros((self._parameter_count, 1))
         parameters[: self._clusters] = 1.0
         weights = self.items.weights(slice(0, len(vectors)), parameters)
-        in_order = np.vstack(list(_weighted_sums(weights, vectors, self._counts, WORKING_NUMBERS)))
+        in_order = np.vstack(
+            list(_weighted_sums(weights, vectors, self._counts, sizes.REFIT_NUMBERS))
+        )
         return in_order[np.argsort(self._order_of_clusters), 0]
 
     def by_cluster(
@@ -112,11 +141,21 @@ class RefittedScores:
         parameters = np.vstack([v, a, b], dtype=vectors.dtype)
 
         weights_per_draw = v.shape[1] * len(vectors)
-        clusters_at_once = WORKING_NUMBERS // 16 * self._clusters // weights_per_draw
+        clusters_at_once = sizes.REFIT_NUMBERS // 16 * self._clusters // weights_per_draw
         for clusters in chunks(self._clusters, clusters_at_once):
             chosen = slice(self._first_item[clusters.start], self._first_item[clusters.stop])
             weights = self.items.weights(chosen, parameters)
             yield from _weighted_sums(weights, vectors[chosen], self._counts[clusters], numbers)
+
+
+def _in_precision_for_draws(vectors: Floats, clusters: int) -> Floats:
+    """Single precision halves the time that the draws' variances take, and keeps five digits.
+
+    With few clusters it will not do, since a draw may repeat the sample and must then tie with it.
+    """
+    is_large = vectors.size >= sizes.FEWEST_NUMBERS_FOR_SINGLE_PRECISION
+    has_many_clusters = clusters >= sizes.FEWEST_CLUSTERS_FOR_SINGLE_PRECISION
+    return vectors.astype(np.float32) if is_large and has_many_clusters else vectors
 
 
 def _weighted_sums(

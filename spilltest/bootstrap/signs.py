@@ -4,12 +4,15 @@ Draw 0 is the observed sample, in which every sign is positive.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from spilltest.errors import counted
+from spilltest.model.problem import Problem
 from spilltest.model.request import Request
-from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, Ints, chunks, ranks_with_ties
+from spilltest.numerics import sizes
+from spilltest.numerics.arrays import Floats, Ints, chunks, ranks_with_ties
 from spilltest.numerics.tolerances import ORDER_TIE
 from spilltest.support.memory import require_memory
 from spilltest.support.progress import with_progress
@@ -39,14 +42,18 @@ def reason_if_too_few_patterns(clusters: int, request: Request) -> str | None:
     )
 
 
-def ranks_of_clusters(*keys: Floats) -> Ints:
+def ranks_of_clusters(keys: Iterable[np.ndarray]) -> Ints:
     """Rank the clusters by the first key, and break ties by the later ones.
 
     The keys come from the data, so that no p-value depends on the clusters' ids or the row order.
     """
-    ranks = [ranks_with_ties(key, ORDER_TIE * np.abs(key).max()) for key in keys]
-    order = np.lexsort(ranks[::-1])
-    return np.argsort(order)
+    ranks_by_key: list[Ints] = []
+    for key in keys:
+        ranks = ranks_with_ties(key, ORDER_TIE * np.abs(key).max())
+        if not ranks_by_key and ranks.max() + 1 == len(ranks):
+            return ranks
+        ranks_by_key.append(ranks)
+    return np.argsort(np.lexsort(ranks_by_key[::-1]))
 
 
 class Signs:
@@ -79,6 +86,18 @@ class Signs:
             bits[:, 0] &= 0b0111_1111  # Nothing is flipped in draw 0.
         self._bits = bits[ranks]
 
+    @classmethod
+    def of(cls, problem: Problem, scores: Floats) -> "Signs":
+        """Rank the clusters by the size of their residuals, then by their part in some scores.
+
+        `scores` has the shape (clusters, columns), and its columns have unit length.
+        """
+        size = np.sqrt(np.bincount(problem.sample.clusters, problem.fit.residuals**2))
+        agreement_with_total = scores @ scores.sum(axis=0)
+        share_of_variance = np.sum(scores**2, axis=1)
+        ranks = ranks_of_clusters([size, agreement_with_total, share_of_variance])
+        return cls(ranks, problem.request)
+
     def matrix(self, clusters: slice, draws: slice) -> Floats:
         """Return the signs, 1 or -1, of these clusters and draws."""
         first_byte = draws.start // 8
@@ -97,6 +116,8 @@ class Signs:
         require_memory(3 * self.count * width, what, "Lower draws=.")
         totals = np.zeros((self.count, width))
         every_draw = slice(0, self.count)
-        for some in with_progress(chunks(clusters, 2 * CHUNK_NUMBERS // self.count), "Bootstrap"):
+        for some in with_progress(
+            chunks(clusters, 2 * sizes.CHUNK_NUMBERS // self.count), "Bootstrap"
+        ):
             totals += self.matrix(some, every_draw).T @ scores[some]
         return totals

@@ -71,10 +71,10 @@ def check(arguments: Namespace) -> None:
     data = _read_data(arguments)
     print_text(describe_columns(data) + "\n")
     peers = build_networks(arguments, data)
-    method = find_method(arguments.method, _shuffle(arguments), arguments.outcomes)
+    shuffle = _shuffle(arguments)
     for formula in arguments.formula:
-        request = Request(formula, data, peers, method, **given(arguments, *TEST_OPTIONS))
-        for section in describe_request(request):
+        request = Request(formula, data, peers, arguments.method, **given(arguments, *TEST_OPTIONS))
+        for section in describe_request(find_method(request, shuffle), request):
             print_text(f"\n{section}\n")
 
 

@@ -44,8 +44,15 @@ def on_links(problem: Problem) -> list[str]:
         notes += peers.notes
         if peers.describe_dropped():
             notes.append(f"Links dropped{where}: {peers.describe_dropped()}.")
+    return notes
+
+
+def on_crossing_links(problem: Problem) -> list[str]:
+    notes = []
+    for name, peers in problem.networks.items():
+        where = "" if name is None else f" in {name!r}"
         crossing = _links_across_clusters(peers, problem)
-        if crossing and not problem.request.method.assumes_no_shared_shocks:
+        if crossing:
             notes.append(
                 f"{crossing:,} of the {counted(peers.links, 'link')}{where} cross clusters."
             )
@@ -53,8 +60,6 @@ def on_links(problem: Problem) -> list[str]:
 
 
 def on_clusters(problem: Problem) -> list[str]:
-    if problem.request.method.is_design_based:
-        return []
     sample = problem.sample
     notes = []
     # Blocks are few by design, and cost far less power than as few groups would.
@@ -96,7 +101,7 @@ def on_named_clusters(problem: Problem, rejects: bool = True) -> list[str]:
     ]
 
 
-def on_parameters(problem: Problem) -> list[str]:
+def on_parameters(problem: Problem, verdicts: Verdicts) -> list[str]:
     """Many parameters shrink the residuals, which makes the bootstrap reject too often."""
     parameters, sample = problem.fit.parameters, problem.sample
     most = MOST_PARAMETERS_PER_ROW * sample.n
@@ -136,7 +141,7 @@ def y_repeats_c(problem: Problem) -> bool:
     return bool(span_of("c")) and span_of("c") == span_of("y")
 
 
-def on_identical_channels(problem: Problem) -> list[str]:
+def on_identical_channels(problem: Problem, verdicts: Verdicts) -> list[str]:
     if problem.request.observes_outcomes or not y_repeats_c(problem):
         return []
     return [
@@ -144,9 +149,9 @@ def on_identical_channels(problem: Problem) -> list[str]:
     ]
 
 
-def on_observed_outcomes(problem: Problem) -> list[str]:
+def on_observed_outcomes(problem: Problem, verdicts: Verdicts) -> list[str]:
     request, sample = problem.request, problem.sample
-    if not request.method.assumes_no_shared_shocks or not request.tests_outcomes:
+    if not request.tests_outcomes:
         return []
     notes = []
     networks = problem.networks.values()
@@ -171,7 +176,9 @@ def on_observed_outcomes(problem: Problem) -> list[str]:
     return notes
 
 
-def on_lost_restrictions(verdicts: Verdicts) -> list[str]:
+def on_lost_restrictions(problem: Problem, verdicts: Verdicts) -> list[str]:
+    if problem.guards:  # They take up restrictions as a matter of course.
+        return []
     losses = []
     for name, channel in verdicts.channels.items():
         if 0 < channel.df < channel.q:

@@ -7,7 +7,7 @@ from scipy import special
 
 from spilltest.errors import listing
 from spilltest.model.exposures import Exposure
-from spilltest.model.guards import regressors_about_peers
+from spilltest.model.guard_choice import regressors_about_peers
 from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats

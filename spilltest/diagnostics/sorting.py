@@ -48,5 +48,5 @@ def sorted_variables(problem: Problem) -> tuple[str, ...]:
     names = []
     for exposure in problem.tested:
         if _is_sorted(exposure, problem):
-            names.append(exposure.variable or "predicted outcome")
+            names.append(str(exposure.variable))
     return tuple(dict.fromkeys(names))

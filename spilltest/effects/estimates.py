@@ -1,6 +1,7 @@
 """The slope and the curve of each tested exposure, in the null model with its guards."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,9 +11,10 @@ from spilltest.effects.jackknife import AddedColumns, add_columns
 from spilltest.errors import listing
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
-from spilltest.model.guards import copies_of_exposures, fit_with_guards
+from spilltest.model.guard_choice import copies_of_exposures
+from spilltest.model.guards import fit_with_guards
 from spilltest.model.null_fit import NullFit, fit_null
-from spilltest.model.problem import Problem
+from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
 from spilltest.results.parts import Effect, FrozenMap
@@ -20,6 +22,11 @@ from spilltest.results.parts import Effect, FrozenMap
 # Clusters count as few and unequal if their effective number is below both of these.
 UNEQUAL_SHARE = 1 / 3
 MANY_CLUSTERS = 15
+
+
+class Estimates(NamedTuple):
+    effects: dict[Exposure, Effect]
+    notes: list[str]
 
 
 def _standard_deviation(support: Support) -> float:
@@ -140,7 +147,7 @@ def _fit_without_copies(problem: Problem, exposures: list[Exposure]) -> NullFit:
     if not copies:
         return problem.fit
     exogenous = problem.model.exogenous
-    kept = {name: values for name, values in exogenous.items() if name not in copies}
+    kept = {name: column for name, column in exogenous.items() if name not in copies}
     plain_fit = fit_null(replace(problem.model, exogenous=kept), problem.sample)
     return fit_with_guards(plain_fit, problem.guards, problem.sample)[0]
 
@@ -156,12 +163,12 @@ def _intercept_of(index: Exposure, problem: Problem) -> float:
 
 
 def _blank_effect(exposure: Exposure) -> Effect:
-    if exposure.variable and not exposure.expression:
-        return Effect(exposure.variable, "attribute")
+    if exposure.column and not exposure.expression:
+        return Effect(exposure.column.name, "attribute", level=exposure.column.level)
     return Effect(exposure.name, "exposure")
 
 
-def estimate_effects(problem: Problem) -> dict[Exposure, Effect]:
+def _effects(problem: Problem) -> dict[Exposure, Effect]:
     if problem.obstacle:
         return {}
     attributes = [
@@ -179,7 +186,7 @@ def estimate_effects(problem: Problem) -> dict[Exposure, Effect]:
     return effects
 
 
-def notes_on_effects(effects: dict[Exposure, Effect]) -> list[str]:
+def _notes_on_effects(effects: dict[Exposure, Effect]) -> list[str]:
     without_interval, without_curve = [], []
     for exposure, effect in effects.items():
         if any(one.slope is not None and one.se is None for one in [effect, *effect.by.values()]):
@@ -198,3 +205,26 @@ def notes_on_effects(effects: dict[Exposure, Effect]) -> list[str]:
             "some of its variation entirely, or it has none across clusters."
         )
     return notes
+
+
+def no_estimates(problem: Problem) -> Estimates:
+    return Estimates({}, [])
+
+
+def estimate_effects(problem: Problem) -> Estimates:
+    effects = _effects(problem)
+    return Estimates(effects, _notes_on_effects(effects))
+
+
+def estimate_without_observed_outcomes(problem: Problem, parts: ModelParts) -> Estimates:
+    """Estimate with the clusters of `parts`, unless the user named them.
+
+    The very spillover that observed outcomes are tested for would make peers' residuals correlated.
+    """
+    if not problem.sample.has_default_clusters:
+        return estimate_effects(problem)
+    problem = build_problem(replace(problem.request, outcomes="predicted"), parts)
+    effects, notes = estimate_effects(problem)
+    clusters = problem.sample.clustering.description
+    note = f"The slopes and curves are those of the default, clustered on {clusters}."
+    return Estimates(effects, [note, *notes] if effects else [])

@@ -15,8 +15,8 @@ import numpy as np
 
 from spilltest.model.null_fit import NullFit
 from spilltest.model.sample import Sample
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import (
-    CHUNK_NUMBERS,
     Floats,
     Ints,
     chunks,
@@ -81,13 +81,13 @@ class AddedColumns:
 
 def _batches_of_equal_clusters(clusters: Ints, width: int) -> list[Ints]:
     """Group the clusters by size. Each batch has a line of row numbers for each of its clusters."""
-    sizes = np.bincount(clusters)
-    rank_by_size = np.argsort(np.argsort(sizes, kind="stable"))
+    row_counts = np.bincount(clusters)
+    rank_by_size = np.argsort(np.argsort(row_counts, kind="stable"))
     order = rows_in_order(rank_by_size[clusters])
     batches: list[Ints] = []
-    for size, run in runs(sizes[clusters[order]]):
+    for size, run in runs(row_counts[clusters[order]]):
         members = order[run].reshape(-1, size)
-        for some in chunks(len(members), CHUNK_NUMBERS // (size * width)):
+        for some in chunks(len(members), sizes.CHUNK_NUMBERS // (size * width)):
             batches.append(members[some])
     return batches
 
@@ -117,7 +117,7 @@ def _jackknife_covariance(
     if wanted == 0:
         return covariance
     batches = _batches_of_equal_clusters(clusters, width)
-    if u.size > CHUNK_NUMBERS:
+    if u.size > sizes.CHUNK_NUMBERS:
         products = list(map_in_threads(products_of_moves, batches, "Jackknife"))
     else:
         products = [products_of_moves(rows) for rows in batches]

@@ -10,12 +10,13 @@ from spilltest.columns.labels import as_categories
 from spilltest.columns.numbers import as_numbers, parse_numbers
 from spilltest.columns.tables import column
 from spilltest.errors import FormulaError, OptionError, SpilltestError
+from spilltest.formula.columns import Column
 from spilltest.formula.expressions import Expression
 from spilltest.formula.rewriting import FUNCTIONS, compile_expression
 from spilltest.numerics.arrays import Bools, Floats
 
-# Computes peers(x) from x's values, its name, the columns behind it and the name of a network.
-PeersFunction = Callable[[Floats, str, frozenset[str], str | None], Floats]
+# Computes peers(x) from x and the name of a network.
+PeersFunction = Callable[[Column, str | None], Floats]
 Selection: TypeAlias = str | pd.Series | np.ndarray | list[bool] | None
 
 
@@ -111,10 +112,8 @@ class Evaluator:
     def _peers(self, text: str, network: str | None) -> pd.Series:
         if self._peers_function is None:
             raise FormulaError("peers() can be used in the formula and in exposures, and not here.")
-        values = self.numeric_value(text)
-        name = self.expression.with_names(text)
-        columns = frozenset(self.expression.columns_in(text))
-        return pd.Series(self._peers_function(values, name, columns, network))
+        own = self.expression.as_column(text, self.numeric_value(text))
+        return pd.Series(self._peers_function(own, network))
 
 
 def _aligned_mask(mask: pd.Series, table: pd.DataFrame, option: str) -> pd.Series:

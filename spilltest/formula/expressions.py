@@ -12,6 +12,8 @@ import pandas as pd
 
 from spilltest.columns.tables import find_name, require_name, unknown_column
 from spilltest.errors import FormulaError, SpilltestError, first_line
+from spilltest.formula.columns import Column
+from spilltest.numerics.arrays import Floats
 
 STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*\'"""
 TOKEN = re.compile(
@@ -24,6 +26,7 @@ TOKEN = re.compile(
     re.VERBOSE,
 )
 ALIAS = re.compile(r"_col\d+_")
+PEERS_CALL = re.compile(r"(?<![\w.])peers\(")
 PYTHON_OPERATORS = {"and", "or", "not", "in", "is", "if", "else"}
 PYTHON_CONSTANTS = {"True", "False", "None"}
 MODULES = ("np", "contr")
@@ -123,6 +126,16 @@ class Expression:
     def columns_in(self, *texts: str) -> list[str]:
         """Return the columns that these pieces of the aliased text mention."""
         return [self.columns[alias] for alias in ALIAS.findall(" ".join(texts))]
+
+    @property
+    def uses_peers(self) -> bool:
+        return bool(PEERS_CALL.search(self.text))
+
+    def as_column(self, text: str, values: Floats) -> Column:
+        """Describe the values of a piece of the aliased text."""
+        name = self.with_names(text)
+        sources = tuple(dict.fromkeys(self.columns_in(text)))
+        return Column(name, values, name, sources, uses_peers=bool(PEERS_CALL.search(text)))
 
     def with_names(self, text: str) -> str:
         """Put the user's column names back into a piece of the aliased text."""

@@ -1,7 +1,6 @@
 """The null model, `y ~ x | fixed effects | endogenous ~ instruments`, on the whole table."""
 
 import ast
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -14,18 +13,18 @@ from spilltest.columns.numbers import numeric_column, require_finite
 from spilltest.columns.tables import unknown_column
 from spilltest.errors import FormulaError, counted, listing, warn
 from spilltest.formula.algebra import CONSTANT, Side, Term
+from spilltest.formula.columns import Column, Columns, values_of
 from spilltest.formula.evaluation import Evaluator, PeersFunction
-from spilltest.formula.expressions import ALIAS, Expression
+from spilltest.formula.expressions import ALIAS, PEERS_CALL, Expression
 from spilltest.formula.rewriting import parse_python
 from spilltest.formula.syntax import split_outside_brackets
-from spilltest.formula.terms import Columns, TermEvaluator, all_columns
+from spilltest.formula.terms import TermEvaluator, all_columns
 from spilltest.numerics.arrays import Floats, Ints
 
 HOW_TO_WRITE = (
     "Write it as 'y ~ x1 + x2', 'y ~ x | fixed effects' or "
     "'y ~ x | fixed effects | endogenous ~ instruments'."
 )
-PEERS_CALL = re.compile(r"(?<![\w.])peers\(")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +55,11 @@ class NullModel:
         endogenous: The endogenous regressors.
         instruments: The excluded instruments.
         fixed_effects: Each row's code in each set of fixed effects.
+        fixed_effect_variables: The variables whose combinations are the levels of each set.
         variables: All the variables in the formula.
         plain_variables: Those that appear once and untransformed, as the outcome or a regressor.
         regressor_variables: Those behind the exogenous and endogenous regressors.
         first_stage_variables: Those that only the first stage uses, outside of peers().
-        peer_terms: The names of the regressors and instruments that are built with peers().
         interactions: The interactions among the exogenous regressors.
         notes: How doubtful or unusual pieces of the formula were read.
     """
@@ -73,11 +72,11 @@ class NullModel:
     endogenous: Columns
     instruments: Columns
     fixed_effects: dict[str, Ints]
+    fixed_effect_variables: dict[str, list[str]]
     variables: tuple[str, ...]
     plain_variables: frozenset[str]
     regressor_variables: frozenset[str]
     first_stage_variables: frozenset[str]
-    peer_terms: frozenset[str]
     interactions: list[Interaction]
     notes: list[str]
 
@@ -123,14 +122,14 @@ def _fixed_effect_column(factor: str, expression: Expression) -> str:
     )
 
 
-def _fixed_effects(text: str, expression: Expression, table: pd.DataFrame) -> dict[str, Ints]:
+def _fixed_effect_variables(text: str, expression: Expression) -> dict[str, list[str]]:
     if not text:
         return {}
     fixed_effects = {}
     for term in Side.of(text.replace("^", ":"), expression).terms:
         if term != CONSTANT:
             names = [_fixed_effect_column(factor, expression) for factor in dict.fromkeys(term)]
-            fixed_effects["^".join(names)] = group_codes(table, names)
+            fixed_effects["^".join(names)] = names
     return fixed_effects
 
 
@@ -159,7 +158,8 @@ def _outcome(text: str, evaluator: Evaluator, terms: TermEvaluator) -> tuple[str
             f"{expression.original!r} has {counted(len(outcomes), 'outcome')}; the test takes one. "
             "For a sum write I(a + b)."
         )
-    return outcomes.popitem()
+    [outcome] = outcomes.values()
+    return outcome.name, outcome.values
 
 
 def _interactions(
@@ -174,10 +174,10 @@ def _interactions(
             others = tuple(other for other in term if other != factor)
             if frozenset(others) in by_factors:
                 moderators = by_factors[frozenset(others)]
-                yield Interaction(names, list(moderators.values()), True)
+                yield Interaction(names, values_of(moderators), True)
             elif has_fixed_effects:
                 moderators = all_columns(terms.evaluate([others]))
-                yield Interaction(names, list(moderators.values()), False)
+                yield Interaction(names, values_of(moderators), False)
 
 
 def _refusing_the_outcome(
@@ -187,13 +187,14 @@ def _refusing_the_outcome(
     if peers_function is None:
         return None
 
-    def checked(values: Floats, name: str, columns: frozenset[str], network: str | None) -> Floats:
-        if outcome in columns:
+    def checked(own: Column, network: str | None) -> Floats:
+        if outcome in own.sources:
+            name = own.name
             raise FormulaError(
                 f"peers({name}) depends on the outcome, so it is endogenous. Instrument it, as in "
                 f"'y ~ x | peers({name}) ~ peers(z)', or leave it to the y channel."
             )
-        return peers_function(values, name, columns, network)
+        return peers_function(own, network)
 
     return checked
 
@@ -214,15 +215,6 @@ def _first_stage_variables(endogenous: Side, instruments: Side, exogenous: str) 
     factors = chain.from_iterable(endogenous.terms + instruments.terms)
     own_factors = [factor for factor in factors if not PEERS_CALL.search(factor)]
     return frozenset(expression.columns_in(*own_factors)) - set(expression.columns_in(exogenous))
-
-
-def _peer_terms(*parts: dict[Term, Columns]) -> frozenset[str]:
-    names: set[str] = set()
-    for by_term in parts:
-        for term, columns in by_term.items():
-            if PEERS_CALL.search(":".join(term)):
-                names.update(columns)
-    return frozenset(names)
 
 
 def _warn_and_collect_notes(sides: list[Side], evaluators: list[TermEvaluator]) -> list[str]:
@@ -248,7 +240,8 @@ def evaluate_formula(
     expression = Expression.of(formula, table)
     expression.refuse_stata_notation()
     parts = _split_into_parts(expression)
-    fixed_effects = _fixed_effects(parts.fixed_effects, expression, table)
+    absorbed = _fixed_effect_variables(parts.fixed_effects, expression)
+    fixed_effects = {name: group_codes(table, names) for name, names in absorbed.items()}
     exogenous_side = Side.of(parts.exogenous, expression)
     endogenous_side = Side.of(parts.endogenous, expression)
     instrument_side = Side.of(parts.instruments, expression)
@@ -290,13 +283,13 @@ def evaluate_formula(
         endogenous=endogenous,
         instruments=instruments,
         fixed_effects=fixed_effects,
+        fixed_effect_variables=absorbed,
         variables=tuple(expression.columns.values()),
         plain_variables=_plain_variables(parts.outcome, exogenous_side, exogenous),
         regressor_variables=frozenset(expression.columns_in(parts.exogenous, parts.endogenous)),
         first_stage_variables=_first_stage_variables(
             endogenous_side, instrument_side, parts.exogenous
         ),
-        peer_terms=_peer_terms(exogenous_by_term, endogenous_by_term, instruments_by_term),
         interactions=list(_interactions(exogenous_by_term, exogenous_terms, bool(fixed_effects))),
         notes=notes,
     )

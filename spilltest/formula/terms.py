@@ -5,7 +5,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import chain
 from numbers import Real
@@ -19,18 +19,19 @@ from spilltest.columns.numbers import require_finite
 from spilltest.columns.tables import column
 from spilltest.errors import FormulaError, SpilltestError, TooLargeError
 from spilltest.formula.algebra import CONSTANT, Term, standard_spelling
+from spilltest.formula.columns import Column, Columns
 from spilltest.formula.evaluation import Evaluator
 from spilltest.formula.rewriting import FUNCTIONS, parse_python
-from spilltest.numerics.arrays import Bools, Floats
+from spilltest.numerics.arrays import Bools
 from spilltest.support.memory import require_memory
-
-Columns = dict[str, Floats]
 
 # Building and fitting a matrix of regressors holds about this many copies of it.
 COPIES_OF_REGRESSORS = 6
 MOST_REGRESSORS = 2500
 BASES = {"poly", "bs", "cr", "cs", "cc"}
 MOST_BASIS_COLUMNS = 200
+# Formulaic labels a column as in _factor0_[T.a]:_factor1_, with our names for the factors.
+PLAIN_FACTOR = re.compile(r"_factor(\d+)_")
 
 
 def all_columns(by_term: dict[Term, Columns]) -> Columns:
@@ -135,7 +136,7 @@ class TermEvaluator:
             by_term = {term: self._multiply(term) for term in ordered}
         else:
             by_term = self._encode(ordered, has_constant=CONSTANT in terms)
-        return self._with_names(by_term)
+        return self._by_name(by_term)
 
     def factor(self, text: str) -> Factor:
         if text not in self._factors:
@@ -177,18 +178,17 @@ class TermEvaluator:
                 factors.append(text)
         return tuple(factors)
 
-    def _multiply(self, term: Term) -> Columns:
+    def _multiply(self, term: Term) -> list[Column]:
         factors = [self.factor(text).values for text in term]
-        return {":".join(term): reduce(np.multiply, factors)}
+        return [self._expression.as_column(":".join(term), reduce(np.multiply, factors))]
 
-    def _with_names(self, by_term: dict[Term, Columns]) -> dict[Term, Columns]:
-        """Put the user's column names in place of the aliases, and check the values."""
+    def _by_name(self, by_term: dict[Term, list[Column]]) -> dict[Term, Columns]:
+        """Key the columns by their names, and check their values."""
         named: dict[Term, Columns] = {}
         for term, columns in by_term.items():
-            named[term] = {}
-            for label, values in columns.items():
-                name = self._expression.with_names(label)
-                named[term][name] = require_finite(values, name)
+            named[term] = {one.name: one for one in columns}
+            for one in columns:
+                require_finite(one.values, one.name)
         if len(all_columns(named)) < sum(map(len, by_term.values())):
             raise FormulaError(f"{self._expression.original!r} makes two columns of the same name.")
         return named
@@ -212,7 +212,7 @@ class TermEvaluator:
         what = f"{width:,} regressors on {rows:,} rows"
         require_memory(COPIES_OF_REGRESSORS * rows * width, what, remedy)
 
-    def _encode(self, terms: list[Term], has_constant: bool) -> dict[Term, Columns]:
+    def _encode(self, terms: list[Term], has_constant: bool) -> dict[Term, list[Column]]:
         """Let formulaic choose the dummies, leaving out those that lower terms make redundant."""
         from formulaic import Formula
 
@@ -234,15 +234,18 @@ class TermEvaluator:
         except Exception as error:  # Contrasts and bases are the user's code too.
             raise self._expression.explain(error) from error
 
-        def label_of(position: int) -> str:
+        def column_at(position: int, term: Term) -> Column:
             plain_label = matrix.model_spec.column_names[position]
-            return re.sub(r"_factor(\d+)_", lambda match: texts[int(match[1])], plain_label)
+            label = PLAIN_FACTOR.sub(lambda match: texts[int(match[1])], plain_label)
+            level = PLAIN_FACTOR.sub("", plain_label).strip(":") or None
+            whole = self._expression.as_column(":".join(term), values[:, position])
+            return replace(whole, name=self._expression.with_names(label), level=level)
 
-        by_term: dict[Term, Columns] = {}
+        by_term: dict[Term, list[Column]] = {}
         for encoded, positions in matrix.model_spec.term_indices.items():
             term = plain_terms.get(str(encoded))
             if term is not None:
                 is_missing = np.any([self.factor(text).is_missing for text in term], axis=0)
                 values[np.ix_(is_missing, positions)] = np.nan
-                by_term[term] = {label_of(position): values[:, position] for position in positions}
+                by_term[term] = [column_at(position, term) for position in positions]
         return by_term

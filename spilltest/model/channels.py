@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from spilltest.errors import DataError, counted, listing
+from spilltest.formula.columns import values_of
 from spilltest.formula.null_model import NullModel
 from spilltest.model.exposures import Exposure, Exposures
+from spilltest.model.null_fit import NullFit
 from spilltest.model.outcome_index import predicted_outcomes
 from spilltest.model.request import Request
 from spilltest.model.sample import Sample
 from spilltest.model.variation import is_constant_among_peers, is_function_of_own
-from spilltest.numerics.arrays import Floats
+from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.peers import Networks
 
 
@@ -68,58 +70,30 @@ def _reason_for_determined(exposures: list[Exposure]) -> str | None:
     )
 
 
-def exposures_by_channel(
-    exposures: Exposures,
-    coefficients: Mapping[str, float],
-    networks: Networks,
-    sample: Sample,
-    request: Request,
-) -> ChannelExposures:
-    def is_shared(exposure: Exposure) -> bool:
-        return is_constant_among_peers(exposure, networks, sample.rows)
-
-    def follows_from_own(exposure: Exposure) -> bool:
-        if not request.method.skips_own_values:
-            return False
-        return is_function_of_own(exposure, networks, sample.rows)
-
-    attributes = exposures.attributes
-    shared = list(filter(is_shared, attributes)) if request.method.skips_own_values else []
-    attributes = [exposure for exposure in attributes if exposure not in shared]
-    determined = list(filter(follows_from_own, attributes))
-    attributes = [exposure for exposure in attributes if exposure not in determined]
-    reasons = [_reason_for_shared(shared), _reason_for_determined(determined)]
-    why_skipped = "; ".join(filter(None, reasons)) or None
-    notes = (f"Not tested: {reasons[1]}.",) if determined and attributes else ()
-
-    in_fit = [exposure for exposure in exposures.regressors if exposure.variable in coefficients]
-    regressors = [exposure for exposure in in_fit if not is_shared(exposure)]
-    if request.method.instruments_outcomes:
-        instruments = exposures.instruments or regressors
-        return ChannelExposures(attributes, exposures.outcomes, instruments, why_skipped)
-
-    indices = predicted_outcomes(regressors, coefficients)
-    determined = []
-    for index in indices:
-        parts = [exposure for exposure in regressors if exposure.network == index.network]
-        if all(map(follows_from_own, parts)):
-            determined.append(index)
-    indices = [index for index in indices if index not in determined]
-    outcomes = exposures.instruments or indices
-    why_no_outcomes = _reason_for_determined(determined)
-    return ChannelExposures(attributes, outcomes, outcomes, why_skipped, why_no_outcomes, notes)
+def _varying_regressors(
+    exposures: Exposures, coefficients: Mapping[str, float], networks: Networks, rows: Ints
+) -> list[Exposure]:
+    """Return Wx for the regressors that are in the fit, and that vary among peers."""
+    varying = []
+    for exposure in exposures.regressors:
+        is_in_fit = exposure.variable in coefficients
+        if is_in_fit and not is_constant_among_peers(exposure, networks, rows):
+            varying.append(exposure)
+    return varying
 
 
 def _is_regressor(name: str, values: Floats, model: NullModel) -> bool:
     if name in model.regressor_variables:
         return True
-    return any(np.array_equal(values, other, equal_nan=True) for other in model.exogenous.values())
+    return any(
+        np.array_equal(values, other, equal_nan=True) for other in values_of(model.exogenous)
+    )
 
 
-def check_attributes(
+def _check_attributes(
     exposures: Exposures, model: NullModel, networks: Networks, sample: Sample
 ) -> list[str]:
-    """Refuse an attribute whose exposure is just a regressor, and return notes on doubtful ones."""
+    """Refuse an attribute whose exposure is just a regressor."""
     notes = []
     for exposure in exposures.attributes:
         name, own = exposure.variable, exposure.own
@@ -140,3 +114,91 @@ def check_attributes(
             missing = counted(int(np.isnan(own).sum()), "row")
             notes.append(f"{name!r} is missing on {missing}; these add 0 to their peers' sums.")
     return notes
+
+
+class ChannelRule:
+    """Test all the attributes, and in the y channel peers' predicted outcome."""
+
+    def needs_peers_outcomes(self, request: Request) -> bool:
+        return request.observes_outcomes
+
+    def check(
+        self, exposures: Exposures, model: NullModel, networks: Networks, sample: Sample
+    ) -> list[str]:
+        """Refuse attributes that cannot be tested, and return notes on doubtful ones."""
+        return _check_attributes(exposures, model, networks, sample)
+
+    def expected(self, exposures: Exposures) -> ChannelExposures:
+        """Return about what `choose` will, without the need for a fitted model."""
+        # The index has about as many distinct values as any one regressor's exposure.
+        instruments = exposures.instruments or exposures.regressors[:1]
+        return ChannelExposures(
+            exposures.attributes, exposures.outcomes or instruments, instruments
+        )
+
+    def choose(
+        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+    ) -> ChannelExposures:
+        regressors = _varying_regressors(exposures, fit.coefficients, networks, sample.rows)
+        outcomes = exposures.instruments or predicted_outcomes(regressors, fit.coefficients)
+        return ChannelExposures(exposures.attributes, outcomes, outcomes)
+
+
+class RandomizedChannels(ChannelRule):
+    """Refuse nothing on account of the observed peers, since they are only one of the draws."""
+
+    def check(
+        self, exposures: Exposures, model: NullModel, networks: Networks, sample: Sample
+    ) -> list[str]:
+        return []
+
+
+class InstrumentedChannels(ChannelRule):
+    """Test peers' actual outcomes in the y channel, with their regressors as instruments."""
+
+    def needs_peers_outcomes(self, request: Request) -> bool:
+        return True
+
+    def expected(self, exposures: Exposures) -> ChannelExposures:
+        instruments = exposures.instruments or exposures.regressors
+        return ChannelExposures(exposures.attributes, exposures.outcomes, instruments)
+
+    def choose(
+        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+    ) -> ChannelExposures:
+        regressors = _varying_regressors(exposures, fit.coefficients, networks, sample.rows)
+        instruments = exposures.instruments or regressors
+        return ChannelExposures(exposures.attributes, exposures.outcomes, instruments)
+
+
+class RobustChannels(ChannelRule):
+    """Leave out any exposure that only repeats a unit's own value."""
+
+    def choose(
+        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+    ) -> ChannelExposures:
+        def is_shared(exposure: Exposure) -> bool:
+            return is_constant_among_peers(exposure, networks, sample.rows)
+
+        def follows_from_own(exposure: Exposure) -> bool:
+            return is_function_of_own(exposure, networks, sample.rows)
+
+        shared = list(filter(is_shared, exposures.attributes))
+        attributes = [exposure for exposure in exposures.attributes if exposure not in shared]
+        determined = list(filter(follows_from_own, attributes))
+        attributes = [exposure for exposure in attributes if exposure not in determined]
+        reasons = [_reason_for_shared(shared), _reason_for_determined(determined)]
+        why_skipped = "; ".join(filter(None, reasons)) or None
+        notes = (f"Not tested: {reasons[1]}.",) if determined and attributes else ()
+
+        regressors = _varying_regressors(exposures, fit.coefficients, networks, sample.rows)
+        indices = predicted_outcomes(regressors, fit.coefficients)
+        determined = []
+        for index in indices:
+            parts = [exposure for exposure in regressors if exposure.network == index.network]
+            if all(map(follows_from_own, parts)):
+                determined.append(index)
+        indices = [index for index in indices if index not in determined]
+        outcomes = exposures.instruments or indices
+        why_no_outcomes = _reason_for_determined(determined)
+        return ChannelExposures(attributes, outcomes, outcomes, why_skipped, why_no_outcomes, notes)

@@ -11,7 +11,6 @@ import pandas as pd
 from spilltest.columns.labels import group_codes
 from spilltest.columns.tables import Names, as_names
 from spilltest.errors import OptionError, listing
-from spilltest.model.method import Method
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import intersect, is_nested, renumber
 
@@ -93,7 +92,7 @@ def combined_variance(variances: Sequence[np.ndarray]) -> np.ndarray:
     return np.maximum(np.maximum(first, second), first + second - intersection)
 
 
-def _split_names(text: str, separator: str, table: pd.DataFrame) -> list[str]:
+def split_names(text: str, separator: str, table: pd.DataFrame) -> list[str]:
     """Split "a^b" or "a + b", unless a column has exactly that name."""
     if text in table.columns:
         return [text]
@@ -106,13 +105,13 @@ def _columns_of_dimensions(names: list[str], table: pd.DataFrame) -> list[list[s
     if len(names) > 1 and not has_plus:
         combined = []
         for name in names:
-            combined += _split_names(name, "^", table)
+            combined += split_names(name, "^", table)
         return [combined]
     text = " ".join(names)  # A shell cuts `firm + worker` into three words.
-    return [_split_names(part, "^", table) for part in _split_names(text, "+", table)]
+    return [split_names(part, "^", table) for part in split_names(text, "+", table)]
 
 
-def named_dimensions(cluster: Names, table: pd.DataFrame, method: Method) -> list[Dimension] | None:
+def named_dimensions(cluster: Names, table: pd.DataFrame) -> list[Dimension] | None:
     """Return the dimensions that the user asked for, or None for "auto"."""
     if cluster is None:
         return [Dimension("rows")]
@@ -132,10 +131,6 @@ def named_dimensions(cluster: Names, table: pd.DataFrame, method: Method) -> lis
         raise OptionError(
             f"cluster names {len(by_dimension)} dimensions, and two is the most. "
             "Combine columns with ^."
-        )
-    if len(by_dimension) == 2 and not method.pools_variance:
-        raise OptionError(
-            f"method={method.name!r} takes one dimension of clusters. Two need method='robust'."
         )
     was_a_list = len(names) > 1 and len(by_dimension) == 1
     dimensions = []

@@ -1,4 +1,4 @@
-"""The clusters that `cluster="auto"` takes from the peers."""
+"""The clusters that `cluster="auto"` takes from the peers. Each method has its rule."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,13 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 import scipy  # Its slow subpackages are loaded when they are first used.
 
-from spilltest.errors import OptionError, listing
+from spilltest.errors import listing
+from spilltest.formula.null_model import NullModel
 from spilltest.model.clusters import Dimension
-from spilltest.model.request import Request
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import MISSING, count_parts, fill_with_singletons
 from spilltest.numerics.tolerances import COORDINATE_DECIMALS
-from spilltest.peers.blocks import SPATIAL_BLOCKS, Blocks, crossing_groups, separate_parts
+from spilltest.peers.blocks import (
+    SPATIAL_BLOCKS,
+    Blocks,
+    crossing_groups,
+    needs_blocks,
+    separate_parts,
+)
 from spilltest.peers.graph import panel_of
 from spilltest.peers.peers import Peers
 
@@ -69,28 +75,57 @@ def _second_dimension(
     return Dimension(listing([finest]), fixed_effects[finest])
 
 
-def default_dimensions(
-    request: Request,
-    networks: Sequence[Peers],
-    fixed_effects: dict[str, Ints],
-    rows: Ints,
-    blocks: Blocks | None,
-) -> list[Dimension]:
-    if not networks:
-        raise OptionError(
-            "Without peers there are no clusters to follow. Name cluster=, or pass None for rows."
-        )
-    if request.method.assumes_no_shared_shocks:
+class ClusterRule:
+    """Keep peers together in one dimension, without cutting a connected network."""
+
+    def blocks(self, networks: Sequence[Peers], rows: Ints, seed: int) -> Blocks | None:
+        """Return the blocks of the graph, if the rule would use them. They are cut only later."""
+        return None
+
+    def dimensions(
+        self,
+        networks: Sequence[Peers],
+        model: NullModel,
+        rows: Ints,
+        seed: int,
+        blocks: Blocks | None,
+    ) -> list[Dimension]:
+        return [_dimension_without_graph(networks, rows, seed)]
+
+
+class UnitClusters(ClusterRule):
+    """Cluster on the rows or on a panel's units, as suits peers who share no shocks."""
+
+    def dimensions(
+        self,
+        networks: Sequence[Peers],
+        model: NullModel,
+        rows: Ints,
+        seed: int,
+        blocks: Blocks | None,
+    ) -> list[Dimension]:
         return [_second_dimension(networks, {}, rows) or Dimension("rows")]
-    crossing = crossing_groups(networks, rows) if request.method.forms_blocks else []
-    if crossing:
-        return [Dimension(*groups) for groups in crossing]
-    if blocks is None:
-        dimensions = [_dimension_without_graph(networks, rows, request.seed)]
-    else:
-        dimensions = [Dimension(*blocks.first)]
-    if request.method.pools_variance and not request.method.is_design_based:
-        second = _second_dimension(networks, fixed_effects, rows)
-        if second:
-            dimensions.append(second)
-    return dimensions
+
+
+class RobustClusters(ClusterRule):
+    """Cut a connected network or a map into blocks, and add a second dimension if there is one."""
+
+    def blocks(self, networks: Sequence[Peers], rows: Ints, seed: int) -> Blocks | None:
+        return Blocks(networks, rows, seed) if needs_blocks(networks, rows) else None
+
+    def dimensions(
+        self,
+        networks: Sequence[Peers],
+        model: NullModel,
+        rows: Ints,
+        seed: int,
+        blocks: Blocks | None,
+    ) -> list[Dimension]:
+        crossing = crossing_groups(networks, rows)
+        if crossing:
+            return [Dimension(*groups) for groups in crossing]
+        first = (
+            Dimension(*blocks.first) if blocks else _dimension_without_graph(networks, rows, seed)
+        )
+        second = _second_dimension(networks, model.fixed_effects, rows)
+        return [first, second] if second else [first]

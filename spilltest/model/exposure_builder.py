@@ -2,41 +2,32 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spilltest.columns.numbers import numeric_column, parse_numbers, require_finite
 from spilltest.errors import DataError, PeersError
+from spilltest.formula.columns import Column, Columns
 from spilltest.formula.evaluation import Evaluator
 from spilltest.formula.expressions import Expression
-from spilltest.formula.null_model import PEERS_CALL, NullModel
+from spilltest.formula.null_model import NullModel
 from spilltest.formula.rewriting import HANDLE_MISSING_VALUES, parse_python
 from spilltest.model.categories import exposures_with_shares
 from spilltest.model.exposures import (
     Exposure,
     Exposures,
-    attribute_values,
     column_of_attribute,
     peers_label,
+    read_attributes,
 )
 from spilltest.model.peer_calls import PeerCall, PeerCalls
 from spilltest.model.request import Request
-from spilltest.numerics.arrays import Floats
 from spilltest.peers.peers import Networks, Peers
 
 SIGN_OF_AN_EXPRESSION = re.compile(r"[(*`]")
-
-
-class _Ingredient(NamedTuple):
-    """A variable that a ready-made exposure is computed from, and the columns behind it."""
-
-    name: str
-    own: Floats
-    columns: frozenset[str]
 
 
 def _is_one_peers_call(expression: Expression) -> bool:
@@ -46,14 +37,15 @@ def _is_one_peers_call(expression: Expression) -> bool:
 
 def _ingredients(
     expression: Expression, calls: list[PeerCall], table: pd.DataFrame
-) -> list[_Ingredient]:
-    ingredients = [_Ingredient(call.variable, call.own, call.columns) for call in calls]
+) -> list[Column]:
+    """List the variables that a ready-made exposure is computed from."""
+    ingredients = [call.own for call in calls]
     if calls and not _is_one_peers_call(expression):
         # In a product such as age * peers(x), a unit's own age is as much a part as its peers' x.
         for name in expression.columns.values():
             values, words = parse_numbers(table[name])
             if not words:
-                ingredients.append(_Ingredient(name, values, frozenset([name])))
+                ingredients.append(Column.plain(name, values))
     return ingredients
 
 
@@ -65,17 +57,19 @@ class ExposureBuilder:
         request: Names the attributes, the ready-made exposures and the instruments.
         model: The null model.
         regressors: The exogenous regressors, in the form in which W is applied to them.
+        applies_to_outcome: Whether the y channel needs Wy itself.
     """
 
     request: Request
     model: NullModel
-    regressors: dict[str, Floats]
+    regressors: Columns
+    applies_to_outcome: bool
 
     def build(
         self,
         table: pd.DataFrame,
         networks: Networks,
-        own_attributes: dict[str, Floats] | None = None,
+        own_attributes: Columns | None = None,
     ) -> Exposures:
         """Build all the exposures. `own_attributes` saves reading the attributes again."""
         request = self.request
@@ -84,23 +78,24 @@ class ExposureBuilder:
                 "attributes= needs peers to average over. Without them, name ready-made exposures=."
             )
         if own_attributes is None:
-            own_attributes = attribute_values(table, request.attributes)
-        attributes = self._apply_each(own_attributes, networks)
-        columns = {column_of_attribute(table, name) for name in request.attributes}
+            own_attributes = read_attributes(table, request.attributes)
+        attributes = self._apply_each(own_attributes.values(), networks)
+        columns = [column_of_attribute(table, name) for name in request.attributes]
 
         for text in exposures_with_shares(request.exposures, table):
             exposure, ingredients = self._ready_made(text, table, networks)
             attributes.append(exposure)
             for ingredient in ingredients:
-                columns |= ingredient.columns
+                columns += ingredient.sources
                 if self._needs_a_guard(ingredient, exposure):
-                    own_attributes[ingredient.name] = ingredient.own
+                    own_attributes[ingredient.name] = ingredient
         self._refuse_outcome_among(columns)
 
         outcomes, regressors, instruments = [], [], []
         if request.tests_outcomes:
-            if request.method.instruments_outcomes or request.observes_outcomes:
-                outcomes = self._apply_each({self.model.outcome_name: self.model.outcome}, networks)
+            if self.applies_to_outcome:
+                outcome = Column.plain(self.model.outcome_name, self.model.outcome)
+                outcomes = self._apply_each([outcome], networks)
             if request.instruments:
                 for text in exposures_with_shares(request.instruments, table):
                     instruments.append(self._ready_made(text, table, networks)[0])
@@ -116,7 +111,7 @@ class ExposureBuilder:
             regressors=regressors,
             instruments=instruments,
             own_attributes=own_attributes,
-            attribute_columns=frozenset(columns),
+            attribute_columns=tuple(dict.fromkeys(columns)),
             is_isolated=is_isolated,
         )
 
@@ -124,17 +119,20 @@ class ExposureBuilder:
         self, exposure: Exposure, table: pd.DataFrame, networks: Networks
     ) -> Exposure:
         """Build an attribute's exposure or an instrument again, for the same own values."""
-        variable, own = exposure.variable, exposure.fixed_own_values
-        if variable is None or own is None:
+        if exposure.column is None or exposure.column.uses_peers:
             return self._ready_made(exposure.name, table, networks)[0]
-        return self._apply(variable, own, exposure.network, networks[exposure.network])
+        return self._apply(exposure.column, exposure.network, networks[exposure.network])
 
     def stored_exposures(self, table: pd.DataFrame) -> list[str]:
         """Return the ready-made exposures and instruments that do not follow from the peers."""
         texts = list(self.request.exposures)
         if self.request.tests_outcomes:
             texts += self.request.instruments
-        return [text for text in texts if text in table.columns or not PEERS_CALL.search(text)]
+        return [
+            text
+            for text in texts
+            if text in table.columns or not Expression.of(text, table).uses_peers
+        ]
 
     def _with_isolates_handled(self, exposure: Exposure) -> Exposure:
         if not self.request.zeroes_isolates:
@@ -142,15 +140,15 @@ class ExposureBuilder:
         zeroed = np.nan_to_num(exposure.values)
         return replace(exposure, values=zeroed, is_zeroed=exposure.is_isolated)
 
-    def _apply(self, variable: str, own: Floats, network: str | None, peers: Peers) -> Exposure:
-        name = peers_label(variable, network)
-        return self._with_isolates_handled(Exposure(name, peers.apply(own), network, variable, own))
+    def _apply(self, own: Column, network: str | None, peers: Peers) -> Exposure:
+        name = peers_label(own.name, network)
+        return self._with_isolates_handled(Exposure(name, peers.apply(own.values), network, own))
 
-    def _apply_each(self, variables: Mapping[str, Floats], networks: Networks) -> list[Exposure]:
+    def _apply_each(self, variables: Collection[Column], networks: Networks) -> list[Exposure]:
         exposures = []
         for network, peers in networks.items():
-            for variable, own in variables.items():
-                exposures.append(self._apply(variable, own, network, peers))
+            for own in variables:
+                exposures.append(self._apply(own, network, peers))
         return exposures
 
     def _peers_regressors(self, attributes: list[Exposure], networks: Networks) -> list[Exposure]:
@@ -164,19 +162,19 @@ class ExposureBuilder:
         for network, peers in networks.items():
             for variable, own in self.regressors.items():
                 same = known.get((variable, network))
-                if same is not None and (same.own is own or np.all(same.own == own)):
+                if same is not None and (same.own is own.values or np.all(same.own == own.values)):
                     exposures.append(same)
                 else:
-                    exposures.append(self._apply(variable, own, network, peers))
+                    exposures.append(self._apply(own, network, peers))
         return exposures
 
-    def _needs_a_guard(self, ingredient: _Ingredient, exposure: Exposure) -> bool:
-        if PEERS_CALL.search(ingredient.name):
+    def _needs_a_guard(self, ingredient: Column, exposure: Exposure) -> bool:
+        if ingredient.uses_peers:
             return False
         # Other regressors are covered by the guard on the part of each exposure that they predict.
-        return ingredient.own is exposure.own or ingredient.name not in self.model.exogenous
+        return ingredient is exposure.column or ingredient.name not in self.model.exogenous
 
-    def _refuse_outcome_among(self, columns: set[str]) -> None:
+    def _refuse_outcome_among(self, columns: list[str]) -> None:
         outcome = self.model.outcome_variable
         if outcome in columns:
             raise DataError(
@@ -187,7 +185,7 @@ class ExposureBuilder:
 
     def _ready_made(
         self, text: str, table: pd.DataFrame, networks: Networks
-    ) -> tuple[Exposure, list[_Ingredient]]:
+    ) -> tuple[Exposure, list[Column]]:
         """Read an exposure from a column, or evaluate it from an expression."""
         if text in table.columns or not SIGN_OF_AN_EXPRESSION.search(text):
             return self._with_isolates_handled(Exposure(text, numeric_column(table, text))), []
@@ -211,5 +209,5 @@ class ExposureBuilder:
             exposure = replace(exposure, network=calls[0].network)
         if _is_one_peers_call(expression):
             outermost = calls[-1]
-            exposure = replace(exposure, variable=outermost.variable, own=outermost.own)
+            exposure = replace(exposure, column=outermost.own)
         return self._with_isolates_handled(exposure), _ingredients(expression, calls, table)

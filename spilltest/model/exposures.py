@@ -12,7 +12,7 @@ import pandas as pd
 from spilltest.columns.labels import numbers_or_categories, spelling
 from spilltest.columns.numbers import numeric_column, parse_numbers
 from spilltest.columns.tables import VALUE_LABELS, column, require_name
-from spilltest.formula.null_model import PEERS_CALL
+from spilltest.formula.columns import Column, Columns
 from spilltest.model.categories import MOST_LEVELS, column_in_category, columns_in_shares, levels_of
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats
@@ -26,8 +26,7 @@ class Exposure:
         name: What the result calls it.
         values: The exposure, which is NaN for an isolate unless isolates are set to zero.
         network: The name of its network, if there are several.
-        variable: The name of what W was applied to, if it is of that form.
-        own: The units' own values of that variable.
+        column: What W was applied to, if the exposure is of that form.
         is_zeroed: The isolates, if their exposure was set to zero.
         expression: The user's text, if the exposure is an expression.
     """
@@ -35,10 +34,19 @@ class Exposure:
     name: str
     values: Floats
     network: str | None = None
-    variable: str | None = None
-    own: Floats | None = None
+    column: Column | None = None
     is_zeroed: Bools | None = None
     expression: str | None = None
+
+    @property
+    def variable(self) -> str | None:
+        """The name of what W was applied to."""
+        return self.column.name if self.column else None
+
+    @property
+    def own(self) -> Floats | None:
+        """The units' own values of that."""
+        return self.column.values if self.column else None
 
     @property
     def is_isolated(self) -> Bools:
@@ -47,7 +55,7 @@ class Exposure:
     @property
     def fixed_own_values(self) -> Floats | None:
         """What W was applied to, unless that itself depends on the peers."""
-        return None if self.variable is None or PEERS_CALL.search(self.variable) else self.own
+        return None if self.column is None or self.column.uses_peers else self.own
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ class Exposures:
         regressors: Wx for each exogenous regressor x.
         instruments: The exposures that the user named to take the place of Wx.
         own_attributes: The units' own values of the variables behind `attributes`.
-        attribute_columns: The table's columns behind `attributes`.
+        attribute_columns: The table's columns behind `attributes`, in the order of their mention.
         is_isolated: The rows that have no observed peer for some exposure.
     """
 
@@ -68,8 +76,8 @@ class Exposures:
     outcomes: list[Exposure]
     regressors: list[Exposure]
     instruments: list[Exposure]
-    own_attributes: dict[str, Floats]
-    attribute_columns: frozenset[str]
+    own_attributes: Columns
+    attribute_columns: tuple[str, ...]
     is_isolated: Bools
 
 
@@ -95,17 +103,20 @@ def _categories_of(table: pd.DataFrame, name: str) -> pd.Categorical | None:
     return levels_of(values, name) if is_category and 2 < values.nunique() <= MOST_LEVELS else None
 
 
-def attribute_values(table: pd.DataFrame, names: Iterable[str]) -> dict[str, Floats]:
+def read_attributes(table: pd.DataFrame, names: Iterable[str]) -> Columns:
     """Read attributes as numbers. Text or a category gives a dummy for each level but the first."""
     by_name = {}
     for name in names:
         categories = _categories_of(table, name)
+        sources = (column_of_attribute(table, name),)
         if categories is None:
-            by_name[name] = numeric_column(table, name)
+            by_name[name] = Column(name, numeric_column(table, name), name, sources)
             continue
+        variable = column_in_category(name, table) or name
         for code, level in enumerate(categories.categories[1:], start=1):
             dummy = np.where(categories.codes < 0, np.nan, categories.codes == code)
-            by_name[f"{column_in_category(name, table) or name}[{level}]"] = dummy
+            title = f"{variable}[{level}]"
+            by_name[title] = Column(title, dummy, variable, sources, level=f"{level}")
     return by_name
 
 

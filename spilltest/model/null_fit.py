@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spilltest.errors import DataError, counted, listing
+from spilltest.formula.columns import values_of
 from spilltest.formula.null_model import NullModel
 from spilltest.model.fixed_effects import FixedEffects
 from spilltest.model.sample import Sample
@@ -165,7 +166,7 @@ def fit_null(model: NullModel, sample: Sample) -> NullFit:
     variables = model.exogenous | model.endogenous | model.instruments
     names = list(variables)
     columns, lengths = standardized_columns(
-        [*variables.values(), model.outcome], sample.rows, sample.root_weights
+        [*values_of(variables), model.outcome], sample.rows, sample.root_weights
     )
     fixed_effects.residualize(columns)
     outcome, outcome_length = columns[:, -1], float(lengths[-1])

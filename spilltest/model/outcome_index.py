@@ -5,15 +5,19 @@ predict does not.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from spilltest.formula.columns import Column, Columns
 from spilltest.formula.null_model import Interaction, NullModel
 from spilltest.model.exposures import Exposure, peers_label
 from spilltest.model.variation import is_shared_by_peers
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.tolerances import RANK_TOLERANCE, TINY
 from spilltest.peers.peers import Networks
+
+PREDICTED_OUTCOME = "predicted outcome"
 
 
 def _is_constant_within(values: Floats, codes: Ints) -> bool:
@@ -41,7 +45,7 @@ def _depends_on_origin(interaction: Interaction, model: NullModel, networks: Net
     return True
 
 
-def origin_free_regressors(model: NullModel, networks: Networks) -> dict[str, Floats]:
+def origin_free_regressors(model: NullModel, networks: Networks) -> Columns:
     """Return the exogenous regressors in a form whose index does not depend on their origins.
 
     In C(school) * year, moving the origin of year moves weight onto the school dummies. If the
@@ -53,13 +57,13 @@ def origin_free_regressors(model: NullModel, networks: Networks) -> dict[str, Fl
         if _depends_on_origin(interaction, model, networks):
             moderators += interaction.moderators
             for name in interaction.columns:
-                if not _is_left_out_of_index(model.exogenous[name], True, model, networks):
+                if not _is_left_out_of_index(model.exogenous[name].values, True, model, networks):
                     affected.add(name)
     if not affected:
         return model.exogenous
 
-    names = sorted(affected)
-    columns = np.column_stack([model.exogenous[name] for name in names])
+    names = [name for name in model.exogenous if name in affected]
+    columns = np.column_stack([model.exogenous[name].values for name in names])
     controls = np.column_stack(moderators)
     is_complete = ~np.isnan(controls).any(axis=1) & ~np.isnan(columns).any(axis=1)
     if not is_complete.any():
@@ -70,7 +74,10 @@ def origin_free_regressors(model: NullModel, networks: Networks) -> dict[str, Fl
     controls /= np.maximum(np.abs(controls[is_complete]).max(axis=0), TINY)
     slopes, *_ = np.linalg.lstsq(controls[is_complete], columns[is_complete], rcond=RANK_TOLERANCE)
     residuals = columns - controls @ slopes
-    return model.exogenous | dict(zip(names, residuals.T, strict=True))
+    regressors = dict(model.exogenous)
+    for name, values in zip(names, residuals.T, strict=True):
+        regressors[name] = replace(regressors[name], values=values)
+    return regressors
 
 
 def _predicted_outcome(regressors: list[Exposure], coefficients: Mapping[str, float]) -> Exposure:
@@ -86,8 +93,10 @@ def _predicted_outcome(regressors: list[Exposure], coefficients: Mapping[str, fl
     is_zeroed = None
     if first.is_zeroed is not None:
         is_zeroed = np.any([regressor.is_isolated for regressor in regressors], axis=0)
-    name = peers_label("predicted outcome", first.network)
-    return Exposure(name, of_peers, first.network, own=own, is_zeroed=is_zeroed)
+    index = Column(PREDICTED_OUTCOME, own, PREDICTED_OUTCOME, sources=())
+    return Exposure(
+        peers_label(index.name, first.network), of_peers, first.network, index, is_zeroed
+    )
 
 
 def predicted_outcomes(

@@ -7,6 +7,7 @@ import numpy as np
 
 from spilltest.columns.numbers import require_finite
 from spilltest.errors import FormulaError, listing, suggestion
+from spilltest.formula.columns import Column
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.peers.peers import Networks
@@ -17,16 +18,12 @@ class PeerCall:
     """The record of one use of peers(x).
 
     Attributes:
-        variable: The text of x.
-        own: The units' own values of x.
-        columns: The table's columns behind x.
+        own: The units' own x.
         network: The name of the network, if there are several.
         is_isolated: The rows that have no peer whose x is observed.
     """
 
-    variable: str
-    own: Floats
-    columns: frozenset[str]
+    own: Column
     network: str | None
     is_isolated: Bools
 
@@ -63,13 +60,11 @@ class PeerCalls:
             )
         return name
 
-    def __call__(
-        self, own: Floats, variable: str, columns: frozenset[str], network_name: str | None
-    ) -> Floats:
-        network = self._find_network(variable, network_name)
-        values = self.networks[network].apply(require_finite(own, variable))
+    def __call__(self, own: Column, network_name: str | None) -> Floats:
+        network = self._find_network(own.name, network_name)
+        values = self.networks[network].apply(require_finite(own.values, own.name))
         is_isolated = np.isnan(values)
-        self.made.append(PeerCall(variable, own, columns, network, is_isolated))
+        self.made.append(PeerCall(own, network, is_isolated))
 
         if self.request.zeroes_isolates:
             values[is_isolated] = 0.0

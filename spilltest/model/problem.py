@@ -1,18 +1,22 @@
 """`Problem`: what was prepared for a request, and is handed to a method."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self, TypeVar
 
 import pandas as pd
 
 from spilltest.columns.tables import as_table
-from spilltest.errors import DataError, OptionError, PeersError
+from spilltest.errors import DataError, PeersError
 from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.model.categories import formula_with_shares
-from spilltest.model.channels import ChannelExposures, check_attributes, exposures_by_channel
+from spilltest.model.channels import (
+    ChannelExposures,
+    ChannelRule,
+)
+from spilltest.model.default_clusters import ClusterRule
 from spilltest.model.dependence import allowing_for_dependence, measure_dependence
 from spilltest.model.exposure_builder import ExposureBuilder
 from spilltest.model.exposures import Exposure, Exposures, notes_on_categories
@@ -25,12 +29,36 @@ from spilltest.model.sample import Sample, select_sample
 from spilltest.numerics.arrays import Ints
 from spilltest.peers.blocks import Blocks
 from spilltest.peers.peers import Networks, Peers
-from spilltest.results.parts import Dependence
+from spilltest.results.parts import NO_SPILLOVERS, Dependence
 
 BLOCKS_LEAVE_NOTHING = (
     "with fixed effects for the blocks the null model fits perfectly, or is not identified; "
     "guards=False leaves them out"
 )
+
+
+@dataclass(frozen=True)
+class ModelParts:
+    """The parts of a method that shape its problem.
+
+    Attributes:
+        clusters: Chooses the clusters under `cluster="auto"`.
+        channels: Chooses the exposures that each channel tests.
+        guards: Chooses the flexible controls that join the null model, unless `guards=False`.
+    """
+
+    clusters: ClusterRule
+    channels: ChannelRule
+    guards: Callable[["Problem"], list[Guard]] | None = None
+
+
+class Randomization(NamedTuple):
+    """What a reader is told about the random assignment that the p-values come from."""
+
+    shuffle: str | None = None
+    null: str = NO_SPILLOVERS
+    treatment: str | None = None
+    extent: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +67,7 @@ class Problem:
 
     Attributes:
         request: What was asked.
+        parts: The parts of the method that was asked for.
         table: The user's whole table.
         networks: The peers, in the order of the table's rows.
         model: The null model, on the whole table.
@@ -50,6 +79,7 @@ class Problem:
     """
 
     request: Request
+    parts: ModelParts
     table: pd.DataFrame
     networks: Networks
     model: NullModel
@@ -67,10 +97,8 @@ class Problem:
     @cached_property
     def channels(self) -> ChannelExposures:
         """The exposures of each channel. Unless it is instrumented, y has the predicted outcome."""
-        coefficients = self.plain_fit.coefficients
-        return exposures_by_channel(
-            self.exposures, coefficients, self.networks, self.plain_sample, self.request
-        )
+        rule = self.parts.channels
+        return rule.choose(self.exposures, self.plain_fit, self.networks, self.plain_sample)
 
     @cached_property
     def tested(self) -> list[Exposure]:
@@ -89,7 +117,7 @@ class Problem:
         return replace(self.channels, outcomes=observed, outcome_instruments=observed)
 
     @cached_property
-    def _parts(self) -> dict[Exposure, list[Exposure]]:
+    def _by_level(self) -> dict[Exposure, list[Exposure]]:
         return {}
 
     def parts_of(self, exposure: Exposure) -> list[Exposure]:
@@ -97,9 +125,9 @@ class Problem:
         levels = self.plain_sample.levels
         if levels is None:
             return [exposure]
-        if exposure not in self._parts:
-            self._parts[exposure] = levels.split(exposure)
-        return self._parts[exposure]
+        if exposure not in self._by_level:
+            self._by_level[exposure] = levels.split(exposure)
+        return self._by_level[exposure]
 
     @cached_property
     def dependence(self) -> Dependence | None:
@@ -127,10 +155,9 @@ class Problem:
 
     @cached_property
     def guards(self) -> list[Guard]:
-        choose_guards = self.request.method.guards
-        if not choose_guards or not self.request.guards:
+        if not self.parts.guards or not self.request.guards:
             return []
-        return within_levels(choose_guards(self), self.sample)
+        return within_levels(self.parts.guards(self), self.sample)
 
     @cached_property
     def _fit_and_obstacle(self) -> tuple[NullFit, str | None]:
@@ -157,6 +184,15 @@ class Problem:
     def typical_networks(self) -> Networks:
         """The peers for any choice that must not depend on a random assignment."""
         return self.networks
+
+    @property
+    def randomization(self) -> Randomization:
+        return Randomization()
+
+    @property
+    def untestable(self) -> list[Exposure]:
+        """The exposures that no draw changes, and about which the verdict says nothing."""
+        return []
 
     def columns_in(self, text: object) -> list[str]:
         """Return the table's columns behind a name, an expression or a query."""
@@ -186,6 +222,9 @@ class Problem:
         return replace(self, request=replace(self.request, seed=seed))
 
 
+SomeProblem = TypeVar("SomeProblem", bound=Problem)
+
+
 def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFrame) -> Networks:
     """Put the user's peers in the order of the table's rows."""
     if peers is None:
@@ -203,6 +242,7 @@ def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFr
 
 def _build(
     request: Request,
+    parts: ModelParts,
     table: pd.DataFrame,
     networks: Networks,
     filling_rows: Ints | slice,
@@ -211,28 +251,29 @@ def _build(
     peer_calls = PeerCalls(networks, request, filling_rows)
     model = evaluate_formula(formula_with_shares(request.formula, table), table, peer_calls)
     model = replace(model, formula=request.formula)
-    if request.observes_outcomes and model.endogenous and not request.method.is_design_based:
-        raise OptionError(
-            "outcomes='observed' cannot be used with 2SLS. Each draw changes the errors, and there "
-            "is no telling how the endogenous regressors would have changed with them."
-        )
-    builder = ExposureBuilder(request, model, origin_free_regressors(model, networks))
+    regressors = origin_free_regressors(model, networks)
+    builder = ExposureBuilder(
+        request, model, regressors, parts.channels.needs_peers_outcomes(request)
+    )
     exposures = builder.build(table, networks)
 
     is_isolated = exposures.is_isolated
     for call in peer_calls.made:
         is_isolated = is_isolated | call.is_isolated
-    sample = select_sample(request, table, networks, model, is_isolated, known_blocks)
+    sample = select_sample(
+        request, table, networks, model, is_isolated, parts.clusters, known_blocks
+    )
 
     notes = [*model.notes, *notes_on_categories(request, table)]
-    if not request.method.is_design_based:
-        notes += check_attributes(exposures, model, networks, sample)
+    notes += parts.channels.check(exposures, model, networks, sample)
     return Problem(
-        request, table, networks, model, peer_calls.made, builder, exposures, sample, notes
+        request, parts, table, networks, model, peer_calls.made, builder, exposures, sample, notes
     )
 
 
-def build_problem(request: Request, known_blocks: Blocks | None = None) -> Problem:
+def build_problem(
+    request: Request, parts: ModelParts, known_blocks: Blocks | None = None
+) -> Problem:
     """Evaluate the formula and the exposures, and choose the sample and the clusters.
 
     `known_blocks` saves partitioning the same peers again, if the sample is the same too.
@@ -248,9 +289,9 @@ def build_problem(request: Request, known_blocks: Blocks | None = None) -> Probl
             raise PeersError("outcomes='observed' needs peers, whose outcomes it tests.")
         request = replace(request, channels=("c",))
 
-    problem = _build(request, table, networks, slice(None), known_blocks)
+    problem = _build(request, parts, table, networks, slice(None), known_blocks)
     if any(call.is_isolated.any() for call in problem.peer_calls):
         # The value that peers() gives an isolate depends on the sample, which is known only now.
         sample = problem.plain_sample
-        problem = _build(request, table, networks, sample.rows, sample.blocks)
+        problem = _build(request, parts, table, networks, sample.rows, sample.blocks)
     return problem

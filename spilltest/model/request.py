@@ -7,11 +7,10 @@ from typing import Any, get_args
 
 import numpy as np
 
-from spilltest.choices import CHANNELS, Bootstrap, Isolates, Outcomes
+from spilltest.choices import CHANNELS, Bootstrap, Isolates, MethodName, Outcomes
 from spilltest.columns.tables import Names, as_names
 from spilltest.errors import OptionError, require_choice
 from spilltest.formula.evaluation import Selection
-from spilltest.model.method import Method
 from spilltest.peers.peers import Peers
 
 Degree = int | Mapping[str, int] | None
@@ -31,12 +30,15 @@ def _check_degree(degree: Degree) -> None:
         _require_whole_number("degree", degree, 1)
 
 
-def check_level_and_draws(alpha: float, draws: int, seed: int, resamples: bool = True) -> None:
+def check_level_and_draws(alpha: float, draws: int, seed: int) -> None:
     _require_whole_number("draws", draws, 1)
     _require_whole_number("seed", seed, 0)
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise OptionError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 is a 5% test.")
-    if resamples and (draws + 1) * alpha < 1:
+
+
+def require_enough_draws(alpha: float, draws: int) -> None:
+    if (draws + 1) * alpha < 1:
         raise OptionError(
             f"With draws={draws} no p-value can be as small as alpha={alpha:g}. Raise draws."
         )
@@ -53,7 +55,7 @@ class Request:
     formula: str
     data: Any
     peers: Peers | Mapping[str, Peers] | None
-    method: Method
+    method: MethodName = "robust"
     attributes: Any = ()
     exposures: Any = ()
     instruments: Any = ()
@@ -78,21 +80,19 @@ class Request:
 
         if not isinstance(self.guards, bool | np.bool_):
             raise OptionError(f"guards={self.guards!r} must be True or False.")
+        require_choice("method", self.method, get_args(MethodName))
+        require_choice("outcomes", self.outcomes, get_args(Outcomes))
         require_choice("isolates", self.isolates, get_args(Isolates))
         require_choice("bootstrap", self.bootstrap, get_args(Bootstrap))
         for channel in self.channels or [""]:
             require_choice("channels", channel, CHANNELS)
         _check_degree(self.degree)
-        if self.by is not None and not self.method.pools_variance:
-            raise OptionError(
-                f"by= goes with the robust method, and not with method={self.method.name!r}."
-            )
         if self.observes_outcomes and self.instruments:
             raise OptionError(
                 "instruments= stand in for peers' outcomes, which outcomes='observed' tests "
                 "themselves. Give only one of the two."
             )
-        check_level_and_draws(self.alpha, self.draws, self.seed, self.method.resamples)
+        check_level_and_draws(self.alpha, self.draws, self.seed)
 
     def fixed_degree(self, channel: str) -> int | None:
         """Return the degree that the user chose for this channel, if any."""

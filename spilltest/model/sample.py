@@ -11,11 +11,11 @@ from scipy import sparse
 
 from spilltest.columns.numbers import as_numbers, require_finite
 from spilltest.columns.tables import column
-from spilltest.errors import DataError, counted
+from spilltest.errors import DataError, OptionError, counted
 from spilltest.formula.evaluation import selected_rows
 from spilltest.formula.null_model import NullModel
 from spilltest.model.clusters import Clustering, named_dimensions, notes_on_list_of_columns
-from spilltest.model.default_clusters import default_dimensions
+from spilltest.model.default_clusters import ClusterRule
 from spilltest.model.exposures import Exposure
 from spilltest.model.fixed_effects import FixedEffects
 from spilltest.model.levels import LevelColumn, Levels
@@ -23,8 +23,8 @@ from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import count_parts, is_nested
-from spilltest.peers.blocks import Blocks, needs_blocks
-from spilltest.peers.peers import Networks
+from spilltest.peers.blocks import Blocks
+from spilltest.peers.peers import Networks, Peers
 
 MOST_CAUSES_SHOWN = 8
 
@@ -125,12 +125,9 @@ def analytic_weights(table: pd.DataFrame, name: str | None, is_selected: Bools) 
 
 
 def _missing_in_model(model: NullModel) -> dict[str, Bools]:
-    variables = {model.outcome_name: model.outcome}
-    variables |= model.exogenous | model.endogenous | model.instruments
-    faults = {}
-    for name, values in variables.items():
-        without_level = name.partition("[")[0]
-        faults[f"{without_level!r} missing"] = np.isnan(values)
+    faults = {f"{model.outcome_name!r} missing": np.isnan(model.outcome)}
+    for regressor in (model.exogenous | model.endogenous | model.instruments).values():
+        faults[f"{regressor.variable!r} missing"] = np.isnan(regressor.values)
     for name, codes in model.fixed_effects.items():
         faults[f"{name!r} missing"] = codes < 0
     return faults
@@ -162,14 +159,11 @@ def _usable_rows(is_selected: Bools, faults: Mapping[str, Bools]) -> tuple[Ints,
 
 
 def _blocks(
-    request: Request, networks: Networks, rows: Ints, known: Blocks | None
+    rule: ClusterRule, networks: list[Peers], rows: Ints, seed: int, known: Blocks | None
 ) -> Blocks | None:
     if known is not None and np.array_equal(known.rows, rows):
         return known
-    peers = list(networks.values())
-    if request.method.forms_blocks and peers and needs_blocks(peers, rows):
-        return Blocks(peers, rows, request.seed)
-    return None
+    return rule.blocks(networks, rows, seed) if networks else None
 
 
 def select_sample(
@@ -178,12 +172,13 @@ def select_sample(
     networks: Networks,
     model: NullModel,
     is_isolated: Bools,
+    cluster_rule: ClusterRule,
     known_blocks: Blocks | None,
 ) -> Sample:
     """Choose the rows and their clusters. `known_blocks` are used again if the rows are theirs."""
     is_selected = selected_rows(table, request.sample, "sample")
     weights = analytic_weights(table, request.weights, is_selected)
-    dimensions = named_dimensions(request.cluster, table, request.method)
+    dimensions = named_dimensions(request.cluster, table)
 
     faults = _missing_in_model(model)
     faults[f"weight {request.weights!r} zero or missing"] = ~(weights > 0)
@@ -208,11 +203,16 @@ def select_sample(
                 f"kept, with {zero} of 0."
             )
 
-    blocks = _blocks(request, networks, rows, known_blocks)
+    peers = list(networks.values())
+    blocks = _blocks(cluster_rule, peers, rows, request.seed, known_blocks)
     has_default_clusters = dimensions is None
     if dimensions is None:
-        peers = list(networks.values())
-        dimensions = default_dimensions(request, peers, model.fixed_effects, rows, blocks)
+        if not peers:
+            raise OptionError(
+                "Without peers there are no clusters to follow. Name cluster=, or pass None for "
+                "rows."
+            )
+        dimensions = cluster_rule.dimensions(peers, model, rows, request.seed, blocks)
     cluster_notes = notes_on_list_of_columns(dimensions[0], table, rows)
     return Sample(
         rows=rows,

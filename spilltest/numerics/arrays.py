@@ -10,20 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from spilltest.numerics import sizes
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 # Returns an array of a given shape, to be filled.
 Allocator = Callable[[tuple[int, ...]], Floats]
-
-# A chunk of this many numbers keeps BLAS efficient and takes little memory.
-CHUNK_NUMBERS = 2**19
-# Where a chunk is passed over several times, a smaller one is quicker.
-ROW_CHUNK_NUMBERS = 2**18
-# This many numbers fit in the processor's cache.
-CACHED_NUMBERS = 2**16
-FEWEST_ROWS_IN_A_CHUNK = 1024
-SPARSE_CHUNK_ENTRIES = 2**16
 
 
 class Workspace:
@@ -49,8 +42,10 @@ def chunks(length: int, size: int) -> Iterator[slice]:
 
 
 def row_chunks(rows: int, columns: int) -> list[slice]:
-    """Cut the rows of a tall matrix into chunks of about ROW_CHUNK_NUMBERS."""
-    return list(chunks(rows, max(ROW_CHUNK_NUMBERS // max(columns, 1), FEWEST_ROWS_IN_A_CHUNK)))
+    """Cut the rows of a tall matrix into chunks of about sizes.ROW_CHUNK_NUMBERS."""
+    return list(
+        chunks(rows, max(sizes.ROW_CHUNK_NUMBERS // max(columns, 1), sizes.FEWEST_ROWS_IN_A_CHUNK))
+    )
 
 
 def consecutive_slices(widths: Iterable[int]) -> list[slice]:
@@ -112,9 +107,9 @@ def without_empty_columns(matrix: sparse.csr_array) -> tuple[sparse.csr_array, I
 
 def sparse_row_chunks(matrix: sparse.csr_array) -> list[slice]:
     """Cut the rows of a sparse matrix into chunks with about equally many entries."""
-    if matrix.nnz <= SPARSE_CHUNK_ENTRIES:
+    if matrix.nnz <= sizes.SPARSE_CHUNK_ENTRIES:
         return [slice(0, matrix.shape[0])]
-    starts = matrix.indptr.searchsorted(np.arange(0, matrix.nnz, SPARSE_CHUNK_ENTRIES))
+    starts = matrix.indptr.searchsorted(np.arange(0, matrix.nnz, sizes.SPARSE_CHUNK_ENTRIES))
     edges = np.unique([*starts, matrix.shape[0]]).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]
 

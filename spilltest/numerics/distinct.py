@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.tolerances import DISTINCT_LAST_PLACES, DISTINCT_SHARE_OF_RANGE
 
-# In a long column whose first rows often repeat, it is quicker to drop repeats before sorting.
-LONG_COLUMN = 2**15
-PROBED_ROWS = 2**13
+# A column whose first rows are distinct in this share is sorted whole.
 MOSTLY_DISTINCT_SHARE = 0.8
 
 
@@ -33,9 +32,9 @@ class Support:
 
     @classmethod
     def of(cls, column: Floats) -> "Support":
-        if len(column) < LONG_COLUMN:
+        if len(column) < sizes.LONG_COLUMN:
             return cls._by_sorting(column)
-        if len(pd.unique(column[:PROBED_ROWS])) > MOSTLY_DISTINCT_SHARE * PROBED_ROWS:
+        if len(pd.unique(column[: sizes.PROBED_ROWS])) > MOSTLY_DISTINCT_SHARE * sizes.PROBED_ROWS:
             return cls._by_sorting(column)
         unique_of_row, unique = pd.factorize(column, use_na_sentinel=False)
         of_unique = cls._by_sorting(unique)

@@ -16,13 +16,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, row_chunks, sparse_row_chunks, sparse_rows
 from spilltest.numerics.tolerances import RANK_TOLERANCE, TRUSTED_EIGENVALUE
 from spilltest.support.threads import map_in_threads, run_in_threads
-
-# Up to this many multiplications, a single QR factorization is quick enough.
-MOST_WORK_FOR_QR = 2e7
-MOST_NUMBERS_FOR_DIRECT_SVD = 2**9
 
 RowReader = Callable[[slice], Floats]
 
@@ -33,7 +30,7 @@ def _truncated_svd(matrix: Floats, tolerance: float) -> tuple[Floats, Floats, Fl
     A small matrix goes straight to LAPACK, for the reason that `_householder` gives.
     """
     has_failed = True
-    if 0 < matrix.size <= MOST_NUMBERS_FOR_DIRECT_SVD:
+    if 0 < matrix.size <= sizes.MOST_NUMBERS_FOR_DIRECT_SVD:
         left, singular_values, right, has_failed = lapack.dgesvd(matrix, full_matrices=False)
     if has_failed:
         left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
@@ -244,15 +241,15 @@ def root_from_gram(
     rotated[:weak, weak:] = rotated[weak:, :weak].T
     rotated[:weak, :weak] = weak_with_weak
 
-    sizes = _column_lengths(rotated)
-    inner_values, inner_vectors = np.linalg.eigh(rotated / np.outer(sizes, sizes))
-    rotated_root = np.sqrt(inner_values.clip(0))[:, None] * inner_vectors.T * sizes
+    scales = _column_lengths(rotated)
+    inner_values, inner_vectors = np.linalg.eigh(rotated / np.outer(scales, scales))
+    rotated_root = np.sqrt(inner_values.clip(0))[:, None] * inner_vectors.T * scales
     return (rotated_root @ eigenvectors.T) * lengths
 
 
 def root_by_chunks(read_rows: RowReader, rows: int, columns: int) -> Floats:
     """Return a root of the (rows, columns) matrix that `read_rows` gives a chunk at a time."""
-    if rows * columns**2 <= MOST_WORK_FOR_QR or rows <= columns:
+    if rows * columns**2 <= sizes.MOST_WORK_FOR_QR or rows <= columns:
         return _r_factor(read_rows(slice(0, rows)))
 
     def gram_of_chunk(chunk: slice) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from spilltest.errors import DataError
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Bools, Floats, Ints, chunks, column_sums_of_squares
 from spilltest.numerics.tolerances import GRAM_RANK_TOLERANCE, SOLVER_TOLERANCE
 
@@ -23,7 +24,6 @@ QUICKLY_FACTORIZED = 1500
 MOST_NEIGHBOURS = 24
 SMALLEST_SHARE_WORTH_A_ROUND = 0.005
 MOST_ITERATIONS = 50_000
-COLUMNS_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,7 @@ class NormalEquations:
 
         solution = np.zeros_like(right_sides)
         if not self.is_factorized:
-            for columns in chunks(right_sides.shape[1], COLUMNS_AT_ONCE):
+            for columns in chunks(right_sides.shape[1], sizes.SOLVED_COLUMNS):
                 solution[self._core, columns] = self._conjugate_gradients(
                     right_sides[self._core, columns], SOLVER_TOLERANCE * length
                 )

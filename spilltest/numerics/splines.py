@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Bools, Floats, Ints, chunks, consecutive_slices
 from spilltest.numerics.distinct import Support
 from spilltest.support.threads import map_in_threads, run_in_threads
 
 CUBIC = 3
 MOST_COLUMNS = 12
-ROWS_AT_ONCE = 2**14
-# A spline is stored for each distinct value, if there are at most this many.
-MOST_TABULATED = 2**16
 
 
 def spline_size(n: int) -> int:
@@ -101,7 +99,7 @@ class Spline:
     def _at_codes(self, codes: slice | Ints) -> Floats:
         """Evaluate the columns at these distinct values, or look them up if there are few."""
         values = self.support.values
-        return self._table[codes] if len(values) <= MOST_TABULATED else self.at(values[codes])
+        return self._table[codes] if len(values) <= sizes.MOST_TABULATED else self.at(values[codes])
 
     def fitted_on_support(self, coefficients: Floats) -> Floats:
         """Return the curve with these coefficients at each distinct value, without centring it."""
@@ -109,7 +107,7 @@ class Spline:
         def fitted(codes: slice) -> Floats:
             return self._at_codes(codes) @ coefficients
 
-        some_codes = chunks(len(self.support.values), ROWS_AT_ONCE)
+        some_codes = chunks(len(self.support.values), sizes.SPLINE_ROWS)
         return np.concatenate(list(map_in_threads(fitted, some_codes, "Splines")))
 
     def is_missing_on(self, rows: slice) -> Bools:
@@ -141,7 +139,7 @@ def spline_columns(splines: Sequence[Spline], n: int) -> SplineColumns:
     widths = [spline.width for spline in splines]
     positions = consecutive_slices(widths)
     columns = np.empty((n, sum(widths)))
-    some_rows = list(chunks(n, ROWS_AT_ONCE))
+    some_rows = list(chunks(n, sizes.SPLINE_ROWS))
 
     def fill_and_add_up(rows: slice) -> Floats:
         for spline, position in zip(splines, positions, strict=True):

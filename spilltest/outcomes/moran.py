@@ -7,25 +7,21 @@ variance, the correlation among its rows, and the negative bias that the fit cau
 outcome that is mostly zero is drawn anew instead, where each row is a unit.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 
 from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import Problem
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import (
-    CHUNK_NUMBERS,
     Floats,
-    Ints,
     chunks,
     column_sums_of_squares,
 )
 from spilltest.numerics.linalg import subtract_product
 from spilltest.numerics.partitions import renumber
 from spilltest.numerics.tolerances import STANDARDIZED_TIE, TINY
-from spilltest.outcomes.leverage import enlarged_residuals
-from spilltest.outcomes.redraws import in_two_parts, usual_value
+from spilltest.outcomes.redraws import ErrorDraws, error_draws
 from spilltest.outcomes.sample_weights import SampleWeights
 from spilltest.peers.graph import panel_of
 from spilltest.peers.peers import Peers
@@ -39,9 +35,6 @@ MOST_DRAWS = 400
 FEWEST_DRAWS_TO_COUNT = 100
 # Any irrational number would do. It merges two sort keys into one without making ties.
 SECOND_KEY_WEIGHT = 5**-0.5
-
-# Returns the (n, draws) weighted errors of some draws, at about unit length.
-DrawnErrors = Callable[[slice], Floats]
 
 
 def _inner_products(first: Floats, second: Floats) -> Floats:
@@ -88,49 +81,24 @@ def _drift_with_coefficients(weights: SampleWeights, fit: NullFit) -> Floats:
     return drift
 
 
-def _flipped_errors(ranks: Ints, count: int, problem: Problem) -> DrawnErrors:
-    fit, sample = problem.plain_fit, problem.plain_sample
-    rng = np.random.default_rng(problem.request.seed)
-    signs = 2 * rng.integers(2, size=(ranks.max() + 1, count), dtype=np.int8) - 1
-    enlarged = enlarged_residuals(fit, sample, ranks) / sample.n**0.5
-    return lambda draws: signs[:, draws].take(ranks, axis=0) * enlarged[:, None]
-
-
-def _redrawn_outcomes(ranks: Ints, count: int, zero: float, problem: Problem) -> DrawnErrors:
-    fit, sample = problem.plain_fit, problem.plain_sample
-    redraw = in_two_parts(problem.model.outcome[sample.rows], zero, fit, sample)
-    uniforms = np.random.default_rng(problem.request.seed).random((sample.n, count))
-    scales = sample.root_weights[:, None] / fit.residual_scale / sample.n**0.5
-    return lambda draws: (redraw(uniforms[:, draws].take(ranks, axis=0)) - zero) * scales
-
-
-def _ratios_in_draws(
-    weights: SampleWeights, drawn_errors: DrawnErrors, count: int, problem: Problem
-) -> Floats:
+def _ratios_in_draws(weights: SampleWeights, errors: ErrorDraws, problem: Problem) -> Floats:
     """Return e'We / e'e in each draw."""
     fit, sample = problem.plain_fit, problem.plain_sample
     drift = _drift_with_coefficients(weights, fit) / sample.n**0.5
+    count = int(np.clip(DRAWN_NUMBERS // sample.n, FEWEST_DRAWS, MOST_DRAWS))
+    numbers = errors.random_numbers(np.random.default_rng(problem.request.seed), count)
 
     def in_draws(draws: slice) -> Floats:
-        residuals = drawn_errors(draws)
+        residuals = errors.errors(numbers[:, draws])
+        residuals /= sample.n**0.5
         fit.fixed_effects.residualize(residuals)
         coefficients = fit.fitted_regressors.T @ residuals
         subtract_product(residuals, fit.regressors, coefficients)
         products = _inner_products(residuals, weights.times(residuals)) - drift @ coefficients
         return products / np.maximum(column_sums_of_squares(residuals), STANDARDIZED_TIE)
 
-    some_draws = chunks(count, max(CHUNK_NUMBERS // sample.n, 2))
+    some_draws = chunks(count, max(sizes.CHUNK_NUMBERS // sample.n, 2))
     return np.concatenate(list(map_in_threads(in_draws, some_draws, "Moran's I")))
-
-
-def _ranks_of_units(key: Floats, problem: Problem) -> Ints:
-    """Number the units by a key from the data, so that the order of the rows does not matter."""
-    panel = panel_of(list(problem.networks.values()))
-    units = renumber(panel.codes[problem.plain_sample.rows]) if panel else np.arange(len(key))
-    order = np.argsort(np.bincount(units, key))
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(order))
-    return ranks[units]
 
 
 def _variance_factor(weights: SampleWeights, total_weight: Floats, e: Floats) -> float:
@@ -165,21 +133,16 @@ def moran_test(peers: Peers, problem: Problem) -> Moran | None:
     scale = sample.n / total_weight.sum()
     statistic = float(scale * (e @ of_peers) / (e @ e))
 
-    ranks = _ranks_of_units(e * (e + SECOND_KEY_WEIGHT * scale * of_peers), problem)
-    count = int(np.clip(DRAWN_NUMBERS // sample.n, FEWEST_DRAWS, MOST_DRAWS))
-    zero = usual_value(problem.model.outcome[sample.rows])
-    can_redraw_rows = ranks.max() + 1 == sample.n and not problem.plain_fit.endogenous.size
-    variance_factor = 1.0
-    if zero is not None and can_redraw_rows:
-        drawn_errors = _redrawn_outcomes(ranks, count, zero, problem)
-    else:
-        drawn_errors = _flipped_errors(ranks, count, problem)
-        if zero is not None:
-            variance_factor = _variance_factor(weights, total_weight, e)
-
-    draws = scale * _ratios_in_draws(weights, drawn_errors, count, problem)
+    panel = panel_of(list(problem.networks.values()))
+    units = renumber(panel.codes[sample.rows]) if panel else np.arange(sample.n)
+    key = e * (e + SECOND_KEY_WEIGHT * scale * of_peers)
+    errors = error_draws(problem, problem.plain_fit, sample, units, [key])
+    draws = scale * _ratios_in_draws(weights, errors, problem)
     if draws.std() < STANDARDIZED_TIE:
         return None
     classical = _classical_mean(peers, weights, problem)
     expected = draws.mean() if classical is None else scale * classical
+    variance_factor = (
+        1.0 if errors.keeps_events_rare else _variance_factor(weights, total_weight, e)
+    )
     return Moran(statistic, float(expected), _pvalue(statistic, draws, variance_factor))

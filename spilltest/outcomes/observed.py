@@ -5,18 +5,16 @@ The draws are compared as those of randomization inference are.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from spilltest.bootstrap.pooled import pooled_verdicts
+from spilltest.bootstrap.pooled import Resampled
 from spilltest.bootstrap.signs import reason_if_too_few_patterns
 from spilltest.errors import OptionError
 from spilltest.model.exposures import Exposure
-from spilltest.model.guards import all_guards
-from spilltest.model.method import Method
-from spilltest.model.problem import Problem, build_problem
+from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.request import Request
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, chunks
 from spilltest.outcomes.redraws import OutcomeDraws
 from spilltest.outcomes.sample_weights import SampleWeights
@@ -25,15 +23,11 @@ from spilltest.randomization.draws import require_feasible_draws
 from spilltest.randomization.scores import (
     DrawnScores,
     FixedBasis,
+    joined_batches,
     scores_of_changing_values,
-    statistics_of_batches,
 )
-from spilltest.results.parts import Verdicts
-from spilltest.series.hypotheses import Hypothesis, highest_degrees, state_hypotheses
+from spilltest.series.hypotheses import Hypothesis, highest_degrees
 from spilltest.support.threads import map_in_threads
-
-BATCH_NUMBERS = 2**16
-FEWEST_DRAWS_AT_ONCE = 8
 
 
 class _PeersOutcomes:
@@ -69,47 +63,36 @@ def _scores_in_draws(
                 scores[part] = scores_of_changing_values(values, degrees[part], residuals, problem)
         return scores
 
-    batches = chunks(count, max(BATCH_NUMBERS // problem.sample.n, FEWEST_DRAWS_AT_ONCE))
+    batches = chunks(
+        count, max(sizes.CACHED_NUMBERS // problem.sample.n, sizes.FEWEST_OUTCOME_DRAWS_AT_ONCE)
+    )
     return list(map_in_threads(scores_of_batch, batches, "Redrawing outcomes"))
 
 
-def observed_outcomes_test(problem: Problem) -> Verdicts:
-    request = problem.request
-    hypotheses = state_hypotheses(problem)
+def redrawn_outcomes(problem: Problem, hypotheses: list[Hypothesis]) -> Resampled:
     degrees = feasible_degrees(highest_degrees(hypotheses), problem)
-    obstacle = problem.obstacle or reason_if_too_few_patterns(problem.sample.cluster_count, request)
-    statistics = {}
-    if degrees and not obstacle:
-        statistics = statistics_of_batches(_scores_in_draws(problem, degrees), hypotheses)
-
-    def why_impossible(hypothesis: Hypothesis, df: int) -> str | None:
-        return obstacle or (None if df else hypothesis.why_df_is_zero())
-
-    verdicts = pooled_verdicts(hypotheses, statistics, why_impossible, request.alpha)
-    return verdicts if verdicts.draws is None else replace(verdicts, bootstrap="refit")
+    obstacle = reason_if_too_few_patterns(problem.sample.cluster_count, problem.request)
+    if obstacle or not degrees:
+        return Resampled(obstacle=obstacle)
+    scores = joined_batches(_scores_in_draws(problem, degrees), hypotheses)
+    return Resampled(scores, bootstrap="refit")
 
 
-def _prepare(request: Request) -> Problem:
+def build_observed_problem(request: Request, parts: ModelParts) -> Problem:
+    """Prepare as usual, and refuse what a draw of the outcomes could not reproduce."""
     if request.bootstrap == "flip":
         raise OptionError(
             "outcomes='observed' refits in every draw, and cannot use bootstrap='flip'."
         )
-    problem = build_problem(request)
+    problem = build_problem(request, parts)
+    if problem.model.endogenous:
+        raise OptionError(
+            "outcomes='observed' cannot be used with 2SLS. Each draw changes the errors, and there "
+            "is no telling how the endogenous regressors would have changed with them."
+        )
     if len(problem.sample.clustering.dimensions) > 1:
         raise OptionError(
             "outcomes='observed' takes one dimension of clusters. Its draws could not keep the "
             "correlation within a second, and would take that for a spillover."
         )
     return problem
-
-
-OBSERVED_OUTCOMES = Method(
-    "robust",
-    observed_outcomes_test,
-    guards=all_guards,
-    prepare=_prepare,
-    pools_variance=True,
-    assumes_no_shared_shocks=True,
-    skips_own_values=True,
-    estimates_effects=True,
-)

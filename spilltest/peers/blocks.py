@@ -1,11 +1,9 @@
 """Partitions of the rows that keep peers together: separate groups, or else blocks of the graph."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +14,8 @@ from spilltest.numerics.partitions import intersect, renumber
 from spilltest.peers.communities import find_blocks
 from spilltest.peers.graph import Graph, LinksBetween, build_graph, panel_of
 from spilltest.peers.links import GroupLinks
+from spilltest.peers.matrix_w import MatrixW
 from spilltest.peers.trends import smoothest_patterns
-
-if TYPE_CHECKING:
-    from spilltest.peers.peers import Peers
 
 SPATIAL_BLOCKS = "spatial blocks"
 NETWORK_BLOCKS = "blocks of the network"
@@ -55,7 +51,7 @@ def _joint_components(partitions: Sequence[Ints]) -> Ints:
     return components[:n]
 
 
-def separate_parts(networks: Sequence[Peers], rows: Ints) -> Partition | None:
+def separate_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
     """Return groups, or many small components, if there are such and no link joins two of them."""
     partitions = [peers.structure.components for peers in networks]
     components = _joint_components(partitions)
@@ -68,11 +64,11 @@ def separate_parts(networks: Sequence[Peers], rows: Ints) -> Partition | None:
     return None
 
 
-def _is_map(networks: Sequence[Peers]) -> bool:
+def _is_map(networks: Sequence[MatrixW]) -> bool:
     return all(peers.points is not None for peers in networks)
 
 
-def crossing_groups(networks: Sequence[Peers], rows: Ints) -> list[Partition]:
+def crossing_groups(networks: Sequence[MatrixW], rows: Ints) -> list[Partition]:
     """Return two groupings of a cross-section that cross. They can be clustered on as they are."""
     are_groups = all(isinstance(peers.structure, GroupLinks) for peers in networks)
     if len(networks) != 2 or not are_groups or panel_of(networks):
@@ -82,7 +78,7 @@ def crossing_groups(networks: Sequence[Peers], rows: Ints) -> list[Partition]:
     return [Partition(f"the {peers.description}", peers.structure.components) for peers in networks]
 
 
-def needs_blocks(networks: Sequence[Peers], rows: Ints) -> bool:
+def needs_blocks(networks: Sequence[MatrixW], rows: Ints) -> bool:
     if _is_map(networks):
         return True
     return not crossing_groups(networks, rows) and separate_parts(networks, rows) is None
@@ -98,7 +94,7 @@ class Blocks:
         seed: The seed of the partitions.
     """
 
-    networks: Sequence[Peers]
+    networks: Sequence[MatrixW]
     rows: Ints
     seed: int
 
@@ -183,7 +179,7 @@ class Blocks:
         return intersect(levels[self.graph.node_of_row], self.periods)
 
 
-def first_partition(networks: Sequence[Peers], rows: Ints, seed: int) -> Partition:
+def first_partition(networks: Sequence[MatrixW], rows: Ints, seed: int) -> Partition:
     """Return the partition that the default test clusters on."""
     separate = None if _is_map(networks) else separate_parts(networks, rows)
     return separate or Blocks(networks, rows, seed).first

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,10 @@ from spilltest.errors import listing
 from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
 from spilltest.numerics.partitions import is_nested, ranks_by, renumber
 from spilltest.peers.links import GroupLinks
+from spilltest.peers.matrix_w import MatrixW
 from spilltest.peers.panels import Units
 from spilltest.peers.spatial import neighbour_matrix, place_codes
 from spilltest.peers.thinning import FEWEST_NEAREST, closest_links, is_dense, most_links_kept
-
-if TYPE_CHECKING:
-    from spilltest.peers.peers import Peers
 
 MOST_REFINEMENTS = 8
 
@@ -87,7 +84,7 @@ class LinksBetween:
         return totals + sparse.triu(by_group.T @ by_group, k=1, format="csr")
 
 
-def panel_of(networks: Sequence[Peers]) -> Units | None:
+def panel_of(networks: Sequence[MatrixW]) -> Units | None:
     """Return the units of the first network that is a panel."""
     return next((peers.panel for peers in networks if peers.panel), None)
 
@@ -134,7 +131,7 @@ def _in_canonical_order(graph: Graph, label_of_row: Ints) -> Graph:
     return Graph(links, node_of_row, graph.first_group, graph.what_nodes_are)
 
 
-def labels_of_rows(networks: Sequence[Peers]) -> Ints:
+def labels_of_rows(networks: Sequence[MatrixW]) -> Ints:
     """Rank the rows by their coordinates or ids, and lastly by the table's index."""
     table = networks[0].origin
     keys: list[np.ndarray] = []
@@ -147,7 +144,7 @@ def labels_of_rows(networks: Sequence[Peers]) -> Ints:
     return ranks_by(*keys, sorted_group_codes(index, ["label"]))
 
 
-def common_points(networks: Sequence[Peers]) -> Floats | None:
+def common_points(networks: Sequence[MatrixW]) -> Floats | None:
     """Return each row's position, if all the networks lie on one map and no unit moves on it."""
     points, panel = networks[0].points, panel_of(networks)
     if points is None:
@@ -175,7 +172,7 @@ def _graph_of_places(points: Floats, mean_peers: float) -> Graph:
     return Graph(_pattern(nearest.row, nearest.col, size), places, size, "places")
 
 
-def _graph_of_units(networks: Sequence[Peers]) -> Graph:
+def _graph_of_units(networks: Sequence[MatrixW]) -> Graph:
     panel = panel_of(networks)
     units = renumber(panel.codes) if panel else np.arange(networks[0].units)
     first_group = size = int(units.max()) + 1
@@ -198,7 +195,7 @@ def _graph_of_units(networks: Sequence[Peers]) -> Graph:
     return Graph(union, units, first_group, listing(["^".join(panel.names)]) if panel else "rows")
 
 
-def build_graph(networks: Sequence[Peers]) -> Graph:
+def build_graph(networks: Sequence[MatrixW]) -> Graph:
     """Join each place on a map to its nearest places, and otherwise take the union of the links."""
     points = common_points(networks)
     labels = labels_of_rows(networks)

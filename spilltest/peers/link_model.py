@@ -77,7 +77,8 @@ def _pair_regressors(
     for doubt in side.doubts:
         warn(doubt)
     by_term = TermEvaluator(Evaluator(expression, pairs)).evaluate(side.terms)
-    return pd.DataFrame({"Intercept": np.ones(len(sources)), **all_columns(by_term)})
+    terms = {name: term.values for name, term in all_columns(by_term).items()}
+    return pd.DataFrame({"Intercept": np.ones(len(sources)), **terms})
 
 
 def _fit_logit(is_linked: Bools, regressors: pd.DataFrame) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, get_args
 
@@ -16,7 +16,9 @@ from spilltest.columns.labels import group_codes
 from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import Names, as_names, as_table, column, require_name
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice
-from spilltest.formula.evaluation import Selection, selected_rows
+from spilltest.formula.columns import Column
+from spilltest.formula.evaluation import Evaluator, Selection, selected_rows
+from spilltest.formula.expressions import PEERS_CALL, Expression
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.blocks import first_partition
@@ -24,8 +26,9 @@ from spilltest.peers.edges import DROP_CAUSES, EdgeList, notes_on_unused_weights
 from spilltest.peers.export import MOST_LINKS, edge_list, row_labels, weight_matrix
 from spilltest.peers.geography import coordinate_columns, locate
 from spilltest.peers.history import period_among, periods_in_order
-from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
+from spilltest.peers.links import GroupLinks, MatrixLinks, peer_mean
 from spilltest.peers.matrices import aligned_matrix
+from spilltest.peers.matrix_w import MatrixW
 from spilltest.peers.panels import Panel, Units, codes_without_blanks
 from spilltest.peers.spatial import (
     Radius,
@@ -48,7 +51,7 @@ def _period_column(edges: pd.DataFrame, period: str) -> pd.Series | None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Peers:
+class Peers(MatrixW):
     """Who is whose peer: the matrix W, tied to the rows of a table.
 
     Build it with `from_groups`, `from_edges`, `from_coordinates` or `from_matrix`. Use the whole
@@ -74,17 +77,6 @@ class Peers:
           1,200 units, 2,400 links, 0 isolates
           Links dropped: none
     """
-
-    description: str
-    aggregate: Aggregate
-    structure: Links
-    origin: pd.DataFrame
-    keys: tuple[str, ...]
-    dropped: Mapping[str, int] = field(default_factory=dict)
-    points: Floats | None = None
-    panel: Units | None = None
-    notes: tuple[str, ...] = ()
-    group: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_choice("aggregate", self.aggregate, get_args(Aggregate))
@@ -429,32 +421,13 @@ class Peers:
         """Each row's number of peers, with the index of the table."""
         return pd.Series(self.row_counts.astype(np.int64), index=self.origin.index, name="peers")
 
-    @property
-    def row_counts(self) -> Floats:
-        """Each row's number of peers, as an array."""
-        return self.structure.unweighted().total_weights
-
-    @property
-    def units(self) -> int:
-        """The number of rows of W."""
-        return len(self.origin)
-
-    @property
-    def links(self) -> int:
-        """The number of entries of W that are not zero. A mutual tie counts twice."""
-        return int(self.row_counts.sum())
-
-    @property
-    def isolates(self) -> int:
-        """The number of rows without a peer."""
-        return int((self.row_counts == 0).sum())
-
     def exposure(self, data: pd.DataFrame, name: str) -> pd.Series:
-        """Compute the peers' mean or sum of a column: W times that column.
+        """Compute the peers' mean or sum of a column, or an expression in such exposures.
 
         Args:
             data: The table that the peers were built from. Its rows may be in another order.
-            name: A numeric column.
+            name: A numeric column, which W is applied to. It can also be an expression that applies
+                W itself, as in `"age * peers(x)"`, which is run as code.
 
         Returns:
             A value for each row of `data`. A mean is NaN where no peer's value is observed.
@@ -463,10 +436,23 @@ class Peers:
             >>> pupils = st.synthetic_pupils()
             >>> teams = st.Peers.from_groups(pupils, "team")
             >>> pupils["teammates_baseline"] = teams.exposure(pupils, "baseline")
+            >>> pupils["girl_x_teammates"] = teams.exposure(pupils, "girl * peers(baseline)")
         """
         data = as_table(data)
-        values = self.aligned_to(data).apply(numeric_column(data, name))
+        values = self.aligned_to(data)._exposure_values(data, name)
         return pd.Series(values, index=data.index, name=name)
+
+    def _exposure_values(self, table: pd.DataFrame, name: str) -> Floats:
+        if name in table.columns or not PEERS_CALL.search(str(name)):
+            return self.apply(numeric_column(table, name))
+
+        def of_peers(own: Column, network: str | None) -> Floats:
+            if network is not None:
+                raise PeersError(f"These peers are one network. Leave {network!r} out of {name!r}.")
+            return self.apply(own.values)
+
+        expression = Expression.of(name, table)
+        return Evaluator(expression, table, of_peers).numeric_value(expression.text.strip())
 
     def blocks(self, data: pd.DataFrame, *, sample: Selection = None, seed: int = 0) -> pd.Series:
         """Find the clusters of the default test, to draw them or to use them in a regression.

@@ -7,7 +7,8 @@ of the links has no communities of a block's size. The closest links still do.
 import numpy as np
 from scipy import sparse
 
-from spilltest.numerics.arrays import CHUNK_NUMBERS, Floats, Ints, chunks
+from spilltest.numerics import sizes
+from spilltest.numerics.arrays import Floats, Ints, chunks
 from spilltest.numerics.tolerances import WEIGHT_DIGITS
 
 FEWEST_NEAREST = 6
@@ -34,7 +35,7 @@ def _differences_in_peers(pattern: sparse.csr_array, sources: Ints) -> Floats:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], size=(pattern.shape[0], PROJECTIONS))
     projected = pattern @ signs + signs
     differences = np.empty(pattern.nnz)
-    for some in chunks(pattern.nnz, CHUNK_NUMBERS // PROJECTIONS):
+    for some in chunks(pattern.nnz, sizes.CHUNK_NUMBERS // PROJECTIONS):
         gaps = projected[sources[some]] - projected[pattern.indices[some]]
         differences[some] = np.mean(gaps**2, axis=1)
     return differences

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spilltest.formula.columns import Columns
 from spilltest.formula.evaluation import selected_rows
-from spilltest.model.exposures import attribute_values
+from spilltest.model.exposures import read_attributes
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.tolerances import (
     NO_SPREAD,
@@ -117,11 +118,13 @@ def _row_rule(sample: Ints | str, draws: AssignmentDraws) -> RowRule:
 
 
 def assess_balance(
-    draws: AssignmentDraws, attributes: dict[str, Floats], sample: Ints | str, notes: list[str]
+    draws: AssignmentDraws, columns: Columns, sample: Ints | str, notes: list[str]
 ) -> Balance:
     """`sample` has the rows, or is a query that selects them anew in each draw."""
     rows_in = _row_rule(sample, draws)
-    treatments = {} if draws.of_groups else attribute_values(draws.table, [draws.column])
+    attributes = {name: column.values for name, column in columns.items()}
+    arms = {} if draws.of_groups else read_attributes(draws.table, [draws.column])
+    treatments = {name: column.values for name, column in arms.items()}
     by_draw = []
     for number in with_progress(range(draws.count), "Shuffling"):
         by_draw.append(_regressions_in_draw(draws, number, attributes, treatments, rows_in))

@@ -98,7 +98,7 @@ def _within_random_half(problem: Problem, draws: AssignmentDraws, because: str) 
     half = draws.assignment.random_half(problem.request.seed)
     draws = _holding_fixed(draws, np.flatnonzero(half))
     is_selected = selected_rows(problem.table, query, "sample")
-    problem = build_problem(replace(problem.request, sample=half & is_selected))
+    problem = build_problem(replace(problem.request, sample=half & is_selected), problem.parts)
     if isinstance(query, str) and draws.column in problem.columns_in(query):
         _refuse_changing_selection(query, draws, half)
     note = (

@@ -5,7 +5,7 @@ are reassigned, neither may depend on the groups. When a treatment is reassigned
 sample keep their own treatment, and only the other units' is drawn again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -14,11 +14,18 @@ import numpy as np
 from spilltest.columns.labels import sorted_group_codes
 from spilltest.columns.tables import as_table
 from spilltest.errors import OptionError, listing
+from spilltest.formula.columns import values_of
 from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.model.exposures import Exposure
-from spilltest.model.guards import copies_of_exposures
+from spilltest.model.guard_choice import copies_of_exposures
 from spilltest.model.null_fit import standardized_columns
-from spilltest.model.problem import Problem, aligned_networks, build_problem
+from spilltest.model.problem import (
+    ModelParts,
+    Problem,
+    Randomization,
+    aligned_networks,
+    build_problem,
+)
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.tolerances import COPY_TOLERANCE
@@ -60,7 +67,16 @@ class RandomizedProblem(Problem):
         return self.draws.networks_with(self.draws.reference_labels[0])
 
     @property
-    def unshuffled(self) -> list[Exposure]:
+    def randomization(self) -> Randomization:
+        draws = self.draws
+        extent = "more assignments than draws"
+        if draws.is_enumerated:
+            extent = f"{draws.count:,} assignments in all"
+        shuffle = str(draws.assignment.shuffle)
+        return Randomization(shuffle, draws.null, draws.treatment, draws.obstacle or extent)
+
+    @property
+    def untestable(self) -> list[Exposure]:
         """The exposures that a shuffled treatment does not enter, and so cannot test."""
         if self.draws.of_groups:
             return []
@@ -71,20 +87,15 @@ class RandomizedProblem(Problem):
         ]
 
 
-def _columns_behind(exposure: Exposure, problem: Problem) -> list[str]:
-    if exposure.expression:
-        return problem.columns_in(exposure.expression)
-    variable = str(exposure.variable)
-    if variable not in problem.table.columns:
-        variable = variable.partition("[")[0]
-    return problem.columns_in(f"`{variable}`")
+def _columns_behind(exposure: Exposure, problem: Problem) -> Sequence[str]:
+    return exposure.column.sources if exposure.column else problem.columns_in(exposure.name)
 
 
 def _assignment_draws(problem: Problem, shuffle: Shuffle) -> AssignmentDraws:
     # Rows are told apart by their ids first, and by their outcome last.
     sort_by = [
         *problem.other_columns,
-        *sorted(problem.exposures.attribute_columns),
+        *problem.exposures.attribute_columns,
         *reversed(problem.model.variables),
     ]
     assignment = Assignment.of(shuffle, problem.table, sort_by)
@@ -158,7 +169,7 @@ def _refuse_dependence_on_groups(problem: Problem, draws: AssignmentDraws) -> No
 def _traits(problem: Problem, draws: AssignmentDraws) -> Iterator[tuple[str, np.ndarray]]:
     """Yield everything besides the outcome that the test takes from the table."""
     model, sample, table = problem.model, problem.sample, problem.table
-    for name in dict.fromkeys([*model.variables, *sorted(problem.exposures.attribute_columns)]):
+    for name in dict.fromkeys([*model.variables, *problem.exposures.attribute_columns]):
         if name != model.outcome_variable:
             yield repr(name), sorted_group_codes(table, [name])
     for text in (problem.request.weights, problem.request.by):
@@ -188,7 +199,7 @@ def _for_groups(problem: Problem, draws: AssignmentDraws, notes: list[str]) -> R
 
 
 def _model_columns(model: NullModel, rows: Ints) -> Floats:
-    variables = [model.outcome, *(model.exogenous | model.endogenous | model.instruments).values()]
+    variables = [model.outcome, *values_of(model.exogenous | model.endogenous | model.instruments)]
     return standardized_columns(variables, rows, np.ones(len(rows)))[0]
 
 
@@ -219,20 +230,21 @@ def _for_treatment(problem: Problem, draws: AssignmentDraws, notes: list[str]) -
             "attribute, so shuffling it changes nothing. Shuffle a column of Peers.from_groups, or "
             "name the treatment in attributes=."
         )
-    partitions = dict(problem.model.fixed_effects)
+    # Fixed effects or clusters for the treatment itself are no unit of assignment.
+    partitions = {}
+    for name, variables in problem.model.fixed_effect_variables.items():
+        if draws.column not in variables:
+            partitions[name] = problem.model.fixed_effects[name]
     for dimension in problem.sample.clustering.dimensions:
-        if dimension.codes is not None and dimension.columns:
+        is_named = bool(dimension.columns) and draws.column not in dimension.columns
+        if is_named and dimension.codes is not None:
             partitions["^".join(dimension.columns)] = dimension.codes
-    # Fixed effects for the treatment itself are no unit of assignment.
-    others = {
-        name: codes for name, codes in partitions.items() if draws.column not in name.split("^")
-    }
-    refuse_larger_units(draws, others)
+    refuse_larger_units(draws, partitions)
 
     problem, draws, focal_notes = choose_focal_units(problem, draws)
     _refuse_dependence_on_others(problem, draws)
     randomized = RandomizedProblem.of(problem, draws, notes + focal_notes)
-    unshuffled = randomized.unshuffled
+    unshuffled = randomized.untestable
     shuffled = [exposure for exposure in problem.exposures.attributes if exposure not in unshuffled]
     _refuse_stored_peer_terms(problem, shuffled)
     if unshuffled:
@@ -244,7 +256,9 @@ def _for_treatment(problem: Problem, draws: AssignmentDraws, notes: list[str]) -
     return randomized
 
 
-def build_randomized_problem(request: Request, shuffle: Shuffle) -> RandomizedProblem:
+def build_randomized_problem(
+    request: Request, parts: ModelParts, shuffle: Shuffle
+) -> RandomizedProblem:
     table = as_table(request.data)
     networks = aligned_networks(request.peers, table)
     shuffle, notes = with_units_of_panel(shuffle, table, networks)
@@ -256,7 +270,7 @@ def build_randomized_problem(request: Request, shuffle: Shuffle) -> RandomizedPr
             "outcomes='observed' cannot be used with a shuffled treatment, because peers' outcomes "
             "would change with their own treatment. Leave out one of the two."
         )
-    problem = build_problem(replace(request, data=table, channels=channels))
+    problem = build_problem(replace(request, data=table, channels=channels), parts)
     _refuse_what_cannot_be_rebuilt(problem)
     draws = _assignment_draws(problem, shuffle)
     return (_for_groups if of_groups else _for_treatment)(problem, draws, notes)

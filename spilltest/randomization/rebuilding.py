@@ -61,7 +61,7 @@ def _parts_of_index(index: Exposure, problem: RandomizedProblem) -> list[Floats]
     favour the observed assignment.
     """
     draws, coefficients = problem.draws, problem.plain_fit.coefficients
-    regressors = problem.builder.regressors
+    regressors = {name: column.values for name, column in problem.builder.regressors.items()}
     undecided = [name for name in regressors if name in coefficients]
     parts: dict[bytes, Floats] = {}
     for labels in draws.reference_labels:

@@ -11,7 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from spilltest.bootstrap.pooled import ExposureStatistic, StatisticsByDegree, variance_per_column
+from spilltest.bootstrap.pooled import (
+    PooledScores,
+    ScoresByDegree,
+)
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
@@ -86,18 +89,12 @@ class DrawnScores:
         totals = self.totals * signs[:, None] ** degrees
         return DrawnScores(totals, self.is_kept, self.sums_of_squares)
 
-    def centred_statistic(self) -> ExposureStatistic:
-        """Studentize the totals, subtract their mean over the draws, and add up the squares.
-
-        Nobody is their own peer, so peers drawn from a small stratum are the opposite of the unit
-        itself. That shifts the scores of all draws alike, and centring removes it.
-        """
-        ranks = self.is_kept.sum(axis=1)
+    def pooled(self) -> PooledScores:
+        """Pool the degrees' variances. Scores that no draw changes have nothing to test."""
         variances = combined_variance(list(self.sums_of_squares.sum(axis=2)))
-        studentized = self.totals / np.sqrt(variance_per_column(variances, ranks))[:, None]
-        quadratics = np.sum((studentized - studentized.mean(axis=0)) ** 2, axis=1)
         changes_with_draws = np.ptp(self.totals, axis=0).max() > STANDARDIZED_TIE
-        return ExposureStatistic(int(ranks.max()) if changes_with_draws else 0, quadratics)
+        ranks = self.is_kept.sum(axis=1) if changes_with_draws else 0
+        return PooledScores(self.totals, variances, ranks, needs_centring=True)
 
 
 def _summing_matrix(residuals: Floats, clusters: Sequence[Ints]) -> sparse.csc_array:
@@ -221,15 +218,13 @@ def scores_in_draws(
     return scores
 
 
-def statistics_of_batches(
+def joined_batches(
     batches: Sequence[Mapping[Exposure, DrawnScores]], hypotheses: list[Hypothesis]
-) -> dict[Exposure, StatisticsByDegree]:
-    """Join the batches of draws, and compute each exposure's statistic at every degree."""
+) -> dict[Exposure, ScoresByDegree]:
+    """Join the batches of draws, and pool each exposure's scores at every degree."""
     degrees = all_computed_degrees(hypotheses)
-    statistics = {}
+    by_exposure = {}
     for exposure in batches[0]:
         scores = DrawnScores.joined([batch[exposure] for batch in batches])
-        statistics[exposure] = {
-            degree: scores.up_to(degree).centred_statistic() for degree in degrees
-        }
-    return statistics
+        by_exposure[exposure] = {degree: scores.up_to(degree).pooled() for degree in degrees}
+    return by_exposure

@@ -1,19 +1,20 @@
-"""`Balance`, which `balance_test` returns."""
+"""`Balance`, which `balance_test` returns, and the function that opens a saved one."""
 
-import html
-import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spilltest.errors import counted
-from spilltest.results.escaping import escape_cell
+from spilltest.results import storage
+from spilltest.results.formats import BALANCE
 from spilltest.results.formatting import at_level, format_estimate, format_pvalue
-from spilltest.results.grids import Grid, for_notebook, latex_table, wrapped
+from spilltest.results.grids import Grid
+from spilltest.results.output import Output
+from spilltest.results.page import Page
 from spilltest.results.parts import FrozenMap
-from spilltest.results.workbook import write_workbook
-from spilltest.support.files import Destination, write_if_asked
+from spilltest.support.files import Source
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class AttributeBalance:
 
 
 @dataclass(frozen=True, repr=False)
-class Balance:
+class Balance(Output):
     """What `balance_test` found about the null hypothesis that the assignment was random.
 
     Attributes:
@@ -105,13 +106,11 @@ class Balance:
                 remarks.append(f"No p-value for {name}: {attribute.reason}.")
         return [*remarks, *self.notes]
 
-    def __repr__(self) -> str:
-        headline = wrapped([self._headline()])
-        remarks = wrapped(self._remarks(), later_indent="  ")
-        return f"{headline}\n\n{self._grid().as_text()}\n\n{remarks}"
+    def _page(self) -> Page:
+        return Page("Balance test", [self._headline()], [self._grid()], self._remarks())
 
-    def _repr_html_(self) -> str:
-        return for_notebook(self.to_html())
+    def _saved_entries(self) -> dict[str, Any]:
+        return BALANCE.entries_of(self)
 
     def to_frame(self) -> pd.DataFrame:
         """Collect the numbers.
@@ -128,101 +127,35 @@ class Balance:
         joint_pvalue = np.nan if self.pvalue is None else self.pvalue
         return table.assign(joint_pvalue=joint_pvalue, draws=self.draws)
 
-    def to_text(self, path: Destination = None) -> str:
-        """Write the result as it is printed.
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Balance":
+        """Rebuild a balance test from the text of `to_json`.
 
         Args:
-            path: A file to write the text to as well.
+            text: The JSON text, from this release or an earlier one.
 
         Returns:
-            The text.
+            The balance test.
 
         Examples:
-            >>> balance.to_text("balance.txt")[:28]
-            'The assignment looks random:'
-        """
-        return write_if_asked(f"{self}\n", path)
-
-    def to_csv(self, path: Destination = None) -> str:
-        """Write the rows of `to_frame` as CSV.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> balance.to_csv("balance.csv").splitlines()[0]
-            'attribute,n,slope,mean,sd,pvalue,reason,joint_pvalue,draws'
-        """
-        table = self.to_frame().map(escape_cell)
-        return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
-
-    def to_excel(self, path: Destination = None) -> bytes:
-        """Write the rows of `to_frame` as a workbook, with the printed text on a second sheet.
-
-        Args:
-            path: An .xlsx file to write the workbook to as well.
-
-        Returns:
-            The contents of that file.
-
-        Examples:
-            >>> shuffle = st.Shuffle("team", within="school")
-            >>> balance = st.balance_test(pupils, teams, "girl", shuffle=shuffle)
-            >>> contents = balance.to_excel("balance.xlsx")
-        """
-        return write_workbook(self.to_frame(), str(self).splitlines(), path)
-
-    def to_latex(self, path: Destination = None) -> str:
-        """Write the result as a LaTeX table that needs no package.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> "caption{Balance test}" in balance.to_latex("balance.tex")
+            >>> st.Balance.from_json(balance.to_json()) == balance
             True
         """
-        tabular = self._grid().as_latex(booktabs=False)
-        notes = [self._headline(), *self._remarks()]
-        return write_if_asked(latex_table("Balance test", tabular, notes), path)
+        return BALANCE.restore(cls, storage.parse_json(text, "The text"), "The text")
 
-    def to_html(self, path: Destination = None) -> str:
-        """Write the result as a fragment of HTML.
 
-        Args:
-            path: A file to write the text to as well.
+def load_balance(path: Source) -> Balance:
+    """Open a balance test that `Balance.to_json` or `spilltest balance --format json` saved.
 
-        Returns:
-            The text.
+    Args:
+        path: The file, from this release or an earlier one.
 
-        Examples:
-            >>> "<table" in balance.to_html("balance.html")
-            True
-        """
-        headline = html.escape(self._headline())
-        remarks = html.escape(" ".join(self._remarks()))
-        page = f"<p><b>{headline}</b></p>\n{self._grid().as_html()}\n<p>{remarks}</p>\n"
-        return write_if_asked(page, path)
+    Returns:
+        The balance test.
 
-    def to_json(self, path: Destination = None) -> str:
-        """Write all the fields as JSON.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> '"reject": false' in balance.to_json("balance.json")
-            True
-        """
-        entries = {field.name: getattr(self, field.name) for field in fields(self)}
-        entries["attributes"] = {name: asdict(one) for name, one in self.attributes.items()}
-        return write_if_asked(json.dumps(entries, indent=2) + "\n", path)
+    Examples:
+        >>> text = balance.to_json("balance.json")
+        >>> st.load_balance("balance.json").reject
+        False
+    """
+    return BALANCE.restore(Balance, storage.read_json(path), str(path))

@@ -1,18 +1,12 @@
-"""One result as plain text, HTML or LaTeX."""
-
-from __future__ import annotations
-
-import html
-from typing import TYPE_CHECKING
+"""The page of one test: its sentences, and its tables of slopes and of channels."""
 
 from spilltest.results import wording
+from spilltest.results.findings import Findings
 from spilltest.results.formatting import format_pvalue, format_slope, percent
 from spilltest.results.frames import rows_of_tests
-from spilltest.results.grids import Grid, for_notebook, latex_table, wrapped
+from spilltest.results.grids import Grid
 from spilltest.results.naming import shown_effects, with_levels
-
-if TYPE_CHECKING:
-    from spilltest.results.result import Result
+from spilltest.results.page import Page
 
 CHANNEL_NAMES = {"c": "c (attributes)", "y": "y (outcomes)", "cy": "cy (both)", "s": "s (any)"}
 VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
@@ -23,7 +17,7 @@ def _number(value: float | None, decimals: int) -> str:
     return "" if value is None else f"{value:.{decimals}f}"
 
 
-def _grid_of_slopes(result: Result) -> Grid:
+def _grid_of_slopes(result: Findings) -> Grid:
     interval_heading = f"{percent(1 - result.alpha)} interval"
     rows = [[f"Slope of {result.outcome} on", "Estimate", interval_heading, "Per SD", "p"]]
     for name, _, effect in with_levels(shown_effects(result, labels={}), result, labels={}):
@@ -39,7 +33,7 @@ def _grid_of_slopes(result: Result) -> Grid:
     return Grid(rows)
 
 
-def _grid_of_tests(result: Result) -> Grid:
+def _grid_of_tests(result: Findings) -> Grid:
     """Lay out the tests, without the columns that are empty throughout."""
     rows = []
     for test in rows_of_tests(result):
@@ -67,37 +61,17 @@ def _grid_of_tests(result: Result) -> Grid:
     return Grid(lines, left)
 
 
-def _grids(result: Result) -> list[Grid]:
+def _grids(result: Findings) -> list[Grid]:
     slopes = _grid_of_slopes(result)
     tests = _grid_of_tests(result)
     return [slopes, tests] if len(slopes.rows) > 1 else [tests]
 
 
-def as_text(result: Result) -> str:
-    paragraphs = [wrapped(wording.summary(result))]
-    paragraphs += [grid.as_text() for grid in _grids(result)]
-    paragraphs.append(wrapped(wording.specification(result), later_indent="  "))
-    remarks = wording.remarks(result)
-    if remarks:
-        paragraphs.append("Notes\n" + wrapped(remarks, first_indent="- ", later_indent="  "))
-    return "\n\n".join(paragraphs)
-
-
-def as_html(result: Result) -> str:
-    headline, *explanation = map(html.escape, wording.summary(result))
-    specification = map(html.escape, wording.specification(result))
-    parts = [f"<p><b>{headline}</b> {' '.join(explanation)}</p>"]
-    parts += [grid.as_html() for grid in _grids(result)]
-    parts.append(f"<p>{'<br>'.join(specification)}</p>")
-    items = [f"<li>{html.escape(remark)}</li>" for remark in wording.remarks(result)]
-    if items:
-        parts.append(f"<ul>{''.join(items)}</ul>")
-    return for_notebook("\n".join(parts))
-
-
-def as_latex(result: Result, label: str | None) -> str:
-    specification = [f"{line}." for line in wording.specification(result)]
-    notes = [*wording.summary(result), *specification, *wording.remarks(result)]
-    tabulars = [grid.as_latex(booktabs=False) for grid in _grids(result)]
-    body = "\n\\par\\medskip\n".join(tabulars)
-    return latex_table(f"Test for spillovers on {result.outcome}", body, notes, label)
+def page_of(result: Findings) -> Page:
+    return Page(
+        caption=f"Test for spillovers on {result.outcome}",
+        summary=wording.summary(result),
+        grids=_grids(result),
+        details=wording.specification(result),
+        notes=wording.remarks(result),
+    )

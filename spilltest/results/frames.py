@@ -1,17 +1,13 @@
 """A result as data frames: one of its tests, and one of its slopes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from spilltest.results.findings import Findings
 from spilltest.results.naming import named_effects, with_levels
 from spilltest.results.parts import Channel
-
-if TYPE_CHECKING:
-    from spilltest.results.result import Result
 
 CHANNEL_FIELDS = {
     "degree": "Int64",
@@ -49,7 +45,7 @@ def _s_test_row(network: str | None, **values: object) -> dict[str, Any]:
     return {"network": network, "channel": "s", **dict.fromkeys(CHANNEL_FIELDS), **values}
 
 
-def rows_of_tests(result: Result) -> list[dict[str, Any]]:
+def rows_of_tests(result: Findings) -> list[dict[str, Any]]:
     """List the tests of all networks together, with `network` None, and then those of each."""
     rows = _channel_rows(None, result.channels)
     rows.append(
@@ -67,12 +63,12 @@ def rows_of_tests(result: Result) -> list[dict[str, Any]]:
     return rows
 
 
-def tests_frame(result: Result) -> pd.DataFrame:
+def tests_frame(result: Findings) -> pd.DataFrame:
     table = pd.DataFrame(rows_of_tests(result), dtype=object).astype(CHANNEL_FIELDS)
     return table.assign(method=result.method, n=result.n, clusters=result.clusters)
 
 
-def effects_frame(result: Result) -> pd.DataFrame:
+def effects_frame(result: Findings) -> pd.DataFrame:
     names = []
     rows = []
     for named in with_levels(named_effects(result, labels={}), result, labels={}):

@@ -1,14 +1,10 @@
 """The names under which a reader sees a result's variables and effects."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from spilltest.results.findings import Findings
 from spilltest.results.parts import Effect, Moran
-
-if TYPE_CHECKING:
-    from spilltest.results.result import Result
 
 PREFIXES = {"attribute": "peers' ", "exposure": "", "outcome": "peers' predicted "}
 
@@ -19,20 +15,24 @@ class NamedEffect(NamedTuple):
     effect: Effect
 
 
-def all_labels(result: Result, users_labels: Mapping[str, str] | None) -> dict[str, str]:
+def all_labels(result: Findings, users_labels: Mapping[str, str] | None) -> dict[str, str]:
     """Combine the data file's labels with the user's, which take precedence."""
     return {**result.labels, **(users_labels or {})}
 
 
 def label_of(name: str, labels: Mapping[str, str]) -> str:
-    """Return a variable's label. A level, as in race[B], takes the label of its variable."""
-    if name in labels:
-        return str(labels[name])
-    variable, bracket, level = name.partition("[")
-    return f"{labels.get(variable, variable)}{bracket}{level}"
+    return str(labels.get(name, name))
 
 
-def named_effects(result: Result, labels: Mapping[str, str]) -> list[NamedEffect]:
+def _label_of_effect(effect: Effect, labels: Mapping[str, str]) -> str:
+    """A level, as in race[B], takes the label of its category unless it has one of its own."""
+    if effect.level is None or effect.variable in labels:
+        return label_of(effect.variable, labels)
+    level = f"[{effect.level}]"
+    return label_of(effect.variable.removesuffix(level), labels) + level
+
+
+def named_effects(result: Findings, labels: Mapping[str, str]) -> list[NamedEffect]:
     """List the effects of all networks, with the reduced forms last."""
     by_network: dict[str | None, Mapping[str, Effect]] = {None: result.effects}
     for name, network in result.networks.items():
@@ -42,12 +42,12 @@ def named_effects(result: Result, labels: Mapping[str, str]) -> list[NamedEffect
     for network_name, effects in by_network.items():
         suffix = "" if network_name is None else f" ({network_name})"
         for effect in effects.values():
-            name = PREFIXES[effect.kind] + label_of(effect.variable, labels) + suffix
+            name = PREFIXES[effect.kind] + _label_of_effect(effect, labels) + suffix
             named.append(NamedEffect(name, network_name, effect))
     return sorted(named, key=lambda item: item.effect.reduced_form)
 
 
-def shown_effects(result: Result, labels: Mapping[str, str]) -> list[NamedEffect]:
+def shown_effects(result: Findings, labels: Mapping[str, str]) -> list[NamedEffect]:
     """List the same, without a reduced form that only repeats an attribute's effect."""
     named = named_effects(result, labels)
     if result.index_repeats_attribute:
@@ -61,7 +61,7 @@ def at_level_of(name: str, column: str, level: str) -> str:
 
 
 def with_levels(
-    named: list[NamedEffect], result: Result, labels: Mapping[str, str]
+    named: list[NamedEffect], result: Findings, labels: Mapping[str, str]
 ) -> list[NamedEffect]:
     """Follow each effect with those of its levels."""
     rows = []
@@ -73,7 +73,7 @@ def with_levels(
     return rows
 
 
-def moran_by_network(result: Result) -> dict[str | None, Moran]:
+def moran_by_network(result: Findings) -> dict[str | None, Moran]:
     found = {None: result.moran} | {name: one.moran for name, one in result.networks.items()}
     return {name: moran for name, moran in found.items() if moran}
 

@@ -203,6 +203,7 @@ class Effect:
         curve: The shape of the effect.
         by: Under `by=`, the effect within each level. The fields above then pool the levels.
         equal_slopes_pvalue: Under `by=`, the p-value of the same slope in all the levels.
+        level: If the attribute is a category, the level whose share among peers is the exposure.
 
     Examples:
         >>> effect = result.effects["baseline"]
@@ -221,6 +222,7 @@ class Effect:
     curve: Curve | None = None
     by: FrozenMap["Effect"] = field(default_factory=FrozenMap, metadata=OPTIONAL)
     equal_slopes_pvalue: float | None = field(default=None, metadata=OPTIONAL)
+    level: str | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def reduced_form(self) -> bool:

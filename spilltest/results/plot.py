@@ -15,9 +15,9 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spilltest.errors import DataError, require_choice
+from spilltest.results.findings import Findings
 from spilltest.results.naming import all_labels, at_level_of, capitalized, label_of, shown_effects
 from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_levels, draw_profile
-from spilltest.results.result import Result
 from spilltest.support.files import Destination, Source, write_bytes
 
 FONT_SIZE = 9
@@ -51,7 +51,7 @@ class Panel:
     y_label: str
 
 
-def _panels(result: Result, users_labels: Mapping[str, str] | None) -> list[Panel]:
+def _panels(result: Findings, users_labels: Mapping[str, str] | None) -> list[Panel]:
     """Return the curves or, for a result without any, the binned residuals."""
     labels = all_labels(result, users_labels)
     outcome = label_of(result.outcome, labels)
@@ -83,7 +83,7 @@ def _panels(result: Result, users_labels: Mapping[str, str] | None) -> list[Pane
 
 
 def _rows_of_panels(
-    results: Mapping[str, Result], labels: Mapping[str, str] | None
+    results: Mapping[str, Findings], labels: Mapping[str, str] | None
 ) -> list[tuple[str, list[Panel]]]:
     """Start a row for each result, and return each row's heading and panels."""
     rows = []
@@ -136,7 +136,7 @@ def _add_legend(figure: Figure, most_columns: int) -> None:
 
 
 def plot_results(
-    results: Mapping[str, Result], labels: Mapping[str, str] | None, path: Destination
+    results: Mapping[str, Findings], labels: Mapping[str, str] | None, path: Destination
 ) -> Figure:
     """Draw each result under its heading. There is no title, since a paper gives a caption."""
     ending = None if path is None else picture_format(path)

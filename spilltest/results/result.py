@@ -1,32 +1,24 @@
 """`Result`, which `s_test` returns, and the functions that open a saved one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spilltest.results import display, frames, storage, wording
-from spilltest.results.escaping import escape_cell
-from spilltest.results.parts import (
-    NO_SPILLOVERS,
-    Channel,
-    Dependence,
-    Effect,
-    FrozenMap,
-    Moran,
-    Network,
-    Profile,
-)
-from spilltest.results.workbook import write_workbook
-from spilltest.support.files import Destination, Source, write_if_asked
+from spilltest.results import display, frames, storage
+from spilltest.results.findings import Findings
+from spilltest.results.formats import RESULT
+from spilltest.results.output import Output
+from spilltest.results.page import Page
+from spilltest.support.files import Destination, Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Findings, Output):
     """What `s_test` found. Print it for a summary in words, with the tables and notes.
 
     Attributes:
@@ -77,61 +69,17 @@ class Result:
         (True, 0.001, False)
     """
 
-    formula: str
-    outcome: str
-    method: str
-    alpha: float
-    n: int
-    clusters: int
-    clustered_by: str
-    isolates: int
-    reject: bool | None
-    pvalue: float | None
-    linear_reject: bool | None
-    linear_pvalue: float | None
-    channels: FrozenMap[Channel]
-    networks: FrozenMap[Network]
-    draws: int | None
-    enumerated: bool
-    bootstrap: str | None
-    seed: int
-    coefficients: FrozenMap[float]
-    notes: tuple[str, ...]
-    profiles: tuple[Profile, ...]
-    guards: tuple[str, ...] = ()
-    second_clusters: int | None = None
-    tested: FrozenMap[tuple[str, ...]] = field(default_factory=FrozenMap)
-    sorted_on: tuple[str, ...] = ()
-    effects: FrozenMap[Effect] = field(default_factory=FrozenMap)
-    labels: FrozenMap[str] = field(default_factory=FrozenMap)
-    shuffle: str | None = None
-    null: str = NO_SPILLOVERS
-    dependence: Dependence | None = None
-    moran: Moran | None = None
-    outcomes: str = "predicted"
-    by: str | None = None
-    index_repeats_attribute: bool = False
-    treatment: str | None = None
+    def _page(self) -> Page:
+        return display.page_of(self)
 
-    @property
-    def distinct_channels(self) -> dict[str, Channel]:
-        """The channels, without y and cy if those only repeat c."""
-        if self.index_repeats_attribute and self.outcomes == "predicted":
-            return {"c": self.channels["c"]}
-        return dict(self.channels)
+    def _saved_entries(self) -> dict[str, Any]:
+        return RESULT.entries_of(self)
 
-    @property
-    def reason(self) -> str | None:
-        """Why the s test has no verdict, if it has none."""
-        if self.reject is not None:
-            return None
-        return "; ".join(f"{name}: {channel.reason}" for name, channel in self.channels.items())
-
-    def __repr__(self) -> str:
-        return display.as_text(self)
-
-    def _repr_html_(self) -> str:
-        return display.as_html(self)
+    def _rows_of_csv(self) -> pd.DataFrame:
+        table = self.to_frame().assign(notes="")
+        row_of_s_test = len(self.channels)
+        table.loc[row_of_s_test, "notes"] = " ".join(self.notes)
+        return table
 
     def tidy(self) -> pd.DataFrame:
         """Collect the slopes and their confidence intervals.
@@ -155,7 +103,7 @@ class Result:
 
         Returns:
             A row for each channel and one for the s test. With several networks, the rows of each
-            network follow those of all together.
+            network follow those of all together. `to_csv` adds the notes to the row of the s test.
 
         Examples:
             >>> result.to_frame()[["channel", "degree", "pvalue", "reject"]]
@@ -166,90 +114,6 @@ class Result:
             3       s    <NA>   0.001    True
         """
         return frames.tests_frame(self)
-
-    def to_text(self, path: Destination = None) -> str:
-        """Write the result as it is printed.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> result.to_text("result.txt").startswith("Peers' values predict score")
-            True
-        """
-        return write_if_asked(display.as_text(self) + "\n", path)
-
-    def to_csv(self, path: Destination = None) -> str:
-        """Write the rows of `to_frame` as CSV, with the notes in the row of the s test.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> result.to_csv("tests.csv")[:32]
-            'network,channel,degree,q,df,quad'
-        """
-        table = self.to_frame().assign(notes="")
-        row_of_s_test = len(self.channels)
-        table.loc[row_of_s_test, "notes"] = " ".join(self.notes)
-        for name in ("network", "reason", "notes"):
-            table[name] = table[name].map(escape_cell)
-        return write_if_asked(table.to_csv(index=False, lineterminator="\n"), path)
-
-    def to_excel(self, path: Destination = None) -> bytes:
-        """Write the rows of `to_frame` as a workbook, with the notes on a second sheet.
-
-        Args:
-            path: An .xlsx file to write the workbook to as well.
-
-        Returns:
-            The contents of that file.
-
-        Examples:
-            >>> contents = result.to_excel("tests.xlsx")
-            >>> st.read_table("tests.xlsx", sheet="Results")["channel"].tolist()
-            ['c', 'y', 'cy', 's']
-        """
-        notes = [*wording.summary(self), *wording.specification(self), *wording.remarks(self)]
-        return write_workbook(self.to_frame(), notes, path)
-
-    def to_latex(self, path: Destination = None, *, label: str | None = None) -> str:
-        """Write the result as a LaTeX table that needs no package. See also `table`.
-
-        Args:
-            path: A file to write the text to as well.
-            label: The key by which the paper refers to the table.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> print(result.to_latex("result.tex").splitlines()[0])
-            \\begin{table}[htbp]
-        """
-        return write_if_asked(display.as_latex(self, label), path)
-
-    def to_json(self, path: Destination = None) -> str:
-        """Save the whole result, in a format that every later release can open.
-
-        Args:
-            path: A file to write the text to as well. `load_result` opens it.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> text = result.to_json("result.json")
-            >>> st.load_result("result.json") == result
-            True
-        """
-        return write_if_asked(storage.dump(self), path)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Result":
@@ -265,7 +129,7 @@ class Result:
             >>> st.Result.from_json(result.to_json()) == result
             True
         """
-        return storage.restore(cls, storage.parse_json(text, "The text"), "The text")
+        return RESULT.restore(cls, storage.parse_json(text, "The text"), "The text")
 
     def plot(
         self, path: Destination = None, *, labels: Mapping[str, str] | None = None
@@ -306,7 +170,7 @@ def load_result(path: Source) -> Result:
         >>> st.load_result("result.json").pvalue
         0.001
     """
-    return storage.restore(Result, storage.read_json(path), str(path))
+    return RESULT.restore(Result, storage.read_json(path), str(path))
 
 
 def load_results(path: Source) -> dict[str, Result]:
@@ -324,6 +188,6 @@ def load_results(path: Source) -> dict[str, Result]:
         ['Score']
     """
     saved = storage.read_json(path)
-    if not storage.holds_several(saved):
+    if not RESULT.holds_several(saved):
         saved = {"(1)": saved}
-    return {heading: storage.restore(Result, one, str(path)) for heading, one in saved.items()}
+    return {heading: RESULT.restore(Result, one, str(path)) for heading, one in saved.items()}

@@ -1,47 +1,20 @@
-"""The JSON format in which results are saved, and the migrations from earlier formats."""
-
-from __future__ import annotations
+"""Saving a result as JSON, and opening it again. `formats` lists the formats and their versions."""
 
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import UnionType
-from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from spilltest.errors import FileError, first_line
-from spilltest.results.parts import NO_SPILLOVERS, OPTIONAL, FrozenMap
+from spilltest.results.parts import OPTIONAL, FrozenMap
 from spilltest.support.files import Source
 
-if TYPE_CHECKING:
-    from spilltest.results.result import Result
-
-FORMAT = "spilltest-result"
-FORMAT_VERSION = 3
-
-# The entries that each format added, with the values that they have in an older result.
-ADDED_IN_FORMAT: dict[int, dict[str, Any]] = {
-    2: {
-        "guards": [],
-        "second_clusters": None,
-        "tested": {},
-        "sorted_on": [],
-        "effects": {},
-        "labels": {},
-        "shuffle": None,
-        "null": NO_SPILLOVERS,
-    },
-    3: {
-        "dependence": None,
-        "moran": None,
-        "outcomes": "predicted",
-        "by": None,
-        "index_repeats_attribute": False,
-        "treatment": None,
-    },
-}
+Part = TypeVar("Part")
+Entries = dict[str, Any]
 
 
 def _as_dict(part: Any) -> dict[str, Any]:
@@ -57,20 +30,8 @@ def _as_dict(part: Any) -> dict[str, Any]:
     return entries
 
 
-def _with_format(result: Result) -> dict[str, Any]:
-    return {"format": FORMAT, "format_version": FORMAT_VERSION, **_as_dict(result)}
-
-
-def _as_json(entries: dict[str, Any]) -> str:
+def as_json(entries: Entries) -> str:
     return json.dumps(entries, default=_as_dict, indent=2, allow_nan=False) + "\n"
-
-
-def dump(result: Result) -> str:
-    return _as_json(_with_format(result))
-
-
-def dump_several(results: Mapping[str, Result]) -> str:
-    return _as_json({heading: _with_format(result) for heading, result in results.items()})
 
 
 def parse_json(text: str | bytes, origin: str) -> Any:
@@ -90,27 +51,6 @@ def read_json(path: Source) -> Any:
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from error
     return parse_json(text, str(path))
-
-
-def _is_result(saved: Any) -> bool:
-    return isinstance(saved, dict) and saved.get("format") == FORMAT
-
-
-def holds_several(saved: Any) -> bool:
-    return isinstance(saved, dict) and len(saved) > 0 and all(map(_is_result, saved.values()))
-
-
-def _migrated(saved: dict[str, Any], origin: str) -> dict[str, Any]:
-    version: Any = saved.get("format_version")
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise FileError(
-            f"{origin} has format version {version!r}, and this release reads versions up to "
-            f"{FORMAT_VERSION}. Upgrade spilltest."
-        )
-    for later_version, added in ADDED_IN_FORMAT.items():
-        if version < later_version:
-            saved = added | saved
-    return saved
 
 
 @cache
@@ -142,16 +82,61 @@ def _rebuild(annotation: Any, saved: Any) -> Any:
     return annotation(saved)
 
 
-def restore(result_class: type[Result], saved: Any, origin: str) -> Result:
-    """Rebuild a result from parsed JSON of any format so far. `origin` names it in errors."""
-    if holds_several(saved):
-        raise FileError(f"{origin} holds several results. Open it with load_results.")
-    if not _is_result(saved):
-        raise FileError(f"{origin} is not a saved spilltest result.")
-    saved = _migrated(saved, origin)
-    try:
-        return _rebuild(result_class, saved)
-    except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
-        raise FileError(
-            f"{origin} is damaged: an entry is missing or malformed ({first_line(error)})."
-        ) from error
+@dataclass(frozen=True)
+class Format:
+    """How one kind of result is saved.
+
+    Attributes:
+        name: The file's entry "format".
+        description: What such a file holds, in words.
+        migrations: For each version after the first, what turns the one before into it.
+        unmarked_entries: The entries by which to know a first version that was saved without a
+            name or a version, if there was one.
+    """
+
+    name: str
+    description: str
+    migrations: Mapping[int, Callable[[Entries], Entries]]
+    unmarked_entries: frozenset[str] = frozenset()
+
+    @property
+    def version(self) -> int:
+        return max(self.migrations, default=1)
+
+    def entries_of(self, result: Any) -> Entries:
+        return {"format": self.name, "format_version": self.version, **_as_dict(result)}
+
+    def _is_unmarked(self, saved: Entries) -> bool:
+        has_entries = bool(self.unmarked_entries) and self.unmarked_entries <= saved.keys()
+        return has_entries and "format" not in saved
+
+    def _describes(self, saved: Any) -> bool:
+        if not isinstance(saved, dict):
+            return False
+        return saved.get("format") == self.name or self._is_unmarked(saved)
+
+    def holds_several(self, saved: Any) -> bool:
+        is_filled = isinstance(saved, dict) and len(saved) > 0
+        return is_filled and all(map(self._describes, saved.values()))
+
+    def restore(self, result_class: type[Part], saved: Any, origin: str) -> Part:
+        """Rebuild a result from parsed JSON of any version so far. `origin` names it in errors."""
+        if self.holds_several(saved):
+            raise FileError(f"{origin} holds several results. Open it with load_results.")
+        if not self._describes(saved):
+            raise FileError(f"{origin} is not a saved {self.description}.")
+        version: Any = 1 if self._is_unmarked(saved) else saved.get("format_version")
+        if version not in range(1, self.version + 1):
+            raise FileError(
+                f"{origin} has format version {version!r}, and this release reads versions up to "
+                f"{self.version}. Upgrade spilltest."
+            )
+        try:
+            for later_version, migrate in self.migrations.items():
+                if version < later_version:
+                    saved = migrate(saved)
+            return _rebuild(result_class, saved)
+        except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
+            raise FileError(
+                f"{origin} is damaged: an entry is missing or malformed ({first_line(error)})."
+            ) from error

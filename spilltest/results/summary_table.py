@@ -1,17 +1,15 @@
 """`table`, which sets several results side by side."""
 
-import html
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from spilltest.choices import Adjustment
 from spilltest.errors import OptionError, require_choice
-from spilltest.results import storage
-from spilltest.results.escaping import escape_cell
+from spilltest.results.formats import RESULT
 from spilltest.results.formatting import (
     format_correlation,
     format_pvalue,
@@ -19,7 +17,7 @@ from spilltest.results.formatting import (
     joined,
     percent,
 )
-from spilltest.results.grids import Grid, for_notebook, latex_table, wrapped
+from spilltest.results.grids import Grid
 from spilltest.results.naming import (
     all_labels,
     capitalized,
@@ -29,10 +27,11 @@ from spilltest.results.naming import (
     shown_effects,
     with_levels,
 )
+from spilltest.results.output import Output
+from spilltest.results.page import Page
 from spilltest.results.parts import Effect, FrozenMap
 from spilltest.results.result import Result
-from spilltest.results.workbook import write_workbook
-from spilltest.support.files import Destination, write_if_asked
+from spilltest.support.files import Destination
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,7 +76,7 @@ def _source_of_pvalues(result: Result) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Table:
+class Table(Output):
     """A table for a paper, with a column for each result. Build it with `table`.
 
     Attributes:
@@ -93,6 +92,8 @@ class Table:
     results: FrozenMap[Result]
     adjust: Adjustment | None
     labels: FrozenMap[str]
+
+    _FLOAT_FORMAT = "%.15g"
 
     def _effect_rows(self, with_repeats: bool = False) -> dict[str, list[Effect | None]]:
         """Give each row's title its effect in each result, with the reduced forms last."""
@@ -205,18 +206,20 @@ class Table:
             sentences.append("Moran's I is that of the regression's residuals.")
         return " ".join(sentences)
 
-    def __repr__(self) -> str:
-        return f"{self._grid().as_text()}\n\n{wrapped([self._note()])}"
+    def _page(self) -> Page:
+        caption = "Tests for spillovers"
+        return Page(caption, grids=[self._grid()], footnote=self._note(), uses_booktabs=True)
 
-    def _repr_html_(self) -> str:
-        return for_notebook(self.to_html())
+    def _saved_entries(self) -> dict[str, Any]:
+        return {heading: RESULT.entries_of(result) for heading, result in self.results.items()}
 
     def to_frame(self) -> pd.DataFrame:
         """Collect the table's numbers, unrounded.
 
         Returns:
             A column for each result. A slope, its standard error and the two ends of its interval
-            each have a row. What the printed table leaves out as a repeat is included.
+            each have a row. What the printed table leaves out as a repeat is included. `to_csv`
+            and `to_excel` add a row for each outcome, with a 1 in the columns that it belongs to.
 
         Examples:
             >>> float(st.table([result]).to_frame().loc["p, s test", "(1)"])
@@ -234,122 +237,11 @@ class Table:
         numbers = [values for _, values in rows]
         return pd.DataFrame(numbers, index, list(self.results), dtype=np.float64)
 
-    def _with_outcomes(self) -> pd.DataFrame:
+    def _rows_of_sheet(self) -> pd.DataFrame:
         frame = self.to_frame()
         for heading, result in self.results.items():
             frame.loc[f"outcome: {result.outcome}", heading] = 1.0
-        return frame
-
-    def to_excel(self, path: Destination = None) -> bytes:
-        """Write the rows of `to_csv` as a workbook, with the table's note on a second sheet.
-
-        Args:
-            path: An .xlsx file to write the workbook to as well.
-
-        Returns:
-            The contents of that file.
-
-        Examples:
-            >>> contents = st.table([result]).to_excel("table.xlsx")
-        """
-        return write_workbook(self._with_outcomes().reset_index(), [self._note()], path)
-
-    def to_text(self, path: Destination = None) -> str:
-        """Write the table as it is printed.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> "Peers' baseline score" in st.table([result]).to_text("table.txt")
-            True
-        """
-        return write_if_asked(f"{self}\n", path)
-
-    def to_csv(self, path: Destination = None) -> str:
-        """Write the numbers of `to_frame` as CSV.
-
-        The last rows name the outcomes. Each has a 1 in the columns that it is the outcome of, so
-        that every column holds only numbers.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> st.table([result]).to_csv("table.csv").splitlines()[0]
-            'statistic,(1)'
-        """
-        frame = self._with_outcomes().rename(index=escape_cell, columns=escape_cell)
-        return write_if_asked(frame.to_csv(float_format="%.15g", lineterminator="\n"), path)
-
-    def to_html(self, path: Destination = None) -> str:
-        """Write the table as a fragment of HTML, which a word processor can open.
-
-        Args:
-            path: A file to write the text to as well.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> "<table" in st.table([result]).to_html("table.html")
-            True
-        """
-        page = f"{self._grid().as_html()}\n<p><small>{html.escape(self._note())}</small></p>\n"
-        # A fragment cannot declare its encoding, so other characters become entities.
-        return write_if_asked(page.encode("ascii", "xmlcharrefreplace").decode(), path)
-
-    def to_latex(
-        self,
-        path: Destination = None,
-        *,
-        caption: str = "Tests for spillovers",
-        label: str | None = None,
-        tabular_only: bool = False,
-    ) -> str:
-        """Write the table as LaTeX. The document must load the package booktabs.
-
-        A table that would be too wide for the page wraps its cells.
-
-        Args:
-            path: A file to write the text to as well.
-            caption: The table's caption, as plain text.
-            label: The key by which the paper refers to the table.
-            tabular_only: Whether to leave out the float, the caption and the note.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> "caption{Teams}" in st.table([result]).to_latex("table.tex", caption="Teams")
-            True
-        """
-        tabular = self._grid().as_latex(booktabs=True)
-        if tabular_only:
-            return write_if_asked(tabular + "\n", path)
-        return write_if_asked(latex_table(caption, tabular, [self._note()], label), path)
-
-    def to_json(self, path: Destination = None) -> str:
-        """Save all the results whole, by their headings.
-
-        Args:
-            path: A file to write the text to as well. `load_results` opens it.
-
-        Returns:
-            The text.
-
-        Examples:
-            >>> text = st.table([result]).to_json("results.json")
-            >>> st.load_results("results.json") == {"(1)": result}
-            True
-        """
-        return write_if_asked(storage.dump_several(self.results), path)
+        return frame.reset_index(allow_duplicates=True)
 
     def plot(self, path: Destination = None) -> "Figure":
         """Draw the curves, with a row of panels for each result.

@@ -1,19 +1,13 @@
 """A result in sentences, for a reader who has not seen the paper."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from spilltest.errors import counted, listing
+from spilltest.results.findings import Findings
 from spilltest.results.formatting import at_level, joined, pvalue_in_brackets
 from spilltest.results.naming import moran_by_network
 from spilltest.results.parts import Dependence
 
-if TYPE_CHECKING:
-    from spilltest.results.result import Result
 
-
-def _headline(result: Result) -> str:
+def _headline(result: Findings) -> str:
     level = at_level(result.alpha, result.pvalue)
     of_what = f" of {result.treatment}" if result.treatment else ""
     if result.reject:
@@ -25,7 +19,7 @@ def _headline(result: Result) -> str:
     )
 
 
-def _where_the_evidence_lies(result: Result) -> list[str]:
+def _where_the_evidence_lies(result: Findings) -> list[str]:
     # A result that was saved in format 1 does not record its exposures.
     exposures = {"c": ["peers' attributes"], "y": ["peers' outcomes"], **result.tested}
     carriers = [name for name, network in result.networks.items() if network.reject]
@@ -49,7 +43,7 @@ def _where_the_evidence_lies(result: Result) -> list[str]:
     return sentences
 
 
-def _meaning_of_rejection(result: Result) -> list[str]:
+def _meaning_of_rejection(result: Findings) -> list[str]:
     if result.shuffle:
         sentences = ["If the assignment was random as stated, this is an effect of the assignment."]
     elif result.outcomes == "observed":
@@ -67,7 +61,7 @@ def _meaning_of_rejection(result: Result) -> list[str]:
     return sentences
 
 
-def _assumption(result: Result) -> str:
+def _assumption(result: Findings) -> str:
     if result.shuffle:
         return "The verdict assumes only that the assignment was random as stated."
     if result.outcomes == "observed":
@@ -79,12 +73,12 @@ def _assumption(result: Result) -> str:
     )
 
 
-def _has_correlated_residuals(result: Result) -> bool:
+def _has_correlated_residuals(result: Findings) -> bool:
     tests = moran_by_network(result).values()
     return any(moran.pvalue * len(tests) <= result.alpha for moran in tests)
 
 
-def _after_rejection(result: Result) -> str:
+def _after_rejection(result: Findings) -> str:
     if result.shuffle:
         return "Next, check with balance_test that the assignment looks random."
     if result.outcomes == "observed":
@@ -94,7 +88,7 @@ def _after_rejection(result: Result) -> str:
     return "Next, add fixed effects for where peers sort, or use shuffle= if they were randomized."
 
 
-def _after_no_rejection(result: Result) -> list[str]:
+def _after_no_rejection(result: Findings) -> list[str]:
     can_try_observed = result.outcomes == "predicted" and "y" in result.channels
     if _has_correlated_residuals(result):
         sentence = (
@@ -114,7 +108,7 @@ def _after_no_rejection(result: Result) -> list[str]:
     return [f"Next, try {', or '.join(options) or 'other attributes, or other peers'}."]
 
 
-def summary(result: Result) -> list[str]:
+def summary(result: Findings) -> list[str]:
     """Say what was found, beginning with the verdict."""
     if result.reject is None:
         return ["No verdict: no channel can be tested. The notes say why."]
@@ -135,7 +129,7 @@ def summary(result: Result) -> list[str]:
     return sentences + _after_no_rejection(result)
 
 
-def _method(result: Result) -> str:
+def _method(result: Findings) -> str:
     if result.draws is None:
         return result.method
     if result.enumerated:
@@ -164,7 +158,7 @@ def describe_dependence(dependence: Dependence) -> str:
     return f"Neighbouring blocks show no sign of moving together ({statistics})"
 
 
-def specification(result: Result) -> list[str]:
+def specification(result: Findings) -> list[str]:
     """Say what was held fixed, how the rows were clustered, and how the p-values were found."""
     lines = []
     if result.shuffle:
@@ -190,7 +184,7 @@ def specification(result: Result) -> list[str]:
     return lines
 
 
-def remarks(result: Result) -> list[str]:
+def remarks(result: Findings) -> list[str]:
     """Give the reasons for any missing verdicts, and then the notes."""
     channels_by_reason: dict[str, list[str]] = {}
     for name, channel in result.channels.items():

@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike
 
 from spilltest.columns.numbers import require_finite
 from spilltest.errors import OptionError
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Allocator, Bools, Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.tolerances import NEGLIGIBLE_OVERLAP, ORTHOGONAL_OVERLAP, TINY
 from spilltest.support.threads import map_in_threads
-
-LONGEST_BLOCK = 2**15
 
 
 def _inner_products(first: Floats, second: Floats) -> Floats:
@@ -48,7 +47,7 @@ def _reorthogonalize(vector: Floats, earlier: Floats, exists: Bools) -> None:
         _normalize(vector, exists)
 
 
-def _fill_in_higher_degrees(vectors: Floats, points: Floats, sizes: Ints) -> None:
+def _fill_in_higher_degrees(vectors: Floats, points: Floats, value_counts: Ints) -> None:
     """Compute each vector from the constant, which is the first.
 
     In exact arithmetic a new vector is orthogonal to all but the last two. Rounding undoes that
@@ -59,7 +58,7 @@ def _fill_in_higher_degrees(vectors: Floats, points: Floats, sizes: Ints) -> Non
     had_drifted = False
     for order in range(1, vectors.shape[2]):
         earlier, vector = vectors[:, :, :order], vectors[:, :, order : order + 1]
-        exists = sizes > order
+        exists = value_counts > order
         np.multiply(points, earlier[:, :, -1:], out=vector)
         _remove_overlap(vector, earlier[:, :, -2:])
         _normalize(vector, exists)
@@ -74,7 +73,7 @@ def _fill_in_higher_degrees(vectors: Floats, points: Floats, sizes: Ints) -> Non
 def _points_and_root_counts(supports: Sequence[Support]) -> tuple[Floats, Floats]:
     """Lay out each support's values, scaled to a range of 1, with at least one zero after them."""
     longest = max(len(support.values) for support in supports)
-    blocks = longest // LONGEST_BLOCK + 1
+    blocks = longest // sizes.POLYNOMIAL_BLOCK + 1
     block_length = longest // blocks + 1
     points = np.zeros((len(supports), blocks * block_length))
     root_counts = np.zeros_like(points)
@@ -122,15 +121,15 @@ def polynomial_tables(
         coefficients are positive.
     """
     points, root_counts = _points_and_root_counts(supports)
-    sizes = np.array([len(support.values) for support in supports]).reshape(-1, 1, 1, 1)
+    value_counts = np.array([len(support.values) for support in supports]).reshape(-1, 1, 1, 1)
     _, blocks, _, block_length = points.shape
 
     # Each vector is a polynomial times the root of the counts, so that plain sums weight the rows.
     vectors = allocate((len(supports), blocks, degree + 1, block_length))
     vectors[:, :, :1] = root_counts
-    _normalize(vectors[:, :, :1], exists=sizes > 0)
-    _fill_in_higher_degrees(vectors, points, sizes)
-    return _as_lookup_tables(vectors, root_counts)[:, : sizes.max() + 1]
+    _normalize(vectors[:, :, :1], exists=value_counts > 0)
+    _fill_in_higher_degrees(vectors, points, value_counts)
+    return _as_lookup_tables(vectors, root_counts)[:, : value_counts.max() + 1]
 
 
 def polynomial_table(support: Support, degree: int, allocate: Allocator = np.empty) -> Floats:

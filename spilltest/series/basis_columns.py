@@ -4,20 +4,22 @@ Each exposure's polynomials are stored once for each distinct value. Rows of B a
 at a time, and sums over clusters or fixed effects are taken straight from the stored values.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from spilltest.model.exposures import Exposure
 from spilltest.model.sample import Sample
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import (
-    CACHED_NUMBERS,
     Allocator,
     Floats,
     Ints,
+    Workspace,
     chunks,
     row_chunks,
     sparse_row_chunks,
@@ -28,6 +30,8 @@ from spilltest.numerics.distinct import Support
 from spilltest.series.basis import polynomial_table, polynomial_tables
 from spilltest.support.progress import with_progress
 from spilltest.support.threads import map_in_threads, run_in_threads
+
+Finding = TypeVar("Finding")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +51,7 @@ class _Lookup:
     is_orthonormal: bool
 
     def chunks_of_table(self) -> Iterator[slice]:
-        return chunks(len(self.table), CACHED_NUMBERS // max(self.table.shape[1], 1))
+        return chunks(len(self.table), sizes.CACHED_NUMBERS // max(self.table.shape[1], 1))
 
     def gram(self, weights: Floats) -> Floats:
         """Return the Gram matrix of these columns, given the (n,) weights of the rows."""
@@ -82,7 +86,9 @@ def shared_supports(
 
 
 def _tables(degrees: Mapping[Support, int], n: int, allocate: Allocator) -> Iterator[Floats]:
-    if degrees and n * sum(degrees.values()) <= CACHED_NUMBERS:  # Small ones are quicker together.
+    if (
+        degrees and n * sum(degrees.values()) <= sizes.CACHED_NUMBERS
+    ):  # Small ones are quicker together.
         tables = polynomial_tables(list(degrees), max(degrees.values()))
         for table, (support, degree) in zip(tables, degrees.items(), strict=True):
             yield table[: len(support.values) + 1, :degree]
@@ -223,3 +229,33 @@ class BasisColumns:
             gram[short.position, long.position] = between
             gram[long.position, short.position] = between.T
         return gram[position, position]
+
+
+def _batches(degrees: Mapping[Support, int], sample: Sample) -> Iterator[dict[Support, int]]:
+    batch: dict[Support, int] = {}
+    numbers_in_batch = 0
+    for support, degree in degrees.items():
+        numbers = degree * max(len(support.values), sample.cluster_count, sample.n // 16)
+        if batch and numbers_in_batch + numbers > sizes.EXPOSURE_BATCH_NUMBERS:
+            yield batch
+            batch = {}
+            numbers_in_batch = 0
+        batch[support] = degree
+        numbers_in_batch += numbers
+    yield batch
+
+
+def in_batches(
+    function: Callable[[BasisColumns], dict[Support, Finding]],
+    degrees: Mapping[Support, int],
+    sample: Sample,
+) -> dict[Support, Finding]:
+    """Call the function on as many supports' columns at a time as fit in memory.
+
+    It may not keep the columns, whose memory the next batch takes.
+    """
+    findings: dict[Support, Finding] = {}
+    workspace = Workspace()
+    for batch in with_progress(_batches(degrees, sample), "Exposures"):
+        findings |= function(BasisColumns(batch, sample.root_weights, workspace.allocate))
+    return findings

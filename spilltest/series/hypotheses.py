@@ -124,11 +124,12 @@ def limits_of_observed(problem: Problem) -> dict[Exposure, int]:
 
 
 def state_hypotheses(
-    problem: Problem, channels: ChannelExposures | None = None
+    problem: Problem, channels: ChannelExposures | None = None, *, can_try_degrees: bool = True
 ) -> list[Hypothesis]:
     """List the channels of all networks together and then, if there are several, those of each.
 
-    `channels` takes the place of the problem's own, which need the null model to be fitted.
+    `channels` takes the place of the problem's own, which need the null model to be fitted. Only a
+    method with draws can allow for trying several degrees.
     """
     request = problem.request
     channels = channels or problem.channels_under_test
@@ -149,7 +150,7 @@ def state_hypotheses(
             tested = _parts_in(channels.tested_in(channel), network, problem)
             if fixed is None and tested and all(exposure in limits for exposure in tested):
                 highest = max(limits[exposure] for exposure in tested)
-            tries_several = fixed is None and request.method.resamples
+            tries_several = fixed is None and can_try_degrees
             hypothesis = Hypothesis(
                 channel=channel,
                 network=network,

@@ -1,16 +1,19 @@
 """Refusing a test whose basis columns cannot fit in memory, before any of the work is done."""
 
+from collections.abc import Callable
+from operator import mul
+from typing import NamedTuple
+
 import pandas as pd
 
-from spilltest.model.channels import ChannelExposures
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
+from spilltest.numerics import sizes
 from spilltest.numerics.splines import spline_size
 from spilltest.series.hypotheses import highest_degrees, state_hypotheses
 from spilltest.support.memory import fits_in_memory, require_memory
 
 LOWER_THE_DEGREE = "Lower degree=, name fewer attributes, or use larger clusters."
-PROBED_ROWS = 2**20
 # About how many copies of each kind of array are held at the peak.
 COPIES_OF_CONTROLS = 3
 COPIES_OF_SCORES = 2
@@ -19,53 +22,64 @@ COPIES_OF_GRAM = 12
 
 def _rough_distinct_count(exposure: Exposure, problem: Problem) -> int:
     values = exposure.values[problem.plain_sample.rows]
-    if len(values) > PROBED_ROWS and len(pd.unique(values[:PROBED_ROWS])) > 0.9 * PROBED_ROWS:
+    if (
+        len(values) > sizes.ROWS_PROBED_FOR_MEMORY
+        and len(pd.unique(values[: sizes.ROWS_PROBED_FOR_MEMORY]))
+        > 0.9 * sizes.ROWS_PROBED_FOR_MEMORY
+    ):
         return len(values)
     return len(pd.unique(values))
 
 
-def _expected_degrees(problem: Problem) -> dict[Exposure, int]:
-    """Find the degrees without fitting the null model."""
-    exposures = problem.exposures
-    regressors = exposures.regressors
-    if not problem.request.method.instruments_outcomes:
-        regressors = regressors[:1]  # Their index has about as many values as any one of them.
-    instruments = exposures.instruments or regressors
-    channels = ChannelExposures(
-        exposures.attributes, exposures.outcomes or instruments, instruments
-    )
-    return highest_degrees(state_hypotheses(problem, channels))
+class Footprint(NamedTuple):
+    """The numbers that a method holds for its polynomials, and their columns at one time."""
+
+    numbers: int
+    columns: int
 
 
-def _numbers_held(problem: Problem, widths: list[int], distinct: list[int]) -> int:
+# Finds the footprint from each exposure's number of columns and of distinct values, and from n.
+FootprintRule = Callable[[list[int], list[int], int], Footprint]
+
+
+def all_exposures_at_once(widths: list[int], distinct: list[int], n: int) -> Footprint:
+    return Footprint(sum(map(mul, widths, distinct)), sum(widths))
+
+
+def one_exposure_at_a_time(widths: list[int], distinct: list[int], n: int) -> Footprint:
+    return Footprint(max(map(mul, widths, distinct), default=0), max(widths, default=0))
+
+
+def whole_columns_in_each_draw(widths: list[int], distinct: list[int], n: int) -> Footprint:
+    numbers, columns = one_exposure_at_a_time(widths, distinct, n)
+    return Footprint(numbers + 2 * n * sum(widths), columns)
+
+
+def _numbers_held(
+    problem: Problem, footprint: FootprintRule, widths: list[int], distinct: list[int]
+) -> int:
     """Estimate the peak, given each exposure's number of columns and of distinct values."""
-    sample, method = problem.plain_sample, problem.request.method
+    sample = problem.plain_sample
     controls = len(problem.model.exogenous)
-    if method.guards and problem.request.guards:
+    if problem.parts.guards and problem.request.guards:
         splines = len(problem.exposures.own_attributes) + len(widths) + 1
         controls += spline_size(sample.n) * splines
 
-    tables = [width * count for width, count in zip(widths, distinct, strict=True)]
-    if method.pools_variance:  # Such a method can work on one exposure at a time.
-        numbers, width = max(tables, default=0), max(widths, default=0)
-    else:
-        numbers, width = sum(tables), sum(widths)
-    if method.is_design_based:  # Each draw forms its columns whole.
-        numbers += 2 * sample.n * sum(widths)
-
+    numbers, width = footprint(widths, distinct, sample.n)
     numbers += COPIES_OF_CONTROLS * sample.n * controls
     numbers += COPIES_OF_SCORES * sample.cluster_count * width
     return numbers + COPIES_OF_GRAM * width**2
 
 
-def require_memory_for_test(problem: Problem) -> None:
+def require_memory_for_test(problem: Problem, footprint: FootprintRule) -> None:
     n = problem.plain_sample.n
-    degrees = _expected_degrees(problem)
+    channels = problem.parts.channels.expected(problem.exposures)
+    degrees = highest_degrees(state_hypotheses(problem, channels))
     # Counting distinct values takes time, so the worst case is tried first.
     widths = [min(degree, n) for degree in degrees.values()]
-    if fits_in_memory(_numbers_held(problem, widths, [n] * len(widths))):
+    if fits_in_memory(_numbers_held(problem, footprint, widths, [n] * len(widths))):
         return
     distinct = [_rough_distinct_count(exposure, problem) for exposure in degrees]
     widths = list(map(min, degrees.values(), distinct))
     what = f"{sum(widths):,} basis columns on {n:,} rows"
-    require_memory(_numbers_held(problem, widths, distinct), what, LOWER_THE_DEGREE)
+    require_memory(_numbers_held(problem, footprint, widths, distinct), what, LOWER_THE_DEGREE)

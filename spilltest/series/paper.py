@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from spilltest.model.method import Method
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import Floats
 from spilltest.results.parts import Channel, FrozenMap, Network, Rung, Verdicts
@@ -94,7 +93,7 @@ def _any_rejects(pvalues: Iterable[float | None], alpha: float) -> bool | None:
 
 def paper_test(problem: Problem) -> Verdicts:
     alpha = problem.request.alpha
-    hypotheses = state_hypotheses(problem)
+    hypotheses = state_hypotheses(problem, can_try_degrees=False)
     statistic = _PaperStatistic(problem, hypotheses)
     found = [_test_channel(statistic, hypothesis, alpha) for hypothesis in hypotheses]
 
@@ -110,6 +109,3 @@ def paper_test(problem: Problem) -> Verdicts:
         reject=_any_rejects([channel.pvalue for channel in together.values()], alpha),
         linear_reject=_any_rejects([channel.linear_pvalue for channel in together.values()], alpha),
     )
-
-
-METHOD = Method("paper", paper_test, resamples=False, instruments_outcomes=True)

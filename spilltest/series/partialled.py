@@ -5,8 +5,8 @@ from scipy import sparse
 
 from spilltest.model.fixed_effects import FixedEffects
 from spilltest.model.null_fit import NullFit
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import (
-    CHUNK_NUMBERS,
     Floats,
     Ints,
     chunks,
@@ -16,9 +16,6 @@ from spilltest.numerics.arrays import (
 from spilltest.numerics.linalg import root_from_gram, root_of, sparse_product, subtract_product
 from spilltest.numerics.tolerances import TRUSTED_EIGENVALUE_OF_DIFFERENCE, WEAK_BASIS_SCALE
 from spilltest.series.basis_columns import BasisColumns
-
-# Up to this size the matrix is formed whole, since setting up sparse products would take longer.
-SMALL_NUMBERS = 2**16
 
 
 class Partialled:
@@ -44,7 +41,7 @@ class Partialled:
         self._fitted = fitted_regressors
 
         self._whole: Floats | None = None
-        if self._n * self.width <= SMALL_NUMBERS:
+        if self._n * self.width <= sizes.MOST_NUMBERS_FORMED_WHOLE:
             whole = columns.rows(slice(None))
             fixed_effects.residualize(whole)
             whole -= fitted_regressors @ (regressors.T @ whole)
@@ -94,7 +91,7 @@ class Partialled:
         if self._whole is not None:
             return matrix @ self._whole
         product = self._columns.sparse_product(matrix)
-        for rows in chunks(matrix.shape[0], 4 * CHUNK_NUMBERS // max(self.width, 1)):
+        for rows in chunks(matrix.shape[0], 4 * sizes.CHUNK_NUMBERS // max(self.width, 1)):
             part = sparse_rows(matrix, rows)
             product[rows] -= (part @ self._dummies) @ self._on_dummies
             if self._fitted.size:
@@ -117,7 +114,7 @@ class Partialled:
         rotates_first = np.abs(rotation).max() > WEAK_BASIS_SCALE
         size = rotation.shape[1] if rotates_first else self.width
         gram = np.zeros((size, size))
-        for rows in chunks(summing.shape[0], 8 * CHUNK_NUMBERS // self.width):
+        for rows in chunks(summing.shape[0], 8 * sizes.CHUNK_NUMBERS // self.width):
             scores = self.sums(sparse_rows(summing, rows))
             if rotates_first:
                 scores = scores @ rotation

@@ -12,7 +12,6 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from spilltest.support.memory import keep_freed_memory
 from spilltest.support.progress import with_progress
 
 Task = TypeVar("Task")
@@ -41,7 +40,6 @@ def map_in_threads(
     function: Callable[[Task], Value], tasks: Iterable[Task], label: str
 ) -> Iterator[Value]:
     """Yield `function(task)` for each task in order, so that no sum depends on the threads."""
-    keep_freed_memory()
     tasks = list(tasks)
     threads = _thread_count(len(tasks))
     if threads == 1:

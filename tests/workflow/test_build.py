@@ -380,6 +380,35 @@ def test_a_spawned_job_gets_every_config_flag(project):
     assert (project / "seen.txt").read_text() == "False 1 {'placebos': 7}"
 
 
+COUNTING_TIMERS = """
+onsuccess:
+    import threading
+    print("timers:", sum(isinstance(one, threading.Timer) for one in threading.enumerate()))
+"""
+
+
+def test_snakemakes_rate_limiter_is_off_and_still_needs_to_be(project):
+    with (project / "Snakefile").open("a") as snakefile:
+        snakefile.write(COUNTING_TIMERS)
+    one_quick_job = ("results/library.sha256", "--force", "--max-jobs-per-timespan", "999/5s")
+    assert "timers: 0" in snakemake(project, *one_quick_job)
+
+    common = project / "workflow/rules/common.smk"
+    patch = "workflow.scheduler.job_rate_limiter = None"
+    common.write_text(common.read_text().replace(patch, "pass"))
+    assert re.search("timers: [1-9]", snakemake(project, *one_quick_job)), "Remove the patch."
+
+
+def test_a_studys_steps_follow_its_declaration_however_it_is_imported(project):
+    golf = project / "workflow/studies/golf.py"
+    text = golf.read_text().replace("import Assignment, ", "import ")
+    text = text.replace("from workflow import checks", "from workflow import checks, study")
+    golf.write_text(text.replace("= Assignment(", "= study.Assignment("))
+    assert "golf/redraws.csv" in pending(project)
+    golf.write_text(golf.read_text().replace("assignment=ASSIGNMENT", "assignment=None"))
+    assert "golf/redraws.csv" not in pending(project)
+
+
 def test_a_users_academics_file_from_the_hint_to_the_report(project):
     folder = project / "raw_data/academics"
     folder.mkdir(parents=True)

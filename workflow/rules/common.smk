@@ -8,11 +8,13 @@ from itertools import chain
 from pathlib import Path
 
 from workflow.advice import Advice
-from workflow.dependencies import LIBRARY, code, declares_assignment, generator_module
+from workflow.dependencies import LIBRARY, code, generator_module
 from workflow.provenance import current_commit, is_synthetic, package_versions
+from workflow.study import load_study
 
 RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or config["raw_data"]).expanduser()
 STUDIES = config["studies"]
+RANDOMIZED = [name for name in STUDIES if load_study(name, STUDIES[name]).assignment]
 VALIDATED_SIZES = sorted(map(str, Path("paper/validated_sizes").glob("*.csv")))
 HAS_LATEX = shutil.which("pdflatex") is not None
 NO_LATEX = " No LaTeX (pdflatex) was found, so tables.pdf was not made."
@@ -32,7 +34,8 @@ if workflow.is_main_process:
 
 onstart:
     # Snakemake's limit on submissions starts another lasting timer for each finished job. That
-    # takes time from local jobs, which have no need of the limit.
+    # takes time from local jobs, which have no need of the limit. No setting turns it off, and a
+    # test shows whether this is still needed. See https://github.com/snakemake/snakemake/pull/3744
     if workflow.local_exec:
         workflow.scheduler.job_rate_limiter = None
 

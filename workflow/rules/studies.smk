@@ -6,14 +6,14 @@ IN_STUDY = "{wildcards.study} {params.settings:q} results/{wildcards.study}"
 
 def tests_by_method(wildcards):
     methods = ["paper", "calibrated", "ladder"]
-    if declares_assignment(wildcards.study):
+    if wildcards.study in RANDOMIZED:
         methods.append("shuffle")
     return [f"results/{wildcards.study}/tests/{method}.csv" for method in methods]
 
 
 def study_results(study):
     names = ["source.json", "peers.csv", "samples.csv", "regressions.csv", "tests.csv", "effects.json"]
-    if declares_assignment(study):
+    if study in RANDOMIZED:
         names += ["balance.csv", "redraws.csv"]
     for further_test in ("beyond_linear", "observed_outcomes"):
         if STUDIES[study].get(further_test):

@@ -1,6 +1,6 @@
 """Randomization inference for a study's balance, and for its published linear peer terms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse
 
 import spilltest as st
 from workflow.configuration import DRAWS
@@ -40,8 +39,13 @@ def write_balance(name: str, settings: Settings, folder: Path, output: Path) -> 
     write_results(balance.to_frame().assign(scheme=assignment.scheme), kind, output)
 
 
-def _center(values: Floats) -> Floats:
-    return values - values[~np.isnan(values)].mean()
+def _rebuilder(text: str, data: pd.DataFrame) -> Callable[[st.Peers], Floats]:
+    """Return what computes a term for any peers. A plain peer mean needs its column read once."""
+    name = text.removeprefix("peers(").removesuffix(")")
+    if name in data:
+        values = data[name].to_numpy(dtype=float)
+        return lambda peers: np.asarray(peers.apply(values))
+    return lambda peers: peers.exposure(data, text).to_numpy()
 
 
 def _with_mean_for_missing(values: Floats) -> Floats:
@@ -73,9 +77,7 @@ class RegressionUnderDraws:
         self.terms = [
             term for term in (*spec.peer_terms, *spec.controls) if term in assignment.terms
         ]
-        self._code = [compile(assignment.terms[term], term, "eval") for term in self.terms]
-        names = chain.from_iterable(code.co_names for code in self._code)
-        self._columns = {name: data[name].to_numpy(dtype=float) for name in names if name in data}
+        self._rebuilders = [_rebuilder(assignment.terms[term], data) for term in self.terms]
 
         rows = estimation_rows(data, spec)
         n = len(rows)
@@ -83,31 +85,19 @@ class RegressionUnderDraws:
         self._clusters = None if assignment.clusters_follow else group_numbers(rows, spec.cluster)
         self._root_weights = np.sqrt(rows[spec.weights].to_numpy()) if spec.weights else np.ones(n)
 
-        # The dummies of one set of fixed effects are orthogonal, so scaling makes them orthonormal.
-        [fixed_effects] = spec.effects
-        levels = group_numbers(rows, fixed_effects.split("^"))
-        lengths = np.sqrt(np.bincount(levels, self._root_weights**2))
-        entries = self._root_weights / lengths[levels]
-        self._dummies = sparse.csr_array((entries, (np.arange(n), levels)))
-        self._dummies_transposed = self._dummies.T.tocsr()
-
         fixed_controls = [name for name in spec.controls if name not in assignment.terms]
-        absorbed = st.absorb(rows, fixed_controls, spec.effects, weights=spec.weights)
-        controls = absorbed.data.drop(columns=list(absorbed.collinear)).to_numpy()
-        self._controls, _ = np.linalg.qr(controls * self._root_weights[:, None])
-        self._parameters = absorbed.rank + self._controls.shape[1] + len(self.terms)
-        self._outcome = self._residualize(rows[[spec.outcome]].to_numpy(dtype=float))[:, 0]
-
-    def _residualize(self, columns: Floats) -> Floats:
-        weighted = columns * self._root_weights[:, None]
-        weighted -= self._dummies @ (self._dummies_transposed @ weighted)
-        return weighted - self._controls @ (self._controls.T @ weighted)
+        self._absorbed = st.absorb(
+            rows, spec.outcome, spec.effects, weights=spec.weights, controls=fixed_controls
+        )
+        self._parameters = self._absorbed.rank + len(self.terms)
+        self._outcome = self._absorbed.data[spec.outcome].to_numpy() * self._root_weights
 
     def fit(self, peers: st.Peers, groups: Ints) -> Fit:
         """Fit the regression with the terms rebuilt for these peers."""
-        namespace = self._columns | {"peers": peers.apply, "center": _center}
-        rebuilt = [eval(code, namespace)[self._positions] for code in self._code]
-        terms = self._residualize(np.column_stack(list(map(_with_mean_for_missing, rebuilt))))
+        columns = [
+            _with_mean_for_missing(rebuild(peers)[self._positions]) for rebuild in self._rebuilders
+        ]
+        terms = self._absorbed.residuals_of(np.column_stack(columns)) * self._root_weights[:, None]
 
         influence = np.linalg.inv(terms.T @ terms) @ terms.T  # (terms, rows)
         coefficients = influence @ self._outcome

@@ -1,15 +1,15 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import spilltest as st
-from spilltest.bootstrap import refit_items, refits, robust, signs
-from spilltest.numerics import arrays, linalg, normal_equations, splines
-from spilltest.series import basis, partialled
+from spilltest.bootstrap.refits import RefittedScores
+from spilltest.numerics import normal_equations, sizes
 from tests.library import dense_robust
 from tests.library.dense import Dense, group_matrix, joint_pvalue
-from tests.support import make_table
+from tests.support import links_within_groups, make_table
 
 CHANNELS = ("c", "y", "cy")
 DESIGNS = {
@@ -56,18 +56,18 @@ def both(seed, clusters, networks=("group",), effects=(), endogenous=False, **sh
 def path(request, monkeypatch):
     """Sends small tables down the paths that large ones take."""
     if request.param == "blockwise":
-        monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
-        monkeypatch.setattr(partialled, "SMALL_NUMBERS", 0)
-        monkeypatch.setattr(refits, "WORKING_NUMBERS", 2**12)
-        monkeypatch.setattr(refit_items, "ROWS_AT_ONCE", 23)
-        monkeypatch.setattr(arrays, "ROW_CHUNK_NUMBERS", 0)
-        monkeypatch.setattr(arrays, "FEWEST_ROWS_IN_A_CHUNK", 29)
-        monkeypatch.setattr(arrays, "SPARSE_CHUNK_ENTRIES", 31)
-        monkeypatch.setattr(basis, "LONGEST_BLOCK", 37)
-        monkeypatch.setattr(splines, "ROWS_AT_ONCE", 41)
-        monkeypatch.setattr(splines, "MOST_TABULATED", 0)
-        monkeypatch.setattr(signs, "CHUNK_NUMBERS", 2**9)
-        monkeypatch.setattr(robust, "BATCH_NUMBERS", 0)
+        monkeypatch.setattr(sizes, "MOST_WORK_FOR_QR", 0)
+        monkeypatch.setattr(sizes, "MOST_NUMBERS_FORMED_WHOLE", 0)
+        monkeypatch.setattr(sizes, "REFIT_NUMBERS", 2**12)
+        monkeypatch.setattr(sizes, "SUMMED_ROWS", 23)
+        monkeypatch.setattr(sizes, "ROW_CHUNK_NUMBERS", 0)
+        monkeypatch.setattr(sizes, "FEWEST_ROWS_IN_A_CHUNK", 29)
+        monkeypatch.setattr(sizes, "SPARSE_CHUNK_ENTRIES", 31)
+        monkeypatch.setattr(sizes, "POLYNOMIAL_BLOCK", 37)
+        monkeypatch.setattr(sizes, "SPLINE_ROWS", 41)
+        monkeypatch.setattr(sizes, "MOST_TABULATED", 0)
+        monkeypatch.setattr(sizes, "CHUNK_NUMBERS", 2**9)
+        monkeypatch.setattr(sizes, "EXPOSURE_BATCH_NUMBERS", 0)
     if request.param == "iterative":
         monkeypatch.setattr(normal_equations, "MOST_FACTORIZED", 0)
 
@@ -163,19 +163,38 @@ def test_the_robust_pvalues_with_one_way_and_two_way_clusters(design, second, pa
 @pytest.mark.parametrize("design", [name for name in DESIGNS if name != "two networks"])
 def test_single_precision_keeps_five_digits_and_the_pvalue(design, path, monkeypatch):
     dense, library = both(3, clusters=9, **DESIGNS[design])
-    sums_of_squares = robust._refitted_sums_of_squares
+    sums_of_squares = RefittedScores._sums_of_squares
     found = {"float64": [], "float32": []}
 
     def record(refitted, vectors, signs):
         found[vectors.dtype.name].append(sums_of_squares(refitted, vectors, signs))
         return found[vectors.dtype.name][-1]
 
-    monkeypatch.setattr(robust, "_refitted_sums_of_squares", record)
+    monkeypatch.setattr(RefittedScores, "_sums_of_squares", record)
     library(degree=3)
-    monkeypatch.setattr(robust, "MANY_NUMBERS", 0)
-    monkeypatch.setattr(robust, "MANY_CLUSTERS", 0)
+    monkeypatch.setattr(sizes, "FEWEST_NUMBERS_FOR_SINGLE_PRECISION", 0)
+    monkeypatch.setattr(sizes, "FEWEST_CLUSTERS_FOR_SINGLE_PRECISION", 0)
     result = library(degree=3)
 
     np.testing.assert_allclose(np.hstack(found["float32"]), np.hstack(found["float64"]), rtol=1e-5)
     drawn = [dense.robust().in_every_draw(name, 3) for name in CHANNELS]
     assert result.pvalue == dense_robust.joint_pvalue(drawn)
+
+
+def test_peers_outcomes_can_come_from_another_sample():
+    """This is the paper's footnote on y*, set up as the page on the method describes."""
+    own, others = make_table(1), make_table(2)
+    both_samples = pd.concat([own, others.assign(id=-others["id"])], ignore_index=True)
+    links = links_within_groups(own).assign(target=lambda links: -links["target"])
+    peers = st.Peers.from_edges(both_samples, links, id="id")
+    options = {"sample": "id > 0", "cluster": "group", "channels": "y", "degree": 2}
+    result = st.s_test("y ~ x", both_samples, peers, method="paper", **options)
+
+    of_others = group_matrix(own["group"]) @ others[["y", "x"]].to_numpy()
+    regressors = np.column_stack([np.ones(len(own)), own["x"]])
+    u, z = (np.column_stack([column, column**2, regressors]) for column in of_others.T)
+    residuals = own["y"] - regressors @ np.linalg.lstsq(regressors, own["y"])[0]
+    moments = z @ np.linalg.lstsq(z, u)[0] * residuals.to_numpy()[:, None]
+    scores = pd.DataFrame(moments).groupby(own["group"]).sum().to_numpy()
+    expected = scores.sum(axis=0) @ np.linalg.solve(scores.T @ scores, scores.sum(axis=0))
+    assert result.channels["y"].quadratic == pytest.approx(expected)

@@ -18,7 +18,9 @@ def public_objects():
     for name in st.__all__:
         member = getattr(st, name)
         yield name, member
-        for inner in vars(member) if inspect.isclass(member) else ():
+        bases = inspect.getmro(member) if inspect.isclass(member) else ()
+        ours = [base for base in bases if base.__module__.startswith("spilltest")]
+        for inner in (inner for base in ours for inner in vars(base)):
             if not inner.startswith("_") and inspect.isroutine(getattr(member, inner)):
                 yield f"{name}.{inner}", getattr(member, inner)
 

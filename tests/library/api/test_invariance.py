@@ -4,9 +4,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import spilltest as st
-from spilltest.bootstrap import refit_items, refits
-from spilltest.numerics import arrays, linalg, splines
-from spilltest.series import partialled
+from spilltest.numerics import sizes
 from tests.support import assert_same, links_within_groups, make_table, run
 
 PEERS = {
@@ -84,13 +82,13 @@ def test_the_seed_alone_decides_the_draws(table):
 
 
 def test_threads(monkeypatch):
-    monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
-    monkeypatch.setattr(arrays, "ROW_CHUNK_NUMBERS", 1)
-    monkeypatch.setattr(arrays, "SPARSE_CHUNK_ENTRIES", 2**9)
-    monkeypatch.setattr(refit_items, "ROWS_AT_ONCE", 2**9)
-    monkeypatch.setattr(splines, "ROWS_AT_ONCE", 2**9)
-    monkeypatch.setattr(partialled, "SMALL_NUMBERS", 0)
-    monkeypatch.setattr(refits, "WORKING_NUMBERS", 2**15)
+    monkeypatch.setattr(sizes, "MOST_WORK_FOR_QR", 0)
+    monkeypatch.setattr(sizes, "ROW_CHUNK_NUMBERS", 1)
+    monkeypatch.setattr(sizes, "SPARSE_CHUNK_ENTRIES", 2**9)
+    monkeypatch.setattr(sizes, "SUMMED_ROWS", 2**9)
+    monkeypatch.setattr(sizes, "SPLINE_ROWS", 2**9)
+    monkeypatch.setattr(sizes, "MOST_NUMBERS_FORMED_WHOLE", 0)
+    monkeypatch.setattr(sizes, "REFIT_NUMBERS", 2**15)
     table = make_table(groups=90, size=80)
     alone = run(table, degree=6)
     with threadpool_limits(2):

@@ -25,7 +25,8 @@ def mixed(table):
 
 
 def columns_of(formula, table):
-    return evaluate_formula(formula, table).exogenous
+    columns = evaluate_formula(formula, table).exogenous
+    return {name: column.values for name, column in columns.items()}
 
 
 @pytest.mark.parametrize("outcome", ["y - z", "y / w", "(y - z) / w", "y * z", "-y", "y > 0"])
@@ -194,7 +195,8 @@ def test_every_variable_reaches_the_design_matrix_or_is_named(seed):
         for name in set(model.variables) - {"y"}:
             moved = columns_of(f"y ~ {side}", table.assign(**{name: table[name] + table["w"]}))
             reaches = any(
-                not np.allclose(moved[label], values) for label, values in model.exogenous.items()
+                not np.allclose(moved[label], column.values)
+                for label, column in model.exogenous.items()
             )
             assert reaches or any(name in note for note in model.notes), side
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from spilltest.numerics.distinct import LONG_COLUMN, Support
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.sizes import LONG_COLUMN
 
 
 @pytest.mark.parametrize("rows", [500, LONG_COLUMN + 500])

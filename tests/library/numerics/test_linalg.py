@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spilltest.numerics import arrays, linalg
+from spilltest.numerics import linalg, sizes
 
 
 def test_blockwise_factorisation_resolves_singular_values_around_the_tolerance(monkeypatch):
@@ -12,7 +12,7 @@ def test_blockwise_factorisation_resolves_singular_values_around_the_tolerance(m
         * singular
         @ np.linalg.qr(rng.normal(size=(6, 6)))[0]
     )
-    monkeypatch.setattr(linalg, "MOST_WORK_FOR_QR", 0)
-    monkeypatch.setattr(arrays, "ROW_CHUNK_NUMBERS", 1)
+    monkeypatch.setattr(sizes, "MOST_WORK_FOR_QR", 0)
+    monkeypatch.setattr(sizes, "ROW_CHUNK_NUMBERS", 1)
     root = linalg.root_by_chunks(matrix.__getitem__, *matrix.shape)
     assert np.linalg.svd(root, compute_uv=False) == pytest.approx(singular, rel=1e-3, abs=0)

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import spilltest as st
+from spilltest.api.methods import OBSERVED_OUTCOMES
 from spilltest.cli.main import main
 from spilltest.model.request import Request
-from spilltest.outcomes.observed import OBSERVED_OUTCOMES
 from spilltest.outcomes.redraws import OutcomeDraws
 from tests.library.maps import MAP, make_map_panel
 from tests.support import assert_same, dense_weights, make_table, notes, run
@@ -47,9 +47,7 @@ def test_the_y_channel_equals_a_dense_transcription(table, degree, cluster):
     formula, peers = "y ~ x + z | site", st.Peers.from_groups(table, "group")
     options = {"weights": "w", "sample": "east < 0.9", "cluster": cluster, "guards": False}
     options |= {"channels": "y", "degree": degree, "draws": 99, "outcomes": "observed"}
-    problem = OBSERVED_OUTCOMES.prepare(
-        Request(formula, table, peers, OBSERVED_OUTCOMES, **options)
-    )
+    problem = OBSERVED_OUTCOMES.problem_for(Request(formula, table, peers, **options))
     rows = table.query("east < 0.9")
     outcomes = rows[["y"]].to_numpy() + OutcomeDraws(problem).changes(slice(0, 100))
     expected, residual_maker = dense_statistics(table, outcomes, degree, rows[cluster])
@@ -105,8 +103,8 @@ def test_it_ignores_the_order_of_rows_and_the_units(table, kind):
 def test_an_outcome_that_is_mostly_zero_is_redrawn_among_its_own_values(table, kind):
     table["y"] = OUTCOMES[kind](table["y"])
     peers = st.Peers.from_groups(table, "group")
-    request = Request("y ~ x + z", table, peers, OBSERVED_OUTCOMES, outcomes="observed")
-    changes = OutcomeDraws(OBSERVED_OUTCOMES.prepare(request)).changes(slice(0, 200))
+    request = Request("y ~ x + z", table, peers, outcomes="observed")
+    changes = OutcomeDraws(OBSERVED_OUTCOMES.problem_for(request)).changes(slice(0, 200))
     drawn = table[["y"]].to_numpy() + changes
     assert set(drawn.ravel()) == set(table["y"])
     assert drawn.mean() == pytest.approx(table["y"].mean(), rel=0.15)

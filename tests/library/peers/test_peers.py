@@ -239,3 +239,12 @@ def test_links_across_clusters_are_counted():
 def test_labels_that_look_the_same_are_one_group():
     table = FOUR.assign(town=["São Paulo", "São\u00a0Paulo", "Sa\u0303o Paulo", " São  Paulo "])
     assert st.Peers.from_groups(table, "town").counts.tolist() == [3, 3, 3, 3]
+
+
+def test_an_exposure_can_be_an_expression(table):
+    peers = st.Peers.from_groups(table, "group")
+    of_peers = peers.exposure(table, "x")
+    found = peers.exposure(table.iloc[::-1], "z * center(peers(x))").sort_index()
+    assert found.tolist() == pytest.approx((table["z"] * (of_peers - of_peers.mean())).tolist())
+    with pytest.raises(st.PeersError, match="one network"):
+        peers.exposure(table, "peers(x, 'friends')")

@@ -7,7 +7,8 @@ import statsmodels.formula.api as smf
 from threadpoolctl import threadpool_limits
 
 import spilltest as st
-from spilltest.randomization import rebuilding, shuffle
+from spilltest.numerics import sizes
+from spilltest.randomization import rebuilding
 from tests.library.dense import group_matrix, peer_mean, projection
 from tests.library.dense_robust import joint_pvalue, spline
 from tests.support import assert_same, make_table, notes, run
@@ -128,7 +129,7 @@ def test_an_index_of_one_attribute_gives_the_same_when_it_is_rebuilt(halls, monk
 def test_batches_and_threads_change_nothing(halls, monkeypatch):
     options = {"shuffle": LOT, "weights": "w", "draws": 99}
     together = run(halls, "y ~ x + z | hall", **options)
-    monkeypatch.setattr(shuffle, "MOST_DRAWS_AT_ONCE", 1)
+    monkeypatch.setattr(sizes, "MOST_SHUFFLES_AT_ONCE", 1)
     with threadpool_limits(2):
         assert_same(together, run(halls, "y ~ x + z | hall", **options))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spilltest as st
-from spilltest.series import basis
+from spilltest.numerics import sizes
 
 
 def test_basis_equals_exact_arithmetic_at_a_high_degree():
@@ -42,7 +42,7 @@ def test_degree_rule(n, attributes, networks, expected):
 def test_a_basis_that_is_built_in_blocks_is_the_same(monkeypatch):
     exposure = np.random.default_rng(0).lognormal(size=500).round(2)
     whole = st.polynomial_basis(exposure, 20)
-    monkeypatch.setattr(basis, "LONGEST_BLOCK", 37)
+    monkeypatch.setattr(sizes, "POLYNOMIAL_BLOCK", 37)
     assert st.polynomial_basis(exposure, 20) == pytest.approx(whole, abs=1e-10)
 
 

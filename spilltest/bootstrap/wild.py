@@ -1,0 +1,102 @@
+"""The robust test's scores in each draw of the wild cluster bootstrap."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import linalg
+
+from spilltest.bootstrap.pooled import PooledScores, Resampled, ScoresByDegree
+from spilltest.bootstrap.refits import RefittedScores, choose_bootstrap
+from spilltest.bootstrap.signs import Signs, reason_if_too_few_patterns
+from spilltest.model.clusters import combined_variance
+from spilltest.model.exposures import Exposure
+from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import Floats, column_sums_of_squares
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.linalg import nested_rotation
+from spilltest.series.basis_columns import BasisColumns, in_batches, shared_supports
+from spilltest.series.hypotheses import Hypothesis, all_computed_degrees, highest_degrees
+from spilltest.series.partialled import Partialled
+
+
+def _linear_scores(supports: list[Support], problem: Problem) -> Floats:
+    """Return the (clusters, exposures) scores of the exposures themselves, at unit length."""
+    sample = problem.sample
+    weighted_residuals = sample.root_weights * problem.fit.residuals
+    columns = []
+    for support in supports:
+        scores = np.bincount(sample.clusters, support.centred() * weighted_residuals)
+        columns.append(scores / (np.linalg.norm(scores) or 1.0))
+    return np.column_stack(columns)
+
+
+def _scores_of(
+    columns: BasisColumns,
+    degrees: list[int],
+    problem: Problem,
+    signs: Signs,
+    refitted: RefittedScores | None,
+) -> dict[Support, ScoresByDegree]:
+    """Without `refitted`, the draws only flip the signs of the scores."""
+    fit, sample = problem.fit, problem.sample
+    partialled = Partialled.of(columns, fit)
+    rotations, ranks = {}, {}
+    for support, position in columns.positions.items():
+        rotations[support], ranks[support] = nested_rotation(partialled.root(position), degrees)
+    rotation = linalg.block_diag(*rotations.values())
+    if rotation.shape[1] == 0:
+        return {}
+
+    if refitted:
+        scores, drawn_squares = refitted.scores_and_squares(partialled, rotation, signs)
+    else:
+        scores = partialled.sums(sample.cluster_sums(fit.residuals)) @ rotation
+        drawn_squares = np.tile(column_sums_of_squares(scores), (signs.count, 1))
+    totals = signs.totals(scores)  # (draws, columns)
+    observed_squares = [column_sums_of_squares(scores)]
+    for clusters in sample.clustering.partitions[1:]:
+        observed_squares.append(partialled.score_sums_of_squares(fit.residuals, clusters, rotation))
+
+    def pooled(start: int, df: int) -> PooledScores:
+        used = slice(start, start + df)
+        # In the draws only the first dimension's clusters are dependent, so it gives the variance.
+        variances = drawn_squares[:, used].sum(axis=1)
+        variances[0] = combined_variance([squares[used].sum() for squares in observed_squares])
+        return PooledScores(totals[:, used], variances, df)
+
+    by_support = {}
+    start = 0
+    for support in columns.positions:
+        df_by_degree = zip(degrees, ranks[support], strict=True)
+        by_support[support] = {degree: pooled(start, df) for degree, df in df_by_degree}
+        start += rotations[support].shape[1]
+    return by_support
+
+
+def _nominal_df(hypothesis: Hypothesis, support_of: Mapping[Exposure, Support]) -> int:
+    supports = {support_of[exposure] for exposure in hypothesis.tested}
+    return sum(min(hypothesis.degrees[-1], support.highest_degree) for support in supports)
+
+
+def wild_bootstrap(problem: Problem, hypotheses: list[Hypothesis]) -> Resampled:
+    sample = problem.sample
+    support_of, highest = shared_supports(highest_degrees(hypotheses), sample)
+    highest = {support: degree for support, degree in highest.items() if degree > 0}
+    if not highest:
+        return Resampled()
+
+    signs = Signs.of(problem, _linear_scores(list(highest), problem))
+    highest_df = max(_nominal_df(hypothesis, support_of) for hypothesis in hypotheses)
+    bootstrap = choose_bootstrap(problem, highest_df)
+    refitted = RefittedScores(problem.fit, sample) if bootstrap == "refit" else None
+    degrees = all_computed_degrees(hypotheses)
+    by_support = in_batches(
+        lambda columns: _scores_of(columns, degrees, problem, signs, refitted), highest, sample
+    )
+
+    scores = {}
+    for exposure, support in support_of.items():
+        if support in by_support:
+            scores[exposure] = by_support[support]
+    obstacle = reason_if_too_few_patterns(sample.cluster_count, problem.request)
+    return Resampled(scores, obstacle, bootstrap=bootstrap, is_enumerated=signs.is_enumerated)

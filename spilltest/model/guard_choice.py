@@ -1,0 +1,210 @@
+"""Choosing the guards of a problem. Each function here answers one way of being misled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spilltest.formula.columns import Column
+from spilltest.model.exposures import Exposure
+from spilltest.model.guards import Guard, dummy_guards, spline_guard
+from spilltest.model.null_fit import standardized_columns
+from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import Floats
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.linalg import independent_columns, thin_qr
+from spilltest.numerics.splines import Spline, spline_size
+from spilltest.numerics.tolerances import COPY_TOLERANCE, RANK_TOLERANCE
+from spilltest.peers.graph import common_points
+from spilltest.peers.history import History
+from spilltest.peers.trends import directions_on_map
+
+# The number of peers is often constant within a cluster, so its spline must be small beside G.
+CLUSTERS_PER_COLUMN = 10
+# In a panel, this many earlier periods count among the own values that predict an exposure.
+PREDICTING_LAGS = 2
+QUADRATIC = 2
+
+
+def _exogenous_own_attributes(problem: Problem) -> list[Column]:
+    """An endogenous regressor cannot be a control, and an excluded instrument must stay so."""
+    first_stage = problem.model.first_stage_variables
+    attributes = problem.exposures.own_attributes.values()
+    return [column for column in attributes if first_stage.isdisjoint(column.sources)]
+
+
+def own_attribute_guards(problem: Problem) -> list[Guard]:
+    """Guard against any function of a unit's own value of each attribute."""
+    guards = []
+    for attribute in _exogenous_own_attributes(problem):
+        values = attribute.values[problem.sample.rows]
+        guards.append(spline_guard(f"own {attribute.name}", values))
+        guards += dummy_guards(f"whether own {attribute.name} is missing", np.isnan(values))
+    return guards
+
+
+def _history(problem: Problem) -> History | None:
+    for peers in problem.networks.values():
+        if peers.panel and peers.panel.history:
+            return peers.panel.history
+    return None
+
+
+def _history_guards(problem: Problem) -> Iterator[Guard]:
+    """Guard against effects of a unit's own past values, for which its peers' can stand in."""
+    history, rows = _history(problem), problem.sample.rows
+    if history is None:
+        return
+    for attribute in _exogenous_own_attributes(problem):
+        name, values = attribute.name, attribute.values
+        previous = history.previous(values)[rows]
+        yield spline_guard(f"own {name} in the previous period", previous)
+        yield from dummy_guards(f"own {name} in the previous period", np.isnan(previous))
+        # Any two values serve as 0 and 1, so that the result does not depend on the units.
+        support = Support.of(values)
+        if len(support.values) == 2:
+            periods_so_far = history.periods_with((support.codes == 1).astype(np.float64))
+            yield spline_guard(f"the number of periods with own {name}", periods_so_far[rows])
+
+
+def copies_of_exposures(problem: Problem, exposures: list[Exposure]) -> set[str]:
+    """Find the exogenous regressors that are one of these exposures, in any units."""
+    sample = problem.sample
+    copies = set()
+    for support in map(sample.support_of, exposures):
+        if not support.varies:
+            continue
+        exposure = support.centred()[support.is_observed]
+        rows = sample.rows[support.is_observed]
+        for name, column in problem.model.exogenous.items():
+            regressor = column.values[rows] - column.values[rows].mean()
+            slope = regressor @ exposure / (exposure @ exposure)
+            unexplained = np.linalg.norm(regressor - exposure * slope)
+            if unexplained < COPY_TOLERANCE * np.linalg.norm(regressor):
+                copies.add(name)
+    return copies
+
+
+def regressors_about_peers(problem: Problem, exposures: list[Exposure]) -> set[str]:
+    """Find the regressors that are built with peers(), or are stored copies of these exposures."""
+    built = {name for name, column in problem.model.exogenous.items() if column.uses_peers}
+    return copies_of_exposures(problem, exposures) | built
+
+
+def _earlier_values(variables: list[Column], problem: Problem) -> Iterator[Floats]:
+    """In a panel, yield the lags of these variables. The many dummies of a category get none."""
+    history = _history(problem)
+    if history is None:
+        return
+    for column in {column.name: column for column in variables}.values():
+        if column.level is None:
+            values = column.values
+            for _ in range(PREDICTING_LAGS):
+                values = history.previous(values)
+                yield values
+
+
+def _own_variables(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
+    """Collect the regressors and attributes that describe the unit itself, and not its peers."""
+    about_peers = regressors_about_peers(problem, exposures)
+    columns = []
+    for name, column in problem.builder.regressors.items():
+        if name in problem.plain_fit.coefficients and name not in about_peers:
+            columns.append(column)
+    columns += _exogenous_own_attributes(problem)
+
+    variables = []
+    for values in [*(column.values for column in columns), *_earlier_values(columns, problem)]:
+        in_sample = values[problem.sample.rows]
+        is_missing = np.isnan(in_sample)
+        if not is_missing.any():
+            variables.append(in_sample)
+        elif not is_missing.all():
+            variables.append(np.where(is_missing, np.nanmean(in_sample), in_sample))
+    return variables
+
+
+def _prediction_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
+    """Guard against any function of each exposure's linear prediction from own values.
+
+    That is the one combination of all the own values for which the exposure is the best proxy.
+    """
+    sample = problem.sample
+    variables = _own_variables(problem, exposures)
+    if not variables:
+        return
+    columns, lengths = standardized_columns(variables, slice(None), sample.root_weights)
+    within = sample.fixed_effects.residuals_of(columns)
+    kept = independent_columns(within)
+    orthonormal, triangle = thin_qr(within[:, kept])
+
+    for exposure in exposures:
+        weighted = sample.support_of(exposure).centred() * sample.root_weights
+        explained = orthonormal.T @ weighted
+        if np.linalg.norm(explained) <= RANK_TOLERANCE * np.linalg.norm(weighted):
+            continue
+        slopes = np.linalg.solve(triangle, explained) / lengths[kept]
+        prediction = np.zeros(sample.n)
+        for slope, position in zip(slopes, kept, strict=True):
+            prediction += slope * (variables[position] - variables[position].mean())
+        yield spline_guard("the part of each exposure that own values predict", prediction)
+
+
+def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
+    """Guard against effects of having many peers, few, or none."""
+    sample = problem.sample
+    supports = [sample.support_of(exposure) for exposure in exposures]
+    small = max(1, min(spline_size(sample.n), sample.cluster_count // CLUSTERS_PER_COLUMN))
+
+    for name, peers in problem.networks.items():
+        # A sum is nearly proportional to the number of peers, which varies within blocks.
+        needs_full_size = peers.aggregate == "sum" and sample.is_clustered_on_blocks
+        size = spline_size(sample.n) if needs_full_size else small
+        where = "" if name is None else f" in {name}"
+        counts = Support.of(peers.row_counts[sample.rows])
+        # If the user is testing the number of peers itself, a guard would remove the effect.
+        if not any(support.is_function_of(counts) for support in supports):
+            yield Guard(f"the number of peers{where}", Spline(counts, size))
+        if peers.aggregate == "sum":  # A weighted sum grows with the total weight.
+            total_weight = Support.of(peers.apply(np.ones(peers.units))[sample.rows])
+            if not any(total_weight.affine_sign(other) for other in [counts, *supports]):
+                yield Guard(f"the links' total weight{where}", Spline(total_weight, size))
+
+    isolates = [exposure.is_isolated for exposure in [*exposures, *problem.exposures.outcomes]]
+    isolates += [call.is_isolated for call in problem.peer_calls]
+    for is_isolated in isolates:
+        yield from dummy_guards("having no observed peer", is_isolated[sample.rows])
+
+
+def _trend_guards(problem: Problem) -> Iterator[Guard]:
+    """Guard against a trend over the whole map or network, which blocks remove only in steps."""
+    sample = problem.sample
+    if sample.blocks is None or not sample.is_clustered_on_blocks:
+        return
+    points = common_points(sample.blocks.networks)
+    if points is not None:
+        for direction in directions_on_map(points[sample.rows]):
+            yield Guard("a quadratic trend over the map", Spline(Support.of(direction), QUADRATIC))
+        return
+    for pattern in sample.blocks.patterns[sample.rows].T:
+        yield Guard("smooth trends over the network", Spline(Support.of(pattern), 1))
+
+
+def all_guards(problem: Problem) -> list[Guard]:
+    support_of = problem.sample.support_of
+    exposures = [exposure for exposure in problem.tested if support_of(exposure).varies]
+    return [
+        *own_attribute_guards(problem),
+        *_history_guards(problem),
+        *_prediction_guards(problem, exposures),
+        *_connectedness_guards(problem, exposures),
+        *_trend_guards(problem),
+    ]
+
+
+def describe_guards(problem: Problem) -> tuple[str, ...]:
+    descriptions = [guard.description for guard in problem.guards if guard.spline.support.varies]
+    blocks = problem.sample.blocks
+    if blocks is not None and problem.absorbs_blocks:
+        levels = "block and period" if blocks.periods.any() else "block"
+        descriptions.append(f"a fixed effect for each {levels}")
+    return tuple(dict.fromkeys(descriptions))
