@@ -5,12 +5,14 @@ from dataclasses import replace
 from spilltest.api.methods import Method
 from spilltest.columns.tables import LABELS
 from spilltest.diagnostics.cautions import y_repeats_c
+from spilltest.diagnostics.lost_variation import taken_by_guards
 from spilltest.diagnostics.sorting import sorted_variables
 from spilltest.effects.profiles import residual_profile
 from spilltest.model.exposures import Exposure
 from spilltest.model.guard_choice import describe_guards
 from spilltest.model.problem import Problem
 from spilltest.outcomes.moran import moran_test
+from spilltest.outcomes.observed import why_not_redrawn
 from spilltest.results.parts import Effect, FrozenMap, Profile, Verdicts
 from spilltest.results.result import Result
 
@@ -51,6 +53,13 @@ def _profiles(problem: Problem) -> tuple[Profile, ...]:
 def _effects_in(network: str | None, effects: dict[Exposure, Effect]) -> FrozenMap[Effect]:
     chosen = [effect for exposure, effect in effects.items() if exposure.network == network]
     return FrozenMap({effect.variable: effect for effect in chosen})
+
+
+def _can_observe_outcomes(problem: Problem) -> bool:
+    request = problem.request
+    if request.method != "robust" or not request.tests_outcomes or request.instruments:
+        return False
+    return bool(problem.randomization.shuffle) or why_not_redrawn(problem) is None
 
 
 def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Result:
@@ -99,4 +108,6 @@ def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Res
         by=sample.levels.column if sample.levels else None,
         index_repeats_attribute=bool(effects) and y_repeats_c(problem),
         dependence=problem.dependence if sample.has_default_clusters else None,
+        taken_by_guards=FrozenMap() if verdicts.reject else taken_by_guards(problem),
+        can_observe_outcomes=_can_observe_outcomes(problem),
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from spilltest.api.methods import Method
 from spilltest.columns.labels import spelled_codes
 from spilltest.columns.numbers import parse_numbers
+from spilltest.diagnostics.lost_variation import taken_by_guards
 from spilltest.errors import ColumnError, counted, listing
 from spilltest.model.guard_choice import describe_guards
 from spilltest.model.problem import Problem
@@ -137,4 +138,9 @@ def describe_request(method: Method, request: Request) -> Iterator[str]:
     guards = describe_guards(problem)
     if guards:
         lines.append(f"Guards: {joined(guards)}.")
+    for exposure, guard in taken_by_guards(problem).items():
+        lines.append(f"They take up most of the variation in {exposure}, chiefly through {guard}.")
+    tested = [*problem.tested, *problem.exposures.outcomes]
+    for reason in dict.fromkeys(exposure.why_empty for exposure in tested if exposure.why_empty):
+        lines.append(f"Nothing to test: {reason}.")
     yield _section("Null fit", lines)

@@ -13,6 +13,7 @@ from spilltest.diagnostics import notes
 from spilltest.effects.estimates import (
     Estimates,
     estimate_effects,
+    estimate_with_guards,
     estimate_without_observed_outcomes,
     no_estimates,
 )
@@ -21,14 +22,14 @@ from spilltest.model.channels import (
     ChannelRule,
     InstrumentedChannels,
     RandomizedChannels,
-    RobustChannels,
 )
 from spilltest.model.clusters import named_dimensions
 from spilltest.model.default_clusters import ClusterRule, RobustClusters, UnitClusters
 from spilltest.model.guard_choice import all_guards, own_attribute_guards
 from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.request import Request, require_enough_draws
-from spilltest.outcomes.observed import build_observed_problem, redrawn_outcomes
+from spilltest.model.robust_channels import RobustChannels
+from spilltest.outcomes.observed import ObservedChannels, build_observed_problem, redrawn_outcomes
 from spilltest.randomization.assignment import Shuffle, require_shuffle
 from spilltest.randomization.problem import build_randomized_problem
 from spilltest.randomization.shuffle import redrawn_assignments
@@ -93,7 +94,7 @@ ROBUST = Method(
     statistic=partial(robust_test, resample=wild_bootstrap),
     parts=ModelParts(RobustClusters(), RobustChannels(), all_guards),
     estimates=estimate_effects,
-    checks=notes.FOR_BOOTSTRAP,
+    checks=notes.FOR_ROBUST,
     requirements=(_enough_draws,),
     footprint=memory.one_exposure_at_a_time,
 )
@@ -120,7 +121,7 @@ METHODS = {"robust": ROBUST, "calibrated": CALIBRATED, "paper": PAPER}
 OBSERVED_OUTCOMES = replace(
     ROBUST,
     statistic=partial(robust_test, resample=redrawn_outcomes),
-    parts=replace(ROBUST.parts, clusters=UnitClusters()),
+    parts=ModelParts(UnitClusters(), ObservedChannels(), all_guards),
     estimates=partial(estimate_without_observed_outcomes, parts=ROBUST.parts),
     checks=notes.FOR_OBSERVED_OUTCOMES,
     build=build_observed_problem,
@@ -130,6 +131,7 @@ RANDOMIZATION = replace(
     statistic=partial(robust_test, resample=redrawn_assignments),
     # The other guards would depend on the assignment.
     parts=ModelParts(ClusterRule(), RandomizedChannels(), own_attribute_guards),
+    estimates=partial(estimate_with_guards, guards=all_guards),
     checks=notes.FOR_RANDOMIZATION,
     footprint=memory.whole_columns_in_each_draw,
     build=build_randomized_problem,

@@ -134,7 +134,7 @@ class Prepared:
         if columns.keys() & {*attributes, *model.exogenous}:
             problem.parts.channels.check(exposures, model, problem.networks, sample)
         return replace(
-            problem, model=model, builder=builder, exposures=exposures, plain_sample=sample
+            problem, model=model, builder=builder, built_exposures=exposures, plain_sample=sample
         )
 
     def test(

@@ -9,7 +9,6 @@ from spilltest.bootstrap.refits import flipping_is_enough
 from spilltest.errors import counted
 from spilltest.model.problem import Problem
 from spilltest.numerics.distinct import Support
-from spilltest.outcomes.moran import residuals_cancel
 from spilltest.peers.blocks import FEWEST_BLOCKS, SPATIAL_BLOCKS
 from spilltest.peers.communities import LARGE_GRAPH_LINKS
 from spilltest.peers.links import sum_across_clusters
@@ -79,7 +78,7 @@ def on_clusters(problem: Problem) -> list[str]:
         if share > max(DOMINANT_SHARE, 2 / sample.cluster_count):
             notes.append(
                 f"One cluster holds {share:.0%} of the {measure}, so the level is not assured and "
-                "power is low. Try finer clusters, or the test without that cluster."
+                "power is low. Check the verdict without that cluster."
             )
             break
     return notes
@@ -110,7 +109,7 @@ def on_parameters(problem: Problem, verdicts: Verdicts) -> list[str]:
         return []
     return [
         f"With {parameters:,} parameters on {sample.n:,} rows the level is not assured: the test "
-        "can reject somewhat too often. Distrust a p-value just under alpha, or drop some controls."
+        "can reject somewhat too often. Distrust a p-value just under alpha."
     ]
 
 
@@ -161,10 +160,10 @@ def on_observed_outcomes(problem: Problem, verdicts: Verdicts) -> list[str]:
             "No link joins two clusters, so peers' observed outcomes add little to their predicted "
             "ones. Leave out cluster= to use them."
         )
-    if any(residuals_cancel(peers, problem) for peers in networks):
+    if problem.tests_only_a_line_in_outcomes:
         notes.append(
-            "The regression absorbs the mean outcome of each group of peers, so the test cannot "
-            "see whether their outcomes move together."
+            "The residuals are skewed. With fixed effects a curve in peers' observed outcomes "
+            "would pick that up, so only a line is tried by default."
         )
     limit = min(limits_of_observed(problem).values())
     fixed = [request.fixed_degree(channel) or 1 for channel in request.channels if "y" in channel]

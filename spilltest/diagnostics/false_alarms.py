@@ -6,11 +6,15 @@ import numpy as np
 from scipy import special
 
 from spilltest.errors import listing
+from spilltest.model.channels import varying_regressors
 from spilltest.model.exposures import Exposure
 from spilltest.model.guard_choice import regressors_about_peers
 from spilltest.model.problem import Problem
+from spilltest.model.resemblance import resembling
+from spilltest.model.robust_channels import variables_of
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats
+from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import orthonormal_rotation
 from spilltest.numerics.partitions import MISSING
 from spilltest.numerics.tolerances import GUARD_RANK_TOLERANCE, NO_CROSSING_VARIANCE
@@ -72,6 +76,24 @@ def on_correlated_residuals(problem: Problem) -> list[str]:
     return notes
 
 
+def on_shared_regressors(problem: Problem) -> list[str]:
+    """Without attributes, peers' predicted outcome keeps the regressors that peers resemble in."""
+    exposures, sample = problem.exposures, problem.plain_sample
+    if exposures.attributes:
+        return []
+    regressors = varying_regressors(
+        exposures, problem.fit.coefficients, problem.networks, sample.rows
+    )
+    shared = resembling(regressors, problem.networks, sample)
+    if not shared:
+        return []
+    return [
+        f"Peers may resemble each other in {variables_of(shared)}. Whatever made them alike can "
+        "pass for a spillover. Name in attributes= what you ask about, and such controls are left "
+        "out."
+    ]
+
+
 def _are_correlated(own: Floats, of_peers: Floats, sample: Sample) -> bool:
     pairs = np.vstack([own[sample.rows], of_peers[sample.rows]])
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
@@ -115,9 +137,12 @@ def _variables_like_those_of_peers(problem: Problem) -> dict[str, Floats]:
             exposures.append(regressor)
     variables = {}
     for exposure in exposures:
-        own = exposure.own
-        if own is not None and _are_correlated(own, exposure.values, problem.sample):
-            variables[str(exposure.variable)] = own
+        own = exposure.column
+        # An endogenous variable or an outside instrument cannot be added as a control.
+        if own is None or not problem.model.first_stage_variables.isdisjoint(own.sources):
+            continue
+        if _are_correlated(own.values, exposure.values, problem.sample):
+            variables[own.name] = own.values
     return variables
 
 
@@ -126,10 +151,12 @@ def on_own_nonlinearity(problem: Problem) -> list[str]:
     variables = _variables_like_those_of_peers(problem)
     notes = []
     for name in _omitted(variables, CUBIC, problem):
+        has_two_values = len(Support.of(variables[name]).values) == 2
+        remedy = f"own {name!r}" if has_two_values else f"a cubic in own {name!r}"
         notes.append(
             f"The outcome is nonlinear in a unit's own {name!r}, or depends on it in a way that "
             f"the null model omits, and own and peers' {name!r} are correlated. That curvature can "
-            f"pass for a spillover: add a cubic in own {name!r} to the formula and test again."
+            f"pass for a spillover: add {remedy} to the formula and test again."
         )
 
     paired = list(variables)[:MOST_PAIRED]

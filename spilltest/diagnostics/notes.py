@@ -1,7 +1,7 @@
 """The notes of a result: which checks each method needs, and the order in which they are shown."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spilltest.diagnostics import cautions, false_alarms
 from spilltest.model.problem import Problem
@@ -53,6 +53,9 @@ _OF_MODEL = (
 _FALSE_ALARMS = (false_alarms.on_correlated_residuals, false_alarms.on_own_nonlinearity)
 
 FOR_BOOTSTRAP = Checks(_OF_CLUSTERS, (*_OF_MODEL, cautions.on_monte_carlo_error), _FALSE_ALARMS)
+FOR_ROBUST = replace(
+    FOR_BOOTSTRAP, of_rejection=(*_FALSE_ALARMS, false_alarms.on_shared_regressors)
+)
 FOR_PAPER = Checks(_OF_CLUSTERS, (*_OF_MODEL, cautions.on_normal_approximation), _FALSE_ALARMS)
 # Links between clusters, and correlated residuals along them, are what this test looks at.
 FOR_OBSERVED_OUTCOMES = Checks(

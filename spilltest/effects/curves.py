@@ -30,7 +30,7 @@ def _normal_draws() -> Floats:
     return np.random.default_rng(0).standard_normal((GRID_POINTS, SIMULATIONS))
 
 
-def _critical_value(covariance: Floats, alpha: float, df: int) -> float:
+def _critical_value(covariance: Floats, alpha: float, df: float) -> float:
     """Simulate the quantile of the largest |z| over the grid, and carry it over to Student's t."""
     spread = np.sqrt(np.maximum(np.diag(covariance), TINY))
     eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(spread, spread))
@@ -65,15 +65,18 @@ def _is_in_few_clusters(support: Support, sample: Sample) -> Bools:
 
 
 def _margin(
-    contrasts: Floats, spline: Spline, added: AddedColumns, sample: Sample, alpha: float
+    contrasts: Floats, spline: Spline, added: AddedColumns, sample: Sample, alpha: float, df: float
 ) -> Floats:
     covariances = [contrasts @ covariance @ contrasts.T for covariance in added.covariances]
     variance = combined_variance([np.diag(covariance) for covariance in covariances])
+    # Leaving out a cluster says little about a part of the curve that the cluster itself decides.
+    modelled = np.diag(contrasts @ added.modelled_covariance @ contrasts.T)
     if spline.is_discrete:
-        classical = np.diag(contrasts @ added.classical_covariance @ contrasts.T)
-        variance = variance + _is_in_few_clusters(spline.support, sample) * classical
+        variance = variance + _is_in_few_clusters(spline.support, sample) * modelled
+    if df < sample.cluster_count - 1 and not sample.is_clustered_on_blocks:
+        variance = np.maximum(variance, modelled)
     of_larger_dimension = max(covariances[:2], key=np.trace)
-    critical = _critical_value(of_larger_dimension, alpha, sample.cluster_count - 1)
+    critical = _critical_value(of_larger_dimension, alpha, max(df, 1))
     return critical * np.sqrt(variance.clip(0))
 
 
@@ -110,6 +113,7 @@ def _curve(
     added: AddedColumns,
     sample: Sample,
     alpha: float,
+    df: float,
     shift: float,
 ) -> Curve | None:
     grid = _grid(spline)
@@ -118,7 +122,7 @@ def _curve(
     if not added.identifies(contrasts):
         return None
     fit = contrasts @ added.coefficients
-    margin = _margin(contrasts, spline, added, sample, alpha)
+    margin = _margin(contrasts, spline, added, sample, alpha, df)
     coefficients = added.coefficients[position]
     on_support = spline.fitted_on_support(coefficients) - means @ coefficients
     points_at, points = _binned_scatter(spline.support, on_support, added, sample)
@@ -140,13 +144,22 @@ def _curve(
 
 
 def fit_curves(
-    supports: list[Support], fit: NullFit, sample: Sample, alpha: float, shift: float
+    supports: list[Support],
+    dfs: list[float],
+    fit: NullFit,
+    sample: Sample,
+    alpha: float,
+    shift: float,
 ) -> list[Curve | None]:
-    """Add a spline in each exposure to the fit, all at once. `shift` moves the horizontal axis."""
+    """Add a spline in each exposure to the fit, all at once.
+
+    `dfs` holds the degrees of freedom of each exposure's slope, and `shift` moves the horizontal
+    axis.
+    """
     splines = [Spline(support, spline_size(sample.n)) for support in supports]
     columns, positions, means = spline_columns(splines, sample.n)
     added = add_columns(columns, fit, sample)
     curves = []
-    for spline, position in zip(splines, positions, strict=True):
-        curves.append(_curve(spline, position, means[position], added, sample, alpha, shift))
+    for spline, position, df in zip(splines, positions, dfs, strict=True):
+        curves.append(_curve(spline, position, means[position], added, sample, alpha, df, shift))
     return curves

@@ -1,5 +1,6 @@
 """The slope and the curve of each tested exposure, in the null model with its guards."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,12 +12,13 @@ from spilltest.effects.jackknife import AddedColumns, add_columns
 from spilltest.errors import listing
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
-from spilltest.model.guard_choice import copies_of_exposures
-from spilltest.model.guards import fit_with_guards
+from spilltest.model.guard_choice import copies_of_exposures, describe_guards
+from spilltest.model.guards import Guard, fit_with_guards
 from spilltest.model.null_fit import NullFit, fit_null
 from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
+from spilltest.results.formatting import joined
 from spilltest.results.parts import Effect, FrozenMap
 
 # Clusters count as few and unequal if their effective number is below both of these.
@@ -39,6 +41,8 @@ def _degrees_of_freedom(position: int, linear: AddedColumns, sample: Sample) -> 
 
     Blocks always are. Other clusters are if an exposure varies in only a few of them.
     """
+    if not linear.identifies(np.eye(len(linear.coefficients))[[position]]):
+        return sample.cluster_count - 1
     if sample.is_clustered_on_blocks:
         return linear.effective_clusters(position, sample.clusters) - 1
     counts: list[float] = [sample.cluster_count]
@@ -50,7 +54,7 @@ def _degrees_of_freedom(position: int, linear: AddedColumns, sample: Sample) -> 
 
 
 def _with_slope(
-    effect: Effect, position: int, support: Support, linear: AddedColumns, problem: Problem
+    effect: Effect, position: int, support: Support, df: float, linear: AddedColumns, alpha: float
 ) -> Effect:
     variances = [covariance[position, position] for covariance in linear.covariances]
     se = float(combined_variance(variances)) ** 0.5
@@ -60,10 +64,9 @@ def _with_slope(
 
     slope = float(linear.coefficients[position])
     effect = replace(effect, slope=slope, per_sd=slope * _standard_deviation(support))
-    df = _degrees_of_freedom(position, linear, problem.sample)
     if df < 1 or not se > 0:
         return replace(effect, curve=None)
-    margin = -float(special.stdtrit(df, problem.request.alpha / 2)) * se
+    margin = -float(special.stdtrit(df, alpha / 2)) * se
     return replace(
         effect,
         se=se,
@@ -113,10 +116,13 @@ def _fill_in(
 
     supports = [sample.support_of(exposure) for exposure in varying]
     linear = add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
-    curves = fit_curves(supports, fit, sample, problem.request.alpha, shift)
+    dfs = [_degrees_of_freedom(position, linear, sample) for position in range(len(varying))]
+    curves = fit_curves(supports, dfs, fit, sample, problem.request.alpha, shift)
     for position, exposure in enumerate(varying):
         with_curve = replace(blanks[exposure], curve=curves[position])
-        effects[exposure] = _with_slope(with_curve, position, supports[position], linear, problem)
+        effects[exposure] = _with_slope(
+            with_curve, position, supports[position], dfs[position], linear, problem.request.alpha
+        )
     return effects, linear
 
 
@@ -171,9 +177,10 @@ def _blank_effect(exposure: Exposure) -> Effect:
 def _effects(problem: Problem) -> dict[Exposure, Effect]:
     if problem.obstacle:
         return {}
-    attributes = [
-        exposure for exposure in problem.channels.attributes if exposure in problem.tested
-    ]
+    attributes = []
+    for exposure in problem.channels.attributes:
+        if exposure in problem.tested and not exposure.why_empty:
+            attributes.append(exposure)
     blanks = {exposure: _blank_effect(exposure) for exposure in attributes}
     effects = _estimate_jointly(blanks, _fit_without_copies(problem, attributes), problem)
 
@@ -228,3 +235,13 @@ def estimate_without_observed_outcomes(problem: Problem, parts: ModelParts) -> E
     clusters = problem.sample.clustering.description
     note = f"The slopes and curves are those of the default, clustered on {clusters}."
     return Estimates(effects, [note, *notes] if effects else [])
+
+
+def estimate_with_guards(problem: Problem, guards: Callable[[Problem], list[Guard]]) -> Estimates:
+    """Estimate with other guards than the test's. A slope need not be exact, as a shuffle must."""
+    guarded = replace(problem, parts=replace(problem.parts, guards=guards))
+    effects, notes = estimate_effects(guarded)
+    further = [one for one in describe_guards(guarded) if one not in describe_guards(problem)]
+    if effects and further:
+        notes.insert(0, f"The slopes and curves also have guards for {joined(further)}.")
+    return Estimates(effects, notes)

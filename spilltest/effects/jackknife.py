@@ -26,6 +26,7 @@ from spilltest.numerics.arrays import (
 from spilltest.numerics.linalg import (
     orthonormal_basis,
     root_of,
+    sparse_product,
     weight_to_unit_length,
 )
 from spilltest.numerics.partitions import effective_count, rows_in_order
@@ -47,7 +48,8 @@ class AddedColumns:
     Attributes:
         coefficients: (columns,).
         covariances: The jackknife covariance for each of the clustering's partitions.
-        classical_covariance: The covariance if the errors were independent and alike.
+        modelled_covariance: The covariance if the errors were alike, and equally correlated within
+            all the clusters of the first dimension.
         residuals: (n,), weighted.
         lost: (columns, lost), the combinations of the scaled columns that the controls explain.
         lengths: (columns,), what the columns were divided by to scale them.
@@ -57,7 +59,7 @@ class AddedColumns:
 
     coefficients: Floats
     covariances: list[Floats]
-    classical_covariance: Floats
+    modelled_covariance: Floats
     residuals: Floats
     lost: Floats
     lengths: Floats
@@ -157,6 +159,18 @@ def _with_endogenous(columns: Floats, fit: NullFit) -> tuple[Floats, Floats]:
     return np.hstack([columns, predicted]), np.hstack([columns, endogenous])
 
 
+def _modelled_covariance(basis: Floats, residuals: Floats, sample: Sample) -> Floats:
+    """Return the covariance of the coordinates if each cluster has a random effect."""
+    variance = residuals @ residuals / sample.n
+    summing = sample.cluster_sums(sample.root_weights)
+    weights = sample.root_weights**2
+    pairs = np.sum(np.bincount(sample.clusters, weights) ** 2) - weights @ weights
+    products = np.sum((summing @ residuals) ** 2) - weights @ residuals**2
+    shared = np.clip(products / pairs, 0, variance) if sample.cluster_count < sample.n else 0.0
+    sums = sparse_product(summing, basis)  # (clusters, rank)
+    return (variance - shared) * np.eye(basis.shape[1]) + shared * sums.T @ sums
+
+
 def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
     """Add unweighted columns, of shape (n, columns), to the fit. The array is overwritten."""
     width = columns.shape[1]
@@ -190,10 +204,11 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
         of_coordinates = _jackknife_covariance(u, r, residuals, clusters, rank)
         covariances.append(correction * to_units @ of_coordinates @ to_units.T)
 
+    modelled = _modelled_covariance(basis, residuals, sample) * sample.n / degrees_of_freedom
     return AddedColumns(
         coefficients=to_units @ coordinates,
         covariances=covariances,
-        classical_covariance=to_units @ to_units.T * (residuals @ residuals) / degrees_of_freedom,
+        modelled_covariance=to_units @ modelled @ to_units.T,
         residuals=residuals * fit.residual_scale,
         lost=right[rank:, :width].T,
         lengths=lengths,

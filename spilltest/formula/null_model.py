@@ -80,6 +80,12 @@ class NullModel:
     interactions: list[Interaction]
     notes: list[str]
 
+    @property
+    def endogenous_variables(self) -> frozenset[str]:
+        """The variables that are themselves endogenous, and not only multiplied by such a one."""
+        sources = chain.from_iterable(column.sources for column in self.endogenous.values())
+        return self.first_stage_variables.intersection(sources)
+
 
 class _Parts(NamedTuple):
     """The aliased text of each part of a formula."""

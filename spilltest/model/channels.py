@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spilltest.errors import DataError, counted, listing
-from spilltest.formula.columns import values_of
+from spilltest.errors import DataError, counted
+from spilltest.formula.columns import Columns, values_of
 from spilltest.formula.null_model import NullModel
 from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.null_fit import NullFit
 from spilltest.model.outcome_index import predicted_outcomes
 from spilltest.model.request import Request
 from spilltest.model.sample import Sample
-from spilltest.model.variation import is_constant_among_peers, is_function_of_own
+from spilltest.model.variation import is_constant_among_peers
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.peers import Networks
 
@@ -53,24 +53,7 @@ class ChannelExposures:
         return selected
 
 
-def _reason_for_shared(exposures: list[Exposure]) -> str | None:
-    if not exposures:
-        return None
-    names = listing(dict.fromkeys(exposure.variable for exposure in exposures))
-    return f"{names} is constant among peers, so its own effect cannot be told from a spillover"
-
-
-def _reason_for_determined(exposures: list[Exposure]) -> str | None:
-    if not exposures:
-        return None
-    names = " and ".join(exposure.name for exposure in exposures)
-    return (
-        f"a unit's own value determines {names}, as it does when everyone is everyone's peer "
-        "(check the groups, or the radius and its units)"
-    )
-
-
-def _varying_regressors(
+def varying_regressors(
     exposures: Exposures, coefficients: Mapping[str, float], networks: Networks, rows: Ints
 ) -> list[Exposure]:
     """Return Wx for the regressors that are in the fit, and that vary among peers."""
@@ -122,6 +105,24 @@ class ChannelRule:
     def needs_peers_outcomes(self, request: Request) -> bool:
         return request.observes_outcomes
 
+    def attributes_to_test(self, named: Columns, model: NullModel) -> Columns:
+        return dict(named)
+
+    def tests_only_a_line_in_outcomes(self, model: NullModel, fit: NullFit, sample: Sample) -> bool:
+        """Tell whether the draws would be wrong for higher powers of peers' observed outcomes."""
+        return False
+
+    def usable(
+        self,
+        exposures: Exposures,
+        model: NullModel,
+        networks: Networks,
+        sample: Sample,
+        request: Request,
+    ) -> Exposures:
+        """Take out of the exposures the rows on which they say nothing about peers."""
+        return exposures
+
     def check(
         self, exposures: Exposures, model: NullModel, networks: Networks, sample: Sample
     ) -> list[str]:
@@ -139,7 +140,7 @@ class ChannelRule:
     def choose(
         self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
     ) -> ChannelExposures:
-        regressors = _varying_regressors(exposures, fit.coefficients, networks, sample.rows)
+        regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
         outcomes = exposures.instruments or predicted_outcomes(regressors, fit.coefficients)
         return ChannelExposures(exposures.attributes, outcomes, outcomes)
 
@@ -166,39 +167,6 @@ class InstrumentedChannels(ChannelRule):
     def choose(
         self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
     ) -> ChannelExposures:
-        regressors = _varying_regressors(exposures, fit.coefficients, networks, sample.rows)
+        regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
         instruments = exposures.instruments or regressors
         return ChannelExposures(exposures.attributes, exposures.outcomes, instruments)
-
-
-class RobustChannels(ChannelRule):
-    """Leave out any exposure that only repeats a unit's own value."""
-
-    def choose(
-        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
-    ) -> ChannelExposures:
-        def is_shared(exposure: Exposure) -> bool:
-            return is_constant_among_peers(exposure, networks, sample.rows)
-
-        def follows_from_own(exposure: Exposure) -> bool:
-            return is_function_of_own(exposure, networks, sample.rows)
-
-        shared = list(filter(is_shared, exposures.attributes))
-        attributes = [exposure for exposure in exposures.attributes if exposure not in shared]
-        determined = list(filter(follows_from_own, attributes))
-        attributes = [exposure for exposure in attributes if exposure not in determined]
-        reasons = [_reason_for_shared(shared), _reason_for_determined(determined)]
-        why_skipped = "; ".join(filter(None, reasons)) or None
-        notes = (f"Not tested: {reasons[1]}.",) if determined and attributes else ()
-
-        regressors = _varying_regressors(exposures, fit.coefficients, networks, sample.rows)
-        indices = predicted_outcomes(regressors, fit.coefficients)
-        determined = []
-        for index in indices:
-            parts = [exposure for exposure in regressors if exposure.network == index.network]
-            if all(map(follows_from_own, parts)):
-                determined.append(index)
-        indices = [index for index in indices if index not in determined]
-        outcomes = exposures.instruments or indices
-        why_no_outcomes = _reason_for_determined(determined)
-        return ChannelExposures(attributes, outcomes, outcomes, why_skipped, why_no_outcomes, notes)

@@ -2,25 +2,43 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # Its slow subpackages are loaded when they are first used.
 
-from spilltest.errors import listing
+from spilltest.errors import counted, listing
 from spilltest.formula.null_model import NullModel
+from spilltest.model.cells import Cells, cells_of
 from spilltest.model.clusters import Dimension
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import MISSING, count_parts, fill_with_singletons
+from spilltest.numerics.partitions import (
+    MISSING,
+    count_parts,
+    fill_with_singletons,
+    intersect,
+    is_nested,
+    same_partition,
+)
 from spilltest.numerics.tolerances import COORDINATE_DECIMALS
 from spilltest.peers.blocks import (
     SPATIAL_BLOCKS,
     Blocks,
     crossing_groups,
     needs_blocks,
-    separate_parts,
 )
 from spilltest.peers.graph import panel_of
+from spilltest.peers.history import is_calendar
 from spilltest.peers.peers import Peers
+from spilltest.peers.separation import (
+    Partition,
+    are_enough_to_cluster,
+    lasting_groups,
+    lasting_parts,
+    linked_among,
+    separate_parts,
+)
 
 MOST_POINTS_FOR_CENTRES = 50_000
 # A set of fixed effects becomes a second dimension of clusters if it has this many levels.
@@ -75,6 +93,57 @@ def _second_dimension(
     return Dimension(listing([finest]), fixed_effects[finest])
 
 
+def _sides_of_crossing(
+    parts: Partition, networks: Sequence[Peers], model: NullModel, rows: Ints
+) -> list[Partition]:
+    """If the groups are the crossing of two sets of fixed effects, return those that may last.
+
+    Which of the two is the period is known only if it holds dates or years.
+    """
+    rows = linked_among(networks, rows)
+    if len(rows) == 0:
+        return []
+    groups = parts.codes[rows]
+
+    def is_period(cells: Cells) -> bool:
+        table = networks[0].origin
+        return any(name in table and is_calendar(table, name) for name in cells.variables)
+
+    wider = []
+    for cells in cells_of(model):
+        if is_nested(groups, cells.codes[rows]) and not is_nested(cells.codes[rows], groups):
+            wider.append(cells)
+    for pair in combinations(wider, 2):
+        if same_partition(groups, intersect(pair[0].codes[rows], pair[1].codes[rows])):
+            lasting = [cells for cells in pair if not is_period(cells)] or pair
+            return [Partition(listing([cells.name]), cells.codes) for cells in lasting]
+    return []
+
+
+class DefaultClusters(NamedTuple):
+    dimensions: list[Dimension]
+    notes: Sequence[str] = ()
+
+
+def _clusters_that_last(
+    parts: Partition, networks: Sequence[Peers], model: NullModel, rows: Ints
+) -> DefaultClusters:
+    """Cluster on what lasts of the groups, or warn if there is too little of that."""
+    sides = _sides_of_crossing(parts, networks, model, rows)
+    lasting = [side for side in sides if are_enough_to_cluster(side.codes, networks, rows)]
+    if lasting:
+        return DefaultClusters([Dimension(*side) for side in lasting])
+    too_few = [*lasting_groups(parts, networks, rows), *sides]
+    if not too_few:
+        return DefaultClusters([Dimension(*parts)])
+    count = count_parts(too_few[0].codes[linked_among(networks, rows)])
+    note = (
+        f"The peers are {counted(count, 'group')} seen again and again, which are too few to "
+        "cluster on. If a group's shocks last over the periods, the level is not assured."
+    )
+    return DefaultClusters([Dimension(*parts)], [note])
+
+
 class ClusterRule:
     """Keep peers together in one dimension, without cutting a connected network."""
 
@@ -89,8 +158,8 @@ class ClusterRule:
         rows: Ints,
         seed: int,
         blocks: Blocks | None,
-    ) -> list[Dimension]:
-        return [_dimension_without_graph(networks, rows, seed)]
+    ) -> DefaultClusters:
+        return DefaultClusters([_dimension_without_graph(networks, rows, seed)])
 
 
 class UnitClusters(ClusterRule):
@@ -103,12 +172,12 @@ class UnitClusters(ClusterRule):
         rows: Ints,
         seed: int,
         blocks: Blocks | None,
-    ) -> list[Dimension]:
-        return [_second_dimension(networks, {}, rows) or Dimension("rows")]
+    ) -> DefaultClusters:
+        return DefaultClusters([_second_dimension(networks, {}, rows) or Dimension("rows")])
 
 
 class RobustClusters(ClusterRule):
-    """Cut a connected network or a map into blocks, and add a second dimension if there is one."""
+    """Follow groups over time, cut a connected graph into blocks, and add a second dimension."""
 
     def blocks(self, networks: Sequence[Peers], rows: Ints, seed: int) -> Blocks | None:
         return Blocks(networks, rows, seed) if needs_blocks(networks, rows) else None
@@ -120,12 +189,17 @@ class RobustClusters(ClusterRule):
         rows: Ints,
         seed: int,
         blocks: Blocks | None,
-    ) -> list[Dimension]:
+    ) -> DefaultClusters:
         crossing = crossing_groups(networks, rows)
         if crossing:
-            return [Dimension(*groups) for groups in crossing]
-        first = (
-            Dimension(*blocks.first) if blocks else _dimension_without_graph(networks, rows, seed)
-        )
+            return DefaultClusters([Dimension(*groups) for groups in crossing])
+        parts = None if blocks else lasting_parts(networks, rows)
+        if parts:
+            dimensions, notes = _clusters_that_last(parts, networks, model, rows)
+        else:
+            assert blocks is not None
+            dimensions, notes = [Dimension(*blocks.first)], ()
         second = _second_dimension(networks, model.fixed_effects, rows)
-        return [first, second] if second else [first]
+        if second and len(dimensions) == 1:
+            dimensions.append(second)
+        return DefaultClusters(dimensions, notes)

@@ -16,6 +16,7 @@ from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import NullModel
 from spilltest.formula.rewriting import HANDLE_MISSING_VALUES, parse_python
 from spilltest.model.categories import exposures_with_shares
+from spilltest.model.channels import ChannelRule
 from spilltest.model.exposures import (
     Exposure,
     Exposures,
@@ -57,13 +58,13 @@ class ExposureBuilder:
         request: Names the attributes, the ready-made exposures and the instruments.
         model: The null model.
         regressors: The exogenous regressors, in the form in which W is applied to them.
-        applies_to_outcome: Whether the y channel needs Wy itself.
+        rule: Says which attributes are tested, and whether the y channel needs Wy itself.
     """
 
     request: Request
     model: NullModel
     regressors: Columns
-    applies_to_outcome: bool
+    rule: ChannelRule
 
     def build(
         self,
@@ -79,8 +80,11 @@ class ExposureBuilder:
             )
         if own_attributes is None:
             own_attributes = read_attributes(table, request.attributes)
+        own_attributes = self.rule.attributes_to_test(own_attributes, self.model)
         attributes = self._apply_each(own_attributes.values(), networks)
         columns = [column_of_attribute(table, name) for name in request.attributes]
+        for attribute in own_attributes.values():
+            columns += attribute.sources
 
         for text in exposures_with_shares(request.exposures, table):
             exposure, ingredients = self._ready_made(text, table, networks)
@@ -93,7 +97,7 @@ class ExposureBuilder:
 
         outcomes, regressors, instruments = [], [], []
         if request.tests_outcomes:
-            if self.applies_to_outcome:
+            if self.rule.needs_peers_outcomes(request):
                 outcome = Column.plain(self.model.outcome_name, self.model.outcome)
                 outcomes = self._apply_each([outcome], networks)
             if request.instruments:

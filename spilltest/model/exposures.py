@@ -29,6 +29,7 @@ class Exposure:
         column: What W was applied to, if the exposure is of that form.
         is_zeroed: The isolates, if their exposure was set to zero.
         expression: The user's text, if the exposure is an expression.
+        why_empty: Why no row of the sample has a value, if the regression is the cause.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Exposure:
     column: Column | None = None
     is_zeroed: Bools | None = None
     expression: str | None = None
+    why_empty: str | None = None
 
     @property
     def variable(self) -> str | None:
@@ -70,6 +72,7 @@ class Exposures:
         own_attributes: The units' own values of the variables behind `attributes`.
         attribute_columns: The table's columns behind `attributes`, in the order of their mention.
         is_isolated: The rows that have no observed peer for some exposure.
+        notes: Remarks on rows that were made isolates.
     """
 
     attributes: list[Exposure]
@@ -79,6 +82,7 @@ class Exposures:
     own_attributes: Columns
     attribute_columns: tuple[str, ...]
     is_isolated: Bools
+    notes: tuple[str, ...] = ()
 
 
 def peers_label(what: str, network: str | None) -> str:

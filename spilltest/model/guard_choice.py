@@ -5,17 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from spilltest.formula.columns import Column
+from spilltest.formula.evaluation import selected_rows
+from spilltest.model.cells import cells_of, marked_rows
 from spilltest.model.exposures import Exposure
 from spilltest.model.guards import Guard, dummy_guards, spline_guard
 from spilltest.model.null_fit import standardized_columns
 from spilltest.model.problem import Problem
-from spilltest.numerics.arrays import Floats
+from spilltest.model.propensity import fitted_chance
+from spilltest.model.resemblance import Resemblance, row_scales, total_within_cells
+from spilltest.model.sample import Sample
+from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import independent_columns, thin_qr
-from spilltest.numerics.splines import Spline, spline_size
-from spilltest.numerics.tolerances import COPY_TOLERANCE, RANK_TOLERANCE
-from spilltest.peers.graph import common_points
+from spilltest.numerics.partitions import effective_count, is_nested
+from spilltest.numerics.splines import Spline, spline_columns, spline_size
+from spilltest.numerics.tolerances import (
+    COPY_TOLERANCE,
+    GUARD_RANK_TOLERANCE,
+    RANK_TOLERANCE,
+)
+from spilltest.peers.blocks import Blocks
+from spilltest.peers.graph import common_points, panel_of
 from spilltest.peers.history import History
+from spilltest.peers.links import GroupLinks
+from spilltest.peers.peers import Peers
 from spilltest.peers.trends import directions_on_map
 
 # The number of peers is often constant within a cluster, so its spline must be small beside G.
@@ -23,6 +36,10 @@ CLUSTERS_PER_COLUMN = 10
 # In a panel, this many earlier periods count among the own values that predict an exposure.
 PREDICTING_LAGS = 2
 QUADRATIC = 2
+# Cells hold the peers if they hold more than this share of the links that chance would put outside.
+SHARE_OF_PEERS_IN_CELLS = 0.5
+# Groups count as balanced by design if peers' resemblance is below this.
+BALANCE_Z = -2.58
 
 
 def _exogenous_own_attributes(problem: Problem) -> list[Column]:
@@ -149,11 +166,114 @@ def _prediction_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[
         yield spline_guard("the part of each exposure that own values predict", prediction)
 
 
+def _size_beside_clusters(sample: Sample) -> int:
+    return max(1, min(spline_size(sample.n), sample.cluster_count // CLUSTERS_PER_COLUMN))
+
+
+def _factors_of_chance(problem: Problem) -> list[Ints]:
+    """List the fixed effects, the strata and the sample, which may each mark the eligible.
+
+    A panel's unit effects are left out, because they would reflect the treatment itself.
+    """
+    panel = panel_of(list(problem.networks.values()))
+    factors = list(problem.strata)
+    for codes in problem.model.fixed_effects.values():
+        if panel is None or not is_nested(codes + 1, panel.codes):
+            factors.append(codes)
+    query = problem.request.sample
+    in_query = problem.columns_in(query)
+    if in_query and set(in_query).isdisjoint(problem.exposures.attribute_columns):
+        factors.append(selected_rows(problem.table, query, "sample").astype(np.int64))
+    return factors
+
+
+def _regressors_of_chance(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
+    """Leave out the attributes, since a guard in W times one of them would remove its own test."""
+    about_peers = regressors_about_peers(problem, exposures)
+    attribute_columns = set(problem.exposures.attribute_columns)
+    regressors = []
+    for name, column in problem.model.exogenous.items():
+        if name not in about_peers and attribute_columns.isdisjoint(column.sources):
+            regressors.append(column.values)
+    return regressors
+
+
+def _expected_exposure_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
+    """Guard against effects of having peers who were likely to be treated."""
+    sample = problem.sample
+    for attribute in problem.exposures.own_attributes.values():
+        is_marked = marked_rows(attribute)
+        if is_marked is None:
+            continue
+        factors, regressors = _factors_of_chance(problem), _regressors_of_chance(problem, exposures)
+        chance = fitted_chance(is_marked, ~np.isnan(attribute.values), factors, regressors)
+        if chance is None:
+            continue
+        for peers in problem.networks.values():
+            expected = Support.of(peers.apply(chance)[sample.rows])
+            if expected.varies and np.ptp(expected.values) > GUARD_RANK_TOLERANCE:
+                spline = Spline(expected, _size_beside_clusters(sample))
+                yield Guard(f"peers' expected {attribute.name}", spline)
+
+
+def _mirror_strength(peers: Peers, cells: Ints, sample: Sample) -> Floats | None:
+    """Return by how much an exposure falls as the own value rises, given the total of the cell.
+
+    For a mean over peers who all lie in a cell of N rows, that is 1 / (N - 1). None means that the
+    cells do not hold most of the peers, or that the strength is the same for all who have any.
+    """
+    ones = np.ones(sample.n)
+    within = total_within_cells(peers, cells, ones, sample)
+    totals = peers.structure.total_weights[sample.rows]
+    by_chance = 1 / effective_count(cells, ones)
+    needed = by_chance + SHARE_OF_PEERS_IN_CELLS * (1 - by_chance)
+    if by_chance == 1 or not np.abs(within).sum() > needed * np.abs(totals).sum():
+        return None
+    others = np.maximum(np.bincount(cells)[cells] - 1, 1)
+    strength = within * row_scales(peers, sample.rows) / others
+    return strength if Support.of(strength[totals != 0]).varies else None
+
+
+def _balanced_strengths(peers: Peers, own: Floats, sample: Sample) -> list[Floats]:
+    """If each group was given the same mix, an exposure is little but own value and group size."""
+    if not isinstance(peers.structure, GroupLinks):
+        return []
+    strength = _mirror_strength(peers, peers.structure.groups[sample.rows], sample)
+    if strength is None or Resemblance(peers, sample).z(own) > BALANCE_Z:
+        return []
+    spline = Spline(Support.of(strength), spline_size(sample.n))
+    return [strength, *spline_columns([spline], sample.n).columns.T]
+
+
+def _mirror_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
+    """Guard against an own slope that differs with the size of the cell that holds the peers."""
+    sample = problem.sample
+    # The cells of an attribute itself would make the guard a function of its exposure.
+    attribute_columns = set(problem.exposures.attribute_columns)
+    all_cells = []
+    for cells in cells_of(problem.model):
+        if attribute_columns.isdisjoint(cells.variables):
+            all_cells.append(cells.codes[sample.rows])
+    for name, peers in problem.networks.items():
+        variables = [one.own for one in exposures if one.network == name and one.own is not None]
+        if not variables:
+            continue
+        of_cells = [_mirror_strength(peers, cells, sample) for cells in all_cells]
+        for values in variables:
+            own = values[sample.rows]
+            if np.isnan(own).all():
+                continue
+            for strength in [*of_cells, *_balanced_strengths(peers, values, sample)]:
+                if strength is not None:
+                    product = Support.of((own - np.nanmean(own)) * strength)
+                    yield Guard("own values over the size of their cell", Spline(product, 1))
+
+
 def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
     """Guard against effects of having many peers, few, or none."""
     sample = problem.sample
     supports = [sample.support_of(exposure) for exposure in exposures]
-    small = max(1, min(spline_size(sample.n), sample.cluster_count // CLUSTERS_PER_COLUMN))
+    small = _size_beside_clusters(sample)
 
     for name, peers in problem.networks.items():
         # A sum is nearly proportional to the number of peers, which varies within blocks.
@@ -196,15 +316,20 @@ def all_guards(problem: Problem) -> list[Guard]:
         *own_attribute_guards(problem),
         *_history_guards(problem),
         *_prediction_guards(problem, exposures),
+        *_expected_exposure_guards(problem, exposures),
+        *_mirror_guards(problem, exposures),
         *_connectedness_guards(problem, exposures),
         *_trend_guards(problem),
     ]
+
+
+def describe_block_effects(blocks: Blocks) -> str:
+    return f"a fixed effect for each {'block and period' if blocks.periods.any() else 'block'}"
 
 
 def describe_guards(problem: Problem) -> tuple[str, ...]:
     descriptions = [guard.description for guard in problem.guards if guard.spline.support.varies]
     blocks = problem.sample.blocks
     if blocks is not None and problem.absorbs_blocks:
-        levels = "block and period" if blocks.periods.any() else "block"
-        descriptions.append(f"a fixed effect for each {levels}")
+        descriptions.append(describe_block_effects(blocks))
     return tuple(dict.fromkeys(descriptions))

@@ -58,7 +58,7 @@ def _is_repeat(spline: Spline, earlier: list[Spline]) -> bool:
     return any(other.support.affine_sign(spline.support) for other in same_size)
 
 
-def _guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
+def guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
     """Return the (n, columns) matrix of the guards, weighted and of unit length."""
     splines: list[Spline] = []
     for guard in guards:
@@ -76,6 +76,6 @@ def fit_with_guards(
     if not guards:
         return fit, None
     try:
-        return with_controls(fit, _guard_columns(guards, sample.root_weights)), None
+        return with_controls(fit, guard_columns(guards, sample.root_weights)), None
     except DataError as error:
         return fit, f"with the guards {error}; guards=False leaves them out"

@@ -26,11 +26,13 @@ class Levels:
         column: The column that defines them.
         names: The name of each level.
         codes: (rows of the table,), the level of each row in the sample.
+        notes: How the levels were made, unless they are the column's own values.
     """
 
     column: str
     names: tuple[str, ...]
     codes: Ints
+    notes: tuple[str, ...] = ()
 
     def within_each(self, values: Floats, rows: Ints | slice = slice(None)) -> list[Floats]:
         """Return a copy of these rows' values for each level, with NaN outside that level."""
@@ -92,7 +94,12 @@ class LevelColumn:
         count = len(in_sample.categories)
         if count > MOST_LEVELS and not isinstance(self._values, pd.Categorical):
             names, codes = self._thirds(rows)
-            return Levels(self.name, tuple(names), codes)
+            note = (
+                f"by={self.name!r} has {count:,} values, so it was read as a number and cut at its "
+                f"terciles. If they are codes of a category, combine them into {MOST_LEVELS} or "
+                "fewer."
+            )
+            return Levels(self.name, tuple(names), codes, (note,))
         if not 2 <= count <= MOST_LEVELS:
             raise ColumnError(
                 f"by={self.name!r} has {counted(count, 'level')} in the sample, and needs 2 to "

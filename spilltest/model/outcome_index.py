@@ -94,9 +94,8 @@ def _predicted_outcome(regressors: list[Exposure], coefficients: Mapping[str, fl
     if first.is_zeroed is not None:
         is_zeroed = np.any([regressor.is_isolated for regressor in regressors], axis=0)
     index = Column(PREDICTED_OUTCOME, own, PREDICTED_OUTCOME, sources=())
-    return Exposure(
-        peers_label(index.name, first.network), of_peers, first.network, index, is_zeroed
-    )
+    name = peers_label(index.name, first.network)
+    return Exposure(name, of_peers, first.network, index, is_zeroed, why_empty=first.why_empty)
 
 
 def predicted_outcomes(

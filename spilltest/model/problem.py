@@ -73,7 +73,7 @@ class Problem:
         model: The null model, on the whole table.
         peer_calls: The uses of peers() in the formula.
         builder: Builds the exposures, and can do so again for other values or peers.
-        exposures: The exposures, on the whole table.
+        built_exposures: The exposures as they were built, on the whole table.
         plain_sample: The estimation sample, before any allowance for dependence between blocks.
         notes: Remarks on the formula and the attributes.
     """
@@ -85,9 +85,16 @@ class Problem:
     model: NullModel
     peer_calls: list[PeerCall]
     builder: ExposureBuilder
-    exposures: Exposures
+    built_exposures: Exposures
     plain_sample: Sample
     notes: list[str]
+
+    @cached_property
+    def exposures(self) -> Exposures:
+        """The exposures, without the rows on which the method finds that they say nothing."""
+        return self.parts.channels.usable(
+            self.built_exposures, self.model, self.networks, self.plain_sample, self.request
+        )
 
     @cached_property
     def plain_fit(self) -> NullFit:
@@ -115,6 +122,11 @@ class Problem:
             return self.channels
         observed = self.exposures.outcomes
         return replace(self.channels, outcomes=observed, outcome_instruments=observed)
+
+    @cached_property
+    def tests_only_a_line_in_outcomes(self) -> bool:
+        rule = self.parts.channels
+        return rule.tests_only_a_line_in_outcomes(self.model, self.plain_fit, self.plain_sample)
 
     @cached_property
     def _by_level(self) -> dict[Exposure, list[Exposure]]:
@@ -190,6 +202,11 @@ class Problem:
         return Randomization()
 
     @property
+    def strata(self) -> list[Ints]:
+        """For any declared strata of a random assignment, the stratum of each row of the table."""
+        return []
+
+    @property
     def untestable(self) -> list[Exposure]:
         """The exposures that no draw changes, and about which the verdict says nothing."""
         return []
@@ -252,9 +269,7 @@ def _build(
     model = evaluate_formula(formula_with_shares(request.formula, table), table, peer_calls)
     model = replace(model, formula=request.formula)
     regressors = origin_free_regressors(model, networks)
-    builder = ExposureBuilder(
-        request, model, regressors, parts.channels.needs_peers_outcomes(request)
-    )
+    builder = ExposureBuilder(request, model, regressors, parts.channels)
     exposures = builder.build(table, networks)
 
     is_isolated = exposures.is_isolated

@@ -1,6 +1,6 @@
 """The estimation sample: its rows, weights, clusters and fixed effects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -88,6 +88,23 @@ class Sample:
         matrix = copy(self._cluster_members)
         matrix.data = values[matrix.indices]
         return matrix
+
+    @cached_property
+    def finest_factors(self) -> list[Ints]:
+        """(n,) codes of each set of fixed effects that no finer one implies, or of the constant."""
+        in_sample = [codes[self.rows] for codes in self.factors]
+        finest_first = sorted(in_sample, key=lambda codes: -count_parts(codes))
+        needed: list[Ints] = []
+        for codes in finest_first or [np.zeros(self.n, dtype=np.int64)]:
+            if not any(is_nested(finer, codes) for finer in needed):
+                needed.append(codes)
+        return needed
+
+    def on_table(self, values: np.ndarray, length: int, outside: float = 0) -> np.ndarray:
+        """Spread the sample's values over a table of this length."""
+        whole = np.full(length, outside, dtype=values.dtype)
+        whole[self.rows] = values
+        return whole
 
     def levels_nested_in(self, clusters: Ints) -> int:
         """Return the most levels of any set of fixed effects that is nested in these clusters."""
@@ -206,14 +223,21 @@ def select_sample(
     peers = list(networks.values())
     blocks = _blocks(cluster_rule, peers, rows, request.seed, known_blocks)
     has_default_clusters = dimensions is None
+    cluster_notes: Sequence[str]
     if dimensions is None:
         if not peers:
             raise OptionError(
                 "Without peers there are no clusters to follow. Name cluster=, or pass None for "
                 "rows."
             )
-        dimensions = cluster_rule.dimensions(peers, model, rows, request.seed, blocks)
-    cluster_notes = notes_on_list_of_columns(dimensions[0], table, rows)
+        dimensions, cluster_notes = cluster_rule.dimensions(
+            peers, model, rows, request.seed, blocks
+        )
+    else:
+        cluster_notes = notes_on_list_of_columns(dimensions[0], table, rows)
+    levels = by.levels_in(rows) if by else None
+    if levels:
+        notes += levels.notes
     return Sample(
         rows=rows,
         root_weights=np.sqrt(weights[rows] / weights[rows].mean()),
@@ -223,6 +247,6 @@ def select_sample(
         selected=int(is_selected.sum()),
         notes=notes,
         blocks=blocks,
-        levels=by.levels_in(rows) if by else None,
+        levels=levels,
         has_default_clusters=has_default_clusters,
     )

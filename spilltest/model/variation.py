@@ -8,7 +8,6 @@ import numpy as np
 
 from spilltest.model.exposures import Exposure
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import count_parts
 from spilltest.numerics.tolerances import (
     CLEARLY_DIFFERENT_SHARE,
     COPY_TOLERANCE,
@@ -16,7 +15,6 @@ from spilltest.numerics.tolerances import (
     SHARED_SHARE_OF_SIZE,
     TINY,
 )
-from spilltest.peers.blocks import FEWEST_COMPONENTS
 from spilltest.peers.links import GroupLinks, Links, MatrixLinks, peer_mean
 from spilltest.peers.peers import Networks, Peers
 
@@ -65,23 +63,23 @@ def is_constant_among_peers(exposure: Exposure, networks: Networks, rows: Ints) 
     return is_shared_by_peers(exposure.own, peers, rows)
 
 
-def _is_line_within(own: Floats, of_peers: Floats, periods: Ints) -> bool:
+def is_line_within(
+    own: Floats, of_peers: Floats, periods: Ints, tolerance: float = COPY_TOLERANCE
+) -> bool:
     """Tell whether the exposure varies, and lies on a straight line in own x in each period."""
     counts = np.maximum(np.bincount(periods), 1)
     own = own - (np.bincount(periods, own) / counts)[periods]
     of_peers = of_peers - (np.bincount(periods, of_peers) / counts)[periods]
     slopes = np.bincount(periods, own * of_peers) / (np.bincount(periods, own**2) + TINY)
     unexplained = np.linalg.norm(of_peers - slopes[periods] * own)
-    return bool(unexplained < COPY_TOLERANCE * np.linalg.norm(of_peers))
+    return bool(unexplained < tolerance * np.linalg.norm(of_peers))
 
 
 def _periods_that_are_not_clusters(peers: Peers) -> Ints | None:
-    """Groups, and a network's many periods, are clusters that can be compared with each other."""
-    if isinstance(peers.structure, GroupLinks) or not peers.panel or peers.panel.periods is None:
+    """Groups can be compared with each other, even if each period has only one."""
+    if isinstance(peers.structure, GroupLinks) or not peers.panel:
         return None
-    periods = peers.panel.periods
-    are_few = count_parts(periods) < FEWEST_COMPONENTS
-    return periods if are_few or peers.points is not None else None
+    return peers.panel.periods
 
 
 def is_function_of_own(exposure: Exposure, networks: Networks, rows: Ints) -> bool:
@@ -94,4 +92,4 @@ def is_function_of_own(exposure: Exposure, networks: Networks, rows: Ints) -> bo
         return False
     periods = _periods_that_are_not_clusters(networks[exposure.network])
     periods = np.zeros(len(rows), dtype=np.int64) if periods is None else periods[rows]
-    return _is_line_within(exposure.own[rows], exposure.values[rows], periods)
+    return is_line_within(exposure.own[rows], exposure.values[rows], periods)

@@ -90,6 +90,8 @@ class Support:
 
     def centred(self) -> Floats:
         """Return the column minus its mean, with 0 where the value is missing."""
+        if len(self.values) == 0:
+            return np.zeros(len(self.codes))
         return np.append(self.values - self.mean, 0.0)[self.codes]
 
     def quantiles(self, shares: Floats) -> Floats:

@@ -79,6 +79,10 @@ CLEARLY_DIFFERENT_SHARE = 1e-9
 COPY_TOLERANCE = 1e-6
 """A regressor this close to an exposure is a copy of it. Files often hold single precision."""
 
+STORED_MEAN_TOLERANCE = 1e-3
+"""The same for a stored peer mean within one group, where it varies far less than its rounding
+suggests."""
+
 MULTIPLE_TOLERANCE = 1e-14
 """A column this close, in relative terms, to a multiple of another differs only by rounding."""
 

@@ -11,12 +11,18 @@ import numpy as np
 from spilltest.bootstrap.pooled import Resampled
 from spilltest.bootstrap.signs import reason_if_too_few_patterns
 from spilltest.errors import OptionError
+from spilltest.formula.null_model import NullModel
+from spilltest.model.cells import cells_of
 from spilltest.model.exposures import Exposure
+from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.request import Request
+from spilltest.model.robust_channels import RobustChannels
+from spilltest.model.sample import Sample
 from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, chunks
-from spilltest.outcomes.redraws import OutcomeDraws
+from spilltest.numerics.partitions import count_parts
+from spilltest.outcomes.redraws import OutcomeDraws, zero_to_keep
 from spilltest.outcomes.sample_weights import SampleWeights
 from spilltest.randomization.bases import feasible_degrees
 from spilltest.randomization.draws import require_feasible_draws
@@ -28,6 +34,23 @@ from spilltest.randomization.scores import (
 )
 from spilltest.series.hypotheses import Hypothesis, highest_degrees
 from spilltest.support.threads import map_in_threads
+
+# Residuals whose skewness exceeds this, in either direction, are far from symmetric.
+LARGEST_SKEWNESS = 1.0
+
+
+class ObservedChannels(RobustChannels):
+    """Test only a line in Wy if the errors are skewed, and the regression has fixed effects.
+
+    Fixed effects put a share of a unit's own error into its peers' residuals. The square of Wy then
+    picks up the errors' skewness, which draws that flip their signs do not have.
+    """
+
+    def tests_only_a_line_in_outcomes(self, model: NullModel, fit: NullFit, sample: Sample) -> bool:
+        if zero_to_keep(model.outcome[sample.rows], fit, sample.cluster_count) is not None:
+            return False
+        has_cells = any(count_parts(cells.codes[sample.rows]) > 2 for cells in cells_of(model))
+        return has_cells and bool(abs(np.mean(fit.residuals**3)) > LARGEST_SKEWNESS)
 
 
 class _PeersOutcomes:
@@ -78,21 +101,27 @@ def redrawn_outcomes(problem: Problem, hypotheses: list[Hypothesis]) -> Resample
     return Resampled(scores, bootstrap="refit")
 
 
-def build_observed_problem(request: Request, parts: ModelParts) -> Problem:
-    """Prepare as usual, and refuse what a draw of the outcomes could not reproduce."""
-    if request.bootstrap == "flip":
-        raise OptionError(
-            "outcomes='observed' refits in every draw, and cannot use bootstrap='flip'."
-        )
-    problem = build_problem(request, parts)
+def why_not_redrawn(problem: Problem) -> str | None:
+    """Say what a draw of the outcomes could not reproduce, if anything."""
+    sample = problem.plain_sample
+    if problem.request.bootstrap == "flip":
+        return "outcomes='observed' refits in every draw, and cannot use bootstrap='flip'."
     if problem.model.endogenous:
-        raise OptionError(
+        return (
             "outcomes='observed' cannot be used with 2SLS. Each draw changes the errors, and there "
             "is no telling how the endogenous regressors would have changed with them."
         )
-    if len(problem.sample.clustering.dimensions) > 1:
-        raise OptionError(
+    if not sample.has_default_clusters and len(sample.clustering.dimensions) > 1:
+        return (
             "outcomes='observed' takes one dimension of clusters. Its draws could not keep the "
             "correlation within a second, and would take that for a spillover."
         )
+    return None
+
+
+def build_observed_problem(request: Request, parts: ModelParts) -> Problem:
+    problem = build_problem(request, parts)
+    refusal = why_not_redrawn(problem)
+    if refusal:
+        raise OptionError(refusal)
     return problem

@@ -170,6 +170,11 @@ class TwoPartErrors(ErrorDraws):
         return np.where(is_event, values[start + (shares * width).astype(np.int64)], self.zero)
 
 
+def zero_to_keep(outcome: Floats, fit: NullFit, clusters: int) -> float | None:
+    """Return the usual value if the outcome can be drawn in two parts, row by row."""
+    return None if clusters < len(outcome) or fit.endogenous.size else usual_value(outcome)
+
+
 def error_draws(
     problem: Problem, fit: NullFit, sample: Sample, clusters: Ints, keys: Sequence[Floats]
 ) -> ErrorDraws:
@@ -192,8 +197,8 @@ def error_draws(
 
     ranks = ranks_of_clusters(sums_of_keys())[clusters]
     outcome = problem.model.outcome[sample.rows]
-    zero = usual_value(outcome)
-    if zero is None or ranks.max() + 1 < sample.n or fit.endogenous.size:
+    zero = zero_to_keep(outcome, fit, int(ranks.max()) + 1)
+    if zero is None:
         return FlippedErrors(outcome, fit, sample, ranks)
     return TwoPartErrors(outcome, fit, sample, ranks, zero)
 

@@ -1,27 +1,23 @@
-"""Partitions of the rows that keep peers together: separate groups, or else blocks of the graph."""
+"""Blocks of a graph, which keep peers together where no separate groups do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
-from spilltest.numerics.partitions import intersect, renumber
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.partitions import intersect
 from spilltest.peers.communities import find_blocks
 from spilltest.peers.graph import Graph, LinksBetween, build_graph, panel_of
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.matrix_w import MatrixW
+from spilltest.peers.separation import Partition, lasting_parts, linked_among, separate_parts
 from spilltest.peers.trends import smoothest_patterns
 
 SPATIAL_BLOCKS = "spatial blocks"
 NETWORK_BLOCKS = "blocks of the network"
-# A network's components serve as clusters if there are this many, and none is larger than this.
-FEWEST_COMPONENTS = 30
-LARGEST_COMPONENT_SHARE = 0.1
 # The target is the square root of the number of units, within these bounds.
 FEWEST_BLOCKS = 10
 MOST_BLOCKS = 20
@@ -30,38 +26,6 @@ FEWEST_UNITS_FOR_BLOCKS = 2 * FEWEST_BLOCKS
 FEWEST_UNITS_FOR_FIXED_EFFECT = 3
 # The second partition avoids the first one's borders, because it weights their links by this.
 BORDER_WEIGHT = 10
-
-
-class Partition(NamedTuple):
-    """What the parts are, in words, and the part of each row of the table."""
-
-    name: str
-    codes: Ints
-
-
-def _joint_components(partitions: Sequence[Ints]) -> Ints:
-    """Return the finest partition in which no part of any of these partitions is split."""
-    if len(partitions) == 1:
-        return partitions[0]
-    n = len(partitions[0])
-    dummies = [dummy_matrix(codes, np.ones(n), int(codes.max()) + 1) for codes in partitions]
-    memberships = sparse.hstack(dummies)
-    rows_and_parts = sparse.block_array([[None, memberships], [memberships.T, None]])
-    _, components = connected_components(rows_and_parts, directed=False)
-    return components[:n]
-
-
-def separate_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
-    """Return groups, or many small components, if there are such and no link joins two of them."""
-    partitions = [peers.structure.components for peers in networks]
-    components = _joint_components(partitions)
-    for peers, partition in zip(networks, partitions, strict=True):
-        if isinstance(peers.structure, GroupLinks) and partition.max() == components.max():
-            return Partition(f"the {peers.description}", components)
-    sizes = np.bincount(renumber(components[rows]))
-    if len(sizes) >= FEWEST_COMPONENTS and sizes.max() <= LARGEST_COMPONENT_SHARE * len(rows):
-        return Partition("connected components", components.astype(np.int64))
-    return None
 
 
 def _is_map(networks: Sequence[MatrixW]) -> bool:
@@ -81,7 +45,7 @@ def crossing_groups(networks: Sequence[MatrixW], rows: Ints) -> list[Partition]:
 def needs_blocks(networks: Sequence[MatrixW], rows: Ints) -> bool:
     if _is_map(networks):
         return True
-    return not crossing_groups(networks, rows) and separate_parts(networks, rows) is None
+    return not crossing_groups(networks, rows) and lasting_parts(networks, rows) is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +77,7 @@ class Blocks:
     @cached_property
     def _sizes(self) -> Floats:
         """(nodes,), the number of units in the sample. Isolates tell the test nothing."""
-        has_peers = np.any([peers.row_counts[self.rows] > 0 for peers in self.networks], axis=0)
-        rows = self.rows[has_peers]
+        rows = linked_among(self.networks, self.rows)
         panel = panel_of(self.networks)
         if panel:
             _, first_of_unit = np.unique(panel.codes[rows], return_index=True)
@@ -181,5 +144,5 @@ class Blocks:
 
 def first_partition(networks: Sequence[MatrixW], rows: Ints, seed: int) -> Partition:
     """Return the partition that the default test clusters on."""
-    separate = None if _is_map(networks) else separate_parts(networks, rows)
+    separate = None if _is_map(networks) else lasting_parts(networks, rows)
     return separate or Blocks(networks, rows, seed).first

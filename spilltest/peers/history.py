@@ -16,6 +16,7 @@ from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import MISSING, count_parts, intersect, is_nested
 
 NUMERAL = re.compile(r"(\d+)")
+EARLIEST_YEAR, LATEST_YEAR = 1800, 2100
 
 
 def _as_times(values: pd.Series) -> Floats | None:
@@ -25,6 +26,17 @@ def _as_times(values: pd.Series) -> Floats | None:
     except ColumnError:  # These are dates that can be read in two ways.
         return None
     return None if words else times
+
+
+def is_calendar(table: pd.DataFrame, name: str) -> bool:
+    """Tell whether a column holds dates, or numbers that can only be years."""
+    values = column(table, name)
+    if values.dtype.kind == "M":
+        return True
+    times = _as_times(values.drop_duplicates().dropna())
+    if times is None or len(times) == 0:
+        return False
+    return bool(np.all((times % 1 == 0) & (times >= EARLIEST_YEAR) & (times <= LATEST_YEAR)))
 
 
 def _natural_order(label: str) -> list[int | str]:

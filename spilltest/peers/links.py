@@ -62,6 +62,12 @@ class GroupLinks:
     def undirected(self) -> "GroupLinks":
         return self
 
+    def squared(self) -> "GroupLinks":
+        return self
+
+    def reciprocated(self) -> "GroupLinks":
+        return self
+
     def within(self, clusters: Ints) -> "GroupLinks":
         """Keep only the links whose two ends share a cluster."""
         units = None if self.units is None else intersect(self.units, clusters)
@@ -106,6 +112,13 @@ class MatrixLinks:
         """Link two rows, with weight 1, if either is a peer of the other."""
         pattern = self.unweighted().matrix
         return MatrixLinks(pattern.maximum(pattern.T).tocsr())
+
+    def squared(self) -> "MatrixLinks":
+        return self._with_weights(self.matrix.data**2)
+
+    def reciprocated(self) -> "MatrixLinks":
+        """Give each link the product of its weights in the two directions."""
+        return MatrixLinks(self.matrix.multiply(self.matrix.T).tocsr())
 
     def within(self, clusters: Ints) -> "MatrixLinks":
         """Keep only the links whose two ends share a cluster. The others get a weight of 0."""

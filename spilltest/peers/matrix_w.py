@@ -25,6 +25,7 @@ class MatrixW:
     panel: Units | None = None
     notes: tuple[str, ...] = ()
     group: tuple[str, ...] = ()
+    period: str | None = None
 
     @property
     def row_counts(self) -> Floats:

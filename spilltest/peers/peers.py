@@ -69,6 +69,7 @@ class Peers(MatrixW):
         panel: Each row's unit, if the table is a panel.
         notes: Remarks that are passed on to the result of a test.
         group: The columns that define the groups, if the peers are groups.
+        period: The one of those that is the period, if that is known.
 
     Examples:
         >>> pupils = st.synthetic_pupils()
@@ -157,6 +158,7 @@ class Peers(MatrixW):
             panel=panel,
             notes=notes,
             group=group_columns,
+            period=None if period is None else require_name(data, period),
         )
 
     @classmethod

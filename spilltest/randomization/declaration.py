@@ -142,4 +142,4 @@ def within_traits_of_groups(
         f"The members of a group never differ in {', '.join(shared)}, so {draws.column!r} was "
         "shuffled only among units that are alike in that."
     )
-    return draws, [note]
+    return replace(draws, held_alike=tuple(shared)), [note]

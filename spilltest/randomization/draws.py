@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from spilltest.columns.labels import group_codes, sorted_group_codes
 from spilltest.columns.tables import column, require_name
-from spilltest.errors import TooLargeError, counted
-from spilltest.numerics.arrays import Ints
+from spilltest.errors import OptionError, TooLargeError, counted
+from spilltest.formula.evaluation import selected_rows
+from spilltest.numerics.arrays import Bools, Ints
 from spilltest.numerics.partitions import MISSING, intersect_with_gaps, is_nested, ranks_by
 from spilltest.peers.peers import Networks
 from spilltest.randomization.assignment import Assignment, Shuffle
@@ -31,6 +33,14 @@ def assigns_groups(shuffle: Shuffle, table: pd.DataFrame, networks: Networks) ->
     return any(name in peers.group for peers in networks.values())
 
 
+class FixedSelection(NamedTuple):
+    """A sample query, the rows on which it matters, and which of those it selects."""
+
+    query: str
+    rows: Bools | slice
+    is_selected: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class AssignmentDraws:
     """The assignments that a test compares. Draw 0 is the observed one.
@@ -43,6 +53,8 @@ class AssignmentDraws:
         seed: The seed of the draws.
         alpha: The significance level, which too few possible assignments cannot reach.
         names_matter: Whether a group's name matters beyond its stratum, as it does for clusters.
+        held_alike: What the members of a group share, and so became further strata.
+        fixed_selection: A query on the treatment, which every draw must leave as it is.
     """
 
     assignment: Assignment
@@ -52,6 +64,8 @@ class AssignmentDraws:
     seed: int
     alpha: float
     names_matter: bool = False
+    held_alike: tuple[str, ...] = ()
+    fixed_selection: FixedSelection | None = None
 
     @cached_property
     def column(self) -> str:
@@ -118,17 +132,33 @@ class AssignmentDraws:
         return f"no unit's outcome depends on other units' {self.column}"
 
     @property
+    def way_on(self) -> str:
+        """What to run instead, if the draws cannot give a verdict."""
+        if self.held_alike:
+            return (
+                f"the members of a group share {', '.join(self.held_alike)}, so leave that out of "
+                "the call, or run the test without shuffle="
+            )
+        if self.of_groups:
+            return "check the strata, or run the test without shuffle="
+        return (
+            "run the test without shuffle=. If the treated share was drawn for whole groups, as in "
+            "a saturation design, the default compares those groups, so they may not have fixed "
+            "effects of their own"
+        )
+
+    @property
     def obstacle(self) -> str | None:
         """Why there can be no verdict, if there cannot."""
         if self.count == 1:
             return (
                 f"there is nothing to shuffle: every draw of {self.assignment.shuffle} gives the "
-                "same assignment"
+                f"same assignment; {self.way_on}"
             )
         if self.count * self.alpha < 1:
             return (
                 f"the shuffle allows only {counted(self.count, 'assignment')}, "
-                "too few to reach the level"
+                f"too few to reach the level; {self.way_on}"
             )
         return None
 
@@ -168,6 +198,17 @@ class AssignmentDraws:
             groups = label_of_row if others is None else intersect_with_gaps(label_of_row, others)
             networks[name] = networks[name].regrouped(groups)
         return networks
+
+    def require_same_selection(self, labels: Ints) -> None:
+        """Refuse a sample query that selects other rows in this draw than it did in fact."""
+        if self.fixed_selection is None:
+            return
+        query, rows, observed = self.fixed_selection
+        if (selected_rows(self.table_with(labels), query, "sample")[rows] != observed).any():
+            raise OptionError(
+                f"sample={query!r} depends on other units' {self.column!r}, which is being "
+                "shuffled. Select on a unit's own values."
+            )
 
     def table_with(self, labels: Ints) -> pd.DataFrame:
         """Return the table with the treatment of this draw. Redrawn groups leave it as it is."""

@@ -8,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spilltest.errors import OptionError, counted, warn
+from spilltest.errors import counted, warn
 from spilltest.formula.evaluation import selected_rows
 from spilltest.model.problem import Problem, build_problem
 from spilltest.numerics.arrays import Bools, Ints
 from spilltest.numerics.partitions import MISSING
 from spilltest.randomization.assignment import Assignment
-from spilltest.randomization.draws import AssignmentDraws
+from spilltest.randomization.draws import AssignmentDraws, FixedSelection
 
-# If less than this share of the rows is outside the sample, there is too little to reassign.
-SMALLEST_SHARE_OUTSIDE = 0.1
+# If less than this share of the sample's peers can be reassigned, a random half has more power.
+SMALLEST_SHARE_OUTSIDE = 0.2
+TOO_FEW_OUTSIDE = "That is because too few of the sample's peers lie outside it."
 MOST_ARMS = 20
 # A sample is taken to be selected on treatment if their association is this many SDs from chance.
 SELECTION_Z = 4
@@ -72,20 +73,31 @@ def _keeping_the_selection(query: str, draws: AssignmentDraws) -> Assignment | N
         is_selected = _selection_under(np.full_like(assignment.labels, arm), query, draws)
         is_selected_by_arm.append(np.bincount(assignment.units, is_selected) > 0)
     arms_outside = len(arms) - np.sum(is_selected_by_arm, axis=0)
-    if np.mean(arms_outside >= 2) < SMALLEST_SHARE_OUTSIDE:
+    if not (arms_outside >= 2).any():
         return None
     return assignment.within(*is_selected_by_arm)
 
 
-def _refuse_changing_selection(query: str, draws: AssignmentDraws, rows: Bools | slice) -> None:
-    """Refuse a query that selects differently among these rows from one draw to another."""
+def _with_fixed_selection(
+    query: str, draws: AssignmentDraws, rows: Bools | slice
+) -> AssignmentDraws:
+    """Let each draw check the query on these rows. A few are checked now, to refuse early."""
     observed = _selection_under(draws.assignment.labels, query, draws)
+    draws = replace(draws, fixed_selection=FixedSelection(query, rows, observed[rows]))
     for labels in draws.reference_labels:
-        if (_selection_under(labels, query, draws) != observed)[rows].any():
-            raise OptionError(
-                f"sample={query!r} depends on other units' {draws.column!r}, which is being "
-                "shuffled. Select on a unit's own values."
-            )
+        draws.require_same_selection(labels)
+    return draws
+
+
+def _has_peers_to_shuffle(problem: Problem, draws: AssignmentDraws) -> bool:
+    """Tell whether enough of the sample's links lead to units that the draws reassign."""
+    is_movable = draws.assignment.is_movable[draws.assignment.units].astype(np.float64)
+    rows = problem.sample.rows
+    to_movable = total = 0.0
+    for peers in problem.networks.values():
+        to_movable += peers.structure.unweighted().total(is_movable)[rows].sum()
+        total += peers.row_counts[rows].sum()
+    return bool(to_movable >= SMALLEST_SHARE_OUTSIDE * total)
 
 
 def _holding_fixed(draws: AssignmentDraws, rows: Ints) -> AssignmentDraws:
@@ -100,7 +112,7 @@ def _within_random_half(problem: Problem, draws: AssignmentDraws, because: str) 
     is_selected = selected_rows(problem.table, query, "sample")
     problem = build_problem(replace(problem.request, sample=half & is_selected), problem.parts)
     if isinstance(query, str) and draws.column in problem.columns_in(query):
-        _refuse_changing_selection(query, draws, half)
+        draws = _with_fixed_selection(query, draws, half)
     note = (
         f"A random half of the units ({counted(problem.sample.n, 'row')}, by the seed) became "
         f"the sample, and {draws.column!r} was shuffled among the rest. {because}"
@@ -109,7 +121,7 @@ def _within_random_half(problem: Problem, draws: AssignmentDraws, because: str) 
 
 
 def choose_focal_units(problem: Problem, draws: AssignmentDraws) -> Focal:
-    query, sample, rows = problem.request.sample, problem.sample, len(problem.table)
+    query, sample, declared = problem.request.sample, problem.sample, draws
     depends = f"That is because the sample depends on {draws.column!r}."
 
     if isinstance(query, str) and draws.column in problem.columns_in(query):
@@ -120,11 +132,14 @@ def choose_focal_units(problem: Problem, draws: AssignmentDraws) -> Focal:
         # and would then belong in the sample.
         selected = np.flatnonzero(selected_rows(problem.table, query, "sample"))
         draws = _holding_fixed(replace(draws, assignment=assignment), selected)
-        _refuse_changing_selection(query, draws, slice(None))
-        return Focal(problem, draws, [])
+        draws = _with_fixed_selection(query, draws, slice(None))
+        if _has_peers_to_shuffle(problem, draws):
+            return Focal(problem, draws, [])
+        return _within_random_half(problem, declared, TOO_FEW_OUTSIDE)
 
-    if sample.selected == rows and rows - sample.n < SMALLEST_SHARE_OUTSIDE * rows:
-        return _within_random_half(problem, draws, "Choose the sample yourself with sample=.")
+    if not _has_peers_to_shuffle(problem, _holding_fixed(draws, sample.rows)):
+        because = "Choose the sample yourself with sample=." if query is None else TOO_FEW_OUTSIDE
+        return _within_random_half(problem, draws, because)
 
     notes = []
     if is_selected_on_treatment(draws.assignment, sample.rows):

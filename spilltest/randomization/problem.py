@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from spilltest.columns.labels import sorted_group_codes
+from spilltest.columns.labels import group_codes, sorted_group_codes
 from spilltest.columns.tables import as_table
 from spilltest.errors import OptionError, listing
 from spilltest.formula.columns import values_of
@@ -74,6 +74,11 @@ class RandomizedProblem(Problem):
             extent = f"{draws.count:,} assignments in all"
         shuffle = str(draws.assignment.shuffle)
         return Randomization(shuffle, draws.null, draws.treatment, draws.obstacle or extent)
+
+    @property
+    def strata(self) -> list[Ints]:
+        within = list(self.draws.assignment.shuffle.within or ())
+        return [group_codes(self.table, within)] if within else []
 
     @property
     def untestable(self) -> list[Exposure]:
@@ -228,7 +233,8 @@ def _for_treatment(problem: Problem, draws: AssignmentDraws, notes: list[str]) -
         raise OptionError(
             f"{draws.assignment.shuffle.column!r} neither defines the peers' groups nor is an "
             "attribute, so shuffling it changes nothing. Shuffle a column of Peers.from_groups, or "
-            "name the treatment in attributes=."
+            "name the treatment in attributes=. If it is the first of two stages, such as a "
+            "village's saturation, run the test without shuffle=."
         )
     # Fixed effects or clusters for the treatment itself are no unit of assignment.
     partitions = {}

@@ -13,8 +13,8 @@ from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.partitions import fill_with_singletons, intersect, renumber, same_partition
 from spilltest.numerics.tolerances import MULTIPLE_TOLERANCE
-from spilltest.peers.blocks import separate_parts
 from spilltest.peers.peers import Networks
+from spilltest.peers.separation import separate_parts
 from spilltest.randomization.problem import RandomizedProblem
 from spilltest.randomization.scores import Draw
 
@@ -145,6 +145,7 @@ class Rebuilder:
     def draw(self, number: int) -> Draw:
         draws = self._problem.draws
         labels = draws.labels(number)
+        draws.require_same_selection(labels)
         networks = draws.networks_with(labels)
 
         supports: dict[Exposure, Support] = {}

@@ -53,6 +53,8 @@ class Findings:
     by: str | None = None
     index_repeats_attribute: bool = False
     treatment: str | None = None
+    taken_by_guards: FrozenMap[str] = field(default_factory=FrozenMap)
+    can_observe_outcomes: bool = True
 
     @property
     def distinct_channels(self) -> dict[str, Channel]:

@@ -46,7 +46,8 @@ def _result_4(saved: Entries) -> Entries:
     for holder in [saved, *saved["networks"].values()]:
         for effect in holder.get("effects", {}).values():
             _record_level(effect)
-    return saved
+    can_observe = saved["method"] == "robust" and "y" in saved["channels"]
+    return {"taken_by_guards": {}, "can_observe_outcomes": can_observe} | saved
 
 
 RESULT = Format("spilltest-result", "spilltest result", {2: _result_2, 3: _result_3, 4: _result_4})

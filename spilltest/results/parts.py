@@ -16,6 +16,8 @@ CHANNEL_NULLS = {
 DEPENDENCE_Z = 1.28
 # This one is higher, because a real spillover also moves the residuals of the plain regression.
 PLAIN_DEPENDENCE_Z = 2.33
+# A result says so if the guards take more than this share of an exposure's remaining variance.
+MOST_TAKEN_BY_GUARDS = 0.8
 # The saved result leaves out a field with this metadata while the field is empty.
 OPTIONAL = {"is_optional": True}
 

@@ -61,6 +61,9 @@ class Result(Findings, Output):
         by: The column between whose levels the spillovers may differ.
         index_repeats_attribute: Whether peers' predicted outcome is only the attribute's exposure
             in other units. Texts, tables and pictures then show it once.
+        taken_by_guards: Unless the test rejects, each exposure of which the guards take over four
+            fifths of what the regression leaves, with the guard that takes most.
+        can_observe_outcomes: Whether the same call would be accepted with `outcomes="observed"`.
 
     Examples:
         >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams,

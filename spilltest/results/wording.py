@@ -2,21 +2,49 @@
 
 from spilltest.errors import counted, listing
 from spilltest.results.findings import Findings
-from spilltest.results.formatting import at_level, joined, pvalue_in_brackets
+from spilltest.results.formatting import at_level, joined, percent, pvalue_in_brackets
 from spilltest.results.naming import moran_by_network
-from spilltest.results.parts import Dependence
+from spilltest.results.parts import MOST_TAKEN_BY_GUARDS, Dependence
+
+WITHOUT_GUARDS = "Next, try guards=False, but only if what that guard holds has no effect itself."
 
 
-def _headline(result: Findings) -> str:
+def _rejects_only_through_outcomes(result: Findings) -> bool:
+    channels = result.distinct_channels
+    if "c" not in channels or "y" not in channels:
+        return False
+    return bool(channels["y"].reject) and channels["c"].reject is False
+
+
+def _lost_to_guards(result: Findings) -> str:
+    exposures = joined(list(result.taken_by_guards))
+    guards = joined(list(dict.fromkeys(result.taken_by_guards.values())))
+    return (
+        f"the guards take up over {percent(MOST_TAKEN_BY_GUARDS)} of the variation in {exposures}, "
+        f"chiefly through {guards}"
+    )
+
+
+def _headline(result: Findings) -> list[str]:
     level = at_level(result.alpha, result.pvalue)
     of_what = f" of {result.treatment}" if result.treatment else ""
-    if result.reject:
-        hypothesis = f'"no spillovers{of_what}"'
-        return f"Peers' values predict {result.outcome}: the test rejects {hypothesis} {level}."
-    return (
-        f"No evidence of spillovers{of_what} on {result.outcome}: "
-        f"the test does not reject their absence {level}."
-    )
+    hypothesis = f'"no spillovers{of_what}"'
+    if result.taken_by_guards:
+        return [
+            f"Little could be tested: {_lost_to_guards(result)}.",
+            f"On what is left, the test does not reject {hypothesis} {level}.",
+        ]
+    if not result.reject:
+        return [
+            f"No evidence of spillovers{of_what} on {result.outcome}: "
+            f"the test does not reject their absence {level}."
+        ]
+    sentences = [f"Peers' values predict {result.outcome}: the test rejects {hypothesis} {level}."]
+    if _rejects_only_through_outcomes(result):
+        named = joined(result.tested.get("c", ["peers' attributes"]))
+        pvalue = pvalue_in_brackets(result.channels["c"].pvalue)
+        sentences.append(f"But nothing was found in {named}{pvalue}.")
+    return sentences
 
 
 def _where_the_evidence_lies(result: Findings) -> list[str]:
@@ -44,7 +72,12 @@ def _where_the_evidence_lies(result: Findings) -> list[str]:
 
 
 def _meaning_of_rejection(result: Findings) -> list[str]:
-    if result.shuffle:
+    if result.shuffle and result.outcomes == "observed":
+        sentences = [
+            "Who is grouped with whom matters, but a shock to each group, such as its teacher, "
+            "would also cause this rejection."
+        ]
+    elif result.shuffle:
         sentences = ["If the assignment was random as stated, this is an effect of the assignment."]
     elif result.outcomes == "observed":
         sentences = ["Any shock that peers do share, such as the same weather, would look alike."]
@@ -56,12 +89,18 @@ def _meaning_of_rejection(result: Findings) -> list[str]:
     if result.sorted_on:
         sentences.append(
             f"Own and peers' {joined(result.sorted_on)} are correlated beyond chance, so sorting "
-            "can explain it. If peers were assigned at random, check that with the balance test."
+            "can explain it, unless the design did that, as saturations do. If peers were assigned "
+            "at random, check that with the balance test."
         )
     return sentences
 
 
 def _assumption(result: Findings) -> str:
+    if result.shuffle and result.outcomes == "observed":
+        return (
+            "The verdict assumes that the assignment was random as stated, and counts a shock that "
+            "a group shares as a spillover."
+        )
     if result.shuffle:
         return "The verdict assumes only that the assignment was random as stated."
     if result.outcomes == "observed":
@@ -79,17 +118,22 @@ def _has_correlated_residuals(result: Findings) -> bool:
 
 
 def _after_rejection(result: Findings) -> str:
+    if result.outcomes == "observed":
+        return "Next, try outcomes='predicted', which allows for shocks that peers share."
     if result.shuffle:
         return "Next, check with balance_test that the assignment looks random."
-    if result.outcomes == "observed":
-        return "Next, add fixed effects for what peers share, or try outcomes='predicted'."
     if result.method != "robust":
         return "Next, try the default method, which guards against false findings."
-    return "Next, add fixed effects for where peers sort, or use shuffle= if they were randomized."
+    return (
+        "Next, add fixed effects for any wider pools that peers came from, or use shuffle= if "
+        "peers were randomized."
+    )
 
 
 def _after_no_rejection(result: Findings) -> list[str]:
-    can_try_observed = result.outcomes == "predicted" and "y" in result.channels
+    if result.taken_by_guards:
+        return [WITHOUT_GUARDS]
+    can_try_observed = result.outcomes == "predicted" and result.can_observe_outcomes
     if _has_correlated_residuals(result):
         sentence = (
             "But peers' residuals are correlated (Moran's I, below). A spillover through outcomes "
@@ -97,6 +141,8 @@ def _after_no_rejection(result: Findings) -> list[str]:
         )
         if result.outcomes == "observed":
             return [sentence, "Moran's test looks for that alone, and can have more power."]
+        if not can_try_observed:
+            return [sentence]
         return [sentence, "Next, try outcomes='observed' if you can rule out shared shocks."]
     options = []
     if result.by is None:
@@ -110,9 +156,11 @@ def _after_no_rejection(result: Findings) -> list[str]:
 
 def summary(result: Findings) -> list[str]:
     """Say what was found, beginning with the verdict."""
+    if result.reject is None and result.taken_by_guards:
+        return [f"No verdict: {_lost_to_guards(result)}.", WITHOUT_GUARDS]
     if result.reject is None:
         return ["No verdict: no channel can be tested. The notes say why."]
-    sentences = [_headline(result)]
+    sentences = _headline(result)
     if result.reject:
         sentences += _where_the_evidence_lies(result)
     if result.linear_reject is not None:

@@ -94,6 +94,9 @@ class Hypothesis:
         return min(degree, self.limits.get(exposure, degree))
 
     def why_df_is_zero(self) -> str:
+        for exposure in self.tested:
+            if exposure.why_empty:
+                return exposure.why_empty
         if self.instruments:
             return "df is 0: nothing of the exposure is left after the controls"
         causes = {"c": self.why_skipped or NO_ATTRIBUTE, "y": self.why_no_outcomes or NO_OUTCOME}
@@ -119,7 +122,7 @@ def limits_of_observed(problem: Problem) -> dict[Exposure, int]:
         group_size = problem.typical_networks[exposure.network].row_counts[rows].mean() + 1
         highest = max(len(rows) / len(parts) / (GROUPS_PER_DEGREE * group_size), 1)
         limit = max(degree for degree in DEGREES_OF_OBSERVED if degree <= highest)
-        limits |= dict.fromkeys(parts, limit)
+        limits |= dict.fromkeys(parts, 1 if problem.tests_only_a_line_in_outcomes else limit)
     return limits
 
 

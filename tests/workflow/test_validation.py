@@ -4,7 +4,7 @@ import spreg
 
 from tests.library.maps import MAP, make_map
 from tests.support import ROOT
-from workflow.validation import blocks, outcomes, plan, summary
+from workflow.validation import advice, blocks, outcomes, plan, practice, summary
 
 FEW = {"seed": 0, "null_replications": 2, "power_replications": 2}
 
@@ -39,3 +39,19 @@ def test_the_lm_lag_test_equals_spregs():
     y, regressors = table["y"].to_numpy(), table[["x", "z"]].to_numpy()
     expected = spreg.LMtests(spreg.OLS(y[:, None], regressors), weights).lml[1]
     assert outcomes.lm_lag_pvalue(y, regressors, weights.full()[0]) == pytest.approx(expected)
+
+
+def test_the_plan_lists_every_design_that_users_bring_and_all_advice():
+    assert list(plan.IN_PRACTICE) == list(practice.SCENARIOS)
+    assert list(plan.ADVICE) == list(advice.ADVICE)
+
+
+@pytest.mark.parametrize("name", ["poor", "strata-of-1", "friends"])
+def test_a_design_that_users_bring_gives_its_rates(name):
+    rates = practice.rates_in_practice(name, FEW)
+    assert (rates["data"], rates["no_verdict"]) == ("synthetic", name == "strata-of-1")
+
+
+def test_advice_is_measured_before_and_after():
+    rates = advice.rates_with_advice("group-effects", FEW)
+    assert (rates["power_before"], rates["power_after"]) == (0, 1)

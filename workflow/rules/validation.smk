@@ -148,6 +148,38 @@ rule measure_shuffle:
         job("validation.randomization:write_rates {wildcards.design} {wildcards.effect} {params.settings:q} {output.rates:q}")
 
 
+rule measure_in_practice:
+    """Validation: size, coverage and power in one of the designs that users bring."""
+    input:
+        code=code("validation.practice"),
+    output:
+        rates="results/validation/practice/{design}.csv",
+    log:
+        "results/logs/validation/practice_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating a design that users bring: {wildcards.design}"
+    shell:
+        job("validation.practice:write_rates {wildcards.design} {params.settings:q} {output.rates:q}")
+
+
+rule measure_advice:
+    """Validation: the rejection rates before and after one piece of advice is followed."""
+    input:
+        code=code("validation.advice"),
+    output:
+        rates="results/validation/advice/{advice}.csv",
+    log:
+        "results/logs/validation/advice_{advice}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Following a piece of advice: {wildcards.advice}"
+    shell:
+        job("validation.advice:write_rates {wildcards.advice} {params.settings:q} {output.rates:q}")
+
+
 rule collect_rejection_rates:
     """Validation: join the rejection rates into rates.csv."""
     input:
@@ -175,6 +207,8 @@ rule validation:
         outcome_sizes=expand(rules.measure_outcome_sizes.output.rates, design=plan.INDEPENDENT_DESIGNS),
         outcome_power=expand(rules.measure_outcome_power.output.rates, design=plan.OUTCOME_POWER_DESIGNS),
         randomized=expand(rules.measure_shuffle.output.rates, design=plan.RANDOMIZED_DESIGNS, effect=plan.RANDOMIZED_EFFECTS),
+        in_practice=expand(rules.measure_in_practice.output.rates, design=plan.IN_PRACTICE),
+        advice=expand(rules.measure_advice.output.rates, advice=plan.ADVICE),
         code=code("validation.summary"),
     output:
         tables="results/validation/tables.md",

@@ -47,3 +47,20 @@ RANDOMIZED_DESIGNS = (
     *("small-strata", "skewed", "wrong-model", "group-shocks", "8-clusters", "treatment"),
 )
 RANDOMIZED_EFFECTS = (NO_EFFECT, "linear", "sine")
+
+IN_PRACTICE = (
+    *("baseline-0", "baseline-2", "baseline-5", "baseline-10", "baseline-200"),
+    *("baseline-fours", "poor", "poor-shuffled", "saturations", "saturations-shuffled"),
+    *("half-of-each", "take-up", "3-treated", "6-treated", "few-outside", "sums"),
+    *("leavers-kept", "leavers-deleted", "strata-of-1", "strata-of-2", "strata-of-4"),
+    *("absorbed-pairs", "absorbed-trios", "absorbed-periods", "mostly-one-pair", "lognormal"),
+    *("lognormal-clustered", "class-shocks", "10-industries", "9-industries", "48-states"),
+    *("50-states", "cohorts", "29-periods", "30-periods", "girls", "troubled", "nearby"),
+    *("ineligible", "friends", "shifts", "research", "foreign", "cutoff", "dynamic"),
+)
+
+ADVICE = (
+    *("pools", "wider-effects", "wider-clusters", "regions", "coordinates", "product"),
+    *("anticipation", "large-cluster", "attributes", "endogenous", "predicted"),
+    *("group-effects", "no-guards", "instruments", "by", "room-control"),
+)

@@ -9,11 +9,15 @@ from matplotlib.figure import Figure
 
 import spilltest as st
 from workflow.files import write_text
+from workflow.validation.advice import ADVICE
+from workflow.validation.calls import Scenario
 from workflow.validation.connected import CONNECTED, INDEPENDENT
 from workflow.validation.coverage import COVERAGE
 from workflow.validation.design import Catalogue
 from workflow.validation.experiment import DESIGNS
+from workflow.validation.fixed_effects import FIXED_EFFECTS
 from workflow.validation.hostile import HOSTILE
+from workflow.validation.literature import LITERATURE
 from workflow.validation.ordinary import ORDINARY
 from workflow.validation.plan import (
     EFFECTS,
@@ -24,6 +28,7 @@ from workflow.validation.plan import (
 )
 from workflow.validation.randomization import EXPERIMENTS
 from workflow.validation.textbook import TEXTBOOK
+from workflow.validation.trials import TRIALS
 from workflow.validation.without_shocks import WITHOUT_SHOCKS
 
 # The marker and the colour of each test.
@@ -172,6 +177,36 @@ def _randomization_table(folder: Path) -> str:
     return markdown_table(header, rows)
 
 
+def _share(share: float, digits: int = 3) -> str:
+    return "–" if np.isnan(share) else f"{share:.{digits}f}"
+
+
+def practice_table(folder: Path, title: str, scenarios: dict[str, Scenario]) -> str:
+    rows = []
+    for name, scenario in scenarios.items():
+        rates = pd.read_csv(folder / "practice" / f"{name}.csv").iloc[0]
+        shares = [_share(rates[share]) for share in ("size", "no_verdict", "interval", "band")]
+        rows.append(
+            [scenario.description, f"{rates['n']:,.0f}", *shares, _share(rates["power"], 2)]
+        )
+    header = [f"{title}, on synthetic data", "n", "Size", "No verdict", "Interval", "Band", "Power"]
+    return markdown_table(header, rows)
+
+
+def advice_table(folder: Path) -> str:
+    rows = []
+    for name, advice in ADVICE.items():
+        rates = pd.read_csv(folder / "advice" / f"{name}.csv").iloc[0]
+        row = [advice.words]
+        for measure in ("size", "power"):
+            row += [
+                _share(rates.get(f"{measure}_{when}", np.nan), 2) for when in ("before", "after")
+            ]
+        rows.append(row)
+    header = ["Advice, on synthetic data", "Size before", "Size after"]
+    return markdown_table([*header, "Power before", "Power after"], rows)
+
+
 def _draw_effect(axes: Axes, all_rates: pd.DataFrame, effect: str) -> None:
     rates = all_rates.xs(effect, level="effect").loc[list(WITH_POWER)]
     rates = rates.assign(paper=rates["paper"].where(rates["paper_no_verdict"] < 1))
@@ -223,6 +258,10 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         _outcome_sizes_table(folder),
         _outcome_power_table(folder),
         _randomization_table(folder),
+        practice_table(folder, "Trials", TRIALS),
+        practice_table(folder, "Fixed effects and lasting groups", FIXED_EFFECTS),
+        practice_table(folder, "Regressions from the literature", LITERATURE),
+        advice_table(folder),
     ]
     write_text("\n".join(tables), tables_file)
     with st.atomic_path(picture_file) as temporary:

@@ -156,8 +156,10 @@ def test_peers_in_the_formula_takes_the_first_rung_and_keeps_the_slope(exposed, 
 
 def test_peers_in_exposures(exposed):
     assert_same(run(exposed), run(exposed, attributes=[], exposures=["peers(x)"]))
-    stored = run(exposed.assign(own=exposed["z"] * exposed["wx"]), attributes=[], exposures=["own"])
-    assert_same(stored, run(exposed, attributes=[], exposures=["z * peers(x)"]))
+    # A stored column does not say which regressors are behind it, so the y channel may differ.
+    only_c = {"attributes": [], "channels": "c"}
+    stored = run(exposed.assign(own=exposed["z"] * exposed["wx"]), exposures=["own"], **only_c)
+    assert_same(stored, run(exposed, exposures=["z * peers(x)"], **only_c))
     assert_same(
         run(exposed.assign(f=exposed["x"] > 1), attributes=["f"]),
         run(exposed, attributes=[], exposures=["peers(x > 1)"]),

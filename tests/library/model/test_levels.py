@@ -104,8 +104,11 @@ def test_cash_transfers_move_untreated_and_treated_siblings_in_opposite_ways(sam
         children,
         st.Peers.from_groups(children, "household"),
     )
-    assert st.s_test(*arguments, attributes="treatment").pvalue == pytest.approx(0.61, abs=0.01)
-    result = st.s_test(*arguments, attributes="treatment", by="treatment")
+    # The reference figures are without the guards for unequal chances and for small schools.
+    options = {"attributes": "treatment", "guards": False}
+    assert st.s_test(*arguments, **options).pvalue == pytest.approx(0.61, abs=0.01)
+    assert st.s_test(*arguments, attributes="treatment", by="treatment").reject
+    result = st.s_test(*arguments, by="treatment", **options)
     assert result.channels["c"].pvalue == pytest.approx(0.02, abs=0.01)
     slopes = [level.slope for level in result.effects["treatment"].by.values()]
     assert slopes == pytest.approx([0.113, -0.043], abs=5e-4)

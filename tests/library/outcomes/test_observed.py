@@ -133,9 +133,21 @@ def test_clusters_that_hold_every_link_get_a_note(table):
     assert "No link joins two clusters" not in notes(observed(table, cluster="site"))
 
 
-def test_fixed_effects_for_the_groups_get_a_note(table):
-    assert "cannot see whether" in notes(observed(table, "y ~ x | group"))
-    assert "cannot see whether" not in notes(observed(table, "y ~ x | site"))
+@pytest.mark.parametrize("guards", [True, False])
+def test_fixed_effects_for_the_groups_leave_no_verdict(table, guards):
+    absorbed = observed(table, "y ~ x | group", guards=guards).channels["y"]
+    assert absorbed.reject is None
+    assert "fixed effects 'group' are those of the peer groups" in absorbed.reason
+    assert observed(table, "y ~ x | site", guards=guards).channels["y"].reject is not None
+
+
+def test_skewed_residuals_with_fixed_effects_get_only_a_line(table):
+    skewed = table.assign(y=np.exp(table["y"]))
+    found = observed(skewed, "y ~ x + z | site")
+    assert [rung.degree for rung in found.channels["y"].rungs] == [1]
+    assert "residuals are skewed" in notes(found)
+    for other in (observed(skewed, "y ~ x + z"), observed(table, "y ~ x + z | site")):
+        assert [rung.degree for rung in other.channels["y"].rungs] == [1, 2, 4]
 
 
 @pytest.mark.parametrize(

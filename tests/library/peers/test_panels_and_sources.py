@@ -35,7 +35,7 @@ def test_a_network_for_all_periods_or_one_for_each(panel):
         ),
     ):
         assert_same(expected, found := run(panel, peers=peers))
-        assert found.second_clusters == 60
+        assert (found.clusters, found.second_clusters) == (20, None)
     first = st.Peers.from_edges(panel, links.assign(wave=0), id="id", period="wave")
     assert first.counts[panel["wave"] > 0].sum() == 0
 

@@ -1,0 +1,104 @@
+"""Whether peers resemble each other in a variable, more than independent values would.
+
+Let e be the variable net of the fixed effects, and w the weights. The statistic is
+
+    z = (Σ w_i e_i (Wx)_i + σ² t) / (σ² √v).
+
+If the values are independent with variance σ², the sum has the mean -σ² t, because a unit's peers
+are part of the cell mean that was subtracted from it, and about the variance σ⁴ v. That variance is
+used, and not a clustered one, which resemblance itself would inflate.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from spilltest.model.exposures import Exposure
+from spilltest.model.null_fit import standardized_columns
+from spilltest.model.sample import Sample
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.partitions import MISSING, fill_with_singletons
+from spilltest.numerics.tolerances import RANK_TOLERANCE
+from spilltest.peers.peers import Networks, Peers
+
+# It is low on purpose. Missing a resemblance gives false findings, and assuming one costs power.
+RESEMBLANCE_Z = 1.28
+# The correction of the variance for fixed effects is rough, and may not remove more than this.
+LARGEST_CORRECTION = 0.9
+
+
+def row_scales(peers: Peers, rows: Ints) -> Floats:
+    """Return what the links of each of these rows are multiplied by to give W."""
+    if peers.aggregate == "sum":
+        return np.ones(len(rows))
+    totals = peers.structure.total_weights[rows]
+    return np.divide(1, totals, out=np.zeros(len(rows)), where=totals > 0)
+
+
+def total_within_cells(peers: Peers, cells: Ints, values: Floats, sample: Sample) -> Floats:
+    """Add up the (n,) values over each row's links to the sample's rows in its own cell."""
+    on_table = fill_with_singletons(sample.on_table(cells, peers.units, MISSING))
+    links = peers.structure.within(on_table)
+    return links.total(sample.on_table(values, peers.units))[sample.rows]
+
+
+class Resemblance:
+    """Computes z for any variable, on one network and one sample."""
+
+    def __init__(self, peers: Peers, sample: Sample) -> None:
+        self._peers = peers
+        self._sample = sample
+        self._weights = sample.root_weights**2
+        self._scales = self._weights * row_scales(peers, sample.rows)
+
+    def _traces_by_cell(self, cells: Ints) -> Floats:
+        shares = self._weights / np.bincount(cells, self._weights)[cells]
+        of_peers = total_within_cells(self._peers, cells, shares, self._sample)
+        return np.bincount(cells, self._scales * of_peers).astype(np.float64)
+
+    @cached_property
+    def _trace_and_variance(self) -> tuple[float, float]:
+        sample, links = self._sample, self._peers.structure
+        traces = [self._traces_by_cell(cells) for cells in sample.finest_factors]
+        trace = sum(of_cells.sum() for of_cells in traces)
+        if len(traces) > 1:  # Each set of fixed effects includes the constant.
+            of_constant = self._traces_by_cell(np.zeros(sample.n, dtype=np.int64))
+            trace -= (len(traces) - 1) * of_constant.sum()
+
+        scales = sample.on_table(self._scales, self._peers.units)
+        variance = scales**2 @ links.squared().total_weights
+        variance += scales @ links.reciprocated().total(scales)
+        correction = 2 * float(sum(of_cells @ of_cells for of_cells in traces))
+        correction += 2 * trace**2 / self._degrees_of_freedom
+        return float(trace), float(variance - min(correction, LARGEST_CORRECTION * variance))
+
+    @property
+    def _degrees_of_freedom(self) -> int:
+        return max(self._sample.n - self._sample.fixed_effects.rank, 1)
+
+    def z(self, values: Floats) -> float:
+        """`values` is on the whole table. A missing value counts as the sample's mean."""
+        sample = self._sample
+        if np.isnan(values[sample.rows]).all():
+            return 0.0
+        centred = np.nan_to_num(values - np.nanmean(values[sample.rows]))
+        column, [length] = standardized_columns([centred], sample.rows, sample.root_weights)
+        residuals = sample.fixed_effects.residuals_of(column)[:, 0]
+        trace, variance = self._trace_and_variance
+        if np.linalg.norm(residuals) <= RANK_TOLERANCE or variance <= 0:
+            return 0.0
+        of_peers = self._peers.structure.total(centred / length)[sample.rows]
+        total = (residuals / sample.root_weights * self._scales) @ of_peers
+        sigma_squared = residuals @ residuals / self._degrees_of_freedom
+        return float((total / sigma_squared + trace) / variance**0.5)
+
+
+def resembling(exposures: list[Exposure], networks: Networks, sample: Sample) -> list[Exposure]:
+    """Keep the exposures in whose variable peers may resemble each other."""
+    by_network = {name: Resemblance(peers, sample) for name, peers in networks.items()}
+    kept = []
+    for exposure in exposures:
+        own = exposure.own
+        if own is not None and by_network[exposure.network].z(own) > RESEMBLANCE_Z:
+            kept.append(exposure)
+    return kept

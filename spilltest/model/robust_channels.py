@@ -1,0 +1,167 @@
+"""What the robust method tests. It leaves out whatever would reject without a spillover."""
+
+from spilltest.errors import listing
+from spilltest.formula.columns import Column, Columns
+from spilltest.formula.null_model import NullModel
+from spilltest.model.absorbed_peers import AbsorbedPeers
+from spilltest.model.channels import ChannelExposures, ChannelRule, varying_regressors
+from spilltest.model.exposures import Exposure, Exposures
+from spilltest.model.null_fit import NullFit
+from spilltest.model.outcome_index import predicted_outcomes
+from spilltest.model.request import Request
+from spilltest.model.resemblance import resembling
+from spilltest.model.sample import Sample
+from spilltest.model.variation import is_constant_among_peers, is_function_of_own
+from spilltest.peers.peers import Networks
+
+
+def _reason_for_shared(exposures: list[Exposure]) -> str | None:
+    if not exposures:
+        return None
+    names = listing(dict.fromkeys(exposure.variable for exposure in exposures))
+    return f"{names} is constant among peers, so its own effect cannot be told from a spillover"
+
+
+def _reason_for_determined(exposures: list[Exposure]) -> str | None:
+    if not exposures:
+        return None
+    names = " and ".join(exposure.name for exposure in exposures)
+    return (
+        f"a unit's own value determines {names}, as it does when everyone is everyone's peer "
+        "(check the groups, or the radius and its units) or every group has the same mix"
+    )
+
+
+def variables_of(exposures: list[Exposure]) -> str:
+    """Name the variables that W was applied to, and a category only once."""
+    return listing(
+        dict.fromkeys(exposure.column.variable for exposure in exposures if exposure.column)
+    )
+
+
+def _as_instrument(control: Column) -> str:
+    name = control.sources[0]
+    quoted = name if name.isidentifier() else f"`{name}`"
+    is_category = control.level is not None and control.variable in (name, f"C({name})")
+    return f"peers(C({quoted}))" if is_category else f"peers({quoted})"
+
+
+def _shared_controls(
+    regressors: list[Exposure], exposures: Exposures, networks: Networks, sample: Sample
+) -> list[Exposure]:
+    """Find the controls on which peers resemble each other, if the question is about attributes.
+
+    Whatever made peers alike in a control, such as their village, is probably in the error too.
+    """
+    if not exposures.attributes:
+        return []
+    controls = []
+    for exposure in regressors:
+        assert exposure.column is not None
+        is_named = set(exposure.column.sources) <= set(exposures.attribute_columns)
+        if not is_named and not exposure.why_empty:
+            controls.append(exposure)
+    return resembling(controls, networks, sample)
+
+
+def _note_on_shared_controls(controls: list[Exposure]) -> str:
+    assert controls[0].column is not None
+    return (
+        f"Peers' predicted outcome leaves out {variables_of(controls)}, in which peers may "
+        "resemble each other. If no shock that they share is behind that, bring such a control "
+        f"back with instruments=[{_as_instrument(controls[0].column)!r}]."
+    )
+
+
+def _own_instruments(model: NullModel) -> Columns:
+    return {name: column for name, column in model.instruments.items() if not column.uses_peers}
+
+
+def _notes_on_endogenous(exposures: Exposures, model: NullModel) -> list[str]:
+    tested = {name for column in exposures.own_attributes.values() for name in column.sources}
+    notes = []
+    for name in exposures.attribute_columns:
+        if name not in model.endogenous_variables:
+            continue
+        if name in tested:
+            notes.append(
+                f"{name!r} is endogenous, so peers' {name!r} carries any shock that they share, "
+                "and that can pass for a spillover. Test peers' instruments in its place."
+            )
+        else:
+            notes.append(
+                f"{name!r} is endogenous, so peers' {listing(_own_instruments(model))} was tested "
+                "in its place. The slopes are on that, and are reduced forms."
+            )
+    return notes
+
+
+class RobustChannels(ChannelRule):
+    """Leave out what only repeats a unit's own value, or carries the shocks that peers share."""
+
+    def attributes_to_test(self, named: Columns, model: NullModel) -> Columns:
+        """Put an endogenous attribute's instruments in its place."""
+        instruments = _own_instruments(model)
+        attributes: Columns = {}
+        for name, column in named.items():
+            is_endogenous = not model.endogenous_variables.isdisjoint(column.sources)
+            attributes |= instruments if is_endogenous and instruments else {name: column}
+        return attributes
+
+    def usable(
+        self,
+        exposures: Exposures,
+        model: NullModel,
+        networks: Networks,
+        sample: Sample,
+        request: Request,
+    ) -> Exposures:
+        # Observed outcomes would reject nearly always there, so guards=False does not restore them.
+        absorbed = AbsorbedPeers(model, networks, sample)
+        return absorbed.taken_out_of(exposures, only_outcomes=not request.guards)
+
+    def check(
+        self, exposures: Exposures, model: NullModel, networks: Networks, sample: Sample
+    ) -> list[str]:
+        notes = super().check(exposures, model, networks, sample)
+        return notes + _notes_on_endogenous(exposures, model)
+
+    def choose(
+        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+    ) -> ChannelExposures:
+        def is_shared(exposure: Exposure) -> bool:
+            return is_constant_among_peers(exposure, networks, sample.rows)
+
+        def follows_from_own(exposure: Exposure) -> bool:
+            return is_function_of_own(exposure, networks, sample.rows)
+
+        notes = list(exposures.notes)
+        shared = list(filter(is_shared, exposures.attributes))
+        attributes = [exposure for exposure in exposures.attributes if exposure not in shared]
+        determined = list(filter(follows_from_own, attributes))
+        attributes = [exposure for exposure in attributes if exposure not in determined]
+        reasons = [_reason_for_shared(shared), _reason_for_determined(determined)]
+        why_skipped = "; ".join(filter(None, reasons)) or None
+        if determined and attributes:
+            notes.append(f"Not tested: {reasons[1]}.")
+
+        regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
+        controls = _shared_controls(regressors, exposures, networks, sample)
+        regressors = [exposure for exposure in regressors if exposure not in controls]
+        if controls:
+            notes.append(_note_on_shared_controls(controls))
+
+        indices = predicted_outcomes(regressors, fit.coefficients)
+        determined = []
+        for index in indices:
+            parts = [exposure for exposure in regressors if exposure.network == index.network]
+            if all(map(follows_from_own, parts)):
+                determined.append(index)
+        indices = [index for index in indices if index not in determined]
+        outcomes = exposures.instruments or indices
+        why_no_outcomes = _reason_for_determined(determined)
+        if controls and not regressors:
+            why_no_outcomes = "peers may resemble each other in every regressor"
+        return ChannelExposures(
+            attributes, outcomes, outcomes, why_skipped, why_no_outcomes, tuple(notes)
+        )

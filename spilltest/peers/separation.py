@@ -1,0 +1,139 @@
+"""Partitions of the rows that no link crosses: groups or components, and what lasts of them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from spilltest.columns.labels import group_codes
+from spilltest.errors import listing
+from spilltest.numerics.arrays import Ints, dummy_matrix
+from spilltest.numerics.partitions import (
+    count_parts,
+    effective_count,
+    fill_with_singletons,
+    intersect,
+    renumber,
+)
+from spilltest.peers.graph import panel_of
+from spilltest.peers.history import is_calendar
+from spilltest.peers.links import GroupLinks
+from spilltest.peers.matrix_w import MatrixW
+
+# A network's components serve as clusters if there are this many, and none is larger than this.
+FEWEST_COMPONENTS = 30
+LARGEST_COMPONENT_SHARE = 0.1
+# Groups that last over the periods serve as clusters if there are this many.
+FEWEST_LASTING = 10
+# Groups that units' moves tie together last only if none of the resulting sets has more rows.
+LARGEST_LASTING_SHARE = 1 / 3
+# A network lasts unless the periods cut its lasting components into this many pieces each.
+PIECES_OF_A_REDRAWN_NETWORK = 2
+
+
+class Partition(NamedTuple):
+    """What the parts are, in words, and the part of each row of the table."""
+
+    name: str
+    codes: Ints
+
+
+def _joint_components(partitions: Sequence[Ints]) -> Ints:
+    """Return the finest partition in which no part of any of these partitions is split."""
+    if len(partitions) == 1:
+        return partitions[0]
+    n = len(partitions[0])
+    dummies = [dummy_matrix(codes, np.ones(n), int(codes.max()) + 1) for codes in partitions]
+    memberships = sparse.hstack(dummies)
+    rows_and_parts = sparse.block_array([[None, memberships], [memberships.T, None]])
+    _, components = connected_components(rows_and_parts, directed=False)
+    return components[:n]
+
+
+def separate_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
+    """Return groups, or many small components, if there are such and no link joins two of them."""
+    partitions = [peers.structure.components for peers in networks]
+    components = _joint_components(partitions)
+    for peers, partition in zip(networks, partitions, strict=True):
+        if isinstance(peers.structure, GroupLinks) and partition.max() == components.max():
+            return Partition(f"the {peers.description}", components)
+    sizes = np.bincount(renumber(components[rows]))
+    if len(sizes) >= FEWEST_COMPONENTS and sizes.max() <= LARGEST_COMPONENT_SHARE * len(rows):
+        return Partition("connected components", components.astype(np.int64))
+    return None
+
+
+def linked_among(networks: Sequence[MatrixW], rows: Ints) -> Ints:
+    """Keep the rows that have a peer. The others tell the test nothing."""
+    return rows[np.any([peers.row_counts[rows] > 0 for peers in networks], axis=0)]
+
+
+def _groups_without_period(networks: Sequence[MatrixW]) -> Partition | None:
+    """Return the state, for groups that are a state in a year."""
+    peers = networks[0]
+    if len(networks) > 1 or len(peers.group) < 2:
+        return None
+    periods = [peers.period] if peers.period else []
+    periods = periods or [name for name in peers.group if is_calendar(peers.origin, name)]
+    lasting = [name for name in peers.group if name not in periods]
+    if not periods or not lasting:
+        return None
+    codes = fill_with_singletons(group_codes(peers.origin, lasting))
+    return Partition(f"{listing(['^'.join(lasting)])}, over all periods", codes)
+
+
+def _tied_by_units(parts: Partition, networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
+    """Join the parts that one unit is ever in, unless that makes one set far too large."""
+    panel = panel_of(networks)
+    if panel is None:
+        return None
+    codes = _joint_components([parts.codes, panel.codes]).astype(np.int64)
+    if np.bincount(codes[rows]).max() > LARGEST_LASTING_SHARE * len(rows):
+        return None
+    return Partition("the sets of units that are ever peers, over all periods", codes)
+
+
+def lasting_groups(parts: Partition, networks: Sequence[MatrixW], rows: Ints) -> list[Partition]:
+    """List what the parts are repeats of, in a panel or in repeated cross-sections."""
+    rows = linked_among(networks, rows)
+    if len(rows) == 0:
+        return []
+    candidates = [_groups_without_period(networks), _tied_by_units(parts, networks, rows)]
+    count = count_parts(parts.codes[rows])
+    return [one for one in candidates if one and count_parts(one.codes[rows]) < count]
+
+
+def are_enough_to_cluster(lasting: Ints, networks: Sequence[MatrixW], rows: Ints) -> bool:
+    return count_parts(lasting[linked_among(networks, rows)]) >= FEWEST_LASTING
+
+
+def _are_only_periods(parts: Partition, networks: Sequence[MatrixW], rows: Ints) -> bool:
+    """Tell whether a network has many components only because it is repeated in many periods."""
+    panel = panel_of(networks)
+    are_groups = all(isinstance(peers.structure, GroupLinks) for peers in networks)
+    if are_groups or panel is None or panel.periods is None:
+        return False
+    lasting = _joint_components([parts.codes, panel.codes]).astype(np.int64)
+    if count_parts(lasting[rows]) == count_parts(parts.codes[rows]):
+        return False
+    by_period = intersect(lasting[rows], panel.periods[rows] + 1)
+    ones = np.ones(len(rows))
+    pieces = effective_count(parts.codes[rows], ones) / effective_count(by_period, ones)
+    return pieces < PIECES_OF_A_REDRAWN_NETWORK
+
+
+def lasting_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
+    """Return the `separate_parts`, joined over the periods where they repeat.
+
+    A shock to a group tends to last, so that its periods are not independent (Bertrand, Duflo and
+    Mullainathan 2004). None means that the graph has to be cut into blocks.
+    """
+    parts = separate_parts(networks, rows)
+    if parts is None:
+        return None
+    for lasting in lasting_groups(parts, networks, rows):
+        if are_enough_to_cluster(lasting.codes, networks, rows):
+            return lasting
+    return None if _are_only_periods(parts, networks, rows) else parts
