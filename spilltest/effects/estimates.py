@@ -177,10 +177,9 @@ def _blank_effect(exposure: Exposure) -> Effect:
 def _effects(problem: Problem) -> dict[Exposure, Effect]:
     if problem.obstacle:
         return {}
-    attributes = []
-    for exposure in problem.channels.attributes:
-        if exposure in problem.tested and not exposure.why_empty:
-            attributes.append(exposure)
+    attributes = [
+        exposure for exposure in problem.channels.attributes if exposure in problem.tested
+    ]
     blanks = {exposure: _blank_effect(exposure) for exposure in attributes}
     effects = _estimate_jointly(blanks, _fit_without_copies(problem, attributes), problem)
 

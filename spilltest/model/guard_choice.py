@@ -12,7 +12,7 @@ from spilltest.model.guards import Guard, dummy_guards, spline_guard
 from spilltest.model.null_fit import standardized_columns
 from spilltest.model.problem import Problem
 from spilltest.model.propensity import fitted_chance
-from spilltest.model.resemblance import Resemblance, row_scales, total_within_cells
+from spilltest.model.resemblance import LinksWithinCells, Resemblance, row_scales
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
@@ -223,7 +223,7 @@ def _mirror_strength(peers: Peers, cells: Ints, sample: Sample) -> Floats | None
     cells do not hold most of the peers, or that the strength is the same for all who have any.
     """
     ones = np.ones(sample.n)
-    within = total_within_cells(peers, cells, ones, sample)
+    within = LinksWithinCells(peers, cells, sample).total(ones)
     totals = peers.structure.total_weights[sample.rows]
     by_chance = 1 / effective_count(cells, ones)
     needed = by_chance + SHARE_OF_PEERS_IN_CELLS * (1 - by_chance)
@@ -234,15 +234,19 @@ def _mirror_strength(peers: Peers, cells: Ints, sample: Sample) -> Floats | None
     return strength if Support.of(strength[totals != 0]).varies else None
 
 
-def _balanced_strengths(peers: Peers, own: Floats, sample: Sample) -> list[Floats]:
+def _balanced_strengths(of_groups: Floats, sample: Sample) -> list[Floats]:
     """If each group was given the same mix, an exposure is little but own value and group size."""
-    if not isinstance(peers.structure, GroupLinks):
-        return []
-    strength = _mirror_strength(peers, peers.structure.groups[sample.rows], sample)
-    if strength is None or Resemblance(peers, sample).z(own) > BALANCE_Z:
-        return []
-    spline = Spline(Support.of(strength), spline_size(sample.n))
-    return [strength, *spline_columns([spline], sample.n).columns.T]
+    spline = Spline(Support.of(of_groups), spline_size(sample.n))
+    return [of_groups, *spline_columns([spline], sample.n).columns.T]
+
+
+def _distinct_own_values(exposures: list[Exposure], sample: Sample) -> list[Floats]:
+    """List what W was applied to, without an index that only combines the others."""
+    variables = [one.own for one in exposures if one.own is not None]
+    variables = [values for values in variables if not np.isnan(values[sample.rows]).all()]
+    filled = [np.nan_to_num(values - np.nanmean(values)) for values in variables]
+    columns, _ = standardized_columns(filled, sample.rows, sample.root_weights)
+    return [variables[position] for position in independent_columns(columns)]
 
 
 def _mirror_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
@@ -255,18 +259,24 @@ def _mirror_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guar
         if attribute_columns.isdisjoint(cells.variables):
             all_cells.append(cells.codes[sample.rows])
     for name, peers in problem.networks.items():
-        variables = [one.own for one in exposures if one.network == name and one.own is not None]
-        if not variables:
-            continue
         of_cells = [_mirror_strength(peers, cells, sample) for cells in all_cells]
-        for values in variables:
-            own = values[sample.rows]
-            if np.isnan(own).all():
-                continue
-            for strength in [*of_cells, *_balanced_strengths(peers, values, sample)]:
-                if strength is not None:
-                    product = Support.of((own - np.nanmean(own)) * strength)
-                    yield Guard("own values over the size of their cell", Spline(product, 1))
+        strengths = [strength for strength in of_cells if strength is not None]
+        of_groups = None
+        if isinstance(peers.structure, GroupLinks):
+            of_groups = _mirror_strength(peers, peers.structure.groups[sample.rows], sample)
+        if not strengths and of_groups is None:
+            continue
+
+        resemblance = Resemblance(peers, sample)
+        in_network = [exposure for exposure in exposures if exposure.network == name]
+        for values in _distinct_own_values(in_network, sample):
+            own = values[sample.rows] - np.nanmean(values[sample.rows])
+            further = []
+            if of_groups is not None and resemblance.z(values) < BALANCE_Z:
+                further = _balanced_strengths(of_groups, sample)
+            for strength in [*strengths, *further]:
+                spline = Spline(Support.of(own * strength), 1)
+                yield Guard("own values over the size of their cell", spline)
 
 
 def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:

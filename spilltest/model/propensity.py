@@ -42,6 +42,17 @@ def _filled(values: Floats) -> Floats:
     return np.where(is_missing, 0.0 if is_missing.all() else np.nanmean(values), values)
 
 
+def _fits(target: Floats, regressors: Floats, fixed_effects: FixedEffects) -> tuple[_Fit, _Fit]:
+    """Fit the fixed effects alone, and then with the regressors."""
+    residuals = fixed_effects.residuals_of(target)[:, 0]
+    within = fixed_effects.residuals_of(regressors)
+    basis, _ = thin_qr(within[:, independent_columns(within)])
+    with_regressors = _Fit(
+        residuals - basis @ (basis.T @ residuals), fixed_effects.rank + basis.shape[1]
+    )
+    return _Fit(residuals, fixed_effects.rank), with_regressors
+
+
 def fitted_chance(
     is_marked: Bools, is_known: Bools, factors: list[Ints], regressors: list[Floats]
 ) -> Floats | None:
@@ -59,28 +70,19 @@ def fitted_chance(
     attribute = is_marked[is_known].astype(np.float64)
     ones = np.ones(len(attribute))
     target, [length] = standardized_columns([attribute], slice(None), ones)
-    constant = best = _Fit(target[:, 0], rank=1)
-
-    # Adding 1 makes the rows that are MISSING a level like any other.
-    factors = [codes[is_known] + 1 for codes in factors]
-    fixed_effects = FixedEffects(
-        [codes for codes in factors if not is_nested(codes, attribute.astype(np.int64))], ones
-    )
-    with_factors = _Fit(fixed_effects.residuals_of(target)[:, 0], fixed_effects.rank)
-    if _predicts(with_factors, constant):
-        best = with_factors
-    else:
-        fixed_effects = FixedEffects([], ones)
-
     filled = [_filled(values[is_known]) for values in regressors]
     columns, _ = standardized_columns(filled, slice(None), ones)
-    fixed_effects.residualize(columns)
-    basis, _ = thin_qr(columns[:, independent_columns(columns)])
-    residuals = best.residuals - basis @ (basis.T @ best.residuals)
-    with_regressors = _Fit(residuals, best.rank + basis.shape[1])
-    if _predicts(with_regressors, best):
-        best = with_regressors
-    if best is constant:
+    # Adding 1 makes the rows that are MISSING a level like any other.
+    factors = [codes[is_known] + 1 for codes in factors]
+    factors = [codes for codes in factors if not is_nested(codes, attribute.astype(np.int64))]
+
+    constant, on_regressors = _fits(target, columns, FixedEffects([], ones))
+    on_factors, on_both = _fits(target, columns, FixedEffects(factors, ones))
+    if _predicts(on_both, on_regressors):
+        best = on_both if _predicts(on_both, on_factors) else on_factors
+    elif _predicts(on_regressors, constant):
+        best = on_regressors
+    else:
         return None
     chance = np.full(len(is_known), np.nan)
     chance[is_known] = attribute - length * best.residuals

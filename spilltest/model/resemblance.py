@@ -17,8 +17,9 @@ from spilltest.model.exposures import Exposure
 from spilltest.model.null_fit import standardized_columns
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import MISSING, fill_with_singletons
+from spilltest.numerics.partitions import MISSING, fill_with_singletons, is_nested
 from spilltest.numerics.tolerances import RANK_TOLERANCE
+from spilltest.peers.links import GroupLinks
 from spilltest.peers.peers import Networks, Peers
 
 # It is low on purpose. Missing a resemblance gives false findings, and assuming one costs power.
@@ -35,11 +36,24 @@ def row_scales(peers: Peers, rows: Ints) -> Floats:
     return np.divide(1, totals, out=np.zeros(len(rows)), where=totals > 0)
 
 
-def total_within_cells(peers: Peers, cells: Ints, values: Floats, sample: Sample) -> Floats:
-    """Add up the (n,) values over each row's links to the sample's rows in its own cell."""
-    on_table = fill_with_singletons(sample.on_table(cells, peers.units, MISSING))
-    links = peers.structure.within(on_table)
-    return links.total(sample.on_table(values, peers.units))[sample.rows]
+class LinksWithinCells:
+    """The links that join two rows of the sample in the same cell, given the (n,) cells."""
+
+    def __init__(self, peers: Peers, cells: Ints, sample: Sample) -> None:
+        self._sample = sample
+        self._length = peers.units
+        links = peers.structure
+        if not isinstance(links, GroupLinks) or not is_nested(links.groups[sample.rows], cells):
+            links = links.within(fill_with_singletons(sample.on_table(cells, peers.units, MISSING)))
+        self._links = links
+
+    def total(self, values: Floats) -> Floats:
+        """Add up the (n,) values over each row's links."""
+        return self._links.total(self._sample.on_table(values, self._length))[self._sample.rows]
+
+    def total_of_squared_weights(self) -> Floats:
+        is_in_sample = self._sample.on_table(np.ones(self._sample.n), self._length)
+        return self._links.squared().total(is_in_sample)[self._sample.rows]
 
 
 class Resemblance:
@@ -51,25 +65,31 @@ class Resemblance:
         self._weights = sample.root_weights**2
         self._scales = self._weights * row_scales(peers, sample.rows)
 
-    def _traces_by_cell(self, cells: Ints) -> Floats:
+    def _effect_of_cells(self, cells: Ints) -> tuple[float, float]:
+        """Return what taking out the cells' means adds to t, and what it takes from v."""
+        peers, sample = self._peers, self._sample
+        within = LinksWithinCells(peers, cells, sample)
         shares = self._weights / np.bincount(cells, self._weights)[cells]
-        of_peers = total_within_cells(self._peers, cells, shares, self._sample)
-        return np.bincount(cells, self._scales * of_peers).astype(np.float64)
+        traces = np.bincount(cells, self._scales * within.total(shares))
+        squares = peers.structure.squared().total_weights[sample.rows]
+        to_other_cells = squares - within.total_of_squared_weights()
+        return float(traces.sum()), float(
+            2 * traces @ traces + self._scales**2 * shares @ to_other_cells
+        )
 
     @cached_property
     def _trace_and_variance(self) -> tuple[float, float]:
         sample, links = self._sample, self._peers.structure
-        traces = [self._traces_by_cell(cells) for cells in sample.finest_factors]
-        trace = sum(of_cells.sum() for of_cells in traces)
-        if len(traces) > 1:  # Each set of fixed effects includes the constant.
-            of_constant = self._traces_by_cell(np.zeros(sample.n, dtype=np.int64))
-            trace -= (len(traces) - 1) * of_constant.sum()
+        factors = sample.finest_factors
+        trace, correction = np.sum([self._effect_of_cells(cells) for cells in factors], axis=0)
+        if len(factors) > 1:  # Each set of fixed effects includes the constant.
+            of_constant, _ = self._effect_of_cells(np.zeros(sample.n, dtype=np.int64))
+            trace -= (len(factors) - 1) * of_constant
+        correction += 2 * trace**2 / self._degrees_of_freedom
 
         scales = sample.on_table(self._scales, self._peers.units)
         variance = scales**2 @ links.squared().total_weights
         variance += scales @ links.reciprocated().total(scales)
-        correction = 2 * float(sum(of_cells @ of_cells for of_cells in traces))
-        correction += 2 * trace**2 / self._degrees_of_freedom
         return float(trace), float(variance - min(correction, LARGEST_CORRECTION * variance))
 
     @property

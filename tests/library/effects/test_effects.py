@@ -161,8 +161,8 @@ def test_peers_in_exposures(exposed):
     stored = run(exposed.assign(own=exposed["z"] * exposed["wx"]), exposures=["own"], **only_c)
     assert_same(stored, run(exposed, exposures=["z * peers(x)"], **only_c))
     assert_same(
-        run(exposed.assign(f=exposed["x"] > 1), attributes=["f"]),
-        run(exposed, attributes=[], exposures=["peers(x > 1)"]),
+        run(exposed.assign(f=exposed["x"] > 1), "y ~ z", attributes=["f"]),
+        run(exposed, "y ~ z", attributes=[], exposures=["peers(x > 1)"]),
     )
 
 
