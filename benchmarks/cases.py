@@ -131,6 +131,31 @@ def run_ordinary(data: pd.DataFrame) -> None:
     assert result.bootstrap == "refit"
 
 
+def with_treatment(data: pd.DataFrame) -> pd.DataFrame:
+    """Let 1 author in 100 adopt a treatment in some year."""
+    rng = np.random.default_rng(0)
+    start = np.where(rng.random(data["author"].max() + 1) < 0.01, 2, np.inf)
+    start += rng.integers(14, size=len(start))
+    return data.assign(adopted=data["year"] >= start[data["author"]])
+
+
+def run_impacts(data: pd.DataFrame) -> None:
+    found = st.impacts(
+        "y ~ adopted + x + z | author + university + year^jel",
+        with_treatment(data),
+        _peers_in_field(data),
+        treatment="adopted",
+        cluster="university^year",
+    )
+    assert found.method == "imputation" and found.total.se
+
+
+def run_multiplier(data: pd.DataFrame) -> None:
+    formula = "y ~ x + z | author + university + year^jel"
+    found = st.multiplier(formula, data, _peers_in_field(data), cluster="university^year")
+    assert found.coefficient.se
+
+
 def run_worker_firm(data: pd.DataFrame) -> None:
     peers = st.Peers.from_groups(data, ["firm", "year"], unit="worker")
     st.s_test("y ~ x + z | worker + firm", data, peers, attributes="x")
@@ -219,7 +244,15 @@ class Case(NamedTuple):
 
 _all_distinct = partial(academics_table, all_distinct=True)
 CASES = {
-    "ordinary": Case(ordinary_table, {"s_test": run_ordinary, "pyfixest": demean_ordinary}),
+    "ordinary": Case(
+        ordinary_table,
+        {
+            "s_test": run_ordinary,
+            "impacts": run_impacts,
+            "multiplier": run_multiplier,
+            "pyfixest": demean_ordinary,
+        },
+    ),
     "all-distinct": Case(
         partial(_all_distinct, 1), {"s_test": run_academics, "pyfixest": demean_academics}
     ),

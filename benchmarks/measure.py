@@ -23,7 +23,7 @@ from workflow.files import write_csv
 OUTPUT = Path("results/benchmarks.csv")
 MAXRSS_PER_GIB = 2**30 if sys.platform == "darwin" else 2**20
 OTHER_PACKAGES = ("pyfixest", "spreg")
-LINE = "{case:14} {call:9} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB"
+LINE = "{case:14} {call:10} {rows:>9,} rows {seconds:7.2f} s {peak_gib:6.2f} GiB"
 
 
 def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:

@@ -17,6 +17,7 @@ Aggregate = Literal["mean", "sum"]
 Metric = Literal["planar", "great-circle"]
 PredictedLinks = Literal["binary", "probability"]
 DecimalMark = Literal[".", ","]
+Uncertainty = Literal["interval", "se"]
 Adjustment = Literal["holm"]
 
 CHANNELS: tuple[ChannelName, ...] = get_args(ChannelName)

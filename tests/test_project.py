@@ -116,7 +116,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-HOW_TO = [f"docs/{name}.md" for name in ("tutorial", "maps", "experiments", "outcomes")]
+HOW_TO = [
+    f"docs/{name}.md" for name in ("tutorial", "maps", "experiments", "outcomes", "reporting")
+]
 
 
 @pytest.mark.parametrize("page", [*HOW_TO, "README.md"])
@@ -148,7 +150,7 @@ def test_the_page_on_adding_a_method_can_be_followed(tmp_path):
     choices.write_text(choices.read_text().replace('["robust", ', '["robust", "light", '))
     st.synthetic_pupils().to_csv(tmp_path / "pupils.csv", index=False)
 
-    command = "run pupils.csv --formula score~girl --group team --attributes baseline"
+    command = "run pupils.csv --formula score~girl --group team --attributes baseline --details"
     words = [sys.executable, "-m", "spilltest", *command.split(), "--method", "light"]
     printed = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Method: light" in printed

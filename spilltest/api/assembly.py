@@ -2,26 +2,18 @@
 
 from dataclasses import replace
 
+from spilltest.api.estimation import common_fields
 from spilltest.api.methods import Method
-from spilltest.columns.tables import LABELS
 from spilltest.diagnostics.cautions import y_repeats_c
 from spilltest.diagnostics.lost_variation import taken_by_guards
 from spilltest.diagnostics.sorting import sorted_variables
 from spilltest.effects.profiles import residual_profile
 from spilltest.model.exposures import Exposure
-from spilltest.model.guard_choice import describe_guards
 from spilltest.model.problem import Problem
 from spilltest.outcomes.moran import moran_test
 from spilltest.outcomes.observed import why_not_redrawn
 from spilltest.results.parts import Effect, FrozenMap, Profile, Verdicts
 from spilltest.results.result import Result
-
-
-def _labels(problem: Problem) -> FrozenMap[str]:
-    in_file = problem.table.attrs.get(LABELS) or {}
-    request = problem.request
-    names = [problem.model.outcome_name, *request.attributes, *request.exposures, request.by or ""]
-    return FrozenMap({name: str(in_file[name]) for name in names if name in in_file})
 
 
 def _tested_in(channel: str, problem: Problem) -> list[Exposure]:
@@ -71,15 +63,11 @@ def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Res
         networks[name] = replace(network, effects=_effects_in(name, effects), moran=moran[name])
 
     randomization = problem.randomization
-    cluster_counts = sample.clustering.counts
+    # Under a declared random assignment, any resemblance between peers is chance.
+    may_be_sorted = verdicts.reject and not randomization.shuffle
     return Result(
-        formula=problem.model.formula,
-        outcome=problem.model.outcome_name,
+        **common_fields(problem),
         method=request.method,
-        alpha=float(request.alpha),
-        n=sample.n,
-        clusters=cluster_counts[0],
-        clustered_by=sample.clustering.description,
         isolates=sample.isolates,
         reject=verdicts.reject,
         pvalue=verdicts.pvalue,
@@ -90,16 +78,12 @@ def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Res
         draws=verdicts.draws,
         enumerated=verdicts.enumerated,
         bootstrap=verdicts.bootstrap,
-        seed=int(request.seed),
         coefficients=FrozenMap(problem.plain_fit.coefficients),
         notes=(*method.checks.notes_on_test(problem, verdicts), *notes_on_estimates),
         profiles=_profiles(problem),
-        guards=describe_guards(problem),
-        second_clusters=cluster_counts[1] if len(cluster_counts) == 2 else None,
         tested=_names_of_tested(problem),
-        sorted_on=sorted_variables(problem) if verdicts.reject else (),
+        sorted_on=sorted_variables(problem) if may_be_sorted else (),
         effects=_effects_in(None, effects),
-        labels=_labels(problem),
         shuffle=randomization.shuffle,
         null=randomization.null,
         treatment=randomization.treatment,
@@ -110,4 +94,6 @@ def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Res
         dependence=problem.dependence if sample.has_default_clusters else None,
         taken_by_guards=FrozenMap() if verdicts.reject else taken_by_guards(problem),
         can_observe_outcomes=_can_observe_outcomes(problem),
+        outcome_sd=float(problem.model.outcome[sample.rows].std(ddof=1)),
+        informative_clusters=problem.informative_clusters,
     )

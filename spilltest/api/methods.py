@@ -21,7 +21,7 @@ from spilltest.errors import OptionError
 from spilltest.model.channels import (
     ChannelRule,
     InstrumentedChannels,
-    RandomizedChannels,
+    UncheckedChannels,
 )
 from spilltest.model.clusters import named_dimensions
 from spilltest.model.default_clusters import ClusterRule, RobustClusters, UnitClusters
@@ -130,7 +130,7 @@ RANDOMIZATION = replace(
     ROBUST,
     statistic=partial(robust_test, resample=redrawn_assignments),
     # The other guards would depend on the assignment.
-    parts=ModelParts(ClusterRule(), RandomizedChannels(), own_attribute_guards),
+    parts=ModelParts(ClusterRule(), UncheckedChannels(), own_attribute_guards),
     estimates=partial(estimate_with_guards, guards=all_guards),
     checks=notes.FOR_RANDOMIZATION,
     footprint=memory.whole_columns_in_each_draw,

@@ -5,17 +5,16 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from spilltest.api.assembly import assemble_result
+from spilltest.api.estimation import working
 from spilltest.api.methods import find_method
 from spilltest.choices import CHANNELS, Bootstrap, ChannelName, Isolates, MethodName, Outcomes
 from spilltest.columns.tables import Names
-from spilltest.errors import TooLargeError
 from spilltest.formula.evaluation import Selection
 from spilltest.model.request import Degree, Request
 from spilltest.peers.peers import Peers
 from spilltest.randomization.assignment import Shuffle
 from spilltest.results.result import Result
 from spilltest.series.memory import LOWER_THE_DEGREE
-from spilltest.support.progress import showing_progress
 
 
 def s_test(
@@ -148,13 +147,8 @@ def s_test(
         bootstrap=bootstrap,
     )
     chosen = find_method(request, shuffle)
-    try:
-        with showing_progress(progress):
-            problem = chosen.problem_for(request)
-            chosen.require_memory(problem)
-            verdicts = chosen.test(problem)
-            return assemble_result(chosen, problem, verdicts)
-    except MemoryError as error:
-        raise TooLargeError(
-            f"The test ran out of memory on {len(data):,} rows. {LOWER_THE_DEGREE}"
-        ) from error
+    with working("The test", LOWER_THE_DEGREE, progress):
+        problem = chosen.problem_for(request)
+        chosen.require_memory(problem)
+        verdicts = chosen.test(problem)
+        return assemble_result(chosen, problem, verdicts)

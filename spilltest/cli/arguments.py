@@ -12,6 +12,8 @@ FORMATS = ("text", "json", "csv", "latex", "html", "excel")
 PURPOSES = {
     "run": "test whether peers' attributes or outcomes predict a unit's outcome, in any shape",
     "check": "show how the file and the options of run are understood, without testing",
+    "impacts": "estimate the direct, spillover and total effects of a treatment",
+    "multiplier": "estimate the coefficient on peers' outcomes, and the social multiplier",
     "balance": "test whether the peers look as if they were assigned at random",
 }
 PEERS_USAGE = "(--group COL | --edges FILE | --coordinates COL COL)"
@@ -28,25 +30,48 @@ SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("null model and exposures").add_argument
+    add = parser.add_argument_group("regression").add_argument
     add(
         "--formula",
         required=True,
         action="append",
         help="'y ~ x | fixed effects', which is run as code; repeat it for a table",
     )
-    add("--attributes", **COLUMNS, help="columns whose values among peers are tested")
-    add("--exposures", **COLUMNS, help="ready-made columns, or expressions like 'age * peers(x)'")
-    add("--instruments", **COLUMNS, help="exposures that replace peers' regressors in channel y")
     add(
         "--cluster",
         **COLUMNS,
         help="'a^b' combines, 'a + b' is two-way, 'none' is each row (default: follow the peers)",
     )
     add("--weights", metavar="COL", help="analytic weights")
+    add("--no-guards", dest="guards", action="store_false", help="add no flexible controls to it")
+
+
+def _add_exposures(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("exposures").add_argument
+    add("--attributes", **COLUMNS, help="columns whose values among peers are tested")
+    add("--exposures", **COLUMNS, help="ready-made columns, or expressions like 'age * peers(x)'")
+    add("--instruments", **COLUMNS, help="exposures that replace peers' regressors in channel y")
     add(
         "--isolates", choices=get_args(choices.Isolates), help="units without peers (default: keep)"
     )
+
+
+def _add_treatment(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("treatment").add_argument
+    add("--treatment", metavar="COL", required=True, help="a column with two values")
+    add("--exposure", metavar="COL", help="a ready-made exposure, in place of peers' treatment")
+    add("--reference", type=float, help="the highest exposure of a comparison unit (default: 0)")
+
+
+def _add_instrument(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("instrument").add_argument
+    add("--attributes", **COLUMNS, help="columns whose values among peers have their own effect")
+    add("--instruments", **COLUMNS, help="one exposure (default: peers' predicted outcome)")
+
+
+def _add_balanced(parser: argparse.ArgumentParser) -> None:
+    purpose = "columns that were fixed before the assignment"
+    parser.add_argument("--attributes", **COLUMNS, required=True, help=purpose)
 
 
 def _add_peers(parser: argparse.ArgumentParser) -> None:
@@ -105,12 +130,16 @@ def _add_link_model(parser: argparse.ArgumentParser) -> None:
     add("--both-ends", **SWITCH, help="only the links among those units were recorded")
 
 
-def _add_sample_and_draws(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("sample and p-values").add_argument
+def _add_sample(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("sample and level").add_argument
     add("--sample", metavar="QUERY", help="such as 'year > 2000', which is run as code")
     add("--alpha", type=float, help="the significance level (default: 0.05)")
+    add("--seed", type=int, help="the seed of the draws and of the blocks (default: 0)")
+
+
+def _add_draws(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("draws").add_argument
     add("--draws", type=int, help="bootstrap draws, or assignments (default: 999)")
-    add("--seed", type=int, help="the seed of the draws (default: 0)")
     add("--shuffle", metavar="COL", help="the groups or the treatment that were assigned at random")
     add("--shuffle-within", **COLUMNS, help="the strata of that assignment")
     add("--shuffle-unit", **COLUMNS, help="the unit of that assignment, whose rows move together")
@@ -119,12 +148,6 @@ def _add_sample_and_draws(parser: argparse.ArgumentParser) -> None:
 def _add_test(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("test").add_argument
     add("--method", choices=get_args(choices.MethodName), default="robust", help="default: robust")
-    add(
-        "--no-guards",
-        dest="guards",
-        action="store_false",
-        help="add no flexible controls to the null model",
-    )
     add("--channels", nargs="+", action="extend", choices=choices.CHANNELS, help="default: all")
     add(
         "--degree",
@@ -139,18 +162,30 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     )
     add("--by", metavar="COL", help="let the spillovers differ between the levels of this column")
     add("--bootstrap", choices=get_args(choices.Bootstrap), help="default: auto")
-
-
-def _add_picture_and_table(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("picture and table").add_argument
-    add("--plot", metavar="FILE", help="draw the curves to a .png, .pdf or .svg file")
-    add("--table", action="store_true", help="show a single formula as a table too")
     add(
         "--adjust",
         choices=(*get_args(choices.Adjustment), "none"),
         default="holm",
-        help="how the table adjusts p-values for several formulas (default: holm)",
+        help="how a table adjusts the p-values of several formulas (default: holm)",
     )
+    add("--details", action="store_true", help="also print each channel, the guards and the method")
+
+
+def _add_picture(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("picture").add_argument
+    add("--plot", metavar="FILE", help="draw the curves to a .png, .pdf or .svg file")
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("table").add_argument
+    add("--table", action="store_true", help="show a single formula as a table too")
+    add(
+        "--uncertainty",
+        choices=get_args(choices.Uncertainty),
+        help="what stands beneath an estimate (default: interval)",
+    )
+    add("--stars", **SWITCH, help="mark the estimates that are significant")
+    add("--fixed-effects", **SWITCH, help="add a row for each set of fixed effects")
     add(
         "--labels",
         nargs="+",
@@ -187,34 +222,37 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", help="write to this file, and not to standard output")
 
 
+_WHO = (_add_peers, _add_link_model, _add_sample)
+_OF_TEST = (_add_model, _add_exposures, *_WHO, _add_draws, _add_test, _add_picture, _add_table)
+# The options that each command requires, and its groups of options.
+OPTIONS = {
+    "run": ("--formula F", _OF_TEST),
+    "check": ("--formula F", _OF_TEST),
+    "impacts": (
+        "--formula F --treatment COL",
+        (_add_model, _add_treatment, *_WHO, _add_picture, _add_table),
+    ),
+    "multiplier": ("--formula F", (_add_model, _add_instrument, *_WHO, _add_table)),
+    "balance": ("--attributes COL --shuffle COL", (_add_balanced, *_WHO, _add_draws)),
+}
+
+
 def _add_command(commands: Any, name: str) -> None:
-    is_balance = name == "balance"
-    required = "--attributes COL --shuffle COL" if is_balance else "--formula F"
+    required, groups = OPTIONS[name]
     parser = commands.add_parser(
         name,
         help=PURPOSES[name],
         usage=f"%(prog)s DATA {required} {PEERS_USAGE} [options]",
         description=f"{PURPOSES[name].capitalize()}.",
-        epilog=None if is_balance else EXAMPLE.format(command=name),
+        epilog=EXAMPLE.format(command=name) if groups is _OF_TEST else None,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument(
         "data", metavar="DATA", help="a Stata, SPSS, SAS, R, CSV, Excel, Parquet or .dbf file"
     )
-    if is_balance:
-        purpose = "columns that were fixed before the assignment"
-        parser.add_argument("--attributes", **COLUMNS, required=True, help=purpose)
-    else:
-        _add_model(parser)
-    _add_peers(parser)
-    _add_link_model(parser)
-    _add_sample_and_draws(parser)
-    if not is_balance:
-        _add_test(parser)
-        _add_picture_and_table(parser)
-    _add_reading(parser)
-    _add_output(parser)
+    for add_group in (*groups, _add_reading, _add_output):
+        add_group(parser)
 
 
 def build_parser() -> Parser:

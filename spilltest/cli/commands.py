@@ -1,8 +1,8 @@
-"""The commands `run`, `check` and `balance`."""
+"""The commands `run`, `check`, `impacts`, `multiplier` and `balance`."""
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,10 @@ import pandas as pd
 from spilltest.api.balance import balance_test
 from spilltest.api.inspection import describe_columns, describe_request
 from spilltest.api.methods import find_method
+from spilltest.api.peer_coefficient import multiplier
 from spilltest.api.spillover_test import s_test
+from spilltest.api.treatment_effects import impacts
+from spilltest.choices import Adjustment
 from spilltest.cli.arguments import given
 from spilltest.cli.networks import READING_OPTIONS, build_networks, check_peer_options
 from spilltest.cli.output import check_destinations, output_format, print_text, write_output
@@ -19,9 +22,12 @@ from spilltest.errors import OptionError
 from spilltest.model.request import Request
 from spilltest.randomization.assignment import Shuffle
 from spilltest.readers.read import read_table
+from spilltest.results.multiplier import Multiplier
 from spilltest.results.summary_table import table
-from spilltest.results.wording import remarks
+from spilltest.results.table_rows import AnyResult
 
+TABLE_OPTIONS = ("uncertainty", "stars", "fixed_effects")
+ESTIMATION_OPTIONS = ("cluster", "weights", "sample", "guards", "alpha", "seed")
 BALANCE_OPTIONS = ("attributes", "sample", "alpha", "draws", "seed")
 TEST_OPTIONS = (
     *BALANCE_OPTIONS,
@@ -44,26 +50,57 @@ def _shuffle(arguments: Namespace) -> Shuffle | None:
     return None
 
 
-def run(arguments: Namespace) -> None:
-    data = _read_data(arguments)
-    peers = build_networks(arguments, data)
-    options: dict[str, Any] = given(arguments, "method", *TEST_OPTIONS)
-    options |= {"shuffle": _shuffle(arguments), "progress": sys.stderr.isatty()}
-    results = [s_test(formula, data, peers, **options) for formula in arguments.formula]
-
-    labels = dict(arguments.labels)
-    adjust = None if arguments.adjust == "none" else arguments.adjust
-    side_by_side = table(results, adjust, labels=labels)
-    draw = side_by_side.plot if len(results) > 1 else partial(results[0].plot, labels=labels)
-    if len(results) == 1 and not arguments.table and output_format(arguments) != "html":
-        write_output(results[0], arguments, draw)
+def _write_results(
+    results: Sequence[AnyResult], arguments: Namespace, as_table: bool = False
+) -> None:
+    """Write one result as it prints, and several as a table, with their notes on standard error."""
+    labels, style = dict(arguments.labels), given(arguments, *TABLE_OPTIONS)
+    adjust: Adjustment | None = "holm" if getattr(arguments, "adjust", None) == "holm" else None
+    side_by_side = table(results, adjust, labels=labels, **style)
+    first = results[0]
+    draw: Callable[[str], object] | None = side_by_side.plot
+    if len(results) == 1:
+        draw = None if isinstance(first, Multiplier) else partial(first.plot, labels=labels)
+    if len(results) == 1 and not (arguments.table or style or as_table):
+        write_output(first, arguments, draw)
         return
 
     if output_format(arguments) != "json":  # The table has no room for the notes.
         for heading, result in side_by_side.results.items():
-            for remark in remarks(result):
+            for remark in result._page().notes:
                 print(f"spilltest: note: {heading} {remark}", file=sys.stderr)
     write_output(side_by_side, arguments, draw)
+
+
+def _for_each_formula(
+    function: Callable[..., AnyResult], arguments: Namespace, *names: str, **more: Any
+) -> list[Any]:
+    data = _read_data(arguments)
+    peers = build_networks(arguments, data)
+    options = given(arguments, *names) | more | {"progress": sys.stderr.isatty()}
+    return [function(formula, data, peers, **options) for formula in arguments.formula]
+
+
+def run(arguments: Namespace) -> None:
+    is_table = len(arguments.formula) > 1 or arguments.table or given(arguments, *TABLE_OPTIONS)
+    if arguments.details and (is_table or output_format(arguments) != "text"):
+        raise OptionError(
+            "--details goes with the plain text of one formula, and not with a table."
+        )
+    results = _for_each_formula(
+        s_test, arguments, "method", *TEST_OPTIONS, shuffle=_shuffle(arguments)
+    )
+    _write_results(results, arguments, as_table=output_format(arguments) == "html")
+
+
+def estimate_impacts(arguments: Namespace) -> None:
+    names = ("treatment", "exposure", "reference", *ESTIMATION_OPTIONS)
+    _write_results(_for_each_formula(impacts, arguments, *names), arguments)
+
+
+def estimate_multiplier(arguments: Namespace) -> None:
+    names = ("attributes", "instruments", *ESTIMATION_OPTIONS)
+    _write_results(_for_each_formula(multiplier, arguments, *names), arguments)
 
 
 def check(arguments: Namespace) -> None:
@@ -89,4 +126,10 @@ def balance(arguments: Namespace) -> None:
     write_output(found, arguments)
 
 
-COMMANDS: dict[str, Callable[[Namespace], None]] = {"run": run, "check": check, "balance": balance}
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "run": run,
+    "check": check,
+    "impacts": estimate_impacts,
+    "multiplier": estimate_multiplier,
+    "balance": balance,
+}

@@ -2,11 +2,13 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from spilltest.cli.arguments import given
 from spilltest.errors import OptionError, listing
-from spilltest.support.files import atomic_path
+from spilltest.results.result import Result
+from spilltest.support.files import Destination, atomic_path, write_if_asked
 
 FORMAT_BY_ENDING = {
     ".json": "json",
@@ -58,14 +60,20 @@ def print_text(text: str) -> None:
     print(text, end="", flush=True)
 
 
+def _write_details(result: Result, path: Destination = None) -> str:
+    return write_if_asked(f"{result.details()}\n", path)
+
+
 def write_output(
     found: object, arguments: Namespace, draw: Callable[[str], object] | None = None
 ) -> None:
     """Write a result or a table, and its picture. Neither file appears unless both can."""
     write = getattr(found, f"to_{output_format(arguments)}")
+    if getattr(arguments, "details", False) and isinstance(found, Result):
+        write = partial(_write_details, found)
 
     def draw_if_asked() -> None:
-        if draw is not None and arguments.plot is not None:
+        if draw is not None and given(arguments, "plot"):
             draw(arguments.plot)
 
     if arguments.output is None:

@@ -63,9 +63,11 @@ def on_clusters(problem: Problem) -> list[str]:
     notes = []
     # Blocks are few by design, and cost far less power than as few groups would.
     fewest = FEWEST_BLOCKS if sample.is_clustered_on_blocks else FEW_CLUSTERS
-    if sample.cluster_count < fewest:
+    count = problem.informative_clusters or sample.cluster_count
+    if count < fewest:
+        which = "" if count == sample.cluster_count else " in which units have peers,"
         notes.append(
-            f"With only {counted(sample.cluster_count, 'cluster')} the test has little power, so "
+            f"With only {counted(count, 'cluster')}{which} the test has little power, so "
             "not rejecting is weak evidence that there is no spillover."
         )
 

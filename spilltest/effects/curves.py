@@ -1,6 +1,8 @@
-"""The shape of each exposure's effect, as a spline with a uniform confidence band."""
+"""The shape of each exposure's effect, as a spline with a uniform band, and a bound on its size."""
 
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,6 +14,7 @@ from spilltest.model.null_fit import NullFit
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.numerics.distinct import Support
+from spilltest.numerics.linalg import root_of
 from spilltest.numerics.splines import Spline, spline_columns, spline_size
 from spilltest.numerics.tolerances import CORRELATION_EIGENVALUE, TINY
 from spilltest.results.parts import Curve
@@ -23,6 +26,10 @@ SIMULATIONS = 4000
 HISTOGRAM_BARS = 40
 FEWEST_CLUSTERS_AT_A_VALUE = 3
 SIGNIFICANT_DIGITS = 12
+# Neighbouring values that are further apart than this share of the grid have a gap between them.
+GAP_SHARE = 0.1
+# The size of a curve is measured on at most this many quantiles of the exposure.
+MOST_POINTS_FOR_SIZE = 500
 
 
 @cache
@@ -30,7 +37,7 @@ def _normal_draws() -> Floats:
     return np.random.default_rng(0).standard_normal((GRID_POINTS, SIMULATIONS))
 
 
-def _critical_value(covariance: Floats, alpha: float, df: float) -> float:
+def critical_value(covariance: Floats, alpha: float, df: float) -> float:
     """Simulate the quantile of the largest |z| over the grid, and carry it over to Student's t."""
     spread = np.sqrt(np.maximum(np.diag(covariance), TINY))
     eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(spread, spread))
@@ -46,7 +53,7 @@ def _critical_value(covariance: Floats, alpha: float, df: float) -> float:
     return float(-special.stdtrit(df, tail_probability))
 
 
-def _grid(spline: Spline) -> Floats:
+def grid_of(spline: Spline) -> Floats:
     values = spline.support.values
     if spline.is_discrete:
         return values
@@ -64,7 +71,11 @@ def _is_in_few_clusters(support: Support, sample: Sample) -> Bools:
     return clusters_at_value < FEWEST_CLUSTERS_AT_A_VALUE
 
 
-def _margin(
+def _rests_on_few_clusters(df: float, sample: Sample) -> bool:
+    return df < sample.cluster_count - 1 and not sample.is_clustered_on_blocks
+
+
+def margin_of_band(
     contrasts: Floats, spline: Spline, added: AddedColumns, sample: Sample, alpha: float, df: float
 ) -> Floats:
     covariances = [contrasts @ covariance @ contrasts.T for covariance in added.covariances]
@@ -73,10 +84,10 @@ def _margin(
     modelled = np.diag(contrasts @ added.modelled_covariance @ contrasts.T)
     if spline.is_discrete:
         variance = variance + _is_in_few_clusters(spline.support, sample) * modelled
-    if df < sample.cluster_count - 1 and not sample.is_clustered_on_blocks:
+    if _rests_on_few_clusters(df, sample):
         variance = np.maximum(variance, modelled)
     of_larger_dimension = max(covariances[:2], key=np.trace)
-    critical = _critical_value(of_larger_dimension, alpha, max(df, 1))
+    critical = critical_value(of_larger_dimension, alpha, max(df, 1))
     return critical * np.sqrt(variance.clip(0))
 
 
@@ -106,30 +117,21 @@ def _shares_of_rows(spline: Spline, grid: Floats) -> Floats:
     return rows / support.counts.sum()
 
 
-def _curve(
-    spline: Spline,
-    position: slice,
-    means: Floats,
-    added: AddedColumns,
-    sample: Sample,
-    alpha: float,
-    df: float,
-    shift: float,
-) -> Curve | None:
-    grid = _grid(spline)
-    contrasts = np.zeros((len(grid), len(added.coefficients)))
-    contrasts[:, position] = spline.at(grid) - means
-    if not added.identifies(contrasts):
-        return None
-    fit = contrasts @ added.coefficients
-    margin = _margin(contrasts, spline, added, sample, alpha, df)
-    coefficients = added.coefficients[position]
-    on_support = spline.fitted_on_support(coefficients) - means @ coefficients
-    points_at, points = _binned_scatter(spline.support, on_support, added, sample)
+def _gaps(spline: Spline, grid: Floats) -> Floats:
+    """Return the (gaps, 2) ends of the wide stretches of the grid that have no data."""
+    values = spline.support.values
+    starts = np.flatnonzero(np.diff(values) > GAP_SHARE * np.ptp(grid))
+    ends = np.column_stack([values[starts], values[starts + 1]]).clip(grid[0], grid[-1])
+    return ends[:0] if spline.is_discrete else ends[ends[:, 0] < ends[:, 1]]
 
+
+def curve_on(
+    grid: Floats, fit: Floats, margin: Floats, spline: Spline, shift: float = 0.0
+) -> Curve:
+    """Describe a curve without binned points. `shift` moves the horizontal axis."""
     # A share of 0 can come out of a peer mean as -6e-17. Adding 0.0 turns -0.0 into 0.0.
-    decimals = SIGNIFICANT_DIGITS - int(np.log10(np.ptp(grid)))
-    at = np.round(grid + shift, decimals) + 0.0
+    decimals = SIGNIFICANT_DIGITS - int(np.log10(np.ptp(grid) or 1.0))
+    at, gaps = (np.round(values + shift, decimals) + 0.0 for values in (grid, _gaps(spline, grid)))
     return Curve(
         at=tuple(at.tolist()),
         fit=tuple(fit.tolist()),
@@ -137,10 +139,91 @@ def _curve(
         upper=tuple((fit + margin).tolist()),
         discrete=spline.is_discrete,
         centre=spline.support.mean + shift,
-        points_at=tuple((points_at + shift).tolist()),
-        points=tuple(points.tolist()),
+        points_at=(),
+        points=(),
         shares=tuple(_shares_of_rows(spline, grid).tolist()),
+        gaps=tuple(map(tuple, gaps.tolist())),
     )
+
+
+def _root_of_spread(spline: Spline) -> Floats:
+    """Return R, a root of the covariance of the spline's columns on the middle 95% of the rows."""
+    support = spline.support
+    low, high = support.quantiles(GRID_ENDS)
+    if len(support.values) > MOST_POINTS_FOR_SIZE:
+        midpoints = (np.arange(MOST_POINTS_FOR_SIZE) + 0.5) / MOST_POINTS_FOR_SIZE
+        points = support.quantiles(GRID_ENDS[0] + np.ptp(GRID_ENDS) * midpoints)
+        counts = np.ones(len(points))
+    else:
+        is_inner = (support.values >= low) & (support.values <= high)
+        is_inner |= is_inner.sum() < 2  # A rare exposure varies only in its tails.
+        points, counts = support.values[is_inner], support.counts[is_inner]
+    shares = counts / counts.sum()
+    columns = spline.at(points)
+    return root_of((columns - shares @ columns) * np.sqrt(shares)[:, None])
+
+
+class Shape(NamedTuple):
+    """An exposure's curve, and an upper confidence limit for its standard deviation."""
+
+    curve: Curve | None = None
+    bound: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _FittedSpline:
+    """One of the splines that were added to a fit.
+
+    Attributes:
+        spline: The spline.
+        position: Where its columns are among the added ones.
+        means: What was subtracted from them.
+        df: The degrees of freedom of its exposure's slope.
+        added: The fit of all the splines.
+        sample: The sample.
+    """
+
+    spline: Spline
+    position: slice
+    means: Floats
+    df: float
+    added: AddedColumns
+    sample: Sample
+
+    def _among_all(self, columns: Floats) -> Floats:
+        contrasts = np.zeros((len(columns), len(self.added.coefficients)))
+        contrasts[:, self.position] = columns
+        return contrasts
+
+    def bound(self, alpha: float) -> float:
+        """Return ‖Rγ‖ + t √(the largest eigenvalue of R V R'), for the coefficients γ."""
+        added = self.added
+        root = self._among_all(_root_of_spread(self.spline))
+        covariances = list(added.covariances)
+        if len(covariances) == 3:
+            covariances[2] = covariances[0] + covariances[1] - covariances[2]
+        if _rests_on_few_clusters(self.df, self.sample):
+            covariances.append(added.modelled_covariance)
+        largest = max(np.linalg.eigvalsh(root @ one @ root.T)[-1] for one in covariances)
+        critical = -special.stdtrit(max(self.df, 1), alpha)
+        return float(np.linalg.norm(root @ added.coefficients) + critical * max(largest, 0) ** 0.5)
+
+    def shape(self, alpha: float, shift: float) -> Shape:
+        spline, added = self.spline, self.added
+        grid = grid_of(spline)
+        contrasts = self._among_all(spline.at(grid) - self.means)
+        if not added.identifies(contrasts):
+            return Shape()
+        margin = margin_of_band(contrasts, spline, added, self.sample, alpha, self.df)
+        curve = curve_on(grid, contrasts @ added.coefficients, margin, spline, shift)
+
+        coefficients = added.coefficients[self.position]
+        on_support = spline.fitted_on_support(coefficients) - self.means @ coefficients
+        at, points = _binned_scatter(spline.support, on_support, added, self.sample)
+        curve = replace(
+            curve, points_at=tuple((at + shift).tolist()), points=tuple(points.tolist())
+        )
+        return Shape(curve, self.bound(alpha))
 
 
 def fit_curves(
@@ -150,7 +233,7 @@ def fit_curves(
     sample: Sample,
     alpha: float,
     shift: float,
-) -> list[Curve | None]:
+) -> list[Shape]:
     """Add a spline in each exposure to the fit, all at once.
 
     `dfs` holds the degrees of freedom of each exposure's slope, and `shift` moves the horizontal
@@ -159,7 +242,8 @@ def fit_curves(
     splines = [Spline(support, spline_size(sample.n)) for support in supports]
     columns, positions, means = spline_columns(splines, sample.n)
     added = add_columns(columns, fit, sample)
-    curves = []
+    shapes = []
     for spline, position, df in zip(splines, positions, dfs, strict=True):
-        curves.append(_curve(spline, position, means[position], added, sample, alpha, df, shift))
-    return curves
+        fitted = _FittedSpline(spline, position, means[position], df, added, sample)
+        shapes.append(fitted.shape(alpha, shift))
+    return shapes

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from spilltest.effects.contrasts import with_interval
 from spilltest.effects.curves import fit_curves
 from spilltest.effects.jackknife import AddedColumns, add_columns
 from spilltest.errors import listing
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
 from spilltest.model.guard_choice import copies_of_exposures, describe_guards
-from spilltest.model.guards import Guard, fit_with_guards
-from spilltest.model.null_fit import NullFit, fit_null
+from spilltest.model.guards import Guard
+from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
@@ -64,16 +65,10 @@ def _with_slope(
 
     slope = float(linear.coefficients[position])
     effect = replace(effect, slope=slope, per_sd=slope * _standard_deviation(support))
-    if df < 1 or not se > 0:
-        return replace(effect, curve=None)
-    margin = -float(special.stdtrit(df, alpha / 2)) * se
-    return replace(
-        effect,
-        se=se,
-        lower=slope - margin,
-        upper=slope + margin,
-        pvalue=2 * float(special.stdtr(df, -abs(slope) / se)),
-    )
+    found = with_interval(slope, se, df, alpha)
+    if found.reason:
+        return replace(effect, curve=None, bound=None)
+    return replace(effect, se=se, lower=found.lower, upper=found.upper, pvalue=found.pvalue)
 
 
 def _equal_slopes_pvalue(
@@ -117,9 +112,10 @@ def _fill_in(
     supports = [sample.support_of(exposure) for exposure in varying]
     linear = add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
     dfs = [_degrees_of_freedom(position, linear, sample) for position in range(len(varying))]
-    curves = fit_curves(supports, dfs, fit, sample, problem.request.alpha, shift)
+    shapes = fit_curves(supports, dfs, fit, sample, problem.request.alpha, shift)
     for position, exposure in enumerate(varying):
-        with_curve = replace(blanks[exposure], curve=curves[position])
+        curve, bound = shapes[position]
+        with_curve = replace(blanks[exposure], curve=curve, bound=bound)
         effects[exposure] = _with_slope(
             with_curve, position, supports[position], dfs[position], linear, problem.request.alpha
         )
@@ -147,17 +143,6 @@ def _estimate_jointly(
     return effects
 
 
-def _fit_without_copies(problem: Problem, exposures: list[Exposure]) -> NullFit:
-    """Drop any regressor that is one of these exposures, since its slope is still wanted."""
-    copies = copies_of_exposures(problem, exposures)
-    if not copies:
-        return problem.fit
-    exogenous = problem.model.exogenous
-    kept = {name: column for name, column in exogenous.items() if name not in copies}
-    plain_fit = fit_null(replace(problem.model, exogenous=kept), problem.sample)
-    return fit_with_guards(plain_fit, problem.guards, problem.sample)[0]
-
-
 def _intercept_of(index: Exposure, problem: Problem) -> float:
     """Return what must be added to peers' predicted outcome to put it on the outcome's scale."""
     assert index.own is not None
@@ -181,7 +166,9 @@ def _effects(problem: Problem) -> dict[Exposure, Effect]:
         exposure for exposure in problem.channels.attributes if exposure in problem.tested
     ]
     blanks = {exposure: _blank_effect(exposure) for exposure in attributes}
-    effects = _estimate_jointly(blanks, _fit_without_copies(problem, attributes), problem)
+    # A regressor that is one of these exposures is dropped, since its slope is still wanted.
+    fit, _ = problem.fit_without(copies_of_exposures(problem, attributes))
+    effects = _estimate_jointly(blanks, fit, problem)
 
     # The index is made of the attributes' exposures, so it is fitted without them.
     indices = [] if problem.exposures.instruments else problem.channels.outcomes

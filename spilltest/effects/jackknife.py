@@ -9,7 +9,9 @@ so nothing has to be fitted again. With all the controls in U this is exact for 
 large table U holds only the added columns, with the controls partialled out once.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,13 +43,86 @@ from spilltest.support.threads import map_in_threads, run_in_threads
 MOST_EXACT_WORK = 1e8
 
 
+def _batches_of_equal_clusters(clusters: Ints, width: int) -> list[Ints]:
+    """Group the clusters by size. Each batch has a line of row numbers for each of its clusters."""
+    row_counts = np.bincount(clusters)
+    rank_by_size = np.argsort(np.argsort(row_counts, kind="stable"))
+    order = rows_in_order(rank_by_size[clusters])
+    batches: list[Ints] = []
+    for size, run in runs(row_counts[clusters[order]]):
+        members = order[run].reshape(-1, size)
+        for some in chunks(len(members), sizes.CHUNK_NUMBERS // (size * width)):
+            batches.append(members[some])
+    return batches
+
+
+@dataclass(frozen=True, eq=False)
+class _Jackknife:
+    """Leaves out one cluster at a time, and follows the first `wanted` coordinates.
+
+    Attributes:
+        u: (n, width), U.
+        r: (n, width), R. For least squares it is the very same array.
+        residuals: (n,).
+        wanted: The number of coordinates that belong to the added columns.
+    """
+
+    u: Floats
+    r: Floats
+    residuals: Floats
+    wanted: int
+
+    def _moves(self, rows: Ints) -> Floats:
+        """Return (clusters, wanted), given a line of row numbers for each cluster."""
+        size, width = rows.shape[1], self.u.shape[1]
+        u_g = self.u[rows]  # (clusters, size, width)
+        r_g = u_g if self.r is self.u else self.r[rows]
+        e_g = self.residuals[rows, None]
+        u_g_transposed = u_g.transpose(0, 2, 1)
+        # The two forms are equal. Each solves the smaller system.
+        if size <= width:
+            system = (1 + JACKKNIFE_RIDGE) * np.eye(size) - r_g @ u_g_transposed
+            moves = u_g_transposed[:, : self.wanted] @ np.linalg.solve(system, e_g)
+        else:
+            system = (1 + JACKKNIFE_RIDGE) * np.eye(width) - u_g_transposed @ r_g
+            moves = np.linalg.solve(system, u_g_transposed @ e_g)[:, : self.wanted]
+        return moves[:, :, 0]
+
+    def _by_batch(
+        self, summarize: Callable[[Floats], Floats], batches: list[Ints]
+    ) -> Iterator[Floats]:
+        def of_batch(rows: Ints) -> Floats:
+            return summarize(self._moves(rows))
+
+        if self.u.size > sizes.CHUNK_NUMBERS:
+            return map_in_threads(of_batch, batches, "Jackknife")
+        return map(of_batch, batches)
+
+    def sum_of_products(self, clusters: Ints) -> Floats:
+        total = np.zeros((self.wanted, self.wanted))
+        if self.wanted == 0:
+            return total
+        batches = _batches_of_equal_clusters(clusters, self.u.shape[1])
+        return sum(self._by_batch(lambda moves: moves.T @ moves, batches), total)
+
+    def moves_of(self, combinations: Floats, clusters: Ints) -> Floats:
+        """Return (clusters, k) for (k, wanted) combinations of the coordinates."""
+        moves = np.zeros((int(clusters.max()) + 1, len(combinations)))
+        if self.wanted == 0:
+            return moves
+        batches = _batches_of_equal_clusters(clusters, self.u.shape[1])
+        found = self._by_batch(lambda of_batch: of_batch @ combinations.T, batches)
+        for rows, of_batch in zip(batches, found, strict=True):
+            moves[clusters[rows[:, 0]]] = of_batch
+        return moves
+
+
 @dataclass(frozen=True, eq=False)
 class AddedColumns:
     """The fit of the added columns, in their own units and those of the outcome.
 
     Attributes:
         coefficients: (columns,).
-        covariances: The jackknife covariance for each of the clustering's partitions.
         modelled_covariance: The covariance if the errors were alike, and equally correlated within
             all the clusters of the first dimension.
         residuals: (n,), weighted.
@@ -55,16 +130,41 @@ class AddedColumns:
         lengths: (columns,), what the columns were divided by to scale them.
         basis: (n, rank), U without the controls.
         to_units: (columns, rank). The coefficients are `to_units @ basis.T` times the outcome.
+        jackknife: Leaves out the clusters.
+        partitions: The partitions that a variance is summed over.
+        factors: What the sum of squared moves is multiplied by, for each of those.
     """
 
     coefficients: Floats
-    covariances: list[Floats]
     modelled_covariance: Floats
     residuals: Floats
     lost: Floats
     lengths: Floats
     basis: Floats
     to_units: Floats
+    jackknife: _Jackknife
+    partitions: list[Ints]
+    factors: list[float]
+
+    @cached_property
+    def covariances(self) -> list[Floats]:
+        """The jackknife covariance of the coefficients, for each of the partitions."""
+        covariances = []
+        for clusters, factor in zip(self.partitions, self.factors, strict=True):
+            of_coordinates = self.jackknife.sum_of_products(clusters)
+            covariances.append(factor * self.to_units @ of_coordinates @ self.to_units.T)
+        return covariances
+
+    def moves(self, contrasts: Floats) -> list[Floats]:
+        """Return, for each partition, how much each cluster adds to `contrasts @ coefficients`.
+
+        Each has the shape (clusters, contrasts), and is scaled so that its Gram matrix is the
+        covariance. Those of two fits on the same clusters therefore give their joint covariance.
+        """
+        moves = []
+        for clusters, factor in zip(self.partitions, self.factors, strict=True):
+            moves.append(factor**0.5 * self.jackknife.moves_of(contrasts @ self.to_units, clusters))
+        return moves
 
     def effective_clusters(self, position: int, clusters: Ints) -> float:
         """Count the clusters by their shares in the variance of one coefficient.
@@ -79,52 +179,6 @@ class AddedColumns:
         scaled = contrasts / self.lengths
         in_lost_directions = np.abs(scaled @ self.lost).max(initial=0)
         return bool(in_lost_directions <= IDENTIFICATION_TOLERANCE * np.abs(scaled).max())
-
-
-def _batches_of_equal_clusters(clusters: Ints, width: int) -> list[Ints]:
-    """Group the clusters by size. Each batch has a line of row numbers for each of its clusters."""
-    row_counts = np.bincount(clusters)
-    rank_by_size = np.argsort(np.argsort(row_counts, kind="stable"))
-    order = rows_in_order(rank_by_size[clusters])
-    batches: list[Ints] = []
-    for size, run in runs(row_counts[clusters[order]]):
-        members = order[run].reshape(-1, size)
-        for some in chunks(len(members), sizes.CHUNK_NUMBERS // (size * width)):
-            batches.append(members[some])
-    return batches
-
-
-def _jackknife_covariance(
-    u: Floats, r: Floats, residuals: Floats, clusters: Ints, wanted: int
-) -> Floats:
-    """Return the covariance of the first `wanted` coordinates."""
-    width = u.shape[1]
-
-    def products_of_moves(rows: Ints) -> Floats:
-        size = rows.shape[1]
-        u_g = u[rows]  # (clusters, size, width)
-        r_g = u_g if r is u else r[rows]
-        e_g = residuals[rows, None]
-        u_g_transposed = u_g.transpose(0, 2, 1)
-        # The two forms are equal. Each solves the smaller system.
-        if size <= width:
-            system = (1 + JACKKNIFE_RIDGE) * np.eye(size) - r_g @ u_g_transposed
-            moves = u_g_transposed[:, :wanted] @ np.linalg.solve(system, e_g)
-        else:
-            system = (1 + JACKKNIFE_RIDGE) * np.eye(width) - u_g_transposed @ r_g
-            moves = np.linalg.solve(system, u_g_transposed @ e_g)[:, :wanted]
-        return moves[:, :, 0].T @ moves[:, :, 0]
-
-    covariance = np.zeros((wanted, wanted))
-    if wanted == 0:
-        return covariance
-    batches = _batches_of_equal_clusters(clusters, width)
-    if u.size > sizes.CHUNK_NUMBERS:
-        products = list(map_in_threads(products_of_moves, batches, "Jackknife"))
-    else:
-        products = [products_of_moves(rows) for rows in batches]
-    count = int(clusters.max()) + 1
-    return sum(products, covariance) * (count - 1) / count
 
 
 def _basis_of_controls(fit: NullFit, added: int) -> Floats | None:
@@ -194,24 +248,26 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
 
     to_units = rotation[:width] * fit.residual_scale / lengths[:, None]
     degrees_of_freedom = max(sample.n - fit.parameters - rank, 1)
-    covariances = []
+    factors = []
     for clusters in sample.clustering.partitions:
         correction = 1.0
         if controls is None:
             # The shortcut misses that the controls shrink the residuals. Fixed effects that are
             # nested in the clusters do not count.
             correction = (sample.n - sample.levels_nested_in(clusters) - rank) / degrees_of_freedom
-        of_coordinates = _jackknife_covariance(u, r, residuals, clusters, rank)
-        covariances.append(correction * to_units @ of_coordinates @ to_units.T)
+        count = int(clusters.max()) + 1
+        factors.append(correction * (count - 1) / count)
 
     modelled = _modelled_covariance(basis, residuals, sample) * sample.n / degrees_of_freedom
     return AddedColumns(
         coefficients=to_units @ coordinates,
-        covariances=covariances,
         modelled_covariance=to_units @ modelled @ to_units.T,
         residuals=residuals * fit.residual_scale,
         lost=right[rank:, :width].T,
         lengths=lengths,
         basis=basis,
         to_units=to_units,
+        jackknife=_Jackknife(u, r, residuals, rank),
+        partitions=sample.clustering.partitions,
+        factors=factors,
     )

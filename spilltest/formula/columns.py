@@ -26,6 +26,13 @@ class Column:
     level: str | None = None
     uses_peers: bool = False
 
+    @property
+    def is_dummy_of_category(self) -> bool:
+        """False for a basis, and for a category that is multiplied by something."""
+        if self.level is None or len(self.sources) != 1:
+            return False
+        return self.variable in (self.sources[0], f"C({self.sources[0]})")
+
     @classmethod
     def plain(cls, name: str, values: Floats) -> "Column":
         """Describe a numeric column of the table itself."""

@@ -1,8 +1,8 @@
 """The null model, `y ~ x | fixed effects | endogenous ~ instruments`, on the whole table."""
 
 import ast
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -79,6 +79,10 @@ class NullModel:
     first_stage_variables: frozenset[str]
     interactions: list[Interaction]
     notes: list[str]
+
+    def without(self, regressors: Collection[str]) -> "NullModel":
+        kept = {name: one for name, one in self.exogenous.items() if name not in regressors}
+        return replace(self, exogenous=kept)
 
     @property
     def endogenous_variables(self) -> frozenset[str]:

@@ -71,5 +71,12 @@ def absorbed_cells(model: NullModel) -> list[Cells]:
     ]
 
 
+def fixed_effects_in(model: NullModel) -> tuple[tuple[str, ...], ...]:
+    """List the variables of each set of fixed effects that is absorbed, or is a category."""
+    sets = [cells.variables for cells in absorbed_cells(model)]
+    sets += [column.sources for column in model.exogenous.values() if column.is_dummy_of_category]
+    return tuple(dict.fromkeys(sets))
+
+
 def cells_of(model: NullModel) -> list[Cells]:
     return absorbed_cells(model) + _sets_of_dummies(model)

@@ -145,8 +145,8 @@ class ChannelRule:
         return ChannelExposures(exposures.attributes, outcomes, outcomes)
 
 
-class RandomizedChannels(ChannelRule):
-    """Refuse nothing on account of the observed peers, since they are only one of the draws."""
+class UncheckedChannels(ChannelRule):
+    """Refuse no attribute, as when the observed peers are only one of many draws."""
 
     def check(
         self, exposures: Exposures, model: NullModel, networks: Networks, sample: Sample

@@ -65,7 +65,8 @@ class FixedEffects:
         if not factors:
             factors = [np.zeros(len(root_weights), dtype=np.int64)]
         sets = [_dummy_set(codes, root_weights) for codes in factors]
-        sets.sort(key=lambda one: -one.levels)
+        self._order = sorted(range(len(sets)), key=lambda position: -sets[position].levels)
+        sets = [sets[position] for position in self._order]
 
         positions = consecutive_slices(one.levels for one in sets)
         columns = [one.codes + where.start for one, where in zip(sets, positions, strict=True)]
@@ -120,6 +121,16 @@ class FixedEffects:
             columns[rows] -= sparse_rows(self.dummies, rows) @ coefficients
 
         run_in_threads(subtract, row_chunks(*columns.shape), "Absorbing")
+
+    def effects_of_rows(self, columns: Floats, root_weights: Floats) -> dict[int, Floats]:
+        """Fit weighted columns, and return each row's unweighted effects, by the set's position."""
+        coefficients = self.solve(sparse_product(self.dummies_transposed, columns))
+        levels = self.dummies.indices.reshape(len(columns), -1)
+        entries = self.dummies.data.reshape(len(columns), -1) / root_weights[:, None]
+        effects = {}
+        for place, position in enumerate(self._order):
+            effects[position] = entries[:, [place]] * coefficients[levels[:, place]]
+        return effects
 
     def residuals_of(self, columns: Floats) -> Floats:
         residuals = columns.copy()

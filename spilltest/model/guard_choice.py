@@ -120,15 +120,17 @@ def _earlier_values(variables: list[Column], problem: Problem) -> Iterator[Float
                 yield values
 
 
-def _own_variables(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
+def _own_columns(problem: Problem, exposures: list[Exposure]) -> list[Column]:
     """Collect the regressors and attributes that describe the unit itself, and not its peers."""
     about_peers = regressors_about_peers(problem, exposures)
     columns = []
     for name, column in problem.builder.regressors.items():
         if name in problem.plain_fit.coefficients and name not in about_peers:
             columns.append(column)
-    columns += _exogenous_own_attributes(problem)
+    return columns + _exogenous_own_attributes(problem)
 
+
+def _with_lags_in_sample(columns: list[Column], problem: Problem) -> list[Floats]:
     variables = []
     for values in [*(column.values for column in columns), *_earlier_values(columns, problem)]:
         in_sample = values[problem.sample.rows]
@@ -140,13 +142,15 @@ def _own_variables(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
     return variables
 
 
-def _prediction_guards(problem: Problem, exposures: list[Exposure]) -> Iterator[Guard]:
+def _prediction_guards(
+    problem: Problem, exposures: list[Exposure], own: list[Column]
+) -> Iterator[Guard]:
     """Guard against any function of each exposure's linear prediction from own values.
 
     That is the one combination of all the own values for which the exposure is the best proxy.
     """
     sample = problem.sample
-    variables = _own_variables(problem, exposures)
+    variables = _with_lags_in_sample(own, problem)
     if not variables:
         return
     columns, lengths = standardized_columns(variables, slice(None), sample.root_weights)
@@ -188,7 +192,12 @@ def _factors_of_chance(problem: Problem) -> list[Ints]:
 
 
 def _regressors_of_chance(problem: Problem, exposures: list[Exposure]) -> list[Floats]:
-    """Leave out the attributes, since a guard in W times one of them would remove its own test."""
+    """Leave out the attributes, since a guard in W times one of them would remove its own test.
+
+    Within declared strata the assignment is random, so that a regressor could add only noise.
+    """
+    if problem.strata:
+        return []
     about_peers = regressors_about_peers(problem, exposures)
     attribute_columns = set(problem.exposures.attribute_columns)
     regressors = []
@@ -319,13 +328,36 @@ def _trend_guards(problem: Problem) -> Iterator[Guard]:
         yield Guard("smooth trends over the network", Spline(Support.of(pattern), 1))
 
 
+def _varying_exposures(problem: Problem) -> list[Exposure]:
+    return [one for one in problem.tested if problem.sample.support_of(one).varies]
+
+
+def guards_on_peers(problem: Problem) -> list[Guard]:
+    """Guard only against who a unit's peers are: how many, and how likely to be treated."""
+    exposures = _varying_exposures(problem)
+    return [
+        *_expected_exposure_guards(problem, exposures),
+        *_connectedness_guards(problem, exposures),
+    ]
+
+
+def guards_apart_from(problem: Problem, treatment: str) -> list[Guard]:
+    """Leave out every guard that is a function of own treatment, whose effect is wanted."""
+    exposures = _varying_exposures(problem)
+    own = [column for column in _own_columns(problem, exposures) if treatment not in column.sources]
+    return [
+        *_prediction_guards(problem, exposures, own),
+        *guards_on_peers(problem),
+        *_trend_guards(problem),
+    ]
+
+
 def all_guards(problem: Problem) -> list[Guard]:
-    support_of = problem.sample.support_of
-    exposures = [exposure for exposure in problem.tested if support_of(exposure).varies]
+    exposures = _varying_exposures(problem)
     return [
         *own_attribute_guards(problem),
         *_history_guards(problem),
-        *_prediction_guards(problem, exposures),
+        *_prediction_guards(problem, exposures, _own_columns(problem, exposures)),
         *_expected_exposure_guards(problem, exposures),
         *_mirror_guards(problem, exposures),
         *_connectedness_guards(problem, exposures),

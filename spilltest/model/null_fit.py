@@ -75,6 +75,19 @@ class NullFit:
     def parameters(self) -> int:
         return self.fixed_effects.rank + self.fitted_regressors.shape[1]
 
+    def with_outcome(self, outcome: Floats, root_weights: Floats) -> "NullFit | None":
+        """Fit the same model to another (n,) outcome, or return None if it fits perfectly."""
+        column, [length] = standardized_columns([outcome], slice(None), root_weights)
+        within = self.fixed_effects.residuals_of(column)[:, 0]
+        residuals = within - self.regressors @ (self.fitted_regressors.T @ within)
+        if np.linalg.norm(residuals) <= GUARD_RANK_TOLERANCE:
+            return None
+        root_mean_square = float(np.sqrt(np.mean(residuals**2)))
+        scale = root_mean_square * float(length)
+        return replace(
+            self, residuals=residuals / root_mean_square, residual_scale=scale, coefficients={}
+        )
+
     def residualize(self, columns: Floats) -> Floats:
         """Partial the fixed effects and the exogenous regressors out of columns, in place.
 

@@ -1,10 +1,11 @@
 """`Problem`: what was prepared for a request, and is handed to a method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from spilltest.columns.tables import as_table
@@ -27,6 +28,7 @@ from spilltest.model.peer_calls import PeerCall, PeerCalls
 from spilltest.model.request import Request
 from spilltest.model.sample import Sample, select_sample
 from spilltest.numerics.arrays import Ints
+from spilltest.numerics.partitions import count_parts
 from spilltest.peers.blocks import Blocks
 from spilltest.peers.peers import Networks, Peers
 from spilltest.results.parts import NO_SPILLOVERS, Dependence
@@ -191,6 +193,22 @@ class Problem:
     def obstacle(self) -> str | None:
         """Why no channel can be tested, if the guards leave nothing to test."""
         return self._fit_and_obstacle[1]
+
+    def fit_without(self, regressors: Collection[str]) -> tuple[NullFit, str | None]:
+        """Return `fit` and `obstacle` as they would be without these exogenous regressors."""
+        if not regressors:
+            return self._fit_and_obstacle
+        plain_fit = fit_null(self.model.without(regressors), self.sample)
+        return fit_with_guards(plain_fit, self.guards, self.sample)
+
+    @cached_property
+    def informative_clusters(self) -> int:
+        """The number of clusters that hold a row with peers. Isolates tell the test nothing."""
+        sample = self.sample
+        is_informative = np.zeros(sample.n, dtype=bool)
+        for exposure in [*self.tested, *self.exposures.outcomes]:
+            is_informative |= ~np.isnan(exposure.values[sample.rows])
+        return count_parts(sample.clusters[is_informative])
 
     @property
     def typical_networks(self) -> Networks:

@@ -113,12 +113,14 @@ class Resemblance:
         return float((total / sigma_squared + trace) / variance**0.5)
 
 
-def resembling(exposures: list[Exposure], networks: Networks, sample: Sample) -> list[Exposure]:
+def resembling(
+    exposures: list[Exposure], networks: Networks, sample: Sample, critical_z: float = RESEMBLANCE_Z
+) -> list[Exposure]:
     """Keep the exposures in whose variable peers may resemble each other."""
     by_network = {name: Resemblance(peers, sample) for name, peers in networks.items()}
     kept = []
     for exposure in exposures:
         own = exposure.own
-        if own is not None and by_network[exposure.network].z(own) > RESEMBLANCE_Z:
+        if own is not None and by_network[exposure.network].z(own) > critical_z:
             kept.append(exposure)
     return kept

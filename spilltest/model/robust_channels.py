@@ -42,26 +42,18 @@ def variables_of(exposures: list[Exposure]) -> str:
 def _as_instrument(control: Column) -> str:
     name = control.sources[0]
     quoted = name if name.isidentifier() else f"`{name}`"
-    is_category = control.level is not None and control.variable in (name, f"C({name})")
-    return f"peers(C({quoted}))" if is_category else f"peers({quoted})"
+    return f"peers(C({quoted}))" if control.is_dummy_of_category else f"peers({quoted})"
 
 
-def _shared_controls(
-    regressors: list[Exposure], exposures: Exposures, networks: Networks, sample: Sample
-) -> list[Exposure]:
-    """Find the controls on which peers resemble each other, if the question is about attributes.
-
-    Whatever made peers alike in a control, such as their village, is probably in the error too.
-    """
-    if not exposures.attributes:
-        return []
+def controls_among(regressors: list[Exposure], exposures: Exposures) -> list[Exposure]:
+    """Keep Wx for the regressors that are not made of the named attributes alone."""
     controls = []
     for exposure in regressors:
         assert exposure.column is not None
         is_named = set(exposure.column.sources) <= set(exposures.attribute_columns)
         if not is_named and not exposure.why_empty:
             controls.append(exposure)
-    return resembling(controls, networks, sample)
+    return controls
 
 
 def _note_on_shared_controls(controls: list[Exposure]) -> str:
@@ -98,6 +90,17 @@ def _notes_on_endogenous(exposures: Exposures, model: NullModel) -> list[str]:
 
 class RobustChannels(ChannelRule):
     """Leave out what only repeats a unit's own value, or carries the shocks that peers share."""
+
+    def shared_controls(
+        self, regressors: list[Exposure], exposures: Exposures, networks: Networks, sample: Sample
+    ) -> list[Exposure]:
+        """Find the controls on which peers resemble each other, if any attribute was named.
+
+        Whatever made peers alike in a control, such as their village, is probably in the error too.
+        """
+        if not exposures.attributes:
+            return []
+        return resembling(controls_among(regressors, exposures), networks, sample)
 
     def attributes_to_test(self, named: Columns, model: NullModel) -> Columns:
         """Put an endogenous attribute's instruments in its place."""
@@ -146,7 +149,7 @@ class RobustChannels(ChannelRule):
             notes.append(f"Not tested: {reasons[1]}.")
 
         regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
-        controls = _shared_controls(regressors, exposures, networks, sample)
+        controls = self.shared_controls(regressors, exposures, networks, sample)
         regressors = [exposure for exposure in regressors if exposure not in controls]
         if controls:
             notes.append(_note_on_shared_controls(controls))

@@ -147,7 +147,9 @@ def spline_columns(splines: Sequence[Spline], n: int) -> SplineColumns:
         return np.dot(np.ones(rows.stop - rows.start), columns[rows])
 
     totals = np.sum(list(map_in_threads(fill_and_add_up, some_rows, "Splines")), axis=0)
-    means = totals / np.repeat([spline.support.counts.sum() for spline in splines], widths)
+    means = totals / np.repeat(
+        [spline.support.counts.sum() for spline in splines], np.array(widths, int)
+    )
 
     def centre(rows: slice) -> None:
         columns[rows] -= means

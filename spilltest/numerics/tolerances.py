@@ -83,6 +83,10 @@ STORED_MEAN_TOLERANCE = 1e-3
 """The same for a stored peer mean within one group, where it varies far less than its rounding
 suggests."""
 
+EXPOSURE_TIE = 1e-7
+"""An exposure is at the reference level if it is this close, even if a file held it in single
+precision."""
+
 MULTIPLE_TOLERANCE = 1e-14
 """A column this close, in relative terms, to a multiple of another differs only by rounding."""
 

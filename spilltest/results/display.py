@@ -1,8 +1,10 @@
 """The page of one test: its sentences, and its tables of slopes and of channels."""
 
+from dataclasses import replace
+
 from spilltest.results import wording
 from spilltest.results.findings import Findings
-from spilltest.results.formatting import format_pvalue, format_slope, percent
+from spilltest.results.formatting import format_interval, format_pvalue, percent, slope_of
 from spilltest.results.frames import rows_of_tests
 from spilltest.results.grids import Grid
 from spilltest.results.naming import shown_effects, with_levels
@@ -10,6 +12,7 @@ from spilltest.results.page import Page
 
 CHANNEL_NAMES = {"c": "c (attributes)", "y": "y (outcomes)", "cy": "cy (both)", "s": "s (any)"}
 VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
+MORE_DETAILS = "For each channel, the guards and the method, see details(), or pass --details."
 COLUMNS_OF_WORDS = ("Network", "Channel", "Verdict")
 
 
@@ -23,7 +26,7 @@ def _grid_of_slopes(result: Findings) -> Grid:
     for name, _, effect in with_levels(shown_effects(result, labels={}), result, labels={}):
         if effect.reduced_form:
             name += " (reduced form)"
-        slope, interval = format_slope(effect)
+        slope, interval = format_interval(slope_of(effect))
         per_sd = "" if effect.per_sd is None else f"{effect.per_sd:z.3g}"
         rows.append([name, slope, interval, per_sd, format_pvalue(effect.pvalue)])
     for name, _, effect in shown_effects(result, labels={}):
@@ -61,17 +64,25 @@ def _grid_of_tests(result: Findings) -> Grid:
     return Grid(lines, left)
 
 
-def _grids(result: Findings) -> list[Grid]:
+def _slopes_if_any(result: Findings) -> list[Grid]:
     slopes = _grid_of_slopes(result)
-    tests = _grid_of_tests(result)
-    return [slopes, tests] if len(slopes.rows) > 1 else [tests]
+    return [slopes] if len(slopes.rows) > 1 else []
 
 
-def page_of(result: Findings) -> Page:
+def full_page(result: Findings) -> Page:
     return Page(
         caption=f"Test for spillovers on {result.outcome}",
         summary=wording.summary(result),
-        grids=_grids(result),
+        grids=[*_slopes_if_any(result), _grid_of_tests(result)],
         details=wording.specification(result),
         notes=wording.remarks(result),
     )
+
+
+def short_page(result: Findings) -> Page:
+    """Keep what a user acts on. Those who ask for the paper's method want its statistics."""
+    page = full_page(result)
+    if result.method == "paper":
+        return page
+    details = [wording.sample_line(result), MORE_DETAILS]
+    return replace(page, grids=_slopes_if_any(result), details=details)

@@ -55,6 +55,9 @@ class Findings:
     treatment: str | None = None
     taken_by_guards: FrozenMap[str] = field(default_factory=FrozenMap)
     can_observe_outcomes: bool = True
+    outcome_sd: float | None = None
+    fixed_effects: tuple[tuple[str, ...], ...] | None = None
+    informative_clusters: int | None = None
 
     @property
     def distinct_channels(self) -> dict[str, Channel]:

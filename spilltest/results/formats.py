@@ -47,7 +47,8 @@ def _result_4(saved: Entries) -> Entries:
         for effect in holder.get("effects", {}).values():
             _record_level(effect)
     can_observe = saved["method"] == "robust" and "y" in saved["channels"]
-    return {"taken_by_guards": {}, "can_observe_outcomes": can_observe} | saved
+    unknown = dict.fromkeys(["outcome_sd", "fixed_effects", "informative_clusters"])
+    return {"taken_by_guards": {}, "can_observe_outcomes": can_observe, **unknown} | saved
 
 
 RESULT = Format("spilltest-result", "spilltest result", {2: _result_2, 3: _result_3, 4: _result_4})
@@ -57,3 +58,5 @@ BALANCE = Format(
     migrations={},
     unmarked_entries=frozenset({"shuffle", "exposure", "attributes"}),
 )
+IMPACTS = Format("spilltest-impacts", "result of impacts", migrations={})
+MULTIPLIER = Format("spilltest-multiplier", "result of multiplier", migrations={})

@@ -1,8 +1,11 @@
 """Numbers and lists as text."""
 
+import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 
-from spilltest.results.parts import Effect
+from spilltest.errors import counted
+from spilltest.results.parts import Effect, Estimate
 
 SMALLEST_PVALUE_SHOWN = 0.001
 
@@ -41,6 +44,8 @@ def joined(words: Sequence[str]) -> str:
 
 def format_estimate(value: float, scale: float) -> str:
     """Write a value with the decimals that show two or three digits of its standard error."""
+    if math.isinf(value):
+        return str(value)
     exponent = int(f"{abs(scale):e}".partition("e")[2])
     if not -7 < exponent < 9:
         return f"{value:z.2e}"
@@ -48,12 +53,36 @@ def format_estimate(value: float, scale: float) -> str:
     return f"{value:z.{decimals}f}"
 
 
-def format_slope(effect: Effect) -> tuple[str, str]:
-    """Return the slope and its confidence interval."""
-    if effect.slope is None:
-        return "not identified", ""
-    if effect.se is None or effect.lower is None or effect.upper is None:
-        return f"{effect.slope:z.3g}", "withheld"
-    lower = format_estimate(effect.lower, effect.se)
-    upper = format_estimate(effect.upper, effect.se)
-    return format_estimate(effect.slope, effect.se), f"[{lower}, {upper}]"
+def format_interval(found: Estimate, if_missing: str = "not identified") -> tuple[str, str]:
+    """Return the estimate and its confidence interval. An end that is infinite reads "inf"."""
+    if found.lower is None or found.upper is None:
+        return (
+            (if_missing, "") if found.estimate is None else (f"{found.estimate:z.3g}", "withheld")
+        )
+    scale = found.se or 1.0
+    interval = f"[{format_estimate(found.lower, scale)}, {format_estimate(found.upper, scale)}]"
+    return "" if found.estimate is None else format_estimate(found.estimate, scale), interval
+
+
+def in_a_sentence(found: Estimate) -> str:
+    estimate, interval = format_interval(found)
+    return estimate if found.lower is None else f"{estimate} {interval}"
+
+
+def slope_of(effect: Effect) -> Estimate:
+    return Estimate(effect.slope, effect.se, effect.lower, effect.upper, effect.pvalue)
+
+
+def format_bound(bound: float | None) -> str:
+    """Round up to three digits, since a bound that was rounded down would claim too much."""
+    if bound is None:
+        return ""
+    rounded = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(bound))
+    return f"{rounded:,f}" if 1e-6 < bound < 1e9 else f"{rounded:e}"
+
+
+def describe_sample(n: int, clusters: int, second_clusters: int | None, clustered_by: str) -> str:
+    count = counted(clusters, "cluster")
+    if second_clusters is not None:
+        count = f"{clusters:,} and {second_clusters:,} clusters"
+    return f"Sample: {counted(n, 'row')} in {count}: {clustered_by}"

@@ -30,6 +30,7 @@ EFFECT_FIELDS = {
     "upper": float,
     "pvalue": float,
     "per_sd": float,
+    "bound": float,
 }
 
 

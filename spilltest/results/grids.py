@@ -13,13 +13,18 @@ LINE_WIDTH = 100
 # A LaTeX table of more characters than this would overrun the page, and so wraps its cells.
 WIDEST_NATURAL_TABLE = 75
 FIRST_COLUMN_SHARE = 0.22
-NUMBER_OR_INTERVAL = re.compile(r"\[?-?\d[\d.]*(, -?\d[\d.]*\])?")
+NUMBER = r"-?(?:\d[\d.]*|inf)"
+NUMBER_OR_INTERVAL = re.compile(rf"(?P<number>{NUMBER}|\[{NUMBER}, {NUMBER}\])(?P<stars>\**)")
 
 
 def _latex_cell(cell: str) -> str:
-    if NUMBER_OR_INTERVAL.fullmatch(cell):
-        cell = cell.replace("-", "−")  # A hyphen is too short for a minus sign.
-    return escape_latex(cell)
+    match = NUMBER_OR_INTERVAL.fullmatch(cell)
+    if not match:
+        return escape_latex(cell)
+    number = match["number"].replace("-", "−").replace("inf", "∞")  # A hyphen is no minus sign.
+    # The stars take no width, so that the numbers of a column stay in line.
+    stars = rf"\rlap{{$^{{{match['stars']}}}$}}" if match["stars"] else ""
+    return escape_latex(number) + stars
 
 
 def _paragraph_column(share: float) -> str:

@@ -1,12 +1,17 @@
 """The names under which a reader sees a result's variables and effects."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from spilltest.results.findings import Findings
 from spilltest.results.parts import Effect, Moran
 
 PREFIXES = {"attribute": "peers' ", "exposure": "", "outcome": "peers' predicted "}
+
+
+class HasLabels(Protocol):
+    @property
+    def labels(self) -> Mapping[str, str]: ...
 
 
 class NamedEffect(NamedTuple):
@@ -15,7 +20,7 @@ class NamedEffect(NamedTuple):
     effect: Effect
 
 
-def all_labels(result: Findings, users_labels: Mapping[str, str] | None) -> dict[str, str]:
+def all_labels(result: HasLabels, users_labels: Mapping[str, str] | None) -> dict[str, str]:
     """Combine the data file's labels with the user's, which take precedence."""
     return {**result.labels, **(users_labels or {})}
 

@@ -28,6 +28,10 @@ class Output(ABC):
     @abstractmethod
     def to_frame(self) -> pd.DataFrame: ...
 
+    def _full_page(self) -> Page:
+        """Return what a workbook or a LaTeX table holds, if that is more than is printed."""
+        return self._page()
+
     def _rows_of_sheet(self) -> pd.DataFrame:
         """Return what a workbook holds. Its index is not written."""
         return self.to_frame()
@@ -94,7 +98,7 @@ class Output(ABC):
             >>> st.read_table("tests.xlsx", sheet="Results")["channel"].tolist()
             ['c', 'y', 'cy', 's']
         """
-        return write_workbook(self._rows_of_sheet(), self._page().sentences, path)
+        return write_workbook(self._rows_of_sheet(), self._full_page().sentences, path)
 
     def to_html(self, path: Destination = None) -> str:
         """Write it as a fragment of HTML, which a word processor can open.
@@ -122,7 +126,7 @@ class Output(ABC):
         """Write it as a LaTeX table.
 
         A `Table` needs the package booktabs, and wraps its cells if it would be too wide for the
-        page. The other results need no package.
+        page. The other results need no package. A test is written with its `details`.
 
         Args:
             path: A file to write the text to as well.
@@ -137,7 +141,7 @@ class Output(ABC):
             >>> "caption{Teams}" in st.table([result]).to_latex("table.tex", caption="Teams")
             True
         """
-        page = self._page()
+        page = self._full_page()
         text = page.as_tabulars() + "\n" if tabular_only else page.as_latex(caption, label)
         return write_if_asked(text, path)
 
@@ -146,7 +150,8 @@ class Output(ABC):
 
         Args:
             path: A file to write the text to as well. `load_result` opens a test, `load_results`
-                the tests of a table, and `load_balance` a balance test.
+                the results of a table, and `load_balance`, `load_impacts` and `load_multiplier`
+                the others.
 
         Returns:
             The text.

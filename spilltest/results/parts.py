@@ -1,8 +1,11 @@
 """The parts that a result is made of. None of them can be changed once it is built."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TypeVar
+
+import numpy as np
 
 Value = TypeVar("Value")
 
@@ -170,6 +173,7 @@ class Curve:
         points_at: The mean exposure in each bin of a binned scatter plot.
         points: The mean outcome in each bin, net of everything else in the model.
         shares: The share of the rows at each value, or in equal steps from the first to the last.
+        gaps: The ends of each wide stretch of `at` in which there are no data.
 
     Examples:
         >>> curve = result.effects["baseline"].curve
@@ -186,6 +190,78 @@ class Curve:
     points_at: tuple[float, ...]
     points: tuple[float, ...]
     shares: tuple[float, ...]
+    gaps: tuple[tuple[float, ...], ...] = field(default=(), metadata=OPTIONAL)
+
+    def pieces(self) -> list["Curve"]:
+        """Cut the curve at its gaps, so that nothing is drawn where there are no data.
+
+        Returns:
+            A curve for each stretch that has data. A stretch that is one value has one point.
+
+        Examples:
+            >>> len(result.effects["baseline"].curve.pieces())
+            1
+        """
+        ends = [self.at[0], *chain.from_iterable(self.gaps), self.at[-1]]
+        pieces = []
+        for start, stop in zip(ends[::2], ends[1::2], strict=True):
+            at = sorted({start, *(value for value in self.at if start < value < stop), stop})
+            fit, lower, upper = (
+                tuple(np.interp(at, self.at, heights).tolist())
+                for heights in (self.fit, self.lower, self.upper)
+            )
+            pieces.append(replace(self, at=tuple(at), fit=fit, lower=lower, upper=upper, gaps=()))
+        return pieces
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimate with its interval. What the data cannot give is None, and `reason` says why.
+
+    Attributes:
+        estimate: The estimate.
+        se: Its standard error, by the cluster jackknife.
+        lower: The lower end of its confidence interval, which may be minus infinity.
+        upper: The upper end, which may be infinity.
+        pvalue: The p-value of no effect.
+        reason: Why something is missing, and what to change.
+
+    Examples:
+        >>> found = st.impacts("score ~ girl | school", pupils, teams, treatment="girl")
+        >>> found.direct.lower < found.direct.estimate < found.direct.upper
+        True
+    """
+
+    estimate: float | None = None
+    se: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    pvalue: float | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Response:
+    """The effect of a treatment on some units against their exposure, beside the comparison units.
+
+    Attributes:
+        is_treated: Whether these units are treated themselves.
+        is_exposed: False for the treated who have no treated peer. Their curve is one point.
+        network: With several networks, the first through which they are exposed.
+        rows: The number of their rows.
+        curve: The effect with a uniform band. It is not centred.
+
+    Examples:
+        >>> found = st.impacts("score ~ girl | school", pupils, teams, treatment="girl")
+        >>> [response.curve.at for response in found.responses if response.is_treated]
+        [(0.0,), (0.5, 1.0)]
+    """
+
+    is_treated: bool
+    is_exposed: bool
+    network: str | None
+    rows: int
+    curve: Curve
 
 
 @dataclass(frozen=True)
@@ -206,6 +282,9 @@ class Effect:
         by: Under `by=`, the effect within each level. The fields above then pool the levels.
         equal_slopes_pvalue: Under `by=`, the p-value of the same slope in all the levels.
         level: If the attribute is a category, the level whose share among peers is the exposure.
+        bound: A one-sided upper confidence limit for the size of a smooth spillover of any shape.
+            The size is its standard deviation across units, in the units of the outcome. A large
+            step or wave can exceed it, but the test then rejects.
 
     Examples:
         >>> effect = result.effects["baseline"]
@@ -225,6 +304,7 @@ class Effect:
     by: FrozenMap["Effect"] = field(default_factory=FrozenMap, metadata=OPTIONAL)
     equal_slopes_pvalue: float | None = field(default=None, metadata=OPTIONAL)
     level: str | None = field(default=None, metadata=OPTIONAL)
+    bound: float | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def reduced_form(self) -> bool:

@@ -16,7 +16,9 @@ from matplotlib.figure import Figure
 
 from spilltest.errors import DataError, require_choice
 from spilltest.results.findings import Findings
+from spilltest.results.formatting import percent
 from spilltest.results.naming import all_labels, at_level_of, capitalized, label_of, shown_effects
+from spilltest.results.parts import Response
 from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_levels, draw_profile
 from spilltest.support.files import Destination, Source, write_bytes
 
@@ -51,7 +53,7 @@ class Panel:
     y_label: str
 
 
-def _panels(result: Findings, users_labels: Mapping[str, str] | None) -> list[Panel]:
+def panels_of_test(result: Findings, users_labels: Mapping[str, str] | None) -> list[Panel]:
     """Return the curves or, for a result without any, the binned residuals."""
     labels = all_labels(result, users_labels)
     outcome = label_of(result.outcome, labels)
@@ -62,7 +64,7 @@ def _panels(result: Findings, users_labels: Mapping[str, str] | None) -> list[Pa
         for level, of_level in effect.by.items():
             if of_level.curve:
                 label = at_level_of("", label_of(str(result.by), labels), level)
-                curves_by_level[label.removeprefix(", ")] = of_level.curve
+                curves_by_level[f"Curve and band, {label.removeprefix(', ')}"] = [of_level.curve]
         if curves_by_level:
             draw = partial(draw_levels, curves=curves_by_level)
             panels.append(Panel(draw, capitalized(name), f"{outcome}, net of controls"))
@@ -82,13 +84,30 @@ def _panels(result: Findings, users_labels: Mapping[str, str] | None) -> list[Pa
     return panels
 
 
-def _rows_of_panels(
-    results: Mapping[str, Findings], labels: Mapping[str, str] | None
-) -> list[tuple[str, list[Panel]]]:
+def response_panels(
+    responses: Sequence[Response], exposure: str, outcome: str, confidence: float
+) -> list[Panel]:
+    """Return a panel for each network. The treated who are not exposed appear in all of them."""
+    if not responses:
+        raise DataError("There is nothing to plot: the mean effects could not be estimated.")
+    networks = dict.fromkeys(one.network for one in responses if one.is_exposed) or {None: None}
+    panels = []
+    for network in networks:
+        shown = [one for one in responses if one.network == network or not one.is_exposed]
+        curves = {}
+        for is_treated, name in ((False, "Untreated"), (True, "Treated")):
+            label = f"{name}, with a {percent(confidence)} band"
+            curves[label] = [one.curve for one in shown if one.is_treated == is_treated]
+        x_label = exposure if network is None else f"{exposure} ({network})"
+        y_label = f"{outcome}, against the comparison units"
+        panels.append(Panel(partial(draw_levels, curves=curves), x_label, y_label))
+    return panels
+
+
+def _rows_of_panels(by_heading: Mapping[str, list[Panel]]) -> list[tuple[str, list[Panel]]]:
     """Start a row for each result, and return each row's heading and panels."""
     rows = []
-    for heading, result in results.items():
-        panels = _panels(result, labels)
+    for heading, panels in by_heading.items():
         per_row = 2 if len(panels) == 4 else MOST_PANELS_IN_A_ROW
         for start in range(0, len(panels), per_row):
             rows.append((heading if start == 0 else "", panels[start : start + per_row]))
@@ -135,12 +154,10 @@ def _add_legend(figure: Figure, most_columns: int) -> None:
         text.set_parse_math(False)
 
 
-def plot_results(
-    results: Mapping[str, Findings], labels: Mapping[str, str] | None, path: Destination
-) -> Figure:
+def plot_panels(by_heading: Mapping[str, list[Panel]], path: Destination) -> Figure:
     """Draw each result under its heading. There is no title, since a paper gives a caption."""
     ending = None if path is None else picture_format(path)
-    rows = _rows_of_panels(results, labels)
+    rows = _rows_of_panels(by_heading)
     columns = max(len(panels) for _, panels in rows)
     inches = (max(3.1 * columns, 4.2) + 0.3, 2.7 * len(rows) + 0.35)
     figure = NotebookFigure(figsize=inches, layout="constrained")

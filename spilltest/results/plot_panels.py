@@ -1,6 +1,6 @@
 """Drawing one exposure on one pair of axes. Each function returns the heights to keep in view."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,34 +16,45 @@ LEVEL_COLOURS = (CURVE_COLOUR, LINE_COLOUR, "#2e8b57", "#8e44ad", "#555555", "#c
 HISTOGRAM_HEIGHT = 0.12
 
 
-def _draw_distribution(axes: Axes, curve: Curve) -> None:
-    heights = HISTOGRAM_HEIGHT * np.array(curve.shares) / (max(curve.shares) or 1.0)
-    style: dict[str, Any] = {
-        "color": "0.8",
-        "linewidth": 0,
-        "transform": axes.get_xaxis_transform(),
-        "zorder": 0,
-    }
+def _draw_distribution(
+    axes: Axes, curve: Curve, colour: str = "0.8", strip: int = 0, strips: int = 1
+) -> None:
+    """Draw the exposure's distribution along the axis. Several take a strip each."""
+    height = HISTOGRAM_HEIGHT / strips
+    bottom = strip * height
+    heights = height * np.array(curve.shares) / (max(curve.shares) or 1.0)
+    style: dict[str, Any] = {"color": colour, "transform": axes.get_xaxis_transform(), "zorder": 0}
+    if strips > 1:
+        heights *= 0.85
+        style["alpha"] = 0.45
     if curve.discrete:
-        axes.bar(curve.at, heights, width=0.04 * np.ptp(curve.at), **style)
+        axes.vlines(curve.at, bottom, bottom + heights, linewidth=5, **style)
     else:
         edges = np.linspace(curve.at[0], curve.at[-1], len(heights) + 1)
-        axes.fill_between(edges, 0, [*heights, 0], step="post", **style)
+        tops = bottom + np.append(heights, 0)
+        axes.fill_between(edges, bottom, tops, step="post", linewidth=0, **style)
 
 
-def _draw_fit_at_values(axes: Axes, curve: Curve, band_label: str) -> None:
-    below = np.subtract(curve.fit, curve.lower)
-    above = np.subtract(curve.upper, curve.fit)
-    style: dict[str, Any] = {"fmt": "o", "color": CURVE_COLOUR, "capsize": 3, "markersize": 4}
-    axes.errorbar(curve.at, curve.fit, [below, above], label=f"Fit and {band_label}", **style)
-    axes.margins(x=0.15)
+def _draw_points(
+    axes: Axes, curve: Curve, colour: str, label: str | None, offset: float = 0.0
+) -> None:
+    margins = [np.subtract(curve.fit, curve.lower), np.subtract(curve.upper, curve.fit)]
+    style: dict[str, Any] = {"fmt": "o", "color": colour, "capsize": 3, "markersize": 4}
+    axes.errorbar(np.add(curve.at, offset), curve.fit, margins, label=label, **style)
 
 
-def _draw_smooth_fit(axes: Axes, curve: Curve, band_label: str) -> None:
-    axes.plot(curve.at, curve.fit, color=CURVE_COLOUR, linewidth=1.6, label="Curve")
-    style: dict[str, Any] = {"color": CURVE_COLOUR, "alpha": 0.18, "linewidth": 0}
-    axes.fill_between(curve.at, curve.lower, curve.upper, label=band_label, **style)
-    axes.margins(x=0.01)
+def _draw_smooth(axes: Axes, curve: Curve, colour: str, label: str, band_label: str | None) -> None:
+    """Draw the curve and its band wherever there are data. A lone value gets a point."""
+    style: dict[str, Any] = {"color": colour, "alpha": 0.18, "linewidth": 0}
+    for piece in curve.pieces():
+        if len(piece.at) == 1:
+            _draw_points(axes, piece, colour, None)
+        axes.plot(piece.at, piece.fit, color=colour, linewidth=1.6, label=label)
+        axes.fill_between(piece.at, piece.lower, piece.upper, label=band_label, **style)
+
+
+def _heights_of(curve: Curve) -> list[float]:
+    return [height for piece in curve.pieces() for height in (*piece.lower, *piece.upper)]
 
 
 def _draw_binned_data(axes: Axes, curve: Curve) -> list[float]:
@@ -56,38 +67,40 @@ def _draw_binned_data(axes: Axes, curve: Curve) -> list[float]:
 
 def draw_curve(axes: Axes, curve: Curve, slope: float | None, confidence: float) -> list[float]:
     band_label = f"{percent(confidence)} uniform band"
-    heights = [0.0, *curve.lower, *curve.upper]
+    heights = [0.0, *_heights_of(curve)]
     if curve.discrete:
-        _draw_fit_at_values(axes, curve, band_label)
+        _draw_points(axes, curve, CURVE_COLOUR, f"Fit and {band_label}")
+        axes.margins(x=0.15)
     else:
-        _draw_smooth_fit(axes, curve, band_label)
+        _draw_smooth(axes, curve, CURVE_COLOUR, "Curve", band_label)
+        axes.margins(x=0.02 if curve.gaps else 0.01)
         heights += _draw_binned_data(axes, curve)
     if slope is not None:
-        ends = np.array([curve.at[0], curve.at[-1]])
-        line = slope * (ends - curve.centre)
-        axes.plot(ends, line, "--", color=LINE_COLOUR, linewidth=1.2, label="Linear fit")
-        heights += line.tolist()
+        for piece in curve.pieces():
+            ends = np.array([piece.at[0], piece.at[-1]])
+            line = slope * (ends - curve.centre)
+            axes.plot(ends, line, "--", color=LINE_COLOUR, linewidth=1.2, label="Linear fit")
+            heights += line.tolist()
     _draw_distribution(axes, curve)
     return heights
 
 
-def draw_levels(axes: Axes, curves: Mapping[str, Curve]) -> list[float]:
-    """Draw each level's curve with its uniform band. Each is centred on its own mean."""
+def draw_levels(axes: Axes, curves: Mapping[str, Sequence[Curve]]) -> list[float]:
+    """Draw each level's curves in one colour, with the distribution behind the last of them."""
+    every_value = [value for of_level in curves.values() for one in of_level for value in one.at]
     heights = [0.0]
-    for position, (level, curve) in enumerate(curves.items()):
-        colour, label = LEVEL_COLOURS[position], f"Curve and band, {level}"
-        if curve.discrete:
-            # The levels stand slightly apart, so that their intervals do not hide each other.
-            offset = 0.02 * np.ptp(curve.at) * (position - (len(curves) - 1) / 2)
-            margins = [np.subtract(curve.fit, curve.lower), np.subtract(curve.upper, curve.fit)]
-            style: dict[str, Any] = {"fmt": "o-", "capsize": 3, "markersize": 4, "linewidth": 1.2}
-            axes.errorbar(
-                np.add(curve.at, offset), curve.fit, margins, color=colour, label=label, **style
-            )
-        else:
-            axes.plot(curve.at, curve.fit, color=colour, linewidth=1.6, label=label)
-            axes.fill_between(curve.at, curve.lower, curve.upper, color=colour, alpha=0.15, lw=0)
-        heights += [*curve.lower, *curve.upper]
+    for position, (label, of_level) in enumerate(curves.items()):
+        colour = LEVEL_COLOURS[position]
+        # The levels stand slightly apart, so that their intervals do not hide each other.
+        offset = 0.02 * np.ptp(every_value) * (position - (len(curves) - 1) / 2)
+        for curve in of_level:
+            if curve.discrete:
+                _draw_points(axes, curve, colour, label, offset)
+            else:
+                _draw_smooth(axes, curve, colour, label, None)
+            heights += _heights_of(curve)
+        if of_level:
+            _draw_distribution(axes, of_level[-1], colour, position, len(curves))
     return heights
 
 

@@ -1,4 +1,4 @@
-"""`Result`, which `s_test` returns, and the functions that open a saved one."""
+"""`Result`, which `s_test` returns, and the function that opens a saved one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,10 +16,19 @@ from spilltest.support.files import Destination, Source
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from spilltest.results.plot import Panel
+
+
+class _Text(str):
+    """Text that a prompt shows with its line breaks, and without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
 
 @dataclass(frozen=True, repr=False)
 class Result(Findings, Output):
-    """What `s_test` found. Print it for a summary in words, with the tables and notes.
+    """What `s_test` found. Print it for a summary in words, and `details()` for the rest.
 
     Attributes:
         formula: The null model, as it was written.
@@ -64,6 +73,9 @@ class Result(Findings, Output):
         taken_by_guards: Unless the test rejects, each exposure of which the guards take over four
             fifths of what the regression leaves, with the guard that takes most.
         can_observe_outcomes: Whether the same call would be accepted with `outcomes="observed"`.
+        outcome_sd: The standard deviation of the outcome in the sample.
+        fixed_effects: The variables of each set of fixed effects.
+        informative_clusters: How many of the `clusters` hold a row that is not an isolate.
 
     Examples:
         >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams,
@@ -73,7 +85,15 @@ class Result(Findings, Output):
     """
 
     def _page(self) -> Page:
-        return display.page_of(self)
+        return display.short_page(self)
+
+    def _full_page(self) -> Page:
+        return display.full_page(self)
+
+    def _panels(self, users_labels: Mapping[str, str] | None) -> list["Panel"]:
+        from spilltest.results.plot import panels_of_test  # Matplotlib is slow to import.
+
+        return panels_of_test(self, users_labels)
 
     def _saved_entries(self) -> dict[str, Any]:
         return RESULT.entries_of(self)
@@ -83,6 +103,18 @@ class Result(Findings, Output):
         row_of_s_test = len(self.channels)
         table.loc[row_of_s_test, "notes"] = " ".join(self.notes)
         return table
+
+    def details(self) -> str:
+        """Describe the test in full: each channel's statistics, the guards and the draws.
+
+        Returns:
+            The text, which is shown as it is at a prompt.
+
+        Examples:
+            >>> "Guards (flexible controls added to it): own baseline" in result.details()
+            True
+        """
+        return _Text(self._full_page().as_text())
 
     def tidy(self) -> pd.DataFrame:
         """Collect the slopes and their confidence intervals.
@@ -154,9 +186,9 @@ class Result(Findings, Output):
             >>> figure.axes[0].get_xlabel()
             "Peers' entry score"
         """
-        from spilltest.results.plot import plot_results  # Matplotlib is slow to import.
+        from spilltest.results.plot import plot_panels  # Matplotlib is slow to import.
 
-        return plot_results({"": self}, labels, path)
+        return plot_panels({"": self._panels(labels)}, path)
 
 
 def load_result(path: Source) -> Result:
@@ -174,23 +206,3 @@ def load_result(path: Source) -> Result:
         0.001
     """
     return RESULT.restore(Result, storage.read_json(path), str(path))
-
-
-def load_results(path: Source) -> dict[str, Result]:
-    """Open the results that `Table.to_json` saved.
-
-    Args:
-        path: The file. One that holds a single result is opened too.
-
-    Returns:
-        The results, by the headings of their columns.
-
-    Examples:
-        >>> text = st.table({"Score": result}).to_json("results.json")
-        >>> list(st.load_results("results.json"))
-        ['Score']
-    """
-    saved = storage.read_json(path)
-    if not RESULT.holds_several(saved):
-        saved = {"(1)": saved}
-    return {heading: RESULT.restore(Result, one, str(path)) for heading, one in saved.items()}

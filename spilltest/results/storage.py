@@ -15,6 +15,7 @@ from spilltest.support.files import Source
 
 Part = TypeVar("Part")
 Entries = dict[str, Any]
+INFINITE = {"inf": float("inf"), "-inf": float("-inf")}
 
 
 def _as_dict(part: Any) -> dict[str, Any]:
@@ -24,9 +25,10 @@ def _as_dict(part: Any) -> dict[str, Any]:
     entries = {}
     for field in fields(part):
         value = getattr(part, field.name)
-        is_empty = value is None or value == {}
+        is_empty = value is None or value in ({}, ())
         if not is_empty or field.metadata != OPTIONAL:
-            entries[field.name] = value
+            # JSON has no infinity, which the end of an interval can be.
+            entries[field.name] = str(value) if value in INFINITE.values() else value
     return entries
 
 
@@ -77,9 +79,17 @@ def _rebuild(annotation: Any, saved: Any) -> Any:
                 values[field.name] = _rebuild(types[field.name], saved[field.name])
         return annotation(**values)
 
+    if annotation is float and saved in INFINITE:
+        return INFINITE[saved]
     if saved is None or annotation(saved) != saved:
         raise ValueError(f"{saved!r} is no {annotation.__name__}")
     return annotation(saved)
+
+
+def holds_several(saved: Any) -> bool:
+    if not isinstance(saved, dict) or not saved:
+        return False
+    return all(isinstance(one, dict) and "format_version" in one for one in saved.values())
 
 
 @dataclass(frozen=True)
@@ -110,20 +120,16 @@ class Format:
         has_entries = bool(self.unmarked_entries) and self.unmarked_entries <= saved.keys()
         return has_entries and "format" not in saved
 
-    def _describes(self, saved: Any) -> bool:
+    def describes(self, saved: Any) -> bool:
         if not isinstance(saved, dict):
             return False
         return saved.get("format") == self.name or self._is_unmarked(saved)
 
-    def holds_several(self, saved: Any) -> bool:
-        is_filled = isinstance(saved, dict) and len(saved) > 0
-        return is_filled and all(map(self._describes, saved.values()))
-
     def restore(self, result_class: type[Part], saved: Any, origin: str) -> Part:
         """Rebuild a result from parsed JSON of any version so far. `origin` names it in errors."""
-        if self.holds_several(saved):
+        if holds_several(saved):
             raise FileError(f"{origin} holds several results. Open it with load_results.")
-        if not self._describes(saved):
+        if not self.describes(saved):
             raise FileError(f"{origin} is not a saved {self.description}.")
         version: Any = 1 if self._is_unmarked(saved) else saved.get("format_version")
         if version not in range(1, self.version + 1):

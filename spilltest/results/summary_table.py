@@ -1,72 +1,54 @@
 """`table`, which sets several results side by side."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import accumulate, chain
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from spilltest.choices import Adjustment
+from spilltest.choices import Adjustment, Uncertainty
 from spilltest.errors import OptionError, require_choice
-from spilltest.results.formats import RESULT
+from spilltest.results import storage
+from spilltest.results.formats import IMPACTS, MULTIPLIER, RESULT
 from spilltest.results.formatting import (
+    format_bound,
     format_correlation,
+    format_estimate,
+    format_interval,
     format_pvalue,
-    format_slope,
     joined,
     percent,
 )
 from spilltest.results.grids import Grid
+from spilltest.results.impacts import Impacts
+from spilltest.results.multiplier import Multiplier
 from spilltest.results.naming import (
     all_labels,
     capitalized,
     label_of,
-    moran_by_network,
-    named_effects,
-    shown_effects,
-    with_levels,
 )
 from spilltest.results.output import Output
 from spilltest.results.page import Page
-from spilltest.results.parts import Effect, FrozenMap
+from spilltest.results.parts import Estimate, FrozenMap
 from spilltest.results.result import Result
-from spilltest.support.files import Destination
+from spilltest.results.table_rows import AnyResult, NumberRows, TableRows
+from spilltest.support.files import Destination, Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CHANNEL_TITLES = {"c": "p, attributes (c)", "y": "p, outcomes (y)", "cy": "p, both (cy)"}
-EFFECT_SUFFIXES = {"slope": "", "se": ", se", "lower": ", lower", "upper": ", upper"}
-
-# A row's title, and its number for each result.
-NumberRows = dict[str, list[float | None]]
+ESTIMATE_SUFFIXES = {"estimate": "", "se": ", se", "lower": ", lower", "upper": ", upper"}
+STAR_LEVELS = (0.1, 0.05, 0.01)
+KINDS = ((IMPACTS, Impacts), (MULTIPLIER, Multiplier))
 
 
-def holm(pvalues: list[float | None]) -> list[float | None]:
-    """Adjust p-values for multiple testing by Holm's step-down method.
-
-    Args:
-        pvalues: A p-value for each test. A test with None or NaN is not counted.
-
-    Returns:
-        The adjusted p-values in the same order, with None for a test that was not counted.
-
-    References:
-        Holm (1979), "A Simple Sequentially Rejective Multiple Test Procedure", Scandinavian
-        Journal of Statistics 6(2), 65-70.
-
-    Examples:
-        >>> st.holm([0.01, None, 0.04])
-        [0.02, None, 0.04]
-    """
-    # Statsmodels has this too, but importing it takes longer than a typical test.
-    values = np.array(list(pvalues), dtype=np.float64)
-    tests = np.count_nonzero(~np.isnan(values))
-    smallest_first = np.argsort(values)[:tests]
-    multiplied = values[smallest_first] * np.arange(tests, 0, -1)
-    values[smallest_first] = np.minimum(np.maximum.accumulate(multiplied), 1.0)
-    return [None if np.isnan(value) else float(value) for value in values]
+def _as_text(rows: NumberRows, format_value: Callable[[float], str]) -> list[list[str]]:
+    lines = []
+    for title, values in rows.items():
+        lines.append([title, *("" if value is None else format_value(value) for value in values)])
+    return lines
 
 
 def _source_of_pvalues(result: Result) -> str:
@@ -83,135 +65,143 @@ class Table(Output):
         results: The results, by the headings of their columns.
         adjust: "holm", or None if no adjusted p-value is shown.
         labels: The user's label for each variable.
+        uncertainty: Whether an estimate has its "interval" or its "se" beneath it.
+        stars: Whether the estimates have stars.
+        fixed_effects: Whether each set of fixed effects has a row.
 
     Examples:
         >>> list(st.table([result, result]).results)
         ['(1)', '(2)']
     """
 
-    results: FrozenMap[Result]
+    results: FrozenMap[AnyResult]
     adjust: Adjustment | None
     labels: FrozenMap[str]
+    uncertainty: Uncertainty = "interval"
+    stars: bool = False
+    fixed_effects: bool = False
 
     _FLOAT_FORMAT = "%.15g"
 
-    def _effect_rows(self, with_repeats: bool = False) -> dict[str, list[Effect | None]]:
-        """Give each row's title its effect in each result, with the reduced forms last."""
-        titles: dict[tuple[bool, str, str], str] = {}
-        by_variable: dict[tuple[bool, str, str], list[Effect | None]] = {}
-        for column, result in enumerate(self.results.values()):
-            labels = all_labels(result, self.labels)
-            select = named_effects if with_repeats else shown_effects
-            labelled = with_levels(select(result, labels), result, labels)
-            unlabelled = with_levels(select(result, {}), result, {})
-            for named, (plain_name, _, effect) in zip(labelled, unlabelled, strict=True):
-                key = (effect.reduced_form, effect.variable, plain_name)
-                titles.setdefault(key, named.name)
-                by_variable.setdefault(key, [None] * len(self.results))[column] = effect
+    @property
+    def _rows(self) -> TableRows:
+        return TableRows(list(self.results.values()), self.labels)
 
-        rows = {}
-        for key in sorted(by_variable, key=lambda key: key[0]):
-            is_taken = titles[key] in rows  # Two variables share a label.
-            rows[f"{titles[key]} ({key[1]})" if is_taken else titles[key]] = by_variable[key]
-        return rows
+    def _cells(self, found: Estimate | None, needs_interval: bool) -> tuple[str, str]:
+        """Return an estimate, and what stands beneath it."""
+        if found is None:
+            return "", ""
+        estimate, beneath = format_interval(found, "withheld" if found.reason else "not identified")
+        if self.uncertainty == "se" and found.se is not None and not needs_interval:
+            beneath = f"({format_estimate(found.se, found.se)})"
+        if self.stars and estimate and found.pvalue is not None:
+            estimate += "*" * sum(found.pvalue < level for level in STAR_LEVELS)
+        return estimate, beneath
 
-    def _pvalue_rows(self, with_repeats: bool = False) -> NumberRows:
-        results = self.results.values()
-        rows: NumberRows = {}
-        for name, effects in self._effect_rows(with_repeats).items():
-            pvalues = [effect.equal_slopes_pvalue if effect else None for effect in effects]
-            if any(pvalue is not None for pvalue in pvalues):
-                rows[f"p, equal slopes on {name}"] = pvalues
-        for name, title in CHANNEL_TITLES.items():
-            shown = [one.channels if with_repeats else one.distinct_channels for one in results]
-            channels = [of_result.get(name) for of_result in shown]
-            if any(channels):
-                rows[title] = [channel.pvalue if channel else None for channel in channels]
-        rows["p, s test"] = [result.pvalue for result in results]
-        if self.adjust:
-            rows["p, s test, Holm-adjusted"] = holm(rows["p, s test"])
-        return rows
+    def _heading_lines(self) -> list[list[str]]:
+        results = list(self.results.values())
+        outcomes = [label_of(one.outcome, all_labels(one, self.labels)) for one in results]
+        lines = [["", *self.results], ["Outcome", *outcomes]]
+        treatments = [
+            label_of(one.treatment, all_labels(one, self.labels))
+            if isinstance(one, Impacts)
+            else ""
+            for one in results
+        ]
+        if any(treatments):
+            lines.append(["Treatment", *treatments])
+        tested = [one.outcomes if isinstance(one, Result) else "" for one in results]
+        if "observed" in tested:
+            lines.append(["Peers' outcomes", *tested])
+        return lines
 
-    def _moran_rows(self) -> NumberRows:
-        rows: NumberRows = {}
-        for column, result in enumerate(self.results.values()):
-            for network, moran in moran_by_network(result).items():
-                title = "Moran's I" if network is None else f"Moran's I ({network})"
-                for name, value in {title: moran.statistic, f"p, {title}": moran.pvalue}.items():
-                    rows.setdefault(name, [None] * len(self.results))[column] = value
-        return rows
+    def _estimate_lines(self) -> list[list[str]]:
+        lines = []
+        for title, row in self._rows.estimates().items():
+            cells = [self._cells(found, row.needs_interval) for found in row.estimates]
+            estimates, beneath = zip(*cells, strict=True)
+            lines += [[capitalized(title), *estimates], ["", *beneath]]
+        return lines + _as_text(self._rows.bounds(), format_bound)
 
-    def _count_rows(self) -> NumberRows:
-        results = self.results.values()
-        rows: NumberRows = {
-            "n": [result.n for result in results],
-            "Clusters": [result.clusters for result in results],
-        }
-        if any(result.second_clusters for result in results):
-            rows["Clusters, second way"] = [result.second_clusters for result in results]
-        return rows
+    def _sample_lines(self) -> list[list[str]]:
+        rows, lines = self._rows, []
+        for title, values in rows.moran().items():
+            as_text = format_pvalue if title.startswith("p, ") else format_correlation
+            lines.append([title, *map(as_text, values)])
+        lines += _as_text(rows.first_stages(), "{:,.1f}".format)
+        if self.fixed_effects:
+            lines += _as_text(
+                rows.fixed_effects(), lambda is_present: "Yes" if is_present else "No"
+            )
+        return lines + _as_text(rows.counts(), "{:,}".format)
 
     def _grid(self) -> Grid:
-        outcomes = []
-        for result in self.results.values():
-            outcomes.append(label_of(result.outcome, all_labels(result, self.labels)))
-        rows = [["", *self.results], ["Outcome", *outcomes]]
+        pvalues = _as_text(self._rows.pvalues(bool(self.adjust)), format_pvalue)
+        sections = [self._heading_lines(), self._estimate_lines(), pvalues, self._sample_lines()]
+        starts = list(accumulate(map(len, sections[:-1])))
+        return Grid(list(chain.from_iterable(sections)), section_starts=starts, is_centred=True)
 
-        if any(result.outcomes == "observed" for result in self.results.values()):
-            rows.append(["Peers' outcomes", *(one.outcomes for one in self.results.values())])
-
-        section_starts = [len(rows)]
-        for name, effects in self._effect_rows().items():
-            cells = [format_slope(effect) if effect else ("", "") for effect in effects]
-            slopes, intervals = zip(*cells, strict=True)
-            rows.append([capitalized(name), *slopes])
-            rows.append(["", *intervals])
-
-        section_starts.append(len(rows))
-        for title, pvalues in self._pvalue_rows().items():
-            rows.append([title, *map(format_pvalue, pvalues)])
-
-        section_starts.append(len(rows))
-        for title, values in self._moran_rows().items():
-            as_text = format_pvalue if title.startswith("p, ") else format_correlation
-            rows.append([title, *map(as_text, values)])
-        for title, counts in self._count_rows().items():
-            texts = ["" if count is None else f"{count:,}" for count in counts]
-            rows.append([title, *texts])
-        return Grid(rows, section_starts=section_starts, is_centred=True)
-
-    def _note(self) -> str:
-        results = self.results.values()
-        effects = []
-        for row in self._effect_rows().values():
-            effects += [effect for effect in row if effect]
-
-        sentences = []
-        if effects:
-            levels = list(dict.fromkeys(percent(1 - result.alpha) for result in results))
-            sentences.append(
-                f"Slopes with {joined(levels)} cluster-jackknife intervals in brackets."
-            )
-        if any(effect.reduced_form for effect in effects):
+    def _note_on_estimates(self) -> list[str]:
+        rows, results = self._rows, self.results.values()
+        if not rows.estimates():
+            return []
+        what = "Slopes" if len(rows.tests) == len(results) else "Estimates"
+        levels = joined(list(dict.fromkeys(percent(1 - result.alpha) for result in results)))
+        sentences = [f"{what} with {levels} cluster-jackknife intervals in brackets."]
+        if self.uncertainty == "se":
+            sentences = [f"{what} with cluster-jackknife standard errors in parentheses."]
+        if self.stars:
+            marks = [f"{'*' * count} p<{level}" for count, level in enumerate(STAR_LEVELS, 1)]
+            sentences.append(f"{', '.join(marks)}.")
+        if any(effect and effect.reduced_form for effect in chain(*rows.effects().values())):
             sentences.append(
                 "The slope on peers' predicted outcome is a reduced form, "
                 "not a coefficient on their outcomes."
             )
-        sources = [_source_of_pvalues(result) for result in results if result.reject is not None]
+        if rows.bounds():
+            sentences.append(
+                f"A bound is a one-sided {levels} limit for the standard deviation of a smooth "
+                "spillover."
+            )
+        if any(isinstance(result, Impacts) for result in results):
+            sentences.append(
+                "Spillover, total and overall effects are against the comparison units, who are "
+                "untreated and not exposed."
+            )
+            references = [
+                f"{one.reference:g}"
+                for one in results
+                if isinstance(one, Impacts) and one.reference
+            ]
+            if references:
+                sentences.append(f"An exposure of up to {joined(references)} counts as none.")
+        if rows.first_stages():
+            sentences.append(
+                "The coefficient on peers' outcome and the multiplier have Anderson-Rubin "
+                f"{levels} intervals."
+            )
+        return sentences
+
+    def _note_on_tests(self) -> list[str]:
+        tests = self._rows.tests.values()
+        if not tests:
+            return []
+        sources = [_source_of_pvalues(result) for result in tests if result.reject is not None]
         methods = " or ".join(dict.fromkeys(sources)) or "no method"
-        sentences.append(f"The p-values test for spillovers of any shape, by {methods}.")
-        if any(result.outcomes == "observed" and not result.shuffle for result in results):
+        sentences = [f"The p-values test for spillovers of any shape, by {methods}."]
+        if any(result.outcomes == "observed" for result in tests):
             sentences.append("A test of observed outcomes assumes that peers share no shocks.")
-        if self._moran_rows():
+        if self._rows.moran():
             sentences.append("Moran's I is that of the regression's residuals.")
-        return " ".join(sentences)
+        return sentences
 
     def _page(self) -> Page:
-        caption = "Tests for spillovers"
-        return Page(caption, grids=[self._grid()], footnote=self._note(), uses_booktabs=True)
+        caption = "Tests for spillovers" if self._rows.tests else "Effects with spillovers"
+        footnote = " ".join([*self._note_on_estimates(), *self._note_on_tests()])
+        return Page(caption, grids=[self._grid()], footnote=footnote, uses_booktabs=True)
 
     def _saved_entries(self) -> dict[str, Any]:
-        return {heading: RESULT.entries_of(result) for heading, result in self.results.items()}
+        return {heading: result._saved_entries() for heading, result in self.results.items()}
 
     def to_frame(self) -> pd.DataFrame:
         """Collect the table's numbers, unrounded.
@@ -225,14 +215,19 @@ class Table(Output):
             >>> float(st.table([result]).to_frame().loc["p, s test", "(1)"])
             0.001
         """
+        all_rows = replace(self._rows, with_repeats=True)
         rows = []
-        for name, effects in self._effect_rows(with_repeats=True).items():
-            for field, suffix in EFFECT_SUFFIXES.items():
-                values = [getattr(effect, field) if effect else None for effect in effects]
+        for name, row in all_rows.estimates().items():
+            for field, suffix in ESTIMATE_SUFFIXES.items():
+                values = [getattr(found, field) if found else None for found in row.estimates]
                 rows.append((name + suffix, values))
-        rows += self._pvalue_rows(with_repeats=True).items()
-        rows += self._count_rows().items()
-        rows += self._moran_rows().items()
+        rows += all_rows.pvalues(bool(self.adjust)).items()
+        rows += all_rows.counts().items()
+        rows += all_rows.moran().items()
+        rows += all_rows.bounds().items()
+        rows += all_rows.first_stages().items()
+        if self.fixed_effects:
+            rows += all_rows.fixed_effects().items()
         index = pd.Index([title for title, _ in rows], name="statistic")
         numbers = [values for _, values in rows]
         return pd.DataFrame(numbers, index, list(self.results), dtype=np.float64)
@@ -256,24 +251,37 @@ class Table(Output):
             >>> st.table({"Score": result}).plot("curves.png").axes[0].get_title(loc="left")
             'Score'
         """
-        from spilltest.results.plot import plot_results  # Matplotlib is slow to import.
+        from spilltest.results.plot import plot_panels  # Matplotlib is slow to import.
 
-        return plot_results(self.results, self.labels, path)
+        panels = {}
+        for heading, result in self.results.items():
+            if not isinstance(result, Multiplier):
+                panels[heading] = result._panels(self.labels)
+        if not panels:
+            raise OptionError("The results of multiplier have no picture.")
+        return plot_panels(panels, path)
 
 
 def table(
-    results: Result | Iterable[Result] | Mapping[str, Result],
+    results: AnyResult | Iterable[AnyResult] | Mapping[str, AnyResult],
     adjust: Adjustment | None = "holm",
     *,
     labels: Mapping[str, str] | None = None,
+    uncertainty: Uncertainty = "interval",
+    stars: bool = False,
+    fixed_effects: bool = False,
 ) -> Table:
-    """Set results side by side, with their slopes, confidence intervals and p-values.
+    """Set results side by side, with their estimates, confidence intervals and p-values.
 
     Args:
-        results: The results of `s_test`, as a list, or as a dict whose keys head the columns.
+        results: The results of `s_test`, `impacts` or `multiplier`, as a list, or as a dict whose
+            keys head the columns.
         adjust: "holm" adds the p-values of the s tests adjusted for their number. None leaves
             them out.
         labels: A label for each variable. The default is the data file's own labels.
+        uncertainty: "se" puts standard errors in parentheses, in place of the intervals.
+        stars: Whether to mark estimates that are significant at 10%, 5% and 1%.
+        fixed_effects: Whether to add a row for each set of fixed effects.
 
     Returns:
         The table, which can be printed, or written as LaTeX, HTML, CSV or JSON.
@@ -293,13 +301,47 @@ def table(
     """
     if adjust is not None:
         require_choice("adjust", adjust, get_args(Adjustment))
+    require_choice("uncertainty", uncertainty, get_args(Uncertainty))
     if isinstance(results, Mapping):
         by_heading = {str(heading): result for heading, result in results.items()}
     else:
         listed = results if isinstance(results, Iterable) else [results]
         by_heading = {f"({number})": result for number, result in enumerate(listed, start=1)}
-    if not by_heading or not all(isinstance(result, Result) for result in by_heading.values()):
-        raise OptionError("table takes a list or a dict of the results of s_test.")
+    if not by_heading or not all(isinstance(result, AnyResult) for result in by_heading.values()):
+        raise OptionError(
+            "table takes a list or a dict of the results of s_test, impacts or multiplier."
+        )
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels takes a dict from variables' names to their labels.")
-    return Table(FrozenMap(by_heading), adjust, FrozenMap(labels))
+    return Table(
+        FrozenMap(by_heading),
+        adjust,
+        FrozenMap(labels),
+        uncertainty,
+        bool(stars),
+        bool(fixed_effects),
+    )
+
+
+def load_results(path: Source) -> dict[str, Any]:
+    """Open the results that `Table.to_json` saved.
+
+    Args:
+        path: The file. One that holds a single result is opened too.
+
+    Returns:
+        The results, by the headings of their columns.
+
+    Examples:
+        >>> text = st.table({"Score": result}).to_json("results.json")
+        >>> list(st.load_results("results.json"))
+        ['Score']
+    """
+    saved = storage.read_json(path)
+    if not storage.holds_several(saved):
+        saved = {"(1)": saved}
+    results = {}
+    for heading, one in saved.items():
+        saved_as, kind = next((pair for pair in KINDS if pair[0].describes(one)), (RESULT, Result))
+        results[heading] = saved_as.restore(kind, one, str(path))
+    return results

@@ -1,9 +1,16 @@
 """A result in sentences, for a reader who has not seen the paper."""
 
-from spilltest.errors import counted, listing
+from spilltest.errors import listing
 from spilltest.results.findings import Findings
-from spilltest.results.formatting import at_level, joined, percent, pvalue_in_brackets
-from spilltest.results.naming import moran_by_network
+from spilltest.results.formatting import (
+    at_level,
+    describe_sample,
+    format_bound,
+    joined,
+    percent,
+    pvalue_in_brackets,
+)
+from spilltest.results.naming import moran_by_network, shown_effects, with_levels
 from spilltest.results.parts import MOST_TAKEN_BY_GUARDS, Dependence
 
 WITHOUT_GUARDS = "Next, try guards=False, but only if what that guard holds has no effect itself."
@@ -130,28 +137,67 @@ def _after_rejection(result: Findings) -> str:
     )
 
 
-def _after_no_rejection(result: Findings) -> list[str]:
+def _after_no_rejection(result: Findings) -> str:
     if result.taken_by_guards:
-        return [WITHOUT_GUARDS]
+        return WITHOUT_GUARDS
+    if result.method != "robust":
+        return "Next, try the default method."
     can_try_observed = result.outcomes == "predicted" and result.can_observe_outcomes
-    if _has_correlated_residuals(result):
-        sentence = (
-            "But peers' residuals are correlated (Moran's I, below). A spillover through outcomes "
-            "would do that, and so would a shock that peers share."
-        )
-        if result.outcomes == "observed":
-            return [sentence, "Moran's test looks for that alone, and can have more power."]
-        if not can_try_observed:
-            return [sentence]
-        return [sentence, "Next, try outcomes='observed' if you can rule out shared shocks."]
+    if can_try_observed and _has_correlated_residuals(result):
+        return "Next, try outcomes='observed' if you can rule out shared shocks."
     options = []
     if result.by is None:
         options.append("by= if the effect may differ by type")
     if can_try_observed:
         options.append("outcomes='observed' if peers share no shocks")
-    if result.method != "robust":
-        options = ["the default method"]
-    return [f"Next, try {', or '.join(options) or 'other attributes, or other peers'}."]
+    return f"Next, try {', or '.join(options) or 'other attributes, or other peers'}."
+
+
+def _on_linear_test(result: Findings) -> list[str]:
+    if result.linear_reject is None:
+        return []
+    verdict = "rejects" if result.linear_reject else "does not reject"
+    sentence = (
+        f"A test for linear effects alone {verdict}{pvalue_in_brackets(result.linear_pvalue)}."
+    )
+    if result.linear_reject == result.reject:
+        return [sentence]
+    if result.reject:
+        return [f"{sentence} Report the s test, and show the curve."]
+    return [
+        sentence,
+        "Report the s test, unless you had settled on a linear effect before you saw the results.",
+    ]
+
+
+def _on_correlated_residuals(result: Findings) -> list[str]:
+    if not _has_correlated_residuals(result):
+        return []
+    moran = min(moran_by_network(result).values(), key=lambda one: one.pvalue)
+    sentence = (
+        f"But peers' residuals are correlated, with a Moran's I of {moran.statistic:z.3f}"
+        f"{pvalue_in_brackets(moran.pvalue)}. A spillover through outcomes would do that, and so "
+        "would a shock that peers share."
+    )
+    if result.outcomes == "observed":
+        return [sentence, "Moran's test looks for that alone, and can have more power."]
+    return [sentence]
+
+
+def _on_bounds(result: Findings) -> list[str]:
+    """Say what a non-rejection rules out. Under `by=` each level has its own curve."""
+    sentences = []
+    for name, _, effect in with_levels(shown_effects(result, {}), result, {}):
+        if effect.bound is None or effect.reduced_form or effect.by or not result.outcome_sd:
+            continue
+        share = effect.bound / result.outcome_sd
+        size = f"{format_bound(effect.bound)} ({share:.2f} of the outcome's)"
+        sentences.append(
+            f"A smooth spillover of {name} with a standard deviation above {size} is ruled out."
+        )
+    if result.effects and not sentences:
+        return ["The intervals show how large a linear effect may have gone unseen."]
+    return sentences
 
 
 def summary(result: Findings) -> list[str]:
@@ -160,21 +206,20 @@ def summary(result: Findings) -> list[str]:
         return [f"No verdict: {_lost_to_guards(result)}.", WITHOUT_GUARDS]
     if result.reject is None:
         return ["No verdict: no channel can be tested. The notes say why."]
-    sentences = _headline(result)
     if result.reject:
-        sentences += _where_the_evidence_lies(result)
-    if result.linear_reject is not None:
-        verdict = "rejects" if result.linear_reject else "does not reject"
-        pvalue = pvalue_in_brackets(result.linear_pvalue)
-        sentences.append(f"A test for linear effects alone {verdict}{pvalue}.")
-    if result.reject:
-        sentences += _meaning_of_rejection(result)
-    elif result.effects:
-        sentences.append("The intervals show how large a linear effect may have gone unseen.")
-    sentences.append(_assumption(result))
-    if result.reject:
-        return [*sentences, _after_rejection(result)]
-    return sentences + _after_no_rejection(result)
+        evidence = [*_where_the_evidence_lies(result), *_on_linear_test(result)]
+        meaning, next_step = _meaning_of_rejection(result), _after_rejection(result)
+    else:
+        evidence = [*_on_linear_test(result), *_on_bounds(result)]
+        meaning, next_step = _on_correlated_residuals(result), _after_no_rejection(result)
+    return [*_headline(result), *evidence, *meaning, _assumption(result), next_step]
+
+
+def sample_line(result: Findings) -> str:
+    line = describe_sample(result.n, result.clusters, result.second_clusters, result.clustered_by)
+    if result.informative_clusters and result.informative_clusters < result.clusters:
+        line += f"; only {result.informative_clusters:,} clusters hold units with peers"
+    return line
 
 
 def _method(result: Findings) -> str:
@@ -216,10 +261,7 @@ def specification(result: Findings) -> list[str]:
         lines.append(f"Each curve may differ between the levels of {result.by}")
     if result.guards:
         lines.append(f"Guards (flexible controls added to it): {joined(result.guards)}")
-    clusters = counted(result.clusters, "cluster")
-    if result.second_clusters is not None:
-        clusters = f"{result.clusters:,} and {result.second_clusters:,} clusters"
-    lines.append(f"Sample: {counted(result.n, 'row')} in {clusters}: {result.clustered_by}")
+    lines.append(sample_line(result))
     if result.dependence:
         lines.append(describe_dependence(result.dependence))
     lines.append(f"Method: {_method(result)}")

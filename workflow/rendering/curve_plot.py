@@ -83,14 +83,19 @@ def geometry(effect: st.Effect) -> dict[str, object]:
     line = ""
     if effect.slope is not None:
         line = _path(x_scale, y_scale, ends, [effect.slope * (end - curve.centre) for end in ends])
-    whiskers = []
-    for x, lower, fit, upper in zip(curve.at, curve.lower, curve.fit, curve.upper, strict=True):
-        whiskers.append((x_scale(x), y_scale(lower), y_scale(fit), y_scale(upper)))
+    whiskers, pieces = [], []
+    for piece in curve.pieces():
+        if curve.discrete or len(piece.at) == 1:
+            for x, *of_point in zip(piece.at, piece.lower, piece.fit, piece.upper, strict=True):
+                whiskers.append((x_scale(x), *map(y_scale, of_point)))
+        else:
+            band = _path(
+                x_scale, y_scale, piece.at + piece.at[::-1], piece.lower + piece.upper[::-1]
+            )
+            pieces.append({"band": band, "fit": _path(x_scale, y_scale, piece.at, piece.fit)})
     return {
         **FRAME,
-        "discrete": curve.discrete,
-        "band": _path(x_scale, y_scale, curve.at + curve.at[::-1], curve.lower + curve.upper[::-1]),
-        "fit": _path(x_scale, y_scale, curve.at, curve.fit),
+        "pieces": pieces,
         "line": line,
         "whiskers": whiskers,
         "points": [(x_scale(x), y_scale(y)) for x, y in points],

@@ -180,6 +180,22 @@ rule measure_advice:
         job("validation.advice:write_rates {wildcards.advice} {params.settings:q} {output.rates:q}")
 
 
+rule measure_after_the_verdict:
+    """Validation: how often impacts, multiplier or the bound hold the truth, in one design."""
+    input:
+        code=code("validation.impacts"),
+    output:
+        shares="results/validation/impacts/{design}.csv",
+    log:
+        "results/logs/validation/after_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating what follows the verdict: {wildcards.design}"
+    shell:
+        job("validation.impacts:write_coverage {wildcards.design} {params.settings:q} {output.shares:q}")
+
+
 rule collect_rejection_rates:
     """Validation: join the rejection rates into rates.csv."""
     input:
@@ -209,6 +225,7 @@ rule validation:
         randomized=expand(rules.measure_shuffle.output.rates, design=plan.RANDOMIZED_DESIGNS, effect=plan.RANDOMIZED_EFFECTS),
         in_practice=expand(rules.measure_in_practice.output.rates, design=plan.IN_PRACTICE),
         advice=expand(rules.measure_advice.output.rates, advice=plan.ADVICE),
+        after_the_verdict=expand(rules.measure_after_the_verdict.output.shares, design=plan.AFTER_THE_VERDICT),
         code=code("validation.summary"),
     output:
         tables="results/validation/tables.md",

@@ -64,3 +64,16 @@ ADVICE = (
     *("anticipation", "large-cluster", "attributes", "endogenous", "predicted"),
     *("group-effects", "no-guards", "instruments", "by", "room-control"),
 )
+
+TREATMENT_DESIGNS = (
+    *("80-villages", "24-villages", "weighted", "displacement", "households", "by-size"),
+    *("unequal-chances", "eligible", "network", "rings", "staggered", "regional-shocks"),
+    *("regional-both", "industries"),
+)
+FEEDBACK_DESIGNS = ("trios", "25-groups", "pairs", "shared-control", "peers-of-peers", "map")
+BOUND_DESIGNS = ("baseline-10", "baseline-fours", "saturations", "poor", "6-treated", "nearby")
+AFTER_THE_VERDICT = (
+    *(f"impacts_{name}" for name in TREATMENT_DESIGNS),
+    *(f"multiplier_{name}" for name in FEEDBACK_DESIGNS),
+    *(f"bound_{name}" for name in BOUND_DESIGNS),
+)

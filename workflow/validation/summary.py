@@ -15,8 +15,10 @@ from workflow.validation.connected import CONNECTED, INDEPENDENT
 from workflow.validation.coverage import COVERAGE
 from workflow.validation.design import Catalogue
 from workflow.validation.experiment import DESIGNS
+from workflow.validation.feedback import FEEDBACK, STRENGTHS
 from workflow.validation.fixed_effects import FIXED_EFFECTS
 from workflow.validation.hostile import HOSTILE
+from workflow.validation.impacts import BOUNDED
 from workflow.validation.literature import LITERATURE
 from workflow.validation.ordinary import ORDINARY
 from workflow.validation.plan import (
@@ -28,6 +30,7 @@ from workflow.validation.plan import (
 )
 from workflow.validation.randomization import EXPERIMENTS
 from workflow.validation.textbook import TEXTBOOK
+from workflow.validation.treatments import TREATMENTS
 from workflow.validation.trials import TRIALS
 from workflow.validation.without_shocks import WITHOUT_SHOCKS
 
@@ -207,6 +210,41 @@ def advice_table(folder: Path) -> str:
     return markdown_table([*header, "Power before", "Power after"], rows)
 
 
+def _after_the_verdict(folder: Path, measure: str, name: str) -> pd.Series:
+    return pd.read_csv(folder / "impacts" / f"{measure}_{name}.csv").iloc[0]
+
+
+def impacts_table(folder: Path) -> str:
+    quantities = ("spillover", "total", "overall", "direct", "bias", "withheld", "ignoring")
+    rows = []
+    for name, (description, _) in TREATMENTS.items():
+        shares = _after_the_verdict(folder, "impacts", name)
+        rows.append([description, *(_share(shares[quantity]) for quantity in quantities)])
+    header = ["Coverage of `impacts`, on synthetic data", *map(str.capitalize, quantities)]
+    return markdown_table(header, rows)
+
+
+def multiplier_table(folder: Path) -> str:
+    rows = []
+    for name, (description, _) in FEEDBACK.items():
+        shares = _after_the_verdict(folder, "multiplier", name)
+        rows.append([description])
+        for measure in ("covers", "unbounded", "withheld"):
+            rows[-1].append(" / ".join(_share(shares[f"{one}_{measure}"]) for one in STRENGTHS))
+    header = ["`multiplier`, strong / weak, on synthetic data", "Coverage", "Unbounded", "Withheld"]
+    return markdown_table(header, rows)
+
+
+def bound_table(folder: Path) -> str:
+    rows = []
+    for name, description in BOUNDED.items():
+        shares = _after_the_verdict(folder, "bound", name)
+        row = [_share(shares["covers"]), _share(shares["withheld"]), _share(shares["to_size"], 1)]
+        rows.append([description, *row])
+    header = ["The bound against a line, on synthetic data", "Coverage", "Withheld", "Bound / size"]
+    return markdown_table(header, rows)
+
+
 def _draw_effect(axes: Axes, all_rates: pd.DataFrame, effect: str) -> None:
     rates = all_rates.xs(effect, level="effect").loc[list(WITH_POWER)]
     rates = rates.assign(paper=rates["paper"].where(rates["paper_no_verdict"] < 1))
@@ -262,6 +300,9 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         practice_table(folder, "Fixed effects and lasting groups", FIXED_EFFECTS),
         practice_table(folder, "Regressions from the literature", LITERATURE),
         advice_table(folder),
+        impacts_table(folder),
+        multiplier_table(folder),
+        bound_table(folder),
     ]
     write_text("\n".join(tables), tables_file)
     with st.atomic_path(picture_file) as temporary:

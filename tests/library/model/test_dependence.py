@@ -81,7 +81,7 @@ def test_independent_blocks_are_ordinary_clusters():
     peers = as_network(table)
     table["block"] = peers.blocks(table)
     default = run(table, peers=peers, guards=False)
-    assert "show no sign of moving together" in str(default)
+    assert "show no sign of moving together" in default.details()
     assert_same(default, run(table, peers=peers, guards=False, cluster="block"))
 
 

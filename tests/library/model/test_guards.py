@@ -9,7 +9,7 @@ def test_the_guards_are_listed_and_leave_the_coefficients_alone(table):
     guarded, plain = run(table), run(table, guards=False)
     assert guarded.guards[:2] == ("own x", "the part of each exposure that own values predict")
     assert (plain.guards, plain.coefficients) == ((), guarded.coefficients)
-    assert "Guards (flexible controls added to it): own x" in str(guarded)
+    assert "Guards (flexible controls added to it): own x" in guarded.details()
     assert len(guarded.notes) <= 2
 
 

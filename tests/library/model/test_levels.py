@@ -118,7 +118,7 @@ def test_a_predicted_outcome_that_repeats_the_attribute_is_shown_once(table):
     repeated, distinct = run(table, "y ~ x"), run(table)
     for result in (repeated, distinct):
         is_shown = result is distinct
-        assert ("(reduced form)" in str(result)) == ("cy (both)" in str(result)) == is_shown
+        assert ("(reduced form)" in str(result)) == ("cy (both)" in result.details()) == is_shown
         assert ("Peers' predicted y" in str(st.table(result))) == is_shown
         assert len(result.plot().axes) == 1 + is_shown
         assert result.effects["y"].slope is not None and result.channels["y"].pvalue is not None

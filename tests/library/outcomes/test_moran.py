@@ -79,7 +79,7 @@ def test_each_network_has_its_own(table):
     result = run(table, peers=both, cluster="group")
     assert result.moran is None
     assert result.networks["site"].moran == run(table, peers=both["site"]).moran
-    assert "Moran's I of the residuals over site" in str(result)
+    assert "Moran's I of the residuals over site" in result.details()
     assert "Moran's I (site)" in str(st.table(result))
     assert st.Result.from_json(result.to_json()) == result
 

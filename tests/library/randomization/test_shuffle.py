@@ -79,7 +79,7 @@ def test_over_all_assignments_of_a_treatment_the_level_is_exact():
         )
         pvalues.append(result.pvalue)
     assert (list(result.channels), result.draws) == (["c"], 34)
-    assert "other units' treated" in str(result)
+    assert "other units' treated" in result.details()
     assert_exact(pvalues)
 
 
@@ -143,7 +143,7 @@ def test_a_spillover_is_found_and_the_null_is_stated(halls):
     halls["y"] += 2 * st.Peers.from_groups(halls, "group").exposure(halls, "x").abs()
     result = run(halls, shuffle=LOT, attributes=[], exposures=["peers(x)", "z * peers(x)"])
     assert (result.reject, result.guards) == (True, ("own x",))
-    assert "Null: no unit's outcome depends on who its peers are" in str(result)
+    assert "Null: no unit's outcome depends on who its peers are" in result.details()
     assert st.Result.from_json(result.to_json()) == result
 
 

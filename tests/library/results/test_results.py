@@ -46,7 +46,7 @@ def test_a_result_of_format_1_opens_whole():
     path = ROOT / "tests/stored/synthetic_result_format_1.json"
     stored, loaded = json.loads(path.read_text()), json.loads(st.load_result(path).to_json())
     assert (stored.pop("format_version"), loaded["format_version"], loaded["guards"]) == (1, 4, [])
-    assert stored["formula"] in str(st.load_result(path))
+    assert stored["formula"] in st.load_result(path).details()
     assert {name: loaded[name] for name in stored} == stored
 
 
