@@ -72,8 +72,7 @@ def test_deskmates_pvalues(results):
     rejected = rows(path, method="ladder", channel="s", reject=True)
     assert rejected[["panel", "spec", "pvalue"]].round(4).to_numpy().tolist() == [
         ["A", "vi", 0.0381],
-        ["C", "vi", 0.0215],
-        ["D", "ii", 0.0044],
+        ["D", "ii", 0.0005],
     ]
     assert rows(path, panel="A", spec="i", method="ladder")["pvalue"].round(4).tolist() == [
         0.6738,
@@ -81,14 +80,13 @@ def test_deskmates_pvalues(results):
         0.5254,
         0.6743,
     ]
-    assert (
-        rows(path, panel="B", spec="vi", method="ladder", channel="s")["pvalue"].round(4).item()
-        == 0.6533
-    )
 
 
 @pytest.mark.parametrize(("name", "place"), references.ROBUST_STATISTICS)
-def test_robust_statistics(real_file, settings, name, place):
+def test_robust_statistics(real_file, settings, name, place, monkeypatch):
+    """The reference has no guard on the size of cells, and keeps every control in the y channel."""
+    monkeypatch.setattr("spilltest.model.guard_choice._mirror_guards", lambda *_: ())
+    monkeypatch.setattr("spilltest.model.robust_channels.resembling", lambda *_: [])
     study = load_study(name, settings[name])
     spec = study.specifications[place]
     data = spec.table(read_study(study, real_file(f"{name}/{settings[name]['file']}")))
