@@ -235,6 +235,25 @@ def _time_pyfixest(exposures: list[np.ndarray], data: pd.DataFrame, weights: np.
     return seconds(faster, columns.shape[1])
 
 
+def pilot_table(n: int = 1_000, size: int = 20) -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    village = np.arange(n) // size
+    baseline, noise = rng.normal(size=(2, n))
+    treated = rng.integers(2, size=n)
+    y = treated + baseline + noise + 0.3 * rng.normal(size=n // size)[village]
+    return pd.DataFrame({"village": village, "treated": treated, "baseline": baseline, "y": y})
+
+
+def run_power(data: pd.DataFrame) -> None:
+    """Plan for three shapes at the scales 1, 4 and 16."""
+    peers = st.Peers.from_groups(data, "village")
+    st.power("y ~ treated + baseline", data, peers, attribute="treated")
+
+
+def run_power_on_a_map(data: pd.DataFrame) -> None:
+    st.power("y ~ x + z", data, st.Peers.from_coordinates(data, MAP, k=5), attribute="x")
+
+
 class Case(NamedTuple):
     """A table, and the calls on it. A call that times itself returns its seconds."""
 
@@ -271,6 +290,8 @@ CASES = {
             "observed": partial(run_golf, outcomes="observed", cluster="player"),
         },
     ),
+    "pilot": Case(pilot_table, {"power": run_power}),
+    "pilot-map": Case(partial(map_table, 1_000), {"power": run_power_on_a_map}),
     "network-x10": Case(partial(network_table, 2_000_000), {"s_test": run_network}),
     "ordinary-x10": Case(partial(ordinary_table, 10), {"s_test": run_ordinary}),
     "academics-x2": Case(partial(_all_distinct, 2), {"s_test": run_academics}),

@@ -12,6 +12,10 @@ The examples in the help of the other names continue from these lines:
 >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams, attributes="baseline")
 >>> shuffle = st.Shuffle("team", within="school")
 >>> balance = st.balance_test(pupils, teams, ["baseline", "girl"], shuffle=shuffle)
+>>> quick = {"attribute": "girl", "shapes": "linear", "replications": 40, "draws": 99}
+>>> plan = st.power("score ~ girl + baseline", pupils, teams, scales=[1, 4], **quick)
+>>> designs = {"mixed": st.saturation("team", [0, 0.7])}
+>>> plans = st.power("score ~ girl + baseline", pupils, teams, scales=1, assign=designs, **quick)
 """
 
 import lazy_loader

@@ -3,6 +3,7 @@ from .api.absorption import absorb as absorb
 from .api.balance import balance_test as balance_test
 from .api.example import synthetic_pupils as synthetic_pupils
 from .api.peer_coefficient import multiplier as multiplier
+from .api.planning import power as power
 from .api.prepared import Prepared as Prepared
 from .api.prepared import prepare as prepare
 from .api.spillover_test import s_test as s_test
@@ -18,6 +19,7 @@ from .errors import SpilltestWarning as SpilltestWarning
 from .errors import TooLargeError as TooLargeError
 from .peers.link_model import LinkModel as LinkModel
 from .peers.peers import Peers as Peers
+from .planning.assignments import saturation as saturation
 from .randomization.assignment import Shuffle as Shuffle
 from .readers.read import read_table as read_table
 from .results.balance import AttributeBalance as AttributeBalance
@@ -40,6 +42,10 @@ from .results.parts import Profile as Profile
 from .results.parts import Response as Response
 from .results.parts import Rung as Rung
 from .results.parts import Verdicts as Verdicts
+from .results.plan import Plan as Plan
+from .results.plan import PowerCurve as PowerCurve
+from .results.plans import Plans as Plans
+from .results.plans import load_plan as load_plan
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .results.summary_table import Table as Table

@@ -22,7 +22,7 @@ from tests.support import ROOT
 LAYERS = [
     *("errors", "choices", "support", "numerics", "columns", "formula", "peers", "readers"),
     *("results", "model", "series", "bootstrap", "randomization", "outcomes", "effects"),
-    *("diagnostics", "api", "cli"),
+    *("diagnostics", "planning", "api", "cli"),
 ]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -117,7 +117,8 @@ def blocks(page, language):
 
 
 HOW_TO = [
-    f"docs/{name}.md" for name in ("tutorial", "maps", "experiments", "outcomes", "reporting")
+    f"docs/{name}.md"
+    for name in ("tutorial", "maps", "experiments", "outcomes", "reporting", "planning")
 ]
 
 

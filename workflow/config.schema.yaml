@@ -36,6 +36,13 @@ properties:
         beyond_linear: {type: boolean}
         observed_outcomes: {type: boolean}
         shuffle_draws: {type: integer, minimum: 19}
+        detectable:
+          type: [object, "null"]
+          additionalProperties: false
+          required: [attribute]
+          properties:
+            attribute: {type: string, minLength: 1}
+            replications: {type: integer, minimum: 40}
         cluster: {enum: [university-year, university, author]}
         stand_in_scale: {type: number, minimum: 0.02, maximum: 10}
         columns:

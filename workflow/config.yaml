@@ -12,6 +12,7 @@ studies:
     beyond_linear: true  # also test with the published peer terms kept in the null model
     observed_outcomes: true  # also test peers' observed outcomes
     shuffle_draws: 999  # of the s test under randomization inference
+    detectable: {attribute: handicap, replications: 250}  # simulate the power against its spillover
     public_copy:
       url: https://raw.githubusercontent.com/jochmans/jochmans.github.io/e2f89b506ae348bb67b1bbbf41f30acefff74fbc/publications/rassign/rassign.zip
       sha256: 354d17385f4ca57c9400a0fef7f2183e9bcdce8c1a29bab57c6e258409b68aae
@@ -25,6 +26,7 @@ studies:
     beyond_linear: true
     observed_outcomes: true
     shuffle_draws: 999
+    detectable: {attribute: baseline, replications: 250}
     public_copy:
       url: https://raw.githubusercontent.com/ETymch/Econometrics_2023/54432d486c5d8f708cf2aec74f73af98a6fafaa9/Datasets/final.dta
       sha256: c01bbc266ec70d94aeaa687ed1b6b5ea4dd3f1ec53ec47a6f888fcd0f05cb1fd

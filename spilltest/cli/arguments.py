@@ -14,6 +14,7 @@ PURPOSES = {
     "check": "show how the file and the options of run are understood, without testing",
     "impacts": "estimate the direct, spillover and total effects of a treatment",
     "multiplier": "estimate the coefficient on peers' outcomes, and the social multiplier",
+    "power": "find how large a spillover a study like this pilot would detect",
     "balance": "test whether the peers look as if they were assigned at random",
 }
 PEERS_USAGE = "(--group COL | --edges FILE | --coordinates COL COL)"
@@ -67,6 +68,26 @@ def _add_instrument(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("instrument").add_argument
     add("--attributes", **COLUMNS, help="columns whose values among peers have their own effect")
     add("--instruments", **COLUMNS, help="one exposure (default: peers' predicted outcome)")
+
+
+def _add_plan(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("plan").add_argument
+    add("--attribute", metavar="COL", required=True, help="the column that spills over")
+    add("--shapes", nargs="+", action="extend", help="linear, threshold or hump (default: all)")
+    add("--scales", nargs="+", action="extend", type=int, help="copies of DATA (default: 1 4 16)")
+    add("--power", type=float, help="the wanted power (default: 0.8)")
+    add("--height", type=float, help="a spillover that you want to detect, in the outcome's units")
+    add("--replications", type=int, help="for each shape and scale (default: 250)")
+    add(
+        "--saturation",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("COL", "SHARE"),
+        help="draw the attribute at these saturations by COL; repeat it to compare designs",
+    )
+    add("--reassign", nargs="*", metavar="COL", help="shuffle the attribute, within these strata")
+    add("--isolates", choices=get_args(choices.Isolates), help="as for run")
 
 
 def _add_balanced(parser: argparse.ArgumentParser) -> None:
@@ -162,6 +183,10 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     )
     add("--by", metavar="COL", help="let the spillovers differ between the levels of this column")
     add("--bootstrap", choices=get_args(choices.Bootstrap), help="default: auto")
+
+
+def _add_printing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("printing").add_argument
     add(
         "--adjust",
         choices=(*get_args(choices.Adjustment), "none"),
@@ -223,7 +248,8 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 
 
 _WHO = (_add_peers, _add_link_model, _add_sample)
-_OF_TEST = (_add_model, _add_exposures, *_WHO, _add_draws, _add_test, _add_picture, _add_table)
+_HOW = (_add_draws, _add_test)
+_OF_TEST = (_add_model, _add_exposures, *_WHO, *_HOW, _add_printing, _add_picture, _add_table)
 # The options that each command requires, and its groups of options.
 OPTIONS = {
     "run": ("--formula F", _OF_TEST),
@@ -233,6 +259,7 @@ OPTIONS = {
         (_add_model, _add_treatment, *_WHO, _add_picture, _add_table),
     ),
     "multiplier": ("--formula F", (_add_model, _add_instrument, *_WHO, _add_table)),
+    "power": ("--formula F --attribute COL", (_add_model, _add_plan, *_WHO, *_HOW, _add_picture)),
     "balance": ("--attributes COL --shuffle COL", (_add_balanced, *_WHO, _add_draws)),
 }
 

@@ -1,4 +1,4 @@
-"""The commands `run`, `check`, `impacts`, `multiplier` and `balance`."""
+"""The commands `run`, `check`, `impacts`, `multiplier`, `power` and `balance`."""
 
 import sys
 from argparse import Namespace
@@ -12,6 +12,7 @@ from spilltest.api.balance import balance_test
 from spilltest.api.inspection import describe_columns, describe_request
 from spilltest.api.methods import find_method
 from spilltest.api.peer_coefficient import multiplier
+from spilltest.api.planning import power
 from spilltest.api.spillover_test import s_test
 from spilltest.api.treatment_effects import impacts
 from spilltest.choices import Adjustment
@@ -20,6 +21,7 @@ from spilltest.cli.networks import READING_OPTIONS, build_networks, check_peer_o
 from spilltest.cli.output import check_destinations, output_format, print_text, write_output
 from spilltest.errors import OptionError
 from spilltest.model.request import Request
+from spilltest.planning.assignments import Assign, saturation
 from spilltest.randomization.assignment import Shuffle
 from spilltest.readers.read import read_table
 from spilltest.results.multiplier import Multiplier
@@ -73,7 +75,7 @@ def _write_results(
 
 
 def _for_each_formula(
-    function: Callable[..., AnyResult], arguments: Namespace, *names: str, **more: Any
+    function: Callable[..., Any], arguments: Namespace, *names: str, **more: Any
 ) -> list[Any]:
     data = _read_data(arguments)
     peers = build_networks(arguments, data)
@@ -101,6 +103,32 @@ def estimate_impacts(arguments: Namespace) -> None:
 def estimate_multiplier(arguments: Namespace) -> None:
     names = ("attributes", "instruments", *ESTIMATION_OPTIONS)
     _write_results(_for_each_formula(multiplier, arguments, *names), arguments)
+
+
+def _designs(arguments: Namespace) -> dict[str, Assign]:
+    designs: dict[str, Assign] = {}
+    for cluster, *shares in arguments.saturation:
+        try:
+            numbers = [float(share) for share in shares]
+        except ValueError as error:
+            raise OptionError("--saturation takes a column and shares: village 0 0.5.") from error
+        designs[" ".join([cluster, *shares])] = saturation(cluster, numbers)
+    if arguments.reassign is not None:
+        designs["shuffled"] = Shuffle(arguments.attribute, arguments.reassign)
+    return designs
+
+
+def plan(arguments: Namespace) -> None:
+    if len(arguments.formula) > 1:
+        raise OptionError("power takes one formula.")
+    designs = _designs(arguments)
+    assign = designs if len(designs) > 1 else next(iter(designs.values()), None)
+    names = ("attribute", "shapes", "scales", "height", "replications", "method", *TEST_OPTIONS)
+    more: dict[str, Any] = {"assign": assign, "shuffle": _shuffle(arguments)}
+    if arguments.power is not None:
+        more["target"] = arguments.power
+    [found] = _for_each_formula(power, arguments, *names, **more)
+    write_output(found, arguments, found.plot)
 
 
 def check(arguments: Namespace) -> None:
@@ -131,5 +159,6 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "check": check,
     "impacts": estimate_impacts,
     "multiplier": estimate_multiplier,
+    "power": plan,
     "balance": balance,
 }

@@ -314,7 +314,7 @@ def _connectedness_guards(problem: Problem, exposures: list[Exposure]) -> Iterat
         yield from dummy_guards("having no observed peer", is_isolated[sample.rows])
 
 
-def _trend_guards(problem: Problem) -> Iterator[Guard]:
+def trend_guards(problem: Problem) -> Iterator[Guard]:
     """Guard against a trend over the whole map or network, which blocks remove only in steps."""
     sample = problem.sample
     if sample.blocks is None or not sample.is_clustered_on_blocks:
@@ -348,7 +348,7 @@ def guards_apart_from(problem: Problem, treatment: str) -> list[Guard]:
     return [
         *_prediction_guards(problem, exposures, own),
         *guards_on_peers(problem),
-        *_trend_guards(problem),
+        *trend_guards(problem),
     ]
 
 
@@ -361,7 +361,7 @@ def all_guards(problem: Problem) -> list[Guard]:
         *_expected_exposure_guards(problem, exposures),
         *_mirror_guards(problem, exposures),
         *_connectedness_guards(problem, exposures),
-        *_trend_guards(problem),
+        *trend_guards(problem),
     ]
 
 

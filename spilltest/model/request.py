@@ -16,7 +16,7 @@ from spilltest.peers.peers import Peers
 Degree = int | Mapping[str, int] | None
 
 
-def _require_whole_number(option: str, value: object, least: int) -> None:
+def require_whole_number(option: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise OptionError(f"{option}={value!r} must be a whole number of at least {least}.")
 
@@ -25,14 +25,14 @@ def _check_degree(degree: Degree) -> None:
     if isinstance(degree, Mapping):
         for channel, of_channel in degree.items():
             require_choice("degree's channel", channel, CHANNELS)
-            _require_whole_number(f"degree[{channel!r}]", of_channel, 1)
+            require_whole_number(f"degree[{channel!r}]", of_channel, 1)
     elif degree is not None:
-        _require_whole_number("degree", degree, 1)
+        require_whole_number("degree", degree, 1)
 
 
 def check_level_and_draws(alpha: float, draws: int, seed: int) -> None:
-    _require_whole_number("draws", draws, 1)
-    _require_whole_number("seed", seed, 0)
+    require_whole_number("draws", draws, 1)
+    require_whole_number("seed", seed, 0)
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise OptionError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 is a 5% test.")
 

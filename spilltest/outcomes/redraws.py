@@ -1,6 +1,6 @@
 """Errors and outcomes as they might have been, if clusters neither interacted nor shared shocks.
 
-`error_draws` is the one source of them, for Moran's test and for the test of observed outcomes.
+`error_draws` is the one source of them, for Moran's test, observed outcomes and `power`.
 """
 
 from abc import ABC, abstractmethod
@@ -81,8 +81,15 @@ class ErrorDraws(ABC):
         """
 
     @abstractmethod
+    def outcomes_around(self, mean: Floats, numbers: np.ndarray) -> Floats:
+        """Return (n, draws) outcomes in their own units, given their (n, 1) expected values."""
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return _fitted_values(self.outcome, self.fit, self.sample)[:, None]
+
     def outcomes(self, numbers: np.ndarray) -> Floats:
-        """Return (n, draws) outcomes, in their own units."""
+        return self.outcomes_around(self._fitted, numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +99,6 @@ class FlippedErrors(ErrorDraws):
     @cached_property
     def _enlarged(self) -> Floats:
         return enlarged_residuals(self.fit, self.sample, self.ranks)[:, None]
-
-    @cached_property
-    def _fitted(self) -> Floats:
-        return _fitted_values(self.outcome, self.fit, self.sample)[:, None]
 
     @property
     def keeps_events_rare(self) -> bool:
@@ -108,9 +111,9 @@ class FlippedErrors(ErrorDraws):
         signs = 2 * (numbers < 0.5).view(np.int8) - 1
         return signs.take(self.ranks, axis=0) * self._enlarged
 
-    def outcomes(self, numbers: np.ndarray) -> Floats:
+    def outcomes_around(self, mean: Floats, numbers: np.ndarray) -> Floats:
         to_units = self.fit.residual_scale / self.sample.root_weights[:, None]
-        return self._fitted + self.errors(numbers) * to_units
+        return mean + self.errors(numbers) * to_units
 
 
 class _Candidates(NamedTuple):
@@ -131,14 +134,14 @@ class TwoPartErrors(ErrorDraws):
     zero: float
 
     @cached_property
-    def _chance(self) -> Floats:
+    def _fitted_chance(self) -> Floats:
         is_event = 1.0 * (self.outcome != self.zero)
-        return np.clip(_fitted_values(is_event, self.fit, self.sample), 0, 1)[:, None]
+        return _fitted_values(is_event, self.fit, self.sample)[:, None]
 
     @cached_property
     def _candidates(self) -> _Candidates:
         outcome, is_event = self.outcome, self.outcome != self.zero
-        fitted = _fitted_values(outcome, self.fit, self.sample)
+        fitted = self._fitted[:, 0]
         # Rounding must not decide the order of equal fitted values.
         places = Support.of(np.round((fitted - self.zero) / outcome.std(), FITTED_DECIMALS)).codes
         order = np.lexsort((outcome[is_event], places[is_event]))
@@ -161,12 +164,14 @@ class TwoPartErrors(ErrorDraws):
         scales = self.sample.root_weights[:, None] / self.fit.residual_scale
         return (self.outcomes(numbers) - self.zero) * scales
 
-    def outcomes(self, numbers: np.ndarray) -> Floats:
-        uniforms = numbers.take(self.ranks, axis=0)
-        is_event = uniforms < self._chance
-        # Given an event, the uniform number over its chance is uniform again.
-        shares = np.divide(uniforms, self._chance, out=np.zeros_like(uniforms), where=is_event)
+    def outcomes_around(self, mean: Floats, numbers: np.ndarray) -> Floats:
         values, start, width = self._candidates
+        change = (mean - self._fitted) / (values.mean() - self.zero)
+        chance = np.clip(self._fitted_chance + change, 0, 1)
+        uniforms = numbers.take(self.ranks, axis=0)
+        is_event = uniforms < chance
+        # Given an event, the uniform number over its chance is uniform again.
+        shares = np.divide(uniforms, chance, out=np.zeros_like(uniforms), where=is_event)
         return np.where(is_event, values[start + (shares * width).astype(np.int64)], self.zero)
 
 

@@ -60,3 +60,4 @@ BALANCE = Format(
 )
 IMPACTS = Format("spilltest-impacts", "result of impacts", migrations={})
 MULTIPLIER = Format("spilltest-multiplier", "result of multiplier", migrations={})
+PLAN = Format("spilltest-plan", "result of power", migrations={})

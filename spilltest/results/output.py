@@ -150,8 +150,8 @@ class Output(ABC):
 
         Args:
             path: A file to write the text to as well. `load_result` opens a test, `load_results`
-                the results of a table, and `load_balance`, `load_impacts` and `load_multiplier`
-                the others.
+                the results of a table, and `load_balance`, `load_impacts`, `load_multiplier` and
+                `load_plan` the others.
 
         Returns:
             The text.

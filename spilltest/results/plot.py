@@ -135,11 +135,13 @@ def _draw_row(row: Sequence[Axes], panels: list[Panel]) -> None:
         axes.spines[["top", "right"]].set_visible(False)
 
 
-def _add_legend(figure: Figure, most_columns: int) -> None:
+def add_legend(figure: Figure, most_columns: int) -> None:
     handles_by_label: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         handles_by_label.update(zip(labels, handles, strict=True))
+    if not handles_by_label:
+        return
     legend = figure.legend(
         list(handles_by_label.values()),
         list(handles_by_label),
@@ -154,13 +156,27 @@ def _add_legend(figure: Figure, most_columns: int) -> None:
         text.set_parse_math(False)
 
 
+def empty_figure(rows: int, columns: int) -> Figure:
+    inches = (max(3.1 * columns, 4.2) + 0.3, 2.7 * rows + 0.35)
+    return NotebookFigure(figsize=inches, layout="constrained")
+
+
+def save_if_asked(figure: Figure, path: Destination) -> Figure:
+    if path is not None:
+        # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+        truetype_fonts = rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+        contents = BytesIO()
+        with truetype_fonts:
+            figure.savefig(contents, format=picture_format(path), dpi=300)
+        write_bytes(contents.getvalue(), path)
+    return figure
+
+
 def plot_panels(by_heading: Mapping[str, list[Panel]], path: Destination) -> Figure:
     """Draw each result under its heading. There is no title, since a paper gives a caption."""
-    ending = None if path is None else picture_format(path)
     rows = _rows_of_panels(by_heading)
     columns = max(len(panels) for _, panels in rows)
-    inches = (max(3.1 * columns, 4.2) + 0.3, 2.7 * len(rows) + 0.35)
-    figure = NotebookFigure(figsize=inches, layout="constrained")
+    figure = empty_figure(len(rows), columns)
 
     grid = figure.subplots(len(rows), columns, squeeze=False)
     for row, (heading, panels) in zip(grid, rows, strict=True):
@@ -168,13 +184,5 @@ def plot_panels(by_heading: Mapping[str, list[Panel]], path: Destination) -> Fig
         row[0].set_title(heading, loc="left", parse_math=False, fontsize=FONT_SIZE + 1)
         for unused in row[len(panels) :]:
             unused.remove()
-    _add_legend(figure, most_columns=2 + 2 * columns)
-
-    if path is not None:
-        # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-        truetype_fonts = rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
-        contents = BytesIO()
-        with truetype_fonts:
-            figure.savefig(contents, format=ending, dpi=300)
-        write_bytes(contents.getvalue(), path)
-    return figure
+    add_legend(figure, most_columns=2 + 2 * columns)
+    return save_if_asked(figure, path)

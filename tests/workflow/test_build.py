@@ -23,8 +23,8 @@ diagnosis: {placebos: 2}
 validation: {null_replications: 3}
 studies:
   academics: {stand_in_scale: 0.03}
-  golf: {shuffle_draws: 19}
-  deskmates: {shuffle_draws: 19}
+  golf: {shuffle_draws: 19, detectable: {replications: 40}}
+  deskmates: {shuffle_draws: 19, detectable: {replications: 40}}
 """
 STUDIES = ("golf", "roommates", "deskmates", "academics")
 NUMBERS = ("1", "2", "3", "4", "E1", "E2", "E3", "E4")
@@ -260,6 +260,7 @@ def test_a_second_run_does_nothing(built):
                     "redraws",
                     "beyond_linear",
                     "observed_outcomes",
+                    "detectable",
                 )
             },
         ),

@@ -85,7 +85,9 @@ def _samples(study: Study, folder: Path) -> list[Context]:
 def _linked_files(study: Study, settings: Settings) -> list[str]:
     files = list(LINKED_FILES)
     files += [
-        f"{test}.csv" for test in ("beyond_linear", "observed_outcomes") if settings.get(test)
+        f"{test}.csv"
+        for test in ("beyond_linear", "observed_outcomes", "detectable")
+        if settings.get(test)
     ]
     if study.assignment:
         files += ["balance.csv", "redraws.csv"]
@@ -121,6 +123,7 @@ def _study(
         "samples": _samples(study, folder),
         "matrices": _records(folder / "peers.csv"),
         "ours": _our_tests(study, settings, folder),
+        "detectable": _records(folder / "detectable.csv") if settings.get("detectable") else [],
         "shuffle_draws": shuffle_draws(settings),
         "balance": _records(folder / "balance.csv") if study.assignment else [],
         "redraws": _records(folder / "redraws.csv") if study.assignment else [],

@@ -1,7 +1,7 @@
 # From a study's file to its checked table and its matrices W.
 
 # These settings choose or steer the jobs, and do not change what a study declares.
-JOB_SETTINGS = ("mem_mb", "public_copy", "beyond_linear", "observed_outcomes", "shuffle_draws")
+JOB_SETTINGS = ("mem_mb", "public_copy", "beyond_linear", "observed_outcomes", "shuffle_draws", "detectable")
 
 
 def real_file(study):

@@ -15,7 +15,7 @@ def study_results(study):
     names = ["source.json", "peers.csv", "samples.csv", "regressions.csv", "tests.csv", "effects.json"]
     if study in RANDOMIZED:
         names += ["balance.csv", "redraws.csv"]
-    for further_test in ("beyond_linear", "observed_outcomes"):
+    for further_test in ("beyond_linear", "observed_outcomes", "detectable"):
         if STUDIES[study].get(further_test):
             names.append(f"{further_test}.csv")
     return [f"results/{study}/{name}" for name in names]
@@ -131,6 +131,28 @@ rule test_further:
         "Testing {wildcards.study} for spillovers: {params.method}"
     shell:
         job("runner.spillovers:write_tests " + IN_STUDY + " {params.method:q} {output.tests:q}")
+
+
+rule find_detectable:
+    """Simulate how large a spillover the study could detect, and collect the bounds."""
+    input:
+        TABLE_AND_PEERS,
+        effects=rules.test_by_default_method.output.effects,
+        code=study_code("runner.detectable"),
+    output:
+        table="results/{study}/detectable.csv",
+    log:
+        "results/logs/{study}/detectable.log",
+    params:
+        settings=study_settings,
+        asked=lambda wildcards: as_param(as_json(STUDIES[wildcards.study]["detectable"])),
+    priority: 3
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Simulating what {wildcards.study} could detect"
+    shell:
+        job("runner.detectable:write_detectable " + IN_STUDY + " {params.asked:q} {output.table:q}")
 
 
 rule test_balance:

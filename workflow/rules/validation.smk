@@ -196,6 +196,22 @@ rule measure_after_the_verdict:
         job("validation.impacts:write_coverage {wildcards.design} {params.settings:q} {output.shares:q}")
 
 
+rule measure_plans:
+    """Validation: the power in fresh samples at the height that a pilot reports, in one design."""
+    input:
+        code=code("validation.planning"),
+    output:
+        rates="results/validation/planning/{design}.csv",
+    log:
+        "results/logs/validation/planning_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    message:
+        "Validating the plans from pilots: {wildcards.design}"
+    shell:
+        job("validation.planning:write_rates {wildcards.design} {params.settings:q} {output.rates:q}")
+
+
 rule collect_rejection_rates:
     """Validation: join the rejection rates into rates.csv."""
     input:
@@ -226,6 +242,7 @@ rule validation:
         in_practice=expand(rules.measure_in_practice.output.rates, design=plan.IN_PRACTICE),
         advice=expand(rules.measure_advice.output.rates, advice=plan.ADVICE),
         after_the_verdict=expand(rules.measure_after_the_verdict.output.shares, design=plan.AFTER_THE_VERDICT),
+        plans=expand(rules.measure_plans.output.rates, design=plan.PLANNED_STUDIES),
         code=code("validation.summary"),
     output:
         tables="results/validation/tables.md",

@@ -77,3 +77,5 @@ AFTER_THE_VERDICT = (
     *(f"multiplier_{name}" for name in FEEDBACK_DESIGNS),
     *(f"bound_{name}" for name in BOUND_DESIGNS),
 )
+
+PLANNED_STUDIES = ("groups", "network", "map", "binary", "saturations")

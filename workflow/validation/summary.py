@@ -28,6 +28,7 @@ from workflow.validation.plan import (
     RANDOMIZED_EFFECTS,
     WITH_POWER,
 )
+from workflow.validation.planning import STUDIES
 from workflow.validation.randomization import EXPERIMENTS
 from workflow.validation.textbook import TEXTBOOK
 from workflow.validation.treatments import TREATMENTS
@@ -245,6 +246,16 @@ def bound_table(folder: Path) -> str:
     return markdown_table(header, rows)
 
 
+def planning_table(folder: Path) -> str:
+    rows = []
+    for name, study in STUDIES.items():
+        rates = pd.read_csv(folder / "planning" / f"{name}.csv").iloc[0]
+        shares = [_share(rates[share], 2) for share in ("power_1", "power_4", "lowest")]
+        rows.append([study.description, *shares, _share(rates["size"])])
+    header = ["Power in fresh samples, on synthetic data", "Scale 1", "Scale 4", "Worst pilot"]
+    return markdown_table([*header, "Reported size"], rows)
+
+
 def _draw_effect(axes: Axes, all_rates: pd.DataFrame, effect: str) -> None:
     rates = all_rates.xs(effect, level="effect").loc[list(WITH_POWER)]
     rates = rates.assign(paper=rates["paper"].where(rates["paper_no_verdict"] < 1))
@@ -303,6 +314,7 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         impacts_table(folder),
         multiplier_table(folder),
         bound_table(folder),
+        planning_table(folder),
     ]
     write_text("\n".join(tables), tables_file)
     with st.atomic_path(picture_file) as temporary:

@@ -1,0 +1,144 @@
+"""`Pilot`: draws outcomes like the pilot's, with a planted spillover in place of its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special, stats
+
+from spilltest.errors import ColumnError, DataError
+from spilltest.formula.columns import Column
+from spilltest.model.exposures import read_attributes
+from spilltest.model.guard_choice import trend_guards
+from spilltest.model.guards import fit_with_guards, spline_guard
+from spilltest.model.null_fit import NullFit
+from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import Floats
+from spilltest.outcomes.redraws import ErrorDraws, error_draws, zero_to_keep
+from spilltest.peers.peers import Peers
+
+# The latent errors of a mostly-zero outcome are never taken to be more correlated than this.
+HIGHEST_CORRELATION = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """The pilot's regression and noise.
+
+    Attributes:
+        problem: The test on the pilot.
+        attribute: The column through which the spillover runs.
+        is_observed: False if that column is only a placeholder, as in a baseline survey.
+    """
+
+    problem: Problem
+    attribute: str
+    is_observed: bool
+
+    @property
+    def peers(self) -> Peers:
+        """With several networks, the spillover runs through the first."""
+        return next(iter(self.problem.networks.values()))
+
+    @cached_property
+    def column(self) -> Column:
+        columns = list(read_attributes(self.problem.table, [self.attribute]).values())
+        if len(columns) != 1:
+            raise ColumnError(f"{self.attribute!r} has several categories. Make a dummy for one.")
+        return columns[0]
+
+    def exposure(self, values: Floats) -> Floats:
+        return self.peers.apply(values)[self.problem.sample.rows]
+
+    @cached_property
+    def _outcome(self) -> Floats:
+        return self.problem.model.outcome[self.problem.sample.rows]
+
+    @cached_property
+    def _fit(self) -> NullFit:
+        """Remove the guards and the curves. Trends stay, since a new map will have its own."""
+        problem, sample = self.problem, self.problem.plain_sample
+        trends = {guard.description for guard in trend_guards(problem)}
+        guards = [guard for guard in problem.guards if guard.description not in trends]
+        for exposure in problem.built_exposures.attributes:
+            guards.append(spline_guard("the curve", exposure.values[sample.rows]))
+        fit, obstacle = fit_with_guards(problem.plain_fit, guards * self.is_observed, sample)
+        if obstacle:
+            raise DataError(f"The pilot leaves no noise to draw from: {obstacle}.")
+        return fit
+
+    @cached_property
+    def zero(self) -> float | None:
+        """The usual value of an outcome that is mostly zero. Such a one is drawn row by row."""
+        return zero_to_keep(self._outcome, self._fit, clusters=len(self._outcome))
+
+    @cached_property
+    def _errors(self) -> ErrorDraws:
+        sample, fit = self.problem.plain_sample, self._fit
+        clusters = sample.clusters if self.zero is None else np.arange(sample.n)
+        return error_draws(self.problem, fit, sample, clusters, [fit.residuals**2])
+
+    @cached_property
+    def _latent_correlation(self) -> float:
+        """Find how correlated within clusters normal errors must be, to give the pilot's."""
+        clusters, residuals = self.problem.plain_sample.clusters, self._fit.residuals
+        pairs = int(np.sum(np.bincount(clusters) ** 2)) - len(clusters)
+        products = np.sum(np.bincount(clusters, residuals) ** 2) - residuals @ residuals
+        share = np.mean(self._outcome != self.zero)
+        attenuation = stats.norm.pdf(special.ndtri(share)) ** 2 / (share * (1 - share))
+        return float(np.clip(products / max(pairs, 1) / attenuation, 0, HIGHEST_CORRELATION))
+
+    def _random_numbers(self, rng: Generator) -> np.ndarray:
+        errors = self._errors
+        if self.zero is None:
+            return errors.random_numbers(rng, 1)
+        # A cluster's rows share a normal shock, which is found by the lowest rank among them.
+        clusters = self.problem.plain_sample.clusters
+        first_ranks = np.full(clusters.max() + 1, errors.cluster_count)
+        np.minimum.at(first_ranks, clusters, errors.ranks)
+        shared, own = rng.standard_normal((2, errors.cluster_count))
+        latent = (1 - self._latent_correlation) ** 0.5 * own
+        latent[errors.ranks] += self._latent_correlation**0.5 * shared[first_ranks[clusters]]
+        return special.ndtr(latent)[:, None]
+
+    @cached_property
+    def own_effect(self) -> float:
+        coefficient = self.problem.plain_fit.coefficients.get(self.column.name, 0.0)
+        return coefficient if self.is_observed else 0.0
+
+    @cached_property
+    def _mean_without_attribute(self) -> Floats:
+        """The fitted values of the user's regression, with its terms in the attribute centred."""
+        fit, sample = self.problem.plain_fit, self.problem.plain_sample
+        mean = self._outcome - fit.residuals * fit.residual_scale / sample.root_weights
+        for name, column in self.problem.model.exogenous.items():
+            if not set(column.sources).isdisjoint(self.column.sources):
+                values = column.values[sample.rows]
+                mean -= fit.coefficients.get(name, 0.0) * (values - values.mean())
+        return mean
+
+    @property
+    def direction(self) -> float:
+        """An outcome that is mostly at its ceiling can only be lowered by a spillover."""
+        return -1.0 if self.zero == self._outcome.max() else 1.0
+
+    @property
+    def outcome_sd(self) -> float:
+        return float(self._outcome.std(ddof=1))
+
+    @property
+    def largest_height(self) -> float:
+        """A spillover on an outcome that is mostly zero changes a chance, by at most 1."""
+        if self.zero is None:
+            return np.inf
+        return float(np.abs(self._outcome[self._outcome != self.zero] - self.zero).mean())
+
+    def draw_outcome(self, rng: Generator, values: Floats, spillover: Floats) -> Floats:
+        """Return the outcome on the whole table, given the attribute and the (n,) spillover."""
+        rows = self.problem.sample.rows
+        change = np.nan_to_num(values[rows] - np.nanmean(self.column.values[rows]))
+        mean = self._mean_without_attribute + self.own_effect * change + self.direction * spillover
+        outcome = self.problem.model.outcome.copy()
+        outcome[rows] = self._errors.outcomes_around(mean[:, None], self._random_numbers(rng))[:, 0]
+        return outcome

@@ -1,0 +1,228 @@
+"""Planning a study: the textbook formula, the copies of a pilot, and the outputs."""
+
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+from threadpoolctl import threadpool_limits
+
+import spilltest as st
+from spilltest.api import planning
+from spilltest.cli.main import main
+from spilltest.planning.search import find_height
+from tests.support import ROOT, compile_latex, make_table
+
+QUICK = {"attribute": "x", "shapes": "linear", "scales": 1, "replications": 40, "draws": 99}
+
+
+def plan_for(table, formula="y ~ x + z", peers=None, **options):
+    peers = peers or st.Peers.from_groups(table, "group")
+    return st.power(formula, table, peers, **QUICK | options)
+
+
+def simulation_of(table, formula, peers=None, assign=None, **options):
+    options = {"channels": "c", "attributes": "x", **options}
+    peers = peers or st.Peers.from_groups(table, "group")
+    pilot = planning._pilot_of(formula, table, peers, "x", assign, options)
+    return planning._simulation_of(formula, pilot, assign, options)
+
+
+def test_a_line_in_equal_groups_agrees_with_the_textbook_formula():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"group": np.arange(900) // 3, "x": rng.integers(2, size=900)})
+    table["y"] = table["x"] + rng.standard_normal(900)
+    plan = plan_for(table, "y ~ x", degree=1, replications=600, draws=399)
+    # The share of two peers has the variance 1/8.
+    textbook = (stats.norm.ppf(0.975) + stats.norm.ppf(0.8)) / np.sqrt(900 / 8)
+    assert plan.detectable() == pytest.approx(textbook, rel=0.08)
+    assert 0.02 < plan.size < 0.08
+
+
+def test_the_search_finds_a_known_curve_with_an_honest_error():
+    def errors_in_standard_errors(rng):
+        def rejects(heights, _):
+            return rng.random(len(heights)) < special.ndtr(heights - 1.96)
+
+        found = find_height(rejects, rng.lognormal(1, 1.5), 1e3, 0.8, 250)
+        return (found.height - 2.8016) / found.se
+
+    errors = [errors_in_standard_errors(np.random.default_rng(seed)) for seed in range(100)]
+    assert abs(np.mean(errors)) < 0.35 and 0.75 < np.std(errors) < 1.3
+
+
+def test_power_that_levels_off_below_the_target_is_not_detectable():
+    rng = np.random.default_rng(0)
+
+    def rejects(heights, _):
+        return rng.random(len(heights)) < 0.55 * special.ndtr(heights - 2)
+
+    assert find_height(rejects, 3.0, 100.0, 0.8, 250) is None
+
+
+def test_units_row_order_and_threads_do_not_matter(table):
+    plan = plan_for(table)
+    changed = table.sample(frac=1, random_state=0).assign(y=10 * table["y"] + 3, x=table["x"] / 7)
+    assert plan_for(changed).detectable() == pytest.approx(10 * plan.detectable(), rel=1e-3)
+    with threadpool_limits(2):
+        assert plan_for(table) == plan
+
+
+def test_the_pilots_own_spillover_is_not_taken_for_noise():
+    table = make_table(groups=150)
+    exposure = st.Peers.from_groups(table, "group").exposure(table, "x")
+    plain = plan_for(table, replications=120)
+    spilling = plan_for(table.assign(y=table["y"] + 3 * exposure), replications=120)
+    assert spilling.detectable() == pytest.approx(plain.detectable(), rel=0.1)
+    assert spilling.size < 0.12
+
+
+def test_a_transformed_outcome_gives_the_plan_of_its_column(table):
+    table["level"] = np.exp(table["y"])
+    assert plan_for(table, "log(level) ~ x + z").detectable() == pytest.approx(
+        plan_for(table).detectable()
+    )
+
+
+@pytest.mark.parametrize("kind", ["groups", "map", "panel"])
+def test_copies_have_their_own_peers_clusters_and_strata_but_share_the_years(table, kind):
+    table = table.assign(school=table["group"] // 10, wave=table["id"] % 3, person=table["group"])
+    formula, peers = "y ~ x | school + year", st.Peers.from_groups(table, "group")
+    if kind == "map":
+        formula, peers = "y ~ x | year", st.Peers.from_coordinates(table, ["east", "north"], k=3)
+    if kind == "panel":
+        table["team"] = table["person"] // 4
+        formula = "y ~ x | person + wave"
+        peers = st.Peers.from_groups(table, "team", unit="person", period="wave")
+    simulation = simulation_of(table, formula, peers, sample="group > 0")
+    one, three = (simulation._test(scale)._problem for scale in (1, 3))
+    copied = three.networks[None].to_sparse().toarray()
+    assert copied == pytest.approx(np.kron(np.eye(3), peers.to_sparse().toarray()))
+    assert three.sample.n == 3 * one.sample.n
+    levels = [len(np.unique(codes)) for codes in three.model.fixed_effects.values()]
+    assert levels == {"groups": [18, 4], "map": [4], "panel": [180, 3]}[kind]
+    assert kind == "map" or three.sample.cluster_count == 3 * one.sample.cluster_count
+
+
+def test_a_binary_outcome_keeps_its_form_its_correlation_and_the_planted_height():
+    table = make_table(groups=300, size=6)
+    shock = np.random.default_rng(1).standard_normal(300)[table["group"]]
+    table["y"] = 1.0 * (table["cost"] + shock > 0.8)
+    pilot, rng = simulation_of(table, "y ~ x").pilot, np.random.default_rng(0)
+    drawn = [pilot.draw_outcome(rng, pilot.column.values, np.zeros(1800)) for _ in range(20)]
+    assert set(np.unique(drawn)) == {0, 1}
+    spread_of_means = np.reshape(drawn, (20, 300, 6)).mean(axis=2).std()
+    assert spread_of_means == pytest.approx(table.groupby("group")["y"].mean().std(), rel=0.1)
+    raised = [pilot.draw_outcome(rng, pilot.column.values, np.full(1800, 0.2)) for _ in range(20)]
+    assert np.mean(raised) == pytest.approx(table["y"].mean() + 0.2, abs=0.02)
+
+
+def test_a_new_treatment_carries_the_own_effect_along(table):
+    table["x"] = table["id"] % 2
+    table["y"] += 50 * table["x"]
+    pilot = simulation_of(table, "y ~ x", assign=st.Shuffle("x")).pilot
+    opposite = 1.0 - table["x"].to_numpy()
+    drawn = pilot.draw_outcome(np.random.default_rng(0), opposite, np.zeros(len(table)))
+    assert np.polyfit(opposite, drawn, 1)[0] == pytest.approx(50, abs=1)
+
+
+def test_a_saturation_divides_the_clusters_equally_and_keeps_units_whole():
+    table = pd.DataFrame({"village": np.arange(480) // 20, "person": np.arange(480) // 2})
+    treated = st.saturation("village", [0, 0.3, 1], unit="person")(np.random.default_rng(0), table)
+    shares = pd.Series(treated).groupby(table["village"]).mean()
+    assert shares.round(2).value_counts().to_dict() == {0: 8, 0.3: 8, 1: 8}
+    assert (treated[::2] == treated[1::2]).all()
+
+
+def test_designs_from_a_baseline_survey_and_what_they_cannot_show(tmp_path):
+    survey = make_table(groups=60, size=4).drop(columns="x")
+    designs = {
+        "half": st.saturation("group", [0.5]),
+        "low": st.saturation("group", [0, 0.25]),
+        "R&D coin": lambda rng, table: rng.random(len(table)) < 0.5,
+    }
+    plans = plan_for(survey, assign=designs, shapes=["linear", "threshold"])
+    found = plans.to_frame().set_index(["design", "shape"])["detectable"].notna()
+    assert found.tolist() == [False, False, True, False, True, True]
+    assert plans["half"].rejects(1) is None and plans["half"].scale_for(1) is None
+    assert "not detectable" in str(plans) and "x" not in survey
+    plans.to_json(tmp_path / "plans.json")
+    assert st.load_plan(tmp_path / "plans.json") == plans
+    assert len(plans.plot().axes) == 3
+    compile_latex(plans.to_latex(), tmp_path)
+
+
+def test_a_sample_of_the_untreated_follows_each_assignment(table):
+    table["x"] = table["id"] % 2
+    options = {"assign": st.Shuffle("x"), "sample": "x == 0", "scales": [1, 2]}
+    untreated, everyone = (
+        plan_for(table, "y ~ z", **options),
+        plan_for(table, assign=st.Shuffle("x")),
+    )
+    assert untreated.detectable() > everyone.detectable() and untreated.detectable(scale=2)
+
+
+def test_only_many_clusters_are_extrapolated(table):
+    plan = plan_for(table, scales=[1, 2, 16])
+    assert [curve.simulated_at for curve in plan.curves] == [1, 2, 4]
+    assert plan.scale_for(plan.detectable(scale=2)) == pytest.approx(2)
+    assert plan.scale_for(plan.detectable(scale=16) / 2) == pytest.approx(64)
+    assert plan_for(table).scale_for(0.01) is None
+
+
+def test_a_size_well_above_the_level_is_the_first_thing_said():
+    table = make_table(groups=40, size=3).assign(z=lambda frame: frame["group"] % 5)
+    options = {"method": "paper", "channels": ["c", "y", "cy"], "replications": 200}
+    plan = plan_for(table, "y ~ x + z + cost + tax | site", **options)
+    assert plan.size > 0.1 and str(plan).startswith("With no spillover, this test rejects")
+
+
+def test_long_work_is_announced_and_far_too_much_is_refused(table, monkeypatch):
+    with pytest.raises(st.TooLargeError, match="the limit is"):
+        plan_for(table, replications=10**8)
+    monkeypatch.setattr(planning, "LONG_RUN_SECONDS", 0)
+    with pytest.warns(st.SpilltestWarning, match="may take up to"):
+        plan_for(table)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"attribute": "absent"}, "absent"),
+        ({"shapes": "humps"}, "hump"),
+        ({"shapes": lambda u: 1.0}, "finite number for each"),
+        ({"scales": [0.5]}, "whole number"),
+        ({"target": 80}, "from 0.5 to 0.95"),
+        ({"assign": st.Shuffle("group")}, "must shuffle 'x'"),
+        ({"assign": lambda rng, table: [1]}, "one number for each row"),
+        ({"clusters": "site"}, "cluster"),
+    ],
+)
+def test_bad_options_are_named(table, options, message):
+    with pytest.raises(st.SpilltestError, match=message):
+        plan_for(table, **options)
+
+
+def test_the_stored_plan_opens_whole():
+    """Users keep such files. Never remake this one: add a migration instead."""
+    path = ROOT / "tests/stored/synthetic_plan_format_1.json"
+    stored = json.loads(path.read_text())
+    del stored["format_version"]
+    assert json.loads(st.load_plan(path).to_json()).items() >= stored.items()
+
+
+def test_the_command_gives_what_the_function_does(table, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table.to_stata("pilot.dta", write_index=False)
+    command = (
+        "power pilot.dta --formula 'y ~ t + z' --group group --attribute t --shapes linear "
+        "--scales 1 --replications 40 --draws 99 --power 0.7 --saturation group 0 0.7 "
+        "--output plan.json --plot plan.png"
+    )
+    assert main(shlex.split(command)) == 0
+    assign = st.saturation("group", [0, 0.7])
+    expected = plan_for(table, "y ~ t + z", attribute="t", assign=assign, target=0.7)
+    assert st.load_plan("plan.json").curves == expected.curves
+    assert (tmp_path / "plan.png").exists()
