@@ -3,33 +3,43 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from numbers import Real
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
-import numpy as np
 import pandas as pd
 
 from spilltest.api.estimation import common_fields, notes_on_data, working
-from spilltest.api.prepared import prepare
-from spilltest.api.simulation import Simulation
-from spilltest.columns.numbers import numeric_column
-from spilltest.columns.tables import as_names, as_table, require_name
+from spilltest.api.simulation import Simulation, Study
+from spilltest.columns.tables import as_names, as_table
 from spilltest.errors import OptionError, PeersError, TooLargeError, warn
 from spilltest.model.request import require_whole_number
 from spilltest.peers.peers import Peers
-from spilltest.planning.assignments import Assign, describe_assignment, treatment_draws
+from spilltest.planning.assignments import Assign, describe_assignment
 from spilltest.planning.pilot import Pilot
 from spilltest.planning.search import Probit
 from spilltest.planning.shapes import SHAPES, Shape, Shapes, named_shapes
 from spilltest.results.parts import FrozenMap
 from spilltest.results.plan import ENOUGH_CLUSTERS, Plan, PowerCurve
 from spilltest.results.plans import Plans
+from spilltest.support.processes import run_in_processes
 
 FEWEST_REPLICATIONS = 40
 # The rows of all the simulated samples together. This many take about half a day.
 MOST_SIMULATED_ROWS = 5 * 10**9
 # A run that is expected to take longer than this says so at its start.
 LONG_RUN_SECONDS = 600
+# Starting other processes takes a few seconds, and so pays only for work that takes this long.
+SECONDS_WORTH_PROCESSES = 10
+
+
+class _Task(NamedTuple):
+    """One power curve or, without a shape, the size."""
+
+    scale: int
+    design: str
+    shape: str | None
 
 
 @dataclass(frozen=True)
@@ -61,52 +71,39 @@ class _Search:
         return self.replications * (1 + len(self.shapes) * sum(scales))
 
 
-def _pilot_of(
-    formula: str,
-    table: pd.DataFrame,
-    peers: Peers | Mapping[str, Peers],
-    attribute: str,
-    assign: Assign | None,
-    options: dict[str, Any],
-) -> Pilot:
-    is_observed = assign is None or attribute in table
-    if assign is not None:
-        table = table.copy(deep=False)
-        if is_observed:
-            table[attribute] = numeric_column(table, attribute)
-        else:
-            table[attribute] = treatment_draws(assign, table, attribute)(np.random.default_rng(0))
-    problem = prepare(formula, table, peers, **options)._problem
-    if assign is not None and attribute in problem.columns_in(options.get("sample")):
-        # Any row can then be drawn into the sample, and needs an outcome.
-        on_all_rows = {name: value for name, value in options.items() if name != "sample"}
-        problem = prepare(formula, table, peers, **on_all_rows)._problem
-    return Pilot(problem, require_name(table, attribute), is_observed)
-
-
-def _simulation_of(
-    formula: str, pilot: Pilot, assign: Assign | None, options: dict[str, Any]
-) -> Simulation:
-    table, outcome = pilot.problem.table, pilot.problem.model.outcome_name
-    if outcome not in table:  # An outcome such as log(y) becomes a column of that name.
-        formula = f"`{outcome}` ~{formula.partition('~')[2]}"
-    draw = None if assign is None else treatment_draws(assign, table, pilot.attribute)
-    return Simulation(pilot, formula, options, draw)
-
-
-def _announce_or_refuse(simulations: list[Simulation], search: _Search) -> None:
-    pilot = simulations[0].pilot
-    copies = search.copies_of_pilot(pilot) * len(simulations)
+def _expected_seconds(study: Study, first: Simulation, search: _Search) -> float:
+    """Estimate the time on one core. Long work is announced, and far too much is refused."""
+    copies = search.copies_of_pilot(first.pilot) * len(study.designs)
     remedy = "Ask for fewer shapes, scales, designs or replications."
-    rows = copies * len(pilot.problem.table)
+    rows = copies * len(study.table)
     if rows > MOST_SIMULATED_ROWS:
         raise TooLargeError(
             f"This would simulate {rows:,} rows, and the limit is {MOST_SIMULATED_ROWS:,}. {remedy}"
         )
-    seconds = copies * simulations[0].seconds_for_a_test()
+    seconds = copies * first.seconds_for_a_test()
     if seconds > LONG_RUN_SECONDS:
         length = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
         warn(f"The simulation may take up to {length}. {remedy}")
+    return seconds
+
+
+def _simulate(study: Study, search: _Search, task: _Task) -> Probit | float | None:
+    simulation = study.simulation(task.design)
+    if task.shape is None:
+        return simulation.size(search.replications)
+    shape = search.shapes[task.shape]
+    return simulation.power_curve(shape, task.scale, search.target, search.replications)
+
+
+def _simulate_all(study: Study, first: Simulation, search: _Search) -> dict[_Task, Any]:
+    """The largest scales start first, so that no core is left with one of them at the end."""
+    scales = sorted(set(search.simulated_scales(first.pilot).values()), reverse=True)
+    tasks = [_Task(*parts) for parts in product(scales, study.designs, search.shapes)]
+    tasks += [_Task(1, design, None) for design in study.designs]
+    jobs = [partial(_simulate, study, search, task) for task in tasks]
+    if _expected_seconds(study, first, search) < SECONDS_WORTH_PROCESSES:
+        return {task: job() for task, job in zip(tasks, jobs, strict=True)}
+    return dict(zip(tasks, run_in_processes(jobs, "Simulating"), strict=True))
 
 
 def _curve(shape: str, scale: int, simulated_at: int, probit: Probit | None) -> PowerCurve:
@@ -129,19 +126,17 @@ def _notes_on_pilot(pilot: Pilot) -> list[str]:
     return notes
 
 
-def _plan_of(formula: str, simulation: Simulation, assign: Assign | None, search: _Search) -> Plan:
-    pilot, curves = simulation.pilot, []
-    scales = search.simulated_scales(pilot)
-    for name, shape in search.shapes.items():
-        probits = {
-            scale: simulation.power_curve(shape, scale, search.target, search.replications)
-            for scale in sorted(set(scales.values()))
-        }
-        curves += [_curve(name, scale, at, probits[at]) for scale, at in scales.items()]
+def _plan_of(
+    study: Study, design: str, simulation: Simulation, search: _Search, found: dict[_Task, Any]
+) -> Plan:
+    pilot, assign, curves = simulation.pilot, study.designs[design], []
+    for shape in search.shapes:
+        for scale, at in search.simulated_scales(pilot).items():
+            curves.append(_curve(shape, scale, at, found[_Task(at, design, shape)]))
     fields = common_fields(pilot.problem)
     return Plan(
         **{name: fields[name] for name in ("outcome", "alpha", "n", "clustered_by", "seed")},
-        formula=formula,
+        formula=study.formula,
         labels=fields["labels"],
         clusters=pilot.problem.informative_clusters,
         attribute=pilot.attribute,
@@ -150,7 +145,7 @@ def _plan_of(formula: str, simulation: Simulation, assign: Assign | None, search
         target=float(search.target),
         height=None if search.height is None else float(search.height),
         replications=int(search.replications),
-        size=simulation.size(search.replications),
+        size=found[_Task(1, design, None)],
         curves=tuple(curves),
         notes=tuple(_notes_on_pilot(pilot)),
     )
@@ -244,13 +239,11 @@ def power(
     if not designs:
         raise OptionError("assign= is an empty dict. Give it one or more designs.")
 
+    study = Study(formula, as_table(data), peers, attribute, designs, options)
     with working("The simulation", "Ask for smaller scales.", progress):
-        pilot = _pilot_of(
-            formula, as_table(data), peers, attribute, [*designs.values()][0], options
-        )
-        simulations = [_simulation_of(formula, pilot, one, options) for one in designs.values()]
-        _announce_or_refuse(simulations, search)
-        plans = {}
-        for (name, design), simulation in zip(designs.items(), simulations, strict=True):
-            plans[str(name)] = _plan_of(formula, simulation, design, search)
+        simulations = {name: study.simulation(name) for name in designs}
+        found = _simulate_all(study, next(iter(simulations.values())), search)
+    plans = {
+        str(name): _plan_of(study, name, one, search, found) for name, one in simulations.items()
+    }
     return Plans(FrozenMap(plans)) if isinstance(assign, Mapping) else plans[""]

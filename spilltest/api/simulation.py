@@ -7,16 +7,21 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
 from spilltest.api.prepared import Prepared, prepare
+from spilltest.columns.numbers import numeric_column
+from spilltest.columns.tables import require_name
 from spilltest.formula.evaluation import selected_rows
 from spilltest.numerics.arrays import Bools, Floats
+from spilltest.peers.peers import Peers
+from spilltest.planning.assignments import Assign, treatment_draws
 from spilltest.planning.copies import copies_of_peers, copies_of_table, ids_of_each_copy
 from spilltest.planning.pilot import Pilot
 from spilltest.planning.search import Probit, find_height
 from spilltest.planning.shapes import SHAPES, Shape, UnitRange
-from spilltest.support.threads import map_in_threads
+from spilltest.support.progress import with_progress
 
 # The exposure's range and spread are measured on this many draws of the treatment.
 TYPICAL_DRAWS = 10
@@ -84,9 +89,9 @@ class Simulation:
             self._tests[scale] = self._prepare(scale)
         return self._tests[scale]
 
-    def _verdict(self, shape: Shape, scale: int, numbered_height: tuple[int, float]) -> bool:
-        """Each replication has its own random numbers, so that the threads do not matter."""
-        (number, height), pilot = numbered_height, self.pilot
+    def _verdict(self, shape: Shape, scale: int, number: int, height: float) -> bool:
+        """Each replication has its own random numbers, so that it can run anywhere."""
+        pilot = self.pilot
         rng = np.random.default_rng([pilot.problem.request.seed, scale, number])
         attributes, outcomes = [], []
         for _ in range(scale):
@@ -100,15 +105,14 @@ class Simulation:
         return bool(self._test(scale).test(columns, seed=int(rng.integers(2**31))).reject)
 
     def _verdicts(self, shape: Shape, scale: int, heights: Floats, first: int) -> Bools:
-        self._test(scale)  # This is prepared before the threads share it.
-        verdict, tasks = partial(self._verdict, shape, scale), enumerate(heights, first)
-        return np.array(list(map_in_threads(verdict, tasks, f"Simulating at scale {scale}")))
+        numbered = with_progress(enumerate(heights, first), f"Simulating at scale {scale}")
+        return np.array([self._verdict(shape, scale, *one) for one in numbered])
 
     def seconds_for_a_test(self) -> float:
         """The first test fills caches, so the second is timed."""
-        self._verdict(SHAPES["linear"], 1, (0, 0.0))
+        self._verdict(SHAPES["linear"], 1, number=0, height=0.0)
         start = time.perf_counter()
-        self._verdict(SHAPES["linear"], 1, (0, 0.0))
+        self._verdict(SHAPES["linear"], 1, number=0, height=0.0)
         return time.perf_counter() - start
 
     def size(self, replications: int) -> float:
@@ -126,3 +130,48 @@ class Simulation:
         largest = min(LARGEST_SPILLOVER * per_sd, self.pilot.largest_height)
         rejects = partial(self._verdicts, shape, scale)
         return find_height(rejects, guess, largest, target, replications)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The arguments of `power` that define the samples. Another process can start from these.
+
+    Attributes:
+        formula: The regression.
+        table: The pilot.
+        peers: Its peers.
+        attribute: The column through which the spillover runs.
+        designs: How it is drawn in each design, or None if it stays as it is.
+        options: The other arguments of the test.
+    """
+
+    formula: str
+    table: pd.DataFrame
+    peers: Peers | Mapping[str, Peers]
+    attribute: str
+    designs: Mapping[str, Assign | None]
+    options: Mapping[str, Any]
+
+    def pilot(self) -> Pilot:
+        table, attribute, options = self.table.copy(deep=False), self.attribute, self.options
+        assign = next(iter(self.designs.values()))
+        is_observed = assign is None or attribute in table
+        if assign is not None and is_observed:
+            table[attribute] = numeric_column(table, attribute)
+        elif assign is not None:
+            table[attribute] = treatment_draws(assign, table, attribute)(np.random.default_rng(0))
+
+        problem = prepare(self.formula, table, self.peers, **options)._problem
+        if assign is not None and attribute in problem.columns_in(options.get("sample")):
+            # Any row can then be drawn into the sample, and needs an outcome.
+            on_all_rows = {name: value for name, value in options.items() if name != "sample"}
+            problem = prepare(self.formula, table, self.peers, **on_all_rows)._problem
+        return Pilot(problem, require_name(table, attribute), is_observed)
+
+    def simulation(self, design: str) -> Simulation:
+        pilot, formula, assign = self.pilot(), self.formula, self.designs[design]
+        table, outcome = pilot.problem.table, pilot.problem.model.outcome_name
+        if outcome not in table:  # An outcome such as log(y) becomes a column of that name.
+            formula = f"`{outcome}` ~{formula.partition('~')[2]}"
+        draw = None if assign is None else treatment_draws(assign, table, pilot.attribute)
+        return Simulation(pilot, formula, self.options, draw)

@@ -28,11 +28,9 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _thread_count(tasks: int) -> int:
+def allowed_threads() -> int:
     """Use as many threads as BLAS may use, so that OMP_NUM_THREADS governs both."""
-    if tasks < FEWEST_TASKS_FOR_THREADS or len(_blas()) == 0:
-        return 1
-    allowed = min(library["num_threads"] for library in _blas().info())
+    allowed = min((library["num_threads"] for library in _blas().info()), default=1)
     return min(allowed, MOST_THREADS)
 
 
@@ -41,7 +39,7 @@ def map_in_threads(
 ) -> Iterator[Value]:
     """Yield `function(task)` for each task in order, so that no sum depends on the threads."""
     tasks = list(tasks)
-    threads = _thread_count(len(tasks))
+    threads = allowed_threads() if len(tasks) >= FEWEST_TASKS_FOR_THREADS else 1
     if threads == 1:
         yield from map(function, with_progress(tasks, label))
         return

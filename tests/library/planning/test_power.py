@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import spilltest as st
 from spilltest.api import planning
+from spilltest.api.simulation import Study
 from spilltest.cli.main import main
 from spilltest.planning.search import find_height
 from tests.support import ROOT, compile_latex, make_table
@@ -26,8 +27,7 @@ def plan_for(table, formula="y ~ x + z", peers=None, **options):
 def simulation_of(table, formula, peers=None, assign=None, **options):
     options = {"channels": "c", "attributes": "x", **options}
     peers = peers or st.Peers.from_groups(table, "group")
-    pilot = planning._pilot_of(formula, table, peers, "x", assign, options)
-    return planning._simulation_of(formula, pilot, assign, options)
+    return Study(formula, table, peers, "x", {"": assign}, options).simulation("")
 
 
 def test_a_line_in_equal_groups_agrees_with_the_textbook_formula():
@@ -62,12 +62,13 @@ def test_power_that_levels_off_below_the_target_is_not_detectable():
     assert find_height(rejects, 3.0, 100.0, 0.8, 250) is None
 
 
-def test_units_row_order_and_threads_do_not_matter(table):
+def test_units_row_order_and_cores_do_not_matter(table, monkeypatch):
     plan = plan_for(table)
     changed = table.sample(frac=1, random_state=0).assign(y=10 * table["y"] + 3, x=table["x"] / 7)
     assert plan_for(changed).detectable() == pytest.approx(10 * plan.detectable(), rel=1e-3)
+    monkeypatch.setattr(planning, "SECONDS_WORTH_PROCESSES", 0)
     with threadpool_limits(2):
-        assert plan_for(table) == plan
+        assert plan_for(table, shapes={"linear": lambda u: u}) == plan
 
 
 def test_the_pilots_own_spillover_is_not_taken_for_noise():
