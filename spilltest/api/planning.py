@@ -114,8 +114,11 @@ def _curve(shape: str, scale: int, simulated_at: int, probit: Probit | None) -> 
     return PowerCurve(shape, scale, simulated_at, *heights, probit.intercept, probit.slope * gain)
 
 
-def _notes_on_pilot(pilot: Pilot) -> list[str]:
+def _notes_on(simulation: Simulation) -> list[str]:
+    pilot = simulation.pilot
     notes = notes_on_data(pilot.problem)
+    if reason := simulation.why_no_verdict():
+        notes.insert(0, f"At the pilot's size the test has no verdict: {reason}.")
     if len(pilot.problem.networks) > 1:
         notes.append("The spillover was planted through the first of the networks.")
     if pilot.zero is not None:
@@ -147,7 +150,7 @@ def _plan_of(
         replications=int(search.replications),
         size=found[_Task(1, design, None)],
         curves=tuple(curves),
-        notes=tuple(_notes_on_pilot(pilot)),
+        notes=tuple(_notes_on(simulation)),
     )
 
 

@@ -11,14 +11,13 @@ import pandas as pd
 from numpy.random import Generator
 
 from spilltest.api.prepared import Prepared, prepare
-from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import require_name
 from spilltest.formula.evaluation import selected_rows
 from spilltest.numerics.arrays import Bools, Floats
 from spilltest.peers.peers import Peers
 from spilltest.planning.assignments import Assign, treatment_draws
 from spilltest.planning.copies import copies_of_peers, copies_of_table, ids_of_each_copy
-from spilltest.planning.pilot import Pilot
+from spilltest.planning.pilot import Pilot, one_column
 from spilltest.planning.search import Probit, find_height
 from spilltest.planning.shapes import SHAPES, Shape, UnitRange
 from spilltest.support.progress import with_progress
@@ -115,6 +114,13 @@ class Simulation:
         self._verdict(SHAPES["linear"], 1, number=0, height=0.0)
         return time.perf_counter() - start
 
+    def why_no_verdict(self) -> str | None:
+        """Give the reason if the test has no verdict in this design, at the pilot's size."""
+        verdicts = self._test(1).test()
+        if verdicts.reject is not None:
+            return None
+        return next(channel.reason for channel in verdicts.channels.values())
+
     def size(self, replications: int) -> float:
         return float(self._verdicts(SHAPES["linear"], 1, np.zeros(replications), 0).mean())
 
@@ -157,7 +163,7 @@ class Study:
         assign = next(iter(self.designs.values()))
         is_observed = assign is None or attribute in table
         if assign is not None and is_observed:
-            table[attribute] = numeric_column(table, attribute)
+            table[attribute] = one_column(table, attribute).values
         elif assign is not None:
             table[attribute] = treatment_draws(assign, table, attribute)(np.random.default_rng(0))
 

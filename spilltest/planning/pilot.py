@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from scipy import special, stats
 
@@ -20,6 +21,14 @@ from spilltest.peers.peers import Peers
 
 # The latent errors of a mostly-zero outcome are never taken to be more correlated than this.
 HIGHEST_CORRELATION = 0.95
+
+
+def one_column(table: pd.DataFrame, attribute: str) -> Column:
+    """Read the attribute as numbers. Two categories become 0 and 1."""
+    columns = list(read_attributes(table, [attribute]).values())
+    if len(columns) != 1:
+        raise ColumnError(f"{attribute!r} has several categories. Make a dummy for one.")
+    return columns[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +52,7 @@ class Pilot:
 
     @cached_property
     def column(self) -> Column:
-        columns = list(read_attributes(self.problem.table, [self.attribute]).values())
-        if len(columns) != 1:
-            raise ColumnError(f"{self.attribute!r} has several categories. Make a dummy for one.")
-        return columns[0]
+        return one_column(self.problem.table, self.attribute)
 
     def exposure(self, values: Floats) -> Floats:
         return self.peers.apply(values)[self.problem.sample.rows]

@@ -114,6 +114,11 @@ class Plan(Output):
     labels: FrozenMap[str]
     notes: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        pairs = {(curve.shape, curve.scale) for curve in self.curves}
+        if not pairs or len(pairs) < len(self.shapes) * len(self.scales):
+            raise ValueError("a plan needs a curve for each shape at each scale")
+
     @property
     def shapes(self) -> list[str]:
         """The names of the shapes."""

@@ -53,12 +53,21 @@ class Plans(Output, Mapping[str, Plan]):
             summary.append(" ".join(plan._on_detectable(f"The design {name!r}")))
             rows += [[f"{name}: {shape}", *cells] for shape, *cells in plan._rows()]
             details.append(f"{name}: {plan._on_design()}")
+        shared = [
+            note for note in self._first.notes if all(note in one.notes for one in self.values())
+        ]
+        of_one = [
+            f"{name}: {note}"
+            for name, one in self.items()
+            for note in one.notes
+            if note not in shared
+        ]
         return Page(
             caption=f"Detectable spillovers on {self._first.outcome}",
             summary=[*on_size, *summary, self._first._assumption()],
             grids=[Grid(rows)],
             details=[*details, *self._first._specification()],
-            notes=self._first.notes,
+            notes=[*of_one, *shared],
         )
 
     def _saved_entries(self) -> dict[str, Any]:

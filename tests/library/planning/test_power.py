@@ -149,10 +149,18 @@ def test_designs_from_a_baseline_survey_and_what_they_cannot_show(tmp_path):
     assert found.tolist() == [False, False, True, False, True, True]
     assert plans["half"].rejects(1) is None and plans["half"].scale_for(1) is None
     assert "not detectable" in str(plans) and "x" not in survey
+    assert "half: At the pilot's size the test has no verdict" in str(plans)
     plans.to_json(tmp_path / "plans.json")
     assert st.load_plan(tmp_path / "plans.json") == plans
     assert len(plans.plot().axes) == 3
     compile_latex(plans.to_latex(), tmp_path)
+
+
+def test_a_labelled_treatment_can_be_drawn_anew(table):
+    numbered = table.assign(x=table["id"] % 2)
+    labelled = table.assign(x=numbered["x"].map({0: "control", 1: "treated"}))
+    first, second = (plan_for(one, assign=st.Shuffle("x")) for one in (numbered, labelled))
+    assert first.curves == second.curves
 
 
 def test_a_sample_of_the_untreated_follows_each_assignment(table):
@@ -212,6 +220,13 @@ def test_the_stored_plan_opens_whole():
     stored = json.loads(path.read_text())
     del stored["format_version"]
     assert json.loads(st.load_plan(path).to_json()).items() >= stored.items()
+
+
+def test_a_saved_plan_that_lacks_a_curve_is_called_damaged(tmp_path):
+    stored = json.loads((ROOT / "tests/stored/synthetic_plan_format_1.json").read_text())
+    (tmp_path / "plan.json").write_text(json.dumps(stored | {"curves": stored["curves"][1:]}))
+    with pytest.raises(st.FileError, match="is damaged"):
+        st.load_plan(tmp_path / "plan.json")
 
 
 def test_the_command_gives_what_the_function_does(table, tmp_path, monkeypatch):
