@@ -1,10 +1,11 @@
 import libpysal
+import pandas as pd
 import pytest
 import spreg
 
 from tests.library.maps import MAP, make_map
 from tests.support import ROOT
-from workflow.validation import advice, blocks, outcomes, plan, practice, summary
+from workflow.validation import advice, blocks, impacts, outcomes, plan, planning, practice, summary
 
 FEW = {"seed": 0, "null_replications": 2, "power_replications": 2}
 
@@ -55,3 +56,24 @@ def test_a_design_that_users_bring_gives_its_rates(name):
 def test_advice_is_measured_before_and_after():
     rates = advice.rates_with_advice("group-effects", FEW)
     assert (rates["power_before"], rates["power_after"]) == (0, 1)
+
+
+def test_the_plan_lists_every_design_for_effects_bounds_and_plans():
+    assert list(plan.TREATMENT_DESIGNS) == list(impacts.TREATMENTS)
+    assert list(plan.FEEDBACK_DESIGNS) == list(impacts.FEEDBACK)
+    assert list(plan.BOUND_DESIGNS) == list(impacts.BOUNDED)
+    assert list(plan.PLANNED_STUDIES) == list(planning.STUDIES)
+
+
+@pytest.mark.parametrize(
+    ("design", "share"),
+    [
+        ("impacts_households", "total"),
+        ("multiplier_pairs", "strong_covers"),
+        ("bound_poor", "covers"),
+    ],
+)
+def test_a_design_after_the_verdict_gives_its_coverage(design, share, tmp_path):
+    impacts.write_coverage(design, FEW, tmp_path / "shares.csv")
+    shares = pd.read_csv(tmp_path / "shares.csv").iloc[0]
+    assert shares["data"] == "synthetic" and shares[share] >= 0.5
