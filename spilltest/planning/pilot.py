@@ -15,7 +15,8 @@ from spilltest.model.guard_choice import trend_guards
 from spilltest.model.guards import fit_with_guards, spline_guard
 from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import Problem
-from spilltest.numerics.arrays import Floats
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.partitions import renumber
 from spilltest.outcomes.redraws import ErrorDraws, error_draws, zero_to_keep
 from spilltest.peers.peers import Peers
 
@@ -80,15 +81,27 @@ class Pilot:
         return zero_to_keep(self._outcome, self._fit, clusters=len(self._outcome))
 
     @cached_property
+    def _clusters(self) -> Ints:
+        """(n,), the sets of rows whose errors are drawn together.
+
+        Flipping the test's own blocks would erase the dependence across their borders, for which
+        the test pays in power. So the blocks that straddle those borders are used.
+        """
+        sample = self.problem.plain_sample
+        if sample.blocks is not None and sample.is_clustered_on_blocks:
+            return renumber(sample.blocks.second.codes[sample.rows])
+        return sample.clusters
+
+    @cached_property
     def _errors(self) -> ErrorDraws:
         sample, fit = self.problem.plain_sample, self._fit
-        clusters = sample.clusters if self.zero is None else np.arange(sample.n)
+        clusters = self._clusters if self.zero is None else np.arange(sample.n)
         return error_draws(self.problem, fit, sample, clusters, [fit.residuals**2])
 
     @cached_property
     def _latent_correlation(self) -> float:
         """Find how correlated within clusters normal errors must be, to give the pilot's."""
-        clusters, residuals = self.problem.plain_sample.clusters, self._fit.residuals
+        clusters, residuals = self._clusters, self._fit.residuals
         pairs = int(np.sum(np.bincount(clusters) ** 2)) - len(clusters)
         products = np.sum(np.bincount(clusters, residuals) ** 2) - residuals @ residuals
         share = np.mean(self._outcome != self.zero)
@@ -100,7 +113,7 @@ class Pilot:
         if self.zero is None:
             return errors.random_numbers(rng, 1)
         # A cluster's rows share a normal shock, which is found by the lowest rank among them.
-        clusters = self.problem.plain_sample.clusters
+        clusters = self._clusters
         first_ranks = np.full(clusters.max() + 1, errors.cluster_count)
         np.minimum.at(first_ranks, clusters, errors.ranks)
         shared, own = rng.standard_normal((2, errors.cluster_count))

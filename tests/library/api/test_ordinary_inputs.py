@@ -232,7 +232,7 @@ def test_the_name_of_the_only_network_is_checked(table):
 
 
 def test_a_threaded_shuffle_leaves_the_warnings_filters_alone(monkeypatch):
-    monkeypatch.setattr(threads, "_thread_count", lambda tasks: 4)
+    monkeypatch.setattr(threads, "allowed_threads", lambda: 4)
     before = list(warnings.filters)
     table = make_table(groups=1000)
     run(table, shuffle=st.Shuffle("group"), exposures=["z * peers(np.log(w))"], draws=199)
