@@ -1,6 +1,6 @@
 """`Pilot`: draws outcomes like the pilot's, with a planted spillover in place of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,15 @@ from scipy import special, stats
 
 from spilltest.errors import ColumnError, DataError
 from spilltest.formula.columns import Column
+from spilltest.model.clusters import combined_variance, variance_partitions
 from spilltest.model.exposures import read_attributes
 from spilltest.model.guard_choice import trend_guards
 from spilltest.model.guards import fit_with_guards, spline_guard
-from spilltest.model.null_fit import NullFit
+from spilltest.model.null_fit import NullFit, standardized_columns
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import renumber
+from spilltest.numerics.distinct import Support
+from spilltest.numerics.partitions import count_parts, renumber
 from spilltest.outcomes.redraws import ErrorDraws, error_draws, zero_to_keep
 from spilltest.peers.peers import Peers
 
@@ -93,8 +95,29 @@ class Pilot:
         return sample.clusters
 
     @cached_property
+    def _enlargement(self) -> float:
+        """Make up for the covariance across the borders of blocks, which any flipping loses.
+
+        The errors are scaled so that the exposure's score has its two-way variance.
+        """
+        sample = self.problem.plain_sample
+        if not sample.is_clustered_on_blocks:
+            return 1.0
+        exposure = Support.of(self.exposure(self.column.values)).centred()
+        column, _ = standardized_columns([exposure], slice(None), sample.root_weights)
+        scores = self.problem.plain_fit.residualize(column)[:, 0] * self._fit.residuals
+        partitions = variance_partitions([self._clusters, sample.clusters])
+        sums: list[Floats] = [np.bincount(codes, scores).astype(np.float64) for codes in partitions]
+        variances = [np.asarray(of_clusters @ of_clusters) for of_clusters in sums]
+        blocks = count_parts(self._clusters)
+        if variances[0] == 0 or blocks < 2:
+            return 1.0
+        return float(np.sqrt(combined_variance(variances) / variances[0] * blocks / (blocks - 1)))
+
+    @cached_property
     def _errors(self) -> ErrorDraws:
-        sample, fit = self.problem.plain_sample, self._fit
+        sample = self.problem.plain_sample
+        fit = replace(self._fit, residual_scale=self._fit.residual_scale * self._enlargement)
         clusters = self._clusters if self.zero is None else np.arange(sample.n)
         return error_draws(self.problem, fit, sample, clusters, [fit.residuals**2])
 
