@@ -9,7 +9,7 @@ from scipy import special
 
 from spilltest.effects.jackknife import AddedColumns, add_columns
 from spilltest.effects.profiles import bin_means, bin_of_each_value
-from spilltest.model.clusters import combined_variance
+from spilltest.model.clusters import candidate_covariances, combined_variance
 from spilltest.model.null_fit import NullFit
 from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Bools, Floats
@@ -199,9 +199,7 @@ class _FittedSpline:
         """Return ‖Rγ‖ + t √(the largest eigenvalue of R V R'), for the coefficients γ."""
         added = self.added
         root = self._among_all(_root_of_spread(self.spline))
-        covariances = list(added.covariances)
-        if len(covariances) == 3:
-            covariances[2] = covariances[0] + covariances[1] - covariances[2]
+        covariances = candidate_covariances(added.covariances)
         if _rests_on_few_clusters(self.df, self.sample):
             covariances.append(added.modelled_covariance)
         largest = max(np.linalg.eigvalsh(root @ one @ root.T)[-1] for one in covariances)

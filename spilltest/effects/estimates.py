@@ -11,7 +11,7 @@ from spilltest.effects.contrasts import with_interval
 from spilltest.effects.curves import fit_curves
 from spilltest.effects.jackknife import AddedColumns, add_columns
 from spilltest.errors import listing
-from spilltest.model.clusters import combined_variance
+from spilltest.model.clusters import candidate_covariances, combined_variance
 from spilltest.model.exposures import Exposure
 from spilltest.model.guard_choice import copies_of_exposures, describe_guards
 from spilltest.model.guards import Guard
@@ -85,8 +85,7 @@ def _equal_slopes_pvalue(
         return None
 
     covariances = [contrasts @ covariance @ contrasts.T for covariance in linear.covariances]
-    if len(covariances) == 3:
-        covariances[2] = covariances[0] + covariances[1] - covariances[2]
+    covariances = candidate_covariances(covariances)
     gaps = contrasts @ linear.coefficients
     usable = [covariance for covariance in covariances if np.linalg.eigvalsh(covariance)[0] > 0]
     if not usable:

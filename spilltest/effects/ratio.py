@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from spilltest.effects.contrasts import TOO_FEW_CLUSTERS, Contrast
+from spilltest.model.clusters import candidate_covariances
 from spilltest.numerics.arrays import Floats
 from spilltest.results.parts import Estimate
 
@@ -25,9 +26,7 @@ def _joint_covariances(reduced_form: Contrast, first_stage: Contrast) -> list[Fl
     covariances = []
     for moves in zip(reduced_form.moves, first_stage.moves, strict=True):
         covariances.append(np.array(moves) @ np.array(moves).T)
-    if len(covariances) == 3:
-        covariances[2] = covariances[0] + covariances[1] - covariances[2]
-    return covariances
+    return candidate_covariances(covariances)
 
 
 def _fieller_ends(b: float, a: float, covariance: Floats, t: float) -> list[float]:

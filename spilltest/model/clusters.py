@@ -92,6 +92,17 @@ def combined_variance(variances: Sequence[np.ndarray]) -> np.ndarray:
     return np.maximum(np.maximum(first, second), first + second - intersection)
 
 
+def candidate_covariances(covariances: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Return V for one dimension, and V1, V2 and V1 + V2 - V12 for two.
+
+    Matrices have no largest, so the caller takes the most cautious result over these.
+    """
+    if len(covariances) == 1:
+        return list(covariances)
+    first, second, intersection = covariances
+    return [first, second, first + second - intersection]
+
+
 def split_names(text: str, separator: str, table: pd.DataFrame) -> list[str]:
     """Split "a^b" or "a + b", unless a column has exactly that name."""
     if text in table.columns:

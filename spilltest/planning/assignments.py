@@ -10,24 +10,15 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from spilltest.columns.labels import sorted_group_codes
 from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import Names, as_names
-from spilltest.errors import DataError, OptionError, counted, listing
+from spilltest.errors import OptionError, listing
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import MISSING, intersect
-from spilltest.randomization.assignment import Assignment, Shuffle
+from spilltest.numerics.partitions import intersect
+from spilltest.randomization.assignment import Assignment, Shuffle, complete_codes
 
 DrawTreatment: TypeAlias = Callable[[Generator, pd.DataFrame], ArrayLike]
 Assign: TypeAlias = Shuffle | DrawTreatment
-
-
-def _codes(table: pd.DataFrame, names: tuple[str, ...]) -> Ints:
-    codes = sorted_group_codes(table, list(names))
-    blank = int((codes == MISSING).sum())
-    if blank:
-        raise DataError(f"{listing(names)} is blank on {counted(blank, 'row')}. Fill it in.")
-    return codes
 
 
 @dataclass(frozen=True)
@@ -41,10 +32,10 @@ class _Saturation:
         return f"saturations of {shares} by {listing(self.cluster)}"
 
     def __call__(self, rng: Generator, table: pd.DataFrame) -> Floats:
-        clusters = _codes(table, self.cluster)
+        clusters = complete_codes(table, self.cluster)
         units: Ints = np.arange(len(table))
         if self.unit:
-            units = intersect(clusters, _codes(table, self.unit))
+            units = intersect(clusters, complete_codes(table, self.unit))
         cluster_of_unit = np.zeros(units.max() + 1, dtype=np.int64)
         cluster_of_unit[units] = clusters
         sizes = np.bincount(cluster_of_unit)

@@ -1,6 +1,6 @@
 """`Shuffle`, which declares a random assignment, and `Assignment`, which draws it again."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -107,14 +107,13 @@ def _code_of_each_unit(
     return by_unit
 
 
-def _named_units(table: pd.DataFrame, names: list[str]) -> Ints:
-    units = sorted_group_codes(table, names)
-    blank = int((units == MISSING).sum())
+def complete_codes(table: pd.DataFrame, names: Sequence[str], role: str = "") -> Ints:
+    """Number the labels in sorted order, and refuse blanks. `role` opens the error's message."""
+    codes = sorted_group_codes(table, list(names))
+    blank = int((codes == MISSING).sum())
     if blank:
-        raise DataError(
-            f"The unit {listing(names)} is blank on {counted(blank, 'row')}. Fill it in."
-        )
-    return units
+        raise DataError(f"{role}{listing(names)} is blank on {counted(blank, 'row')}. Fill it in.")
+    return codes
 
 
 class Pool(NamedTuple):
@@ -164,7 +163,7 @@ class Assignment:
         labels = sorted_group_codes(table, [shuffle.column])
         strata = sorted_group_codes(table, within)
         if shuffle.unit:
-            units = _named_units(table, list(shuffle.unit))
+            units = complete_codes(table, list(shuffle.unit), "The unit ")
         else:
             names = [name for name in dict.fromkeys(sort_by) if name != shuffle.column]
             keys = [strata, *(sorted_group_codes(table, [name]) for name in names), labels]
