@@ -66,6 +66,7 @@ rule all:
         ALL_TABLES,
         "results/golf/diagnosis.csv",
         "results/comparison.csv",
+        "results/claims.csv",
         "results/report.html",
         ["results/tables.pdf"] if HAS_LATEX else [],
     message:

@@ -13,9 +13,8 @@ import pandas as pd
 import yaml
 
 import spilltest as st
-from workflow.runner.spillovers import DEFAULT, arguments_of, shuffle_arguments
+from workflow.runner.spillovers import DEFAULT, arguments_of, degrees_of, shuffle_arguments
 from workflow.studies import academics, golf
-from workflow.study import CHANNELS
 from workflow.synthetic import academics as synthetic_academics
 from workflow.synthetic import golf as synthetic_golf
 
@@ -110,7 +109,7 @@ def run_academics(data: pd.DataFrame, printed_degrees: bool = True) -> None:
     spec = academics.declare(SETTINGS).specifications[1]
     degree: dict[str, int] | None = None
     if printed_degrees:
-        degree = dict(zip(CHANNELS, spec.degrees, strict=True))
+        degree = degrees_of(spec, len(data))
     peers = st.Peers.from_groups(data, spec.group, unit=spec.unit)
     st.s_test(peers=peers, degree=degree, **arguments_of(data, spec, DEFAULT, seed=0))
 

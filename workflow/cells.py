@@ -3,7 +3,9 @@
 The tables, the comparison with the paper and the report are all made from these.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
@@ -12,6 +14,8 @@ from workflow.study import CHANNELS, LEVEL, Specification, Study
 
 STAR_LEVELS = (0.10, 0.05, 0.01)
 VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
+# Two channels whose columns have the same span give the same T, up to this relative rounding error.
+SAME_STATISTIC = 1e-7
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,31 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
-    """One row of tests.csv."""
+    """One row of tests.csv. docs/replication.md describes the columns."""
 
-    reject: bool | None
+    channel: str
+    degree: float | None
+    q: float | None
+    df: float | None
+    quadratic: float | None
+    statistic: float | None
     pvalue: float | None
+    reject: bool | None
     reason: str | None
+    pvalue_chi2: float | None
+    reject_chi2: bool | None
+    statistic_q: float | None
+    reject_q: bool | None
+    reject_chi2_q: bool | None
+
+    @classmethod
+    def of(cls, row: object) -> "Finding":
+        return cls(**{field.name: getattr(row, field.name) for field in fields(cls)})
+
+    def is_same_test_as(self, other: "Finding") -> bool:
+        if self.quadratic is None or other.quadratic is None or self.df != other.df:
+            return False
+        return math.isclose(self.quadratic, other.quadratic, rel_tol=SAME_STATISTIC)
 
     @property
     def verdict(self) -> str:
@@ -59,7 +83,7 @@ class Cell:
         shuffle: What it finds under randomization inference, if the study has an assignment.
         n: The number of rows in the tests.
         exposures: The number of exposures in the c channel, which is the paper's l.
-        degrees: The degrees for c, y and cy.
+        degrees: The degrees for c, y and cy in the paper's formula and the calibrated test.
     """
 
     data: str
@@ -88,6 +112,22 @@ class Cell:
         return [channel for channel in CHANNELS if self.printed[channel].reject]
 
     @property
+    def rejecting_by_chi2(self) -> list[str]:
+        return [channel for channel in CHANNELS if self.printed[channel].reject_chi2]
+
+    @property
+    def short_of_rank(self) -> list[Finding]:
+        """The channel tests whose statistic is centred on a rank below the nominal q."""
+        tests = [self.printed[channel] for channel in CHANNELS]
+        return [test for test in tests if test.statistic is not None and test.df != test.q]
+
+    @property
+    def same_tests(self) -> list[tuple[str, str]]:
+        """The pairs of channels in which the paper's formula is one and the same test."""
+        pairs = combinations(CHANNELS, 2)
+        return [(a, b) for a, b in pairs if self.printed[a].is_same_test_as(self.printed[b])]
+
+    @property
     def reasons(self) -> list[str]:
         """Why the paper's formula has no verdict in some channels."""
         reasons = [self.printed[channel].reason for channel in CHANNELS]
@@ -108,7 +148,7 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
         estimates[row.term] = Estimate(row.coef, row.se, row.pvalue)
     findings = {}
     for row in tests.itertuples():
-        findings[row.method, row.channel] = Finding(row.reject, row.pvalue, row.reason)
+        findings[row.method, row.channel] = Finding.of(row)
 
     has_linear_effect = any(estimates[term].pvalue < LEVEL for term in spec.peer_terms)
     return Cell(
@@ -125,8 +165,8 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
         default=findings["ladder", "s"],
         shuffle=findings.get(("shuffle", "s")),
         n=tests["n"].iloc[0],
-        exposures=len(spec.attributes or spec.peer_terms),
-        degrees=spec.degrees,
+        exposures=spec.exposures,
+        degrees=tuple(int(findings["paper", channel].degree or 0) for channel in CHANNELS),
     )
 
 

@@ -12,21 +12,27 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-# The kinds of data, as the column "data" names them. The last is for a user's file that has the
-# study's structure, but is known not to be the one behind the paper's tables.
+# The kinds of data, as the column "data" names them. The last two are for a user's file that has
+# the study's structure. One disagrees with figures that others have reported for the real file, and
+# the other is known not to be the one behind the paper's tables.
 REAL = "real"
 SYNTHETIC = "synthetic"
+DOUBTFUL = "doubtful"
 NOT_THE_PAPERS = "not the paper's"
+# The report and the tables do not call a file real unless we know its checksum.
+UNCONFIRMED = "unconfirmed"
 
 SYNTHETIC_LABEL = "SYNTHETIC data made by spilltest"
 # This also matches the label of the files that earlier releases wrote.
 ANY_SYNTHETIC_LABEL = re.compile(rb"SYNTHETIC \S+ made by spilltest")
 HEADER_BYTES = 512
+# An unpacked deposit is no git checkout, and has its commit in this file.
+DEPOSITED_COMMIT = Path("COMMIT")
 
 # The packages on which a number or a table can depend.
 PACKAGES = (
     *("numpy", "scipy", "pandas", "statsmodels", "formulaic", "pyarrow", "pyreadstat"),
-    *("matplotlib", "jinja2", "snakemake"),
+    *("graspologic-native", "matplotlib", "jinja2", "snakemake"),
 )
 
 
@@ -50,19 +56,21 @@ def package_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
 
 
-def _git(*arguments: str) -> str:
+def git(*arguments: str) -> str:
     return subprocess.run(["git", *arguments], capture_output=True, text=True, check=True).stdout
 
 
 def current_commit() -> dict[str, Any]:
-    """Return the project's commit, which is None outside a git checkout or without git."""
+    """Return the project's commit, and whether files have changed. None means not known."""
     unknown = {"commit": None, "modified": None}
+    if DEPOSITED_COMMIT.exists():
+        return unknown | {"commit": DEPOSITED_COMMIT.read_text(encoding="utf-8").strip()}
     # Otherwise git would answer for any repository that merely holds this folder.
     if not Path(".git").exists():
         return unknown
     try:
-        commit = _git("rev-parse", "HEAD").strip()
-        changes = _git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
+        commit = git("rev-parse", "HEAD").strip()
+        changes = git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
     except (OSError, subprocess.CalledProcessError):
         return unknown
     return {"commit": commit, "modified": bool(changes)}

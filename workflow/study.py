@@ -17,6 +17,15 @@ class Fault(NamedTuple):
     remedy: str
 
 
+class KnownFigure(NamedTuple):
+    """A figure that others have reported for the real file, and how to compute it."""
+
+    description: str
+    compute: Callable[[pd.DataFrame], float]
+    value: float
+    tolerance: float = 0
+
+
 # A section of the config, together with the seed.
 Settings = dict[str, Any]
 # Says what is wrong with a table, or returns None if nothing is.
@@ -26,6 +35,11 @@ Transform = Callable[[pd.DataFrame], pd.DataFrame]
 NUMERALS = ("i", "ii", "iii", "iv", "v", "vi")
 CHANNELS: tuple[Literal["c", "y", "cy"], ...] = ("c", "y", "cy")
 LEVEL = 0.05
+
+
+def is_formula(term: str) -> bool:
+    """Tell a term such as "peers(skill)" from the name of a column."""
+    return "peers(" in term
 
 
 def unchanged(data: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +58,8 @@ class Specification:
         sample: A query for its rows.
         sample_depends_on_peers: Whether another assignment would select other rows.
         outcome: The dependent variable.
-        peer_terms: The regressors that measure linear peer effects.
+        peer_terms: The regressors that measure linear peer effects. Each is a column, or a formula
+            such as "peers(skill)".
         controls: The other regressors.
         shown_controls: Those of the controls that the paper's table prints.
         effects: The sets of fixed effects, such as "tourn^cat".
@@ -58,7 +73,8 @@ class Specification:
         attributes: The columns that W is applied to. Without any, the peer terms are the exposures.
         instruments: The exposures that the y channel uses in place of peers' regressors.
         isolates: As in `spilltest.s_test`.
-        degrees: The degrees for the channels c, y and cy, as the paper prints them.
+        degrees: The degrees for the channels c, y and cy, as the paper prints them. Without
+            them, the paper's rule decides.
     """
 
     spec: str
@@ -81,11 +97,28 @@ class Specification:
     attributes: Sequence[str] = ()
     instruments: Sequence[str] = ()
     isolates: str = "keep"
-    degrees: tuple[int, int, int]
+    degrees: tuple[int, int, int] | None = None
 
     @property
     def name(self) -> str:
         return f"{self.panel}({self.spec})"
+
+    @property
+    def exposures(self) -> int:
+        """The number of exposures in the c channel, which is the paper's l."""
+        return len(self.attributes or self.peer_terms)
+
+    def data_from(self, prepared: pd.DataFrame) -> pd.DataFrame:
+        """Return this specification's table, with a column for each term that is a formula."""
+        data = self.table(prepared)
+        formulas = [term for term in (*self.peer_terms, *self.controls) if is_formula(term)]
+        if not formulas:
+            return data
+        peers = st.Peers.from_groups(data, self.group, unit=self.unit)
+        return data.assign(**{term: peers.exposure(data, term) for term in formulas})
+
+
+Reading = Callable[[Specification], Specification]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +143,10 @@ class Assignment:
     balance: Mapping[str, str]
     sample: str | None = None
 
+    def formula_of(self, term: str) -> str | None:
+        """Say how to rebuild a term in each draw, or return None if the draws leave it alone."""
+        return self.terms.get(term, term if is_formula(term) else None)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
@@ -123,6 +160,8 @@ class Study:
         sha256: The checksum of the real file, if we have seen it.
         rows_in_paper: The number of rows of the paper's data, if a file with another number can
             still be analysed. Its results are then marked as not the paper's.
+        known_figures: What is known of a file that we have not seen. A file that disagrees is
+            analysed, and its results are marked as doubtful.
         labels: The columns of ids, which may hold text.
         numbers: The columns that must hold numbers.
         optional: Those of the columns that a file may lack, each with a note on what is done then.
@@ -132,7 +171,11 @@ class Study:
         prepare: Adds the derived columns, after the checks.
         why_missing: For a derived column, the reason to give for a row on which it is missing.
         specifications: The regressions.
+        readings: Other ways to read the paper, under which its formula is also computed. Each
+            turns a specification into another.
         terms: The paper's label for each term that it prints.
+        words: For the tables' notes, the English for the other controls, the fixed effects and
+            the clusters.
         panels: The paper's title for each panel.
         assignment: How the peers were assigned, if that was at random.
         caution: Writes a warning to stand beside the table of tests. It is given the study's table
@@ -147,6 +190,7 @@ class Study:
     obtain: str
     sha256: str | None = None
     rows_in_paper: int | None = None
+    known_figures: Sequence[KnownFigure] = ()
     labels: Sequence[str]
     numbers: Sequence[str]
     optional: Mapping[str, str] = field(default_factory=dict)
@@ -156,11 +200,28 @@ class Study:
     prepare: Transform = unchanged
     why_missing: Mapping[str, str] = field(default_factory=dict)
     specifications: Sequence[Specification]
+    readings: Mapping[str, Reading] = field(default_factory=dict)
     terms: Mapping[str, str] = field(default_factory=dict)
+    words: Mapping[str, str] = field(default_factory=dict)
     panels: Mapping[str, str] = field(default_factory=dict)
     assignment: Assignment | None = None
     caution: Callable[[pd.DataFrame], str] | None = None
     normal_pvalues: bool = False
+
+    def __post_init__(self) -> None:
+        names = [spec.name for spec in self.specifications]
+        for spec in self.specifications:
+            if names.count(spec.name) > 1:
+                raise st.OptionError(f"{self.title} has two specifications named {spec.name}.")
+            for term in spec.peer_terms:
+                if self.assignment and not self.assignment.formula_of(term):
+                    raise st.OptionError(
+                        f"Randomization inference cannot rebuild {term!r} in {spec.name}. Write "
+                        "the term with peers(), or add it to the terms of the assignment."
+                    )
+
+    def label(self, term: str) -> str:
+        return self.terms.get(term, term)
 
 
 def load_study(name: str, settings: Settings) -> Study:

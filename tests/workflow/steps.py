@@ -10,8 +10,8 @@ def read_and_build_peers(name, settings, path, folder):
     matrices.write_matrices(name, settings, folder)
 
 
-def analyse(name, settings, path, folder):
-    """Run every step of a study whose peers were assigned at random."""
+def analyse_for_tables(name, settings, path, folder):
+    """Make regressions.csv and tests.csv, for a study whose peers were assigned at random."""
     read_and_build_peers(name, settings, path, folder)
     study = (name, settings, folder)
     regressions.write_regressions(*study)
@@ -24,7 +24,12 @@ def analyse(name, settings, path, folder):
     spillovers.write_shuffled_tests(*study, shuffle_draws(settings), parts["shuffle"])
     concatenate(folder / "tests.csv", *parts.values())
 
+
+def analyse(name, settings, path, folder):
+    analyse_for_tables(name, settings, path, folder)
+    study = (name, settings, folder)
     for test in ("beyond_linear", "observed_outcomes"):
         spillovers.write_tests(*study, test.replace("_", " "), folder / f"{test}.csv")
+    spillovers.write_readings(*study, folder / "readings.csv")
     assignment.write_balance(*study, folder / "balance.csv")
     assignment.write_terms_under_draws(*study, folder / "redraws.csv")

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ PAPERS_LABELS = {
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
-SUMMARIES = {"comparison.csv", "report.html"}
+SUMMARIES = {"comparison.csv", "claims.csv", "report.html"}
 
 
 def start(project, *arguments, cores=8, **variables):
@@ -100,6 +101,8 @@ def built(tmp_path_factory):
     for name in ("spilltest", "workflow", "paper", "profiles"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "Snakefile", folder)
+    (folder / "docs").mkdir()
+    shutil.copy(ROOT / "docs/replication.md", folder / "docs")
     (folder / "miniature.yaml").write_text(MINIATURE)
     return folder, snakemake(folder)
 
@@ -120,7 +123,9 @@ def test_everything_is_built_and_stamped(built):
         for file in (results / name).glob("*.csv"):
             assert set(pd.read_csv(file)["data"]) == {"synthetic"}
     compared = pd.read_csv(results / "comparison.csv")
-    assert set(compared[compared["study"].isin(STUDIES)]["status"]) == {"not checked"}
+    assert set(compared[compared["quantity"] != "degree"]["status"]) == {"not checked"}
+    assert set(pd.read_csv(results / "claims.csv")["status"]) == {"not checked"}
+    assert "Table A1 gets no score" in console
 
 
 def test_every_printed_figure_of_the_studies_is_compared(built):
@@ -136,7 +141,8 @@ def test_the_output_columns(built):
     expected = {
         "golf/regressions.csv": "data,panel,spec,term,coef,se,pvalue,n,clusters",
         "golf/tests.csv": (
-            "data,panel,spec,method,channel,degree,q,df,quadratic,statistic,pvalue,reject,reason,n"
+            "data,panel,spec,method,channel,degree,q,df,quadratic,statistic,pvalue,reject,reason,n,"
+            "pvalue_chi2,reject_chi2,statistic_q,reject_q,reject_chi2_q"
         ),
         "simulations/size.csv": "errors,n,degree,design,size_chi2,size_normal,replications",
     }
@@ -224,6 +230,26 @@ def test_the_tables_are_typeset_within_the_margins(built):
     assert "off the margin" not in built[1]
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_in_a_paper_each_table_lands_near_its_text_and_cites_no_supplement(built, tmp_path):
+    page_of_text = "Some words of the paper. " * 12 + "\n\n"
+    body = "".join(
+        rf"\label{{text:{number}}}\input{{table{number}}}" + "\n\n" + page_of_text * 25
+        for number in PAPERS_LABELS
+    )
+    preamble = r"\documentclass[11pt]{article}\usepackage[margin=1.25in]{geometry}"
+    folder = shutil.copytree(built[0] / "results/tables", tmp_path / "paper")
+    (folder / "paper.tex").write_text(preamble + rf"\begin{{document}}{body}\end{{document}}")
+    subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=folder, check=True, stdout=-1)
+    labels = re.findall(
+        r"newlabel\{(\w+):(\w+)\}\{\{.*?\}\{(\d+)\}", (folder / "paper.aux").read_text()
+    )
+    pages = {(kind, number): int(page) for kind, number, page in labels}
+    assert max(pages["tab", number] - pages["text", number] for number in PAPERS_LABELS) <= 1
+    if shutil.which("pdftotext"):
+        assert b"S1" not in subprocess.check_output(["pdftotext", folder / "paper.pdf", "-"])
+
+
 def test_without_latex_the_build_says_so_and_succeeds(project, tmp_path):
     (tools := tmp_path / "bin").mkdir()
     for tool in ("bash", "tee", "which"):
@@ -261,6 +287,7 @@ def test_a_second_run_does_nothing(built):
                     "beyond_linear",
                     "observed_outcomes",
                     "detectable",
+                    "readings",
                 )
             },
         ),
@@ -278,7 +305,7 @@ def test_forcing_a_regression_reruns_only_it_and_what_depends_on_it(built):
     plan = snakemake(built[0], "all", "--dry-run", *forced)
     jobs = dict(re.findall(r"^(\w+) +(\d+)$", plan, re.MULTILINE))
     assert jobs.keys() - {"typeset_tables", "all", "total"} == {
-        *("run_regressions", "render_golf", "compare_with_paper", "write_report")
+        *("run_regressions", "render_golf", "compare_with_paper", "check_claims", "write_report")
     }
     assert jobs["run_regressions"] == "1"
 
@@ -339,7 +366,9 @@ def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project,
     pyreadstat.write_dta(st.read_table(real), real)
     os.utime(real, (0, 0))
     snakemake(project, "roommates", "--config", "data=real", **raw)
-    assert "(synthetic data)" not in (project / "results/tables/table2.tex").read_text()
+    table = (project / "results/tables/table2.tex").read_text()
+    assert "(synthetic data)" not in table
+    assert "The data file is in doubt" in table
 
     real.write_bytes(real.read_bytes()[:50_000])
     os.utime(real, (0, 0))
@@ -459,12 +488,8 @@ def test_a_fifth_study_takes_just_the_steps_of_the_page(project):
     assert list(steps) == [
         "workflow/studies/teams.py",
         "paper/teams.tex.j2",
-        "workflow/config.yaml",
+        "config.local.yaml",
     ]
-    config = project / "workflow/config.yaml"
-    config.write_text(
-        config.read_text().replace("studies:\n", steps.pop("workflow/config.yaml"), 1)
-    )
     for name, text in steps.items():
         (project / name).write_text(text)
     (project / "raw_data/teams").mkdir(parents=True)
@@ -479,3 +504,70 @@ def test_a_fifth_study_takes_just_the_steps_of_the_page(project):
         for number in ("5", "E5")
     )
     assert 'id="tableE5"' in (project / "results/report.html").read_text()
+
+
+def test_a_fourth_golf_specification_takes_just_the_entry_on_the_page(project):
+    page = (ROOT / "CONTRIBUTING.md").read_text().partition("adding a specification")[2]
+    entry = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    golf = project / "workflow/studies/golf.py"
+    before, end, after = golf.read_text().rpartition("        ],\n")
+    # The first specification also loses its weights, and the second is removed.
+    before = before.replace('title="Ability",', 'title="Ability", weights=None,')
+    before = re.sub(r'column\(\s+spec="ii",.*?\n            \),', "", before, flags=re.DOTALL)
+    golf.write_text(before + entry + end + after)
+
+    snakemake(project)
+    results = project / "results"
+    assert "peers(first" in (results / "tables/table1.tex").read_text()
+    assert (
+        "unweighted in (i); weighted in (iii) and (iv)"
+        in (results / "tables/tableE1.tex").read_text()
+    )
+    assert "(iv) Experience" in (results / "report.html").read_text()
+    redraws = pd.read_csv(results / "golf/redraws.csv").set_index("term")
+    regressions = pd.read_csv(results / "golf/regressions.csv").set_index("term")
+    term = "peers(first_year)"
+    assert redraws.loc[term, "coef"] == pytest.approx(regressions.loc[term, "coef"])
+
+
+def git(folder, *words):
+    author = ["-c", "user.name=Test", "-c", "user.email=test@example.invalid"]
+    return subprocess.check_output(["git", *author, *words], cwd=folder, text=True).strip()
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_the_deposit_has_no_rows_and_builds_elsewhere(project, tmp_path):
+    (project / "raw_data/golf").mkdir(parents=True)
+    rows = pd.read_parquet(project / "results/golf/data.parquet")
+    rows.to_csv(project / "raw_data/golf/copy.csv")
+    rows.to_csv(project / "results/golf/stray.csv")
+    shutil.copy(ROOT / ".gitignore", project)
+    git(project, "init", "--quiet")
+    git(project, "add", ".")
+    git(project, "add", "--force", "raw_data")
+    git(project, "commit", "--quiet", "--message", "All")
+    assert "off the margin" not in snakemake(project, "deposit")
+
+    zipfile.ZipFile(project / "results/deposit.zip").extractall(tmp_path / "elsewhere")
+    unpacked = tmp_path / "elsewhere/spilltest"
+    files = {
+        str(file.relative_to(unpacked)): file for file in unpacked.rglob("*") if file.is_file()
+    }
+    manifest = dict(
+        line.split("  ")[::-1] for line in files.pop("MANIFEST.sha256").read_text().splitlines()
+    )
+    assert manifest == {name: sha256(file) for name, file in files.items()}
+    assert {"outputs/report.html", "outputs/claims.csv", "outputs/tables/table1.tex"} <= set(files)
+    assert ("README.pdf" in files) == bool(shutil.which("pdflatex"))
+    assert not [name for name in files if re.search(r"peers/W|\.parquet|\.dta|raw_data/", name)]
+    an_id = str(rows["grouping_id"].max()).encode()
+    assert an_id in (project / "results/golf/peers/W1.csv").read_bytes()
+    assert not [name for name, file in files.items() if an_id in file.read_bytes()]
+
+    snakemake(unpacked, "roommates", "results/provenance.json")
+    assert git(project, "rev-parse", "HEAD") in (unpacked / "results/provenance.json").read_text()
+    tables = [unpacked / folder / "tables/table2.tex" for folder in ("results", "outputs")]
+    assert tables[0].read_text() == tables[1].read_text()
+
+    edit(project / "docs/replication.md")
+    assert "not committed" in snakemake(project, "deposit", fails=True)

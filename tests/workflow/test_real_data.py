@@ -3,14 +3,18 @@ import shutil
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
+from scipy import stats
 
 import spilltest as st
 from tests.support import ROOT
 from tests.workflow import references
-from tests.workflow.steps import analyse
+from tests.workflow.steps import analyse, analyse_for_tables
+from workflow.audit.claims import check_claims
 from workflow.audit.comparison import write_comparison
 from workflow.audit.diagnosis import write_diagnosis
+from workflow.audit.statements import all_claims
 from workflow.audit.verification import differences
 from workflow.files import read_texts
 from workflow.rendering.overview import overview
@@ -169,14 +173,17 @@ def comparison(results, settings):
 
 @pytest.mark.parametrize(
     ("number", "noun"),
-    [("1", "verdicts"), ("E1", "numbers"), ("3", "verdicts"), ("E3", "numbers"), ("A1", "sizes")],
+    [
+        ("1", "verdicts"),
+        ("E1", "estimates"),
+        ("3", "verdicts"),
+        ("E3", "estimates"),
+        ("A1", "sizes"),
+    ],
 )
 def test_the_readme_counts_as_the_report_does(comparison, number, noun):
     numbers = comparison[comparison["table"] == number]
-    counted = numbers.query(
-        "quantity == 's test'" if noun == "verdicts" else "quantity != 'degree'"
-    )
-    count = overview(numbers, counted, noun, {}).count
+    count = overview(numbers, noun, {}).count
     [line] = re.findall(rf"^\| Table {number},.*", (ROOT / "README.md").read_text(), re.MULTILINE)
     assert f"| {count} |" in line
 
@@ -208,7 +215,7 @@ def test_the_comparison_finds_the_known_differences_and_no_others(results, compa
         *(f"E3 C i deskmate_baseline {name}" for name in ("coef", "stars")),
         *(f"E3 D i deskmate_baseline {name}" for name in ("coef", "se")),
     }
-    assert "Not known." not in set(differing["cause"])
+    assert not comparison["cause"].str.startswith("Not explained").any()
     assert table[table["status"] == "undefined"].groupby("table").size().to_dict() == {"3": 96}
     # The cause that is given for A(iv).
     assert (
@@ -217,6 +224,37 @@ def test_the_comparison_finds_the_known_differences_and_no_others(results, compa
         .item()
         == 0.057
     )
+
+
+def test_noise_in_the_golfers_scores_leaves_no_cause_standing(real_file, settings, tmp_path):
+    golf = st.read_table(real_file("golf/pga_data.dta"))
+    golf["scorerd"] += np.random.default_rng(0).normal(size=len(golf))
+    pyreadstat.write_dta(golf, tmp_path / "noisy.dta")
+    with pytest.warns(st.SpilltestWarning, match="another checksum"):
+        changed = settings["golf"] | {"shuffle_draws": 19}
+        analyse_for_tables("golf", changed, tmp_path / "noisy.dta", tmp_path / "golf")
+    shutil.copytree(EXPECTED / "simulations", tmp_path / "simulations")
+    paper, output = ROOT / "paper", tmp_path / "comparison.csv"
+    write_comparison({"golf": changed}, tmp_path, paper / "published", paper / "causes.csv", output)
+    differing = read_texts(output).query("study == 'golf' and status == 'differs'")
+    causes = differing.loc[differing["quantity"] != "degrees", "cause"]
+    assert len(causes) > 20
+    assert causes.str.match("Not explained. The file has another checksum").all()
+
+
+def test_the_claims(results, comparison, settings):
+    claims = check_claims(all_claims(), {name: settings[name] for name in STUDIES}, results)
+    assert claims["status"].value_counts().to_dict() == {"holds": 16, "does not hold": 11}
+    [on_estimates] = claims.query("status == 'does not hold' and table in ('E1', 'E3')")["found"]
+    assert on_estimates.startswith("C(i) w′y (baseline): 0.094, p = 0.060")
+
+
+def test_the_other_verdicts_follow_from_t(results):
+    tests = rows(results / "golf/tests.csv", method="paper").query("channel != 's'")
+    quadratic, q, df = tests["quadratic"], tests["q"], tests["df"]
+    assert tests["statistic_q"].tolist() == pytest.approx(list((quadratic - q) / (2 * q) ** 0.5))
+    assert tests["reject_chi2"].tolist() == list(quadratic > stats.chi2.isf(0.05, df))
+    assert (tests["statistic_q"] != tests["statistic"]).sum() == 1
 
 
 def test_the_diagnosis(results, settings, tmp_path):
@@ -241,6 +279,7 @@ def test_the_diagnosis(results, settings, tmp_path):
             "observed_outcomes",
             "balance",
             "redraws",
+            "readings",
         )
     ],
 )

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import statsmodels.api as sm
 
 import spilltest as st
 from tests.support import ROOT
+from workflow.rendering.models import describe_models
 from workflow.runner.reading import read_study, write_data
 from workflow.runner.regressions import regress
 from workflow.runner.spillovers import arguments_of, null_formula
@@ -207,3 +209,35 @@ def test_another_checksum_alone_is_a_warning(settings, altered, tmp_path):
         path = altered("deskmates", lambda data: data)
         write_data("deskmates", settings["deskmates"], path, tmp_path)
     assert json.loads((tmp_path / "source.json").read_text())["known_checksum"] is False
+
+
+def test_a_file_of_random_numbers_is_not_taken_for_the_roommates(settings, altered, tmp_path):
+    def invented(data):
+        return data.assign(GPA=np.random.default_rng(0).uniform(0, 4, len(data)))
+
+    with pytest.warns(st.SpilltestWarning, match=r"the mean of GPA is [12]\.\d+, not 0"):
+        write_data("roommates", settings["roommates"], altered("roommates", invented), tmp_path)
+    source = json.loads((tmp_path / "source.json").read_text())
+    assert source["data"] == source["label"] == "doubtful"
+    assert "number of" not in source["doubts"][0]
+
+
+def test_a_specification_that_cannot_work_is_refused_by_name(prepared):
+    study, data = prepared("golf")
+    first = study.specifications[0]
+    with pytest.raises(st.OptionError, match=r"two specifications named \(i\)"):
+        replace(study, specifications=[first, first])
+    with pytest.raises(st.OptionError, match="cannot rebuild 'score_i'"):
+        replace(study, specifications=[replace(first, peer_terms=["score_i"])])
+    with pytest.raises(st.ColumnError, match=r"\(i\) uses age, which the study neither reads"):
+        regress(data, replace(first, controls=["age"]), normal_pvalues=False)
+
+
+def test_the_notes_follow_the_specifications(prepared):
+    study = prepared("golf")[0]
+    first, *others = study.specifications
+    changed = [replace(first, weights=None, cluster=["tourn"]), *others]
+    models = describe_models(replace(study, specifications=changed), {"absent_columns": []})
+    assert models["weighting"] == "unweighted in (i); weighted in (ii) and (iii)"
+    assert models["clusters"] == "tournament in (i); playing group in (ii) and (iii)"
+    assert models["effects"] == "tournament by category"

@@ -1,13 +1,13 @@
 """comparison.csv: each printed number beside ours. Nothing else reads the printed numbers."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from workflow.audit.numbers import PLACE, our_numbers
+from workflow.audit.causes import NOT_EXPLAINED, explain
+from workflow.audit.numbers import PLACE, SIMULATIONS, our_numbers
 from workflow.files import read_texts, write_csv
 from workflow.provenance import NOT_THE_PAPERS, SYNTHETIC
 from workflow.study import Settings
@@ -17,6 +17,7 @@ DIFFERS = "differs"
 UNDEFINED = "undefined"
 NOT_CHECKED = "not checked"
 
+LINE = [name for name in PLACE if name != "quantity"]
 PRINTED_REPLICATIONS = 1000
 CRITICAL_Z = 1.96
 COLUMNS = ["study", "data", *PLACE, "published", "ours", "status", "cause"]
@@ -24,12 +25,11 @@ COLUMNS = ["study", "data", *PLACE, "published", "ours", "status", "cause"]
 
 def read_published(folder: Path) -> pd.DataFrame:
     """Read the printed tables into one row for each number."""
-    identifiers = [name for name in PLACE if name != "quantity"]
     tables = []
     for path in sorted(folder.glob("table*.csv")):
         wide = read_texts(path)
         wide = wide.assign(table=path.stem.removeprefix("table"), term=wide.get("term", ""))
-        long = wide.melt(identifiers, var_name="quantity", value_name="published")
+        long = wide.melt(LINE, var_name="quantity", value_name="published")
         tables.append(long[long["published"] != ""])
     return pd.concat(tables)
 
@@ -42,8 +42,21 @@ def within_monte_carlo_error(printed: float, ours: float, replications: int) -> 
     return abs(printed - ours) <= CRITICAL_Z * math.sqrt(variance)
 
 
+def why_not_checked(data: str, notes: str = "", replications: int = 0) -> str | None:
+    if data == SYNTHETIC:
+        return "Synthetic data: the real file was not supplied."
+    if data == NOT_THE_PAPERS:
+        return f"Not the paper's data. {notes}"
+    if 0 < replications < PRINTED_REPLICATIONS:
+        return (
+            f"The run has {replications:,} replications, and the paper {PRINTED_REPLICATIONS:,}. "
+            "With fewer, almost any size would pass for the printed one."
+        )
+    return None
+
+
 def _status(row: Any) -> str:
-    if row.data in (SYNTHETIC, NOT_THE_PAPERS):
+    if why_not_checked(row.data, row.notes, row.replications):
         return NOT_CHECKED
     if row.reason:
         return UNDEFINED
@@ -54,31 +67,47 @@ def _status(row: Any) -> str:
     return MATCHES if agrees else DIFFERS
 
 
-def _applies_to(cause: dict[str, str], row: Any) -> bool:
-    """A cause names its places by regular expressions, and a blank fits every place."""
-    return all(not cause[key] or re.fullmatch(cause[key], getattr(row, key)) for key in PLACE)
+def _lines(table: pd.DataFrame) -> dict[tuple[str, ...], dict[str, str]]:
+    """Gather our values and the printed ones for each line of each table."""
+    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in table.to_dict("records"):
+        line = lines.setdefault(tuple(row[key] for key in LINE), dict(row["facts"]))
+        line[row["quantity"]] = row["ours"]
+        line[f"printed {row['quantity']}"] = row["published"]
+    return lines
 
 
-def _cause(row: Any, causes: list[dict[str, str]]) -> str:
-    if row.status == MATCHES:
+def _cause(row: dict[str, Any], line: dict[str, str], causes: pd.DataFrame) -> str:
+    if row["status"] == MATCHES:
         return ""
-    if row.data == SYNTHETIC:
-        return "Synthetic data: the real file was not supplied."
-    if row.data == NOT_THE_PAPERS:
-        return f"Not the paper's data. {row.notes}"
-    known = [cause["cause"] for cause in causes if _applies_to(cause, row)]
-    # If the file lacks something, that is a likelier cause than any that lies in the paper.
-    sentences = [row.notes] if row.notes else known[:1]
-    if row.reason:
-        sentences.append(f"No verdict: {row.reason}.")
-    return " ".join(sentences) or "Not known."
+    if reason := why_not_checked(row["data"], row["notes"], row["replications"]):
+        return reason
+    if not row["ours"]:
+        return f"{NOT_EXPLAINED} None of our specifications gives this number."
+    cause = explain(row, line, causes)
+    return f"{cause} No verdict: {row['reason']}." if row["reason"] else cause
+
+
+def _with_printed(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """A printed number of a study still counts if a changed specification no longer gives it."""
+    both = ours.merge(published, on=PLACE, validate="one_to_one")
+    studies = ours.loc[ours["study"] != SIMULATIONS, ["table", "study", "data", "notes"]]
+    printed = published.merge(studies.drop_duplicates(), on="table")
+    lost = printed[~printed.set_index(PLACE).index.isin(both.set_index(PLACE).index)]
+    if lost.empty:
+        return both
+    lost = lost.assign(ours="", reason="", replications=0, facts=[{}] * len(lost))
+    return pd.concat([both, lost], ignore_index=True)
 
 
 def compare(ours: pd.DataFrame, published: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
-    table = ours.merge(published, on=PLACE, validate="one_to_one")
+    table = _with_printed(ours, published)
     table["status"] = [_status(row) for row in table.itertuples()]
-    known_causes = causes.to_dict("records")
-    table["cause"] = [_cause(row, known_causes) for row in table.itertuples()]
+    lines = _lines(table)
+    table["cause"] = [
+        _cause(row, lines[tuple(row[key] for key in LINE)], causes)
+        for row in table.to_dict("records")
+    ]
     return table[COLUMNS]
 
 

@@ -19,7 +19,7 @@ from workflow.files import write_results
 from workflow.runner.clustering import group_numbers
 from workflow.runner.matrices import WrittenMatrices
 from workflow.runner.samples import estimation_rows
-from workflow.runner.spillovers import arguments_of
+from workflow.runner.spillovers import arguments_of, degrees_of
 from workflow.runner.study_data import open_study
 from workflow.seeds import stream
 from workflow.study import CHANNELS, LEVEL, Settings, Specification
@@ -55,7 +55,7 @@ class UnweightedMoments:
     """
 
     def __init__(self, rows: pd.DataFrame, spec: Specification) -> None:
-        self._degrees = dict(zip(CHANNELS, spec.degrees, strict=True))
+        self._degrees = degrees_of(spec, len(rows))
         degree = max(self._degrees["c"], self._degrees["cy"])
         self._attribute_bases = [
             st.polynomial_basis(rows[term], degree) for term in spec.peer_terms
@@ -65,8 +65,10 @@ class UnweightedMoments:
         controls = rows[list(spec.controls)]
         centred = (controls - controls.mean()).to_numpy()
         fixed_effects = [_dummies(rows, factor.split("^")) for factor in spec.effects]
-        self._x = sparse.hstack([centred, *fixed_effects], format="csr")
-        self._weighted_x = sparse.diags_array(rows[spec.weights].to_numpy()) @ self._x
+        fixed_effects = fixed_effects or [sparse.csr_array(np.ones((len(rows), 1)))]
+        weights = rows[spec.weights].to_numpy() if spec.weights else np.ones(len(rows))
+        self._x = sparse.hstack([sparse.csr_array(centred), *fixed_effects], format="csr")
+        self._weighted_x = sparse.diags_array(weights) @ self._x
         self._inverse = _generalized_inverse(self._x.T @ self._weighted_x)
 
     def residuals(self, outcome: Floats) -> Floats:
@@ -155,6 +157,6 @@ def write_diagnosis(settings: Settings, placebos: int, folder: Path, output: Pat
     tables = []
     for spec in study.specifications:
         rng = stream(settings["seed"], "placebo", spec.spec)
-        data, peers = matrices.for_specification(stored, spec)
+        data, peers = matrices.for_specification(spec.data_from(stored), spec)
         tables.append(diagnose(data, peers, spec, placebos, rng))
     write_results(pd.concat(tables), kind, output)

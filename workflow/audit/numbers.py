@@ -44,9 +44,18 @@ def _numbers_of_tests(cell: Cell) -> Iterator[Number]:
         yield Number(quantity, finding.verdict, reason=finding.reason or "")
     yield Number("n", str(cell.n))
     yield Number("l", str(cell.exposures))
-    # The tests use the printed degrees, so what can be checked is whether the rule yields those.
+    # The degrees of the tests are declared, so what can be checked is whether the rule yields them.
     by_rule = [st.degree_rule(channel, cell.n, cell.exposures) for channel in CHANNELS]
     yield Number("degrees", " ".join(map(str, by_rule)))
+
+
+def _facts_of(cell: Cell) -> dict[str, str]:
+    """Return what the paper does not print, and on which a known cause may depend."""
+    facts = {"clusters": str(cell.clusters), "degrees used": " ".join(map(str, cell.degrees))}
+    for channel in CHANNELS:
+        statistic = cell.printed[channel].statistic
+        facts[f"S {channel}"] = "" if statistic is None else decimals(statistic, 2)
+    return facts
 
 
 def _numbers_of_regression(cell: Cell) -> Iterator[Number]:
@@ -59,14 +68,16 @@ def _numbers_of_regression(cell: Cell) -> Iterator[Number]:
 
 def _rows_of_study(name: str, settings: Settings, folder: Path) -> Iterator[dict[str, object]]:
     cells = read_cells(load_study(name, settings), folder)
-    origin = {"study": name, "data": cells[0].data, "notes": " ".join(read_source(folder)["notes"])}
+    source = read_source(folder)
+    notes = " ".join([*source["notes"], *source["doubts"]])
+    origin = {"study": name, "data": cells[0].data, "notes": notes}
     numbers_by_table = {"tests": _numbers_of_tests, "regressions": _numbers_of_regression}
     for kind, numbers_of in numbers_by_table.items():
         table = str(settings["tables"][kind])
         for cell in cells:
             place = {"table": table, "panel": cell.panel, "spec": cell.spec}
             for number in numbers_of(cell):
-                yield {**origin, **place, **asdict(number)}
+                yield {**origin, **place, "facts": _facts_of(cell), **asdict(number)}
 
 
 def _rows_of_simulations(path: Path) -> Iterator[dict[str, object]]:
@@ -80,6 +91,7 @@ def _rows_of_simulations(path: Path) -> Iterator[dict[str, object]]:
                 "study": SIMULATIONS,
                 "data": "simulated",
                 "notes": "",
+                "facts": {},
                 **place,
                 **asdict(number),
             }

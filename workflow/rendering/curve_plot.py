@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import spilltest as st
-from workflow.rendering.wording import with_true_minus
+from workflow.wording import with_true_minus
 
 # The picture's size and the edges of its plotting area, in pixels from the top left.
 FRAME = {"width": 200, "height": 140, "left": 34, "right": 192, "top": 6, "bottom": 120}

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 import spilltest as st
 from workflow.cells import decimals
-from workflow.rendering.wording import with_true_minus
+from workflow.wording import joined, with_true_minus
 
 
 @pass_context  # This keeps Jinja from escaping constants as HTML when it compiles a template.
@@ -33,6 +33,7 @@ def environment(folder: Path, latex: bool) -> Environment:
     common.filters["decimals"] = decimals if latex else _decimals_with_true_minus
     common.filters["thousands"] = "{:,}".format
     common.filters["percent"] = "{:.0%}".format
+    common.filters["joined"] = lambda words: joined(list(words))
     if not latex:
         return common
     common.filters["latex"] = st.escape_latex

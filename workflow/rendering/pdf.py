@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -35,11 +36,22 @@ def _run_latex(document: Path) -> None:
             warnings.warn(message, st.SpilltestWarning, stacklevel=1)
 
 
+def compile_latex(source: str, inputs: Sequence[Path] = ()) -> bytes:
+    """In a scratch folder, LaTeX meets no path with a space and leaves nothing behind."""
+    with TemporaryDirectory() as scratch:
+        for file in inputs:
+            shutil.copy(file, scratch)
+        document = Path(scratch, "document.tex")
+        document.write_text(source, encoding="utf-8")
+        _run_latex(document)
+        return document.with_suffix(".pdf").read_bytes()
+
+
 def _contents(studies: Settings, results: Path) -> list[Settings]:
     contents = []
     for name, settings in in_table_order(studies):
         title = load_study(name, settings).title
-        kind = read_source(results / name)["data"]
+        kind = read_source(results / name)["label"]
         contents.append({"title": title, "numbers": table_numbers(settings), "data": kind})
     return contents
 
@@ -57,12 +69,6 @@ def typeset(studies: Settings, results: Path, template: Path, output: Path) -> N
     source = load_template(template, latex=True).render(
         studies=contents, size_table=SIZE_TABLE, tables=tables
     )
-    # In a scratch folder, LaTeX meets no path with a space and leaves nothing behind.
-    with TemporaryDirectory() as scratch:
-        for table in tables:
-            shutil.copy(results / "tables" / table, scratch)
-        document = Path(scratch, "tables.tex")
-        document.write_text(source, encoding="utf-8")
-        _run_latex(document)
-        with st.atomic_path(output) as temporary:
-            shutil.copyfile(document.with_suffix(".pdf"), temporary)
+    pdf = compile_latex(source, [results / "tables" / table for table in tables])
+    with st.atomic_path(output) as temporary:
+        temporary.write_bytes(pdf)

@@ -16,7 +16,8 @@ from workflow.rendering import side_by_side
 from workflow.rendering.curve_plot import geometry
 from workflow.rendering.environments import load_template
 from workflow.rendering.findings import caution_on, pvalues_by_test
-from workflow.rendering.overview import MOSTLY, conclusion, overview
+from workflow.rendering.overview import MOSTLY, conclusion, overview, unexplained
+from workflow.rendering.readings import readings_of
 from workflow.rendering.size_plot import size_plot
 from workflow.runner.samples import USED
 from workflow.simulations.designs import DESIGNS
@@ -35,7 +36,7 @@ def _label_of(effect: st.Effect, spec: Specification, study: Study) -> str:
     if effect.reduced_form:
         return "peers' predicted outcome"
     term = spec.peer_terms[0] if spec.attributes else effect.variable
-    return study.terms.get(term, term)
+    return study.label(term)
 
 
 def _curves(result: st.Result, spec: Specification, study: Study) -> list[Context]:
@@ -91,6 +92,8 @@ def _linked_files(study: Study, settings: Settings) -> list[str]:
     ]
     if study.assignment:
         files += ["balance.csv", "redraws.csv"]
+    if study.readings:
+        files.append("readings.csv")
     return files
 
 
@@ -107,22 +110,36 @@ def _study(
     tests = numbers[numbers["table"] == tables["tests"]]
     regressions = numbers[numbers["table"] == tables["regressions"]]
     verdicts = tests[tests["quantity"] == "s test"]
+    source = read_source(folder)
+    is_in_doubt = bool(source["doubts"])
+    degrees = {
+        f"{row.panel}({row.spec})": row.published
+        for row in tests.itertuples()
+        if row.quantity == "degrees"
+    }
+    ours = _our_tests(study, settings, folder)
     return {
         "name": name,
         "study": study,
-        "source": read_source(folder),
+        "source": source,
         "public_copy": settings.get("public_copy"),
         "files": _linked_files(study, settings),
         "tables": tables,
-        "verdicts": overview(tests, verdicts, "verdicts", summaries),
-        "estimates": overview(regressions, regressions, "numbers", summaries),
+        "verdicts": overview(tests, "verdicts", summaries, is_in_doubt),
+        "estimates": overview(regressions, "estimates", summaries, is_in_doubt),
         "printed_rejections": int((verdicts["published"] == "reject").sum()),
         "caution": caution_on(name, study, paper),
         "tests": side_by_side.table_of_tests(tests, study),
         "regressions": side_by_side.table_of_regressions(regressions, study),
         "samples": _samples(study, folder),
         "matrices": _records(folder / "peers.csv"),
-        "ours": _our_tests(study, settings, folder),
+        "ours": ours,
+        "other_degrees": [
+            row["cell"]
+            for row in ours
+            if degrees.get(row["cell"].name) != " ".join(map(str, row["cell"].degrees))
+        ],
+        "readings": readings_of(folder, tests) if study.readings else [],
         "detectable": _records(folder / "detectable.csv") if settings.get("detectable") else [],
         "shuffle_draws": shuffle_draws(settings),
         "balance": _records(folder / "balance.csv") if study.assignment else [],
@@ -136,13 +153,30 @@ def _simulations(numbers: pd.DataFrame, settings: Settings, summaries: Summaries
     fitted = sizes[(sizes["panel"] == "normal") & sizes["quantity"].str.startswith("chi2")]
     gaps = fitted["ours"].astype(float) - fitted["published"].astype(float)
     return {
-        "overview": overview(numbers, sizes, "sizes", summaries),
+        "overview": overview(numbers, "sizes", summaries),
         "table": side_by_side.table_of_sizes(sizes, list(DESIGNS)),
         "fitted_cells": len(fitted),
         "mean_gap": gaps.abs().mean(),
         "plot": size_plot(sizes),
         "settings": settings,
     }
+
+
+def _doubt_about(study: Context) -> str:
+    tables = study["tables"]
+    doubts = " ".join(study["source"]["doubts"])
+    numbers = f"Tables {tables['tests']} and {tables['regressions']}"
+    return f"The file behind {numbers} is in doubt. {doubts}"
+
+
+def _golf_diagnosis(results: Path, compared: pd.DataFrame) -> list[Context]:
+    """Return the rows of diagnosis.csv, each with the paper's verdict if it prints one."""
+    golf = compared[compared["study"] == "golf"]
+    printed = golf.set_index(["spec", "quantity"])["published"].to_dict()
+    rows = _records(results / "golf" / "diagnosis.csv")
+    return [
+        row | {"published": printed.get((row["spec"], f"{row['channel']} channel"))} for row in rows
+    ]
 
 
 def write_report(config: Settings, results: Path, paper: Path, output: Path) -> None:
@@ -152,6 +186,8 @@ def write_report(config: Settings, results: Path, paper: Path, output: Path) -> 
     # Starting from our numbers lets the report show a study that the paper does not have.
     numbers = our_numbers(config["studies"], results)[[*PLACE, "ours"]]
     numbers = numbers.merge(compared.drop(columns="ours"), on=PLACE, how="left").fillna("")
+    numbers = pd.concat([numbers, compared[compared["ours"] == ""]], ignore_index=True)
+    claims = read_texts(results / "claims.csv")
 
     studies = []
     for name, settings in in_table_order(config["studies"]):
@@ -162,17 +198,18 @@ def write_report(config: Settings, results: Path, paper: Path, output: Path) -> 
         [study["verdicts"] for study in studies],
         [study["estimates"] for study in studies],
         simulations["overview"],
+        [_doubt_about(study) for study in studies if study["source"]["doubts"]],
     )
-    golf = compared[compared["study"] == "golf"]
-    golf_channels = golf[golf["quantity"].str.endswith("channel")]
 
     page = load_template(paper / "report" / "page.html.j2", latex=False).render(
         conclusion=sentences,
         mostly=MOSTLY,
         studies=studies,
         simulations=simulations,
-        diagnosis=_records(results / "golf" / "diagnosis.csv"),
-        printed_golf_rejections=int((golf_channels["published"] == "reject").sum()),
+        unexplained=unexplained(numbers).to_dict("records"),
+        claims=claims.to_dict("records"),
+        diagnosis=_golf_diagnosis(results, compared),
+        paper_checksum=(paper / "published" / "source.sha256").read_text().split()[0],
         provenance=json.loads((results / "provenance.json").read_text(encoding="utf-8")),
         version=st.__version__,
         seed=config["seed"],

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from workflow.audit.causes import NOT_EXPLAINED
 from workflow.audit.comparison import DIFFERS, NOT_CHECKED, UNDEFINED
-from workflow.rendering.wording import joined, with_true_minus
 from workflow.study import CHANNELS, Study
+from workflow.wording import joined, with_true_minus
 
 Number = dict[str, Any]
 SAME = "same"
@@ -111,23 +112,27 @@ def _line(heading: str, entries: list[Entry]) -> Line:
 def _rows_and_causes(
     numbers: pd.DataFrame, keys: list[str]
 ) -> tuple[dict[Any, dict[str, Number]], list[str]]:
-    """Group the numbers by the keys and then by quantity, and list the distinct causes."""
-    cause_codes, causes = pd.factorize(general_causes(numbers))
-    with_notes = numbers.assign(note=cause_codes + 1)  # A number without a cause gets 0.
+    """Group the numbers by the keys and then by quantity, and list the causes in order."""
+    of_numbers = general_causes(numbers)
+    causes = sorted(of_numbers.dropna().unique(), key=lambda text: NOT_EXPLAINED not in text)
+    notes = {cause: note for note, cause in enumerate(causes, start=1)}
+    with_notes = numbers.assign(note=[notes.get(cause, 0) for cause in of_numbers])
     rows = {}
     for key, group in with_notes.groupby(keys, sort=False):
         rows[key] = {number["quantity"]: number for number in group.to_dict("records")}
-    return rows, list(causes)
+    return rows, causes
 
 
-def _headings(study: Study) -> dict[tuple[str, str], str]:
-    specs = study.specifications
-    return {(spec.panel, spec.spec): f"{spec.name} {spec.title}".strip() for spec in specs}
+def _heading(study: Study, panel: str, numeral: str) -> str:
+    """A printed specification that the study no longer declares has no title."""
+    name = f"{panel}({numeral})"
+    return " ".join(
+        [name, *(spec.title for spec in study.specifications if spec.name == name)]
+    ).strip()
 
 
 def table_of_tests(numbers: pd.DataFrame, study: Study) -> dict[str, Any]:
     rows, causes = _rows_and_causes(numbers, ["panel", "spec"])
-    headings = _headings(study)
     verdicts = []
     sizes = []
     for key, row in rows.items():
@@ -137,23 +142,24 @@ def table_of_tests(numbers: pd.DataFrame, study: Study) -> dict[str, Any]:
             Entry([row["s test"]]),
             Entry(channels, _show_rejecting_channels),
         ]
-        verdicts.append(_line(headings[key], entries))
-        sizes.append(_line(headings[key], [Entry([row[name]]) for name in ("n", "l", "degrees")]))
+        verdicts.append(_line(_heading(study, *key), entries))
+        sizes.append(
+            _line(_heading(study, *key), [Entry([row[name]]) for name in ("n", "l", "degrees")])
+        )
     number = numbers["table"].iloc[0]
     return {"number": number, "verdicts": verdicts, "sizes": sizes, "causes": causes}
 
 
 def table_of_regressions(numbers: pd.DataFrame, study: Study) -> dict[str, Any]:
     rows, causes = _rows_and_causes(numbers, ["panel", "spec", "term"])
-    headings = _headings(study)
     lines = []
     for (panel, spec, term), row in rows.items():
         if term:
-            label = study.terms.get(term, term)
+            label = study.label(term)
             entry = Entry([row["coef"], row["se"], row["stars"]], _show_estimate)
         else:
             label, entry = "n", Entry([row["n"]])
-        lines.append(_line(f"{headings[panel, spec]}: {label}", [entry]))
+        lines.append(_line(f"{_heading(study, panel, spec)}: {label}", [entry]))
     return {"number": numbers["table"].iloc[0], "lines": lines, "causes": causes}
 
 

@@ -7,6 +7,7 @@ import sys
 from itertools import chain
 from pathlib import Path
 
+from spilltest import SpilltestError
 from workflow.advice import Advice
 from workflow.dependencies import LIBRARY, code, generator_module
 from workflow.provenance import current_commit, is_synthetic, package_versions
@@ -14,7 +15,11 @@ from workflow.study import load_study
 
 RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or config["raw_data"]).expanduser()
 STUDIES = config["studies"]
-RANDOMIZED = [name for name in STUDIES if load_study(name, STUDIES[name]).assignment]
+try:
+    DECLARED = {name: load_study(name, settings) for name, settings in STUDIES.items()}
+except SpilltestError as error:
+    raise WorkflowError(str(error)) from None
+RANDOMIZED = [name for name, study in DECLARED.items() if study.assignment]
 VALIDATED_SIZES = sorted(map(str, Path("paper/validated_sizes").glob("*.csv")))
 HAS_LATEX = shutil.which("pdflatex") is not None
 NO_LATEX = " No LaTeX (pdflatex) was found, so tables.pdf was not made."

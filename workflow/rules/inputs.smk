@@ -11,10 +11,7 @@ def real_file(study):
 def required_real_file(study):
     path = real_file(study)
     if not path.is_file() or (config["data"] == "real" and is_synthetic(path)):
-        # This loads pandas, which the usual run need not wait for.
-        from workflow.study import load_study
-
-        where = load_study(study, STUDIES[study]).obtain
+        where = DECLARED[study].obtain
         raise WorkflowError(f"The real {study} file is needed, and there is none at {path}. {where}")
     return str(path)
 

@@ -15,6 +15,8 @@ def study_results(study):
     names = ["source.json", "peers.csv", "samples.csv", "regressions.csv", "tests.csv", "effects.json"]
     if study in RANDOMIZED:
         names += ["balance.csv", "redraws.csv"]
+    if DECLARED[study].readings:
+        names.append("readings.csv")
     for further_test in ("beyond_linear", "observed_outcomes", "detectable"):
         if STUDIES[study].get(further_test):
             names.append(f"{further_test}.csv")
@@ -131,6 +133,26 @@ rule test_further:
         "Testing {wildcards.study} for spillovers: {params.method}"
     shell:
         job("runner.spillovers:write_tests " + IN_STUDY + " {params.method:q} {output.tests:q}")
+
+
+rule try_readings:
+    """Compute the printed formula under other readings of the paper, such as other clusters."""
+    input:
+        TABLE_AND_PEERS,
+        code=study_code("runner.spillovers"),
+    output:
+        tests="results/{study}/readings.csv",
+    log:
+        "results/logs/{study}/readings.log",
+    params:
+        settings=study_settings,
+    priority: 2
+    resources:
+        mem_mb=study_memory,
+    message:
+        "Testing {wildcards.study} under other readings of the paper"
+    shell:
+        job("runner.spillovers:write_readings " + IN_STUDY + " {output.tests:q}")
 
 
 rule find_detectable:

@@ -50,6 +50,23 @@ rule compare_with_paper:
         job("audit.comparison:write_comparison {params.studies:q} results paper/published {input.causes:q} {output.table:q}")
 
 
+rule check_claims:
+    """Check each statement in the paper's text that rests on a table."""
+    input:
+        results=ALL_RESULTS,
+        code=code("audit.statements", *STUDY_MODULES),
+    output:
+        table=report("results/claims.csv", category="Replication"),
+    log:
+        "results/logs/claims.log",
+    params:
+        studies=as_param(as_json(STUDIES)),
+    message:
+        "Checking the claims in the text"
+    shell:
+        job("audit.statements:write_claims {params.studies:q} results {output.table:q}")
+
+
 rule record_provenance:
     """Record the commit and the versions of the packages."""
     localrule: True
@@ -72,6 +89,8 @@ rule write_report:
     input:
         results=ALL_RESULTS,
         comparison=rules.compare_with_paper.output.table,
+        claims=rules.check_claims.output.table,
+        paper="paper/published/source.sha256",
         diagnosis=rules.diagnose_golf.output.table,
         provenance=rules.record_provenance.output.record,
         causes="paper/causes.csv",
@@ -109,6 +128,24 @@ rule typeset_tables:
         "Typesetting the tables"
     shell:
         job("rendering.pdf:typeset {params.studies:q} results {input.template:q} {output.pdf:q}")
+
+
+rule deposit:
+    """Write deposit.zip: the code, the tables, the report and the results, without rows of data."""
+    localrule: True
+    input:
+        ALL_RESULTS,
+        ALL_TABLES,
+        rules.diagnose_golf.output,
+        rules.compare_with_paper.output,
+        rules.check_claims.output,
+        rules.record_provenance.output,
+        rules.write_report.output,
+        rules.typeset_tables.output if HAS_LATEX else [],
+    log:
+        "results/logs/deposit.log",
+    shell:
+        job("deposit:write_deposit results/deposit.zip {input:q}")
 
 
 rule verify:

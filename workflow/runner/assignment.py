@@ -74,10 +74,12 @@ class RegressionUnderDraws:
 
     def __init__(self, data: pd.DataFrame, spec: Specification, assignment: Assignment) -> None:
         self.spec = spec
-        self.terms = [
-            term for term in (*spec.peer_terms, *spec.controls) if term in assignment.terms
-        ]
-        self._rebuilders = [_rebuilder(assignment.terms[term], data) for term in self.terms]
+        formulas = {}
+        for term in (*spec.peer_terms, *spec.controls):
+            if formula := assignment.formula_of(term):
+                formulas[term] = formula
+        self.terms = list(formulas)
+        self._rebuilders = [_rebuilder(formula, data) for formula in formulas.values()]
 
         rows = estimation_rows(data, spec)
         n = len(rows)
@@ -85,7 +87,7 @@ class RegressionUnderDraws:
         self._clusters = None if assignment.clusters_follow else group_numbers(rows, spec.cluster)
         self._root_weights = np.sqrt(rows[spec.weights].to_numpy()) if spec.weights else np.ones(n)
 
-        fixed_controls = [name for name in spec.controls if name not in assignment.terms]
+        fixed_controls = [name for name in spec.controls if name not in formulas]
         self._absorbed = st.absorb(
             rows, spec.outcome, spec.effects, weights=spec.weights, controls=fixed_controls
         )
@@ -153,7 +155,7 @@ def terms_under_draws(study: Study, data: pd.DataFrame, draws: int, seed: int) -
     assert assignment is not None
     fits: dict[RegressionUnderDraws, list[Fit]] = {}
     for spec in study.specifications:
-        fits[RegressionUnderDraws(spec.table(data), spec, assignment)] = []
+        fits[RegressionUnderDraws(spec.data_from(data), spec, assignment)] = []
 
     observed_peers = st.Peers.from_groups(data, assignment.group)
     for groups in _groups_in_draws(data, assignment, draws, seed):

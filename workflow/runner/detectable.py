@@ -25,7 +25,7 @@ def write_detectable(
     for spec, result in zip(study.specifications, results, strict=True):
         if spec.panel in rows:
             continue
-        data, peers = matrices.for_specification(spec.table(stored), spec)
+        data, peers = matrices.for_specification(spec.data_from(stored), spec)
         arguments = arguments_of(data, spec, DEFAULT, settings["seed"])
         arguments |= {"attributes": (), "exposures": (), "instruments": ()}
         plan = st.power(
@@ -41,6 +41,7 @@ def write_detectable(
         bounds = [effect.bound for effect in result.effects.values() if not effect.reduced_form]
         rows[spec.panel] = {
             **{"panel": spec.panel, "spec": spec.spec, "term": spec.peer_terms[0]},
+            "attribute": asked["attribute"],
             **{"low": low, "high": high, "height": curve.detectable, "height_se": curve.se},
             **{"size": plan.size, "bound": bounds[0] if bounds and not result.reject else None},
             "outcome_sd": result.outcome_sd,

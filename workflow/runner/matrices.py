@@ -41,7 +41,7 @@ class Grouping(NamedTuple):
 
 def _groupings(study: Study, data: pd.DataFrame) -> Iterator[Grouping]:
     for spec in study.specifications:
-        yield Grouping(spec.name, spec.table(data), spec.group, spec.unit)
+        yield Grouping(spec.name, spec.data_from(data), spec.group, spec.unit)
     if study.assignment:
         yield Grouping(ASSIGNMENT, data, study.assignment.group, None)
 

@@ -8,7 +8,15 @@ import pandas as pd
 
 import spilltest as st
 from workflow.files import write_json
-from workflow.provenance import NOT_THE_PAPERS, REAL, SYNTHETIC, is_synthetic, sha256
+from workflow.provenance import (
+    DOUBTFUL,
+    NOT_THE_PAPERS,
+    REAL,
+    SYNTHETIC,
+    UNCONFIRMED,
+    is_synthetic,
+    sha256,
+)
 from workflow.runner.study_data import store_table
 from workflow.study import Fault, Settings, Study, load_study
 
@@ -74,10 +82,34 @@ def read_study(study: Study, path: Path) -> pd.DataFrame:
     return study.prepare(_checked_table(study, path))
 
 
-def _kind_of_data(study: Study, path: Path, rows: int) -> str:
+def _disagreements(study: Study, data: pd.DataFrame) -> list[str]:
+    found = []
+    for figure in study.known_figures:
+        value = figure.compute(data)
+        if not abs(value - figure.value) <= figure.tolerance:
+            found.append(f"{figure.description} is {round(value, 2):zg}, not {figure.value:g}")
+    return found
+
+
+def _kind_of_data(study: Study, path: Path, data: pd.DataFrame) -> str:
     if is_synthetic(path):
         return SYNTHETIC
-    return REAL if study.rows_in_paper in (None, rows) else NOT_THE_PAPERS
+    if study.rows_in_paper not in (None, len(data)):
+        return NOT_THE_PAPERS
+    return DOUBTFUL if _disagreements(study, data) else REAL
+
+
+def _doubts(study: Study, data: pd.DataFrame, kind: str, checksum: str) -> list[str]:
+    """Give every reason to doubt a file that would otherwise pass for the real one."""
+    doubts = []
+    if kind == DOUBTFUL:
+        figures = "; ".join(_disagreements(study, data))
+        doubts.append(f"The file disagrees with what others report of the real one: {figures}.")
+    if kind == REAL and study.sha256 is None:
+        doubts.append("We have not seen the study's file, and cannot confirm that this is it.")
+    if kind in (REAL, DOUBTFUL) and study.sha256 not in (None, checksum):
+        doubts.append("The file has another checksum than the one that we used.")
+    return doubts
 
 
 def write_data(name: str, settings: Settings, path: Path, folder: Path) -> None:
@@ -85,32 +117,29 @@ def write_data(name: str, settings: Settings, path: Path, folder: Path) -> None:
     study = load_study(name, settings)
     checked = _checked_table(study, path)
     rows = len(checked)
-    kind = _kind_of_data(study, path, rows)
+    kind = _kind_of_data(study, path, checked)
     checksum = sha256(path)
 
     absent_columns = [column for column in study.optional if column not in checked]
     notes = [study.optional[column] for column in absent_columns]
     if kind == NOT_THE_PAPERS:
         notes.insert(0, f"The file has {rows:,} rows, and the paper's has {study.rows_in_paper:,}.")
-    is_known = None
-    if kind == REAL and study.sha256 is not None:
-        is_known = checksum == study.sha256
-        if not is_known:
-            message = (
-                f"{path} has the right structure but another checksum (sha256 {checksum}) than "
-                "the file we used."
-            )
-            warnings.warn(message, st.SpilltestWarning, stacklevel=1)
+    doubts = _doubts(study, checked, kind, checksum)
+    for doubt in doubts:
+        warnings.warn(f"{path} (sha256 {checksum}): {doubt}", st.SpilltestWarning, stacklevel=1)
 
     store_table(study.prepare(checked), kind, folder)
+    can_be_known = kind in (REAL, DOUBTFUL) and study.sha256 is not None
     record = {
         "data": kind,
+        "label": UNCONFIRMED if kind == REAL and doubts else kind,
         "file": path.name,
         "rows": rows,
         "sha256": checksum,
-        "known_checksum": is_known,
+        "known_checksum": checksum == study.sha256 if can_be_known else None,
         "absent_columns": absent_columns,
         "notes": notes,
+        "doubts": doubts,
     }
     write_json(record, folder / "source.json")
-    print(f"{name}: {rows:,} rows, from {path} ({kind} data).", *notes)
+    print(f"{name}: {rows:,} rows, from {path} ({record['label']} data).", *notes)

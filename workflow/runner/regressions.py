@@ -51,7 +51,7 @@ def write_regressions(name: str, settings: Settings, folder: Path) -> None:
     estimates = []
     samples = []
     for spec in study.specifications:
-        data = spec.table(stored)
+        data = spec.data_from(stored)
         estimates.append(regress(data, spec, study.normal_pvalues))
         samples.append(account_for_rows(data, spec, study))
     write_results(pd.concat(estimates), kind, folder / "regressions.csv")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+import spilltest as st
 from workflow.study import Specification, Study
 
 USED = "used"
@@ -25,6 +26,12 @@ def _used_columns(spec: Specification) -> list[str]:
 
 def _exclusions(data: pd.DataFrame, spec: Specification) -> Iterator[tuple[str | None, pd.Series]]:
     """Yield each column that can exclude rows, or None for the sample, with the rows excluded."""
+    absent = [name for name in _used_columns(spec) if name not in data]
+    if absent:
+        raise st.ColumnError(
+            f"{spec.name} uses {', '.join(absent)}, which the study neither reads nor derives. "
+            "Add a column of the file to the study's `numbers` or `labels`."
+        )
     if spec.sample:
         yield None, ~data.eval(spec.sample)
     for name in _used_columns(spec):

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
 import spilltest as st
 from workflow.files import write_results
@@ -24,6 +26,8 @@ COLUMNS = [
     *("panel", "spec", "method", "channel", "degree", "q", "df"),
     *("quadratic", "statistic", "pvalue", "reject", "reason", "n"),
 ]
+# These are filled in for the method "paper" alone. See `_with_other_verdicts`.
+OTHER_VERDICTS = ["pvalue_chi2", "reject_chi2", "statistic_q", "reject_q", "reject_chi2_q"]
 
 
 def null_formula(spec: Specification, regressors: Sequence[str] | None = None) -> str:
@@ -35,6 +39,12 @@ def null_formula(spec: Specification, regressors: Sequence[str] | None = None) -
     if spec.effects:
         formula += " | " + " + ".join(spec.effects)
     return formula
+
+
+def degrees_of(spec: Specification, n: int) -> dict[str, int]:
+    """Return each channel's degree: the declared one, or else that of the paper's rule."""
+    by_rule = [st.degree_rule(channel, n, spec.exposures) for channel in CHANNELS]
+    return dict(zip(CHANNELS, spec.degrees or by_rule, strict=True))
 
 
 def arguments_of(data: pd.DataFrame, spec: Specification, method: str, seed: int) -> dict[str, Any]:
@@ -57,7 +67,7 @@ def arguments_of(data: pd.DataFrame, spec: Specification, method: str, seed: int
     }
     if method in ("paper", "calibrated"):
         arguments["method"] = method
-        arguments["degree"] = dict(zip(CHANNELS, spec.degrees, strict=True))
+        arguments["degree"] = degrees_of(spec, int(arguments["sample"].sum()))
     elif method == OBSERVED:
         arguments |= {"outcomes": "observed", "instruments": (), "cluster": spec.person or "auto"}
     elif spec.second_cluster:
@@ -70,9 +80,9 @@ def shuffle_arguments(
 ) -> dict[str, Any]:
     """Whatever depends on the assignment is rebuilt in each draw, or left out."""
     arguments = arguments_of(data, spec, "shuffle", seed)
-    fixed_controls = [name for name in spec.controls if name not in assignment.terms]
+    fixed_controls = [name for name in spec.controls if not assignment.formula_of(name)]
     arguments["formula"] = null_formula(spec, fixed_controls)
-    arguments["exposures"] = [assignment.terms[term] for term in arguments["exposures"]]
+    arguments["exposures"] = [assignment.formula_of(term) for term in arguments["exposures"]]
     # The regression's rows depend on whose peers have missing values, and so on the assignment.
     arguments["sample"] = None if spec.sample_depends_on_peers else spec.sample
     return arguments | {"shuffle": assignment.shuffle}
@@ -81,11 +91,33 @@ def shuffle_arguments(
 Results = list[tuple[Specification, st.Result]]
 
 
+def _with_other_verdicts(tests: pd.DataFrame) -> pd.DataFrame:
+    """Add the verdicts by χ² critical values, and with the nominal q in place of the rank df."""
+    q = tests["q"].astype(float)
+    statistic_q = (tests["quadratic"] - q) / np.sqrt(2 * q)
+    pvalues = {
+        "reject_chi2": tests["pvalue_chi2"],
+        "reject_q": special.ndtr(-statistic_q),
+        "reject_chi2_q": special.chdtrc(q, tests["quadratic"]),
+    }
+    verdicts = {}
+    for name, of_channels in pvalues.items():
+        # The s test rejects if any channel does.
+        with_s_test = of_channels.mask(tests["channel"] == "s", of_channels.min())
+        verdicts[name] = (with_s_test <= LEVEL).astype("boolean").mask(with_s_test.isna())
+    return tests.assign(statistic_q=statistic_q, **verdicts)
+
+
+def _rows_of(spec: Specification, result: st.Result, method: str) -> pd.DataFrame:
+    tests = result.to_frame().assign(panel=spec.panel, spec=spec.spec, method=method)
+    tests = _with_other_verdicts(tests) if method == "paper" else tests[COLUMNS]
+    return tests.reindex(columns=[*COLUMNS, *OTHER_VERDICTS])
+
+
 def _write_rows(results: Results, method: str, kind: str, output: Path) -> None:
-    tables = []
-    for spec, result in results:
-        tables.append(result.to_frame().assign(panel=spec.panel, spec=spec.spec, method=method))
-    write_results(pd.concat(tables)[COLUMNS], kind, output)
+    tests = pd.concat([_rows_of(spec, result, method) for spec, result in results])
+    is_part_of_tests_csv = method not in (BEYOND_LINEAR, OBSERVED)
+    write_results(tests if is_part_of_tests_csv else tests[COLUMNS], kind, output)
 
 
 def _run_tests(name: str, settings: Settings, folder: Path, method: str) -> tuple[Results, str]:
@@ -94,7 +126,7 @@ def _run_tests(name: str, settings: Settings, folder: Path, method: str) -> tupl
     matrices = WrittenMatrices(folder)
     results = []
     for spec in study.specifications:
-        data, peers = matrices.for_specification(spec.table(stored), spec)
+        data, peers = matrices.for_specification(spec.data_from(stored), spec)
         arguments = arguments_of(data, spec, method, settings["seed"])
         results.append((spec, st.s_test(peers=peers, **arguments)))
     return results, kind
@@ -124,7 +156,22 @@ def write_shuffled_tests(
     matrices = WrittenMatrices(folder)
     results = []
     for spec in study.specifications:
-        data, peers = matrices.for_assignment(spec.table(stored), assignment.group)
+        data, peers = matrices.for_assignment(spec.data_from(stored), assignment.group)
         arguments = shuffle_arguments(data, spec, assignment, settings["seed"])
         results.append((spec, st.s_test(peers=peers, draws=draws, **arguments)))
     _write_rows(results, "shuffle", kind, output)
+
+
+def write_readings(name: str, settings: Settings, folder: Path, output: Path) -> None:
+    """Compute the paper's formula under each of the study's other readings of the paper."""
+    study, stored, kind = open_study(name, settings, folder)
+    matrices = WrittenMatrices(folder)
+    tables = []
+    for declared in study.specifications:
+        data, peers = matrices.for_specification(declared.data_from(stored), declared)
+        for reading, change in study.readings.items():
+            spec = change(declared)
+            result = st.s_test(peers=peers, **arguments_of(data, spec, "paper", settings["seed"]))
+            rows = _rows_of(spec, result, "paper")
+            tables.append(rows.assign(reading=reading, clusters=result.clusters))
+    write_results(pd.concat(tables), kind, output)

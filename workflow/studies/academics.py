@@ -85,6 +85,7 @@ def declare(settings: Settings) -> Study:
     labels = [*AUTHOR_YEAR, "jel"]
     column = partial(
         Specification,
+        title="JEL",
         outcome="output",
         controls=["age"],
         effects=["author", "university", "year^jel"],
@@ -138,6 +139,7 @@ def declare(settings: Settings) -> Study:
             "age_x_peer_field_output": f"{names['age']} is missing",
         },
         caution=caution,
+        words={"year^jel": "year by JEL code", "university^year": "university-year"},
         terms={
             "peer_count": "w′Peer",
             "peer_output": "w′Output (department)",
@@ -146,7 +148,13 @@ def declare(settings: Settings) -> Study:
             "age_x_peer_field_output": "Age × w′Output (field)",
         },
         specifications=[
-            by_department(spec="i", table=author_years, effects=AUTHOR_YEAR, degrees=(17, 17, 11)),
+            by_department(
+                spec="i",
+                title="Total",
+                table=author_years,
+                effects=AUTHOR_YEAR,
+                degrees=(17, 17, 11),
+            ),
             by_department(spec="ii", degrees=(46, 46, 31)),
             by_field("iii", [], (31, 31, 23)),
             by_field("iv", ["woman"], (31, 31, 23)),

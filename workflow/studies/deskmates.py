@@ -1,12 +1,13 @@
 """Primary-school pupils and their deskmates: Tables 3 and E3."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 import spilltest as st
 from workflow import checks
-from workflow.study import NUMERALS, Assignment, Settings, Specification, Study
+from workflow.study import NUMERALS, Assignment, Reading, Settings, Specification, Study
 
 TRAITS = ("extra", "agree", "open", "neur", "cons")
 MEASURES = (
@@ -65,7 +66,8 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
         by_arm = average.groupby([data["treat1"], data["treat2"]])
         return (average - by_arm.transform("mean")) / by_arm.transform("std")
 
-    return data.assign(zscore1=zscore(1), zscore2=zscore(3))
+    cell = data["class1"].astype(str) + " " + data["hgroup"].astype(str)
+    return data.assign(zscore1=zscore(1), zscore2=zscore(3), class_by_height=cell)
 
 
 def with_measure(measure: str, data: pd.DataFrame) -> pd.DataFrame:
@@ -74,6 +76,20 @@ def with_measure(measure: str, data: pd.DataFrame) -> pd.DataFrame:
     return data.assign(
         baseline=data[f"{measure}1"], endline=data[f"{measure}2"], deskmate_baseline=deskmates
     )
+
+
+def with_dummies(spec: Specification) -> Specification:
+    """Cluster by desk, and put the fixed effects among the regressors and so among the moments."""
+    return replace(spec, cluster=["desk"], effects=(), controls=[*spec.controls, "class_by_height"])
+
+
+# The paper's formula needs more clusters than there are classes. These are the finer ones.
+READINGS: dict[str, Reading] = {
+    "clusters of class by height group": partial(replace, cluster=["class1", "hgroup"]),
+    "clusters of desks": partial(replace, cluster=["desk"]),
+    "clusters of pupils": partial(replace, cluster=["psid"]),
+    "clusters of desks, with the fixed effects as dummies in X": with_dummies,
+}
 
 
 def declare(settings: Settings) -> Study:
@@ -123,6 +139,16 @@ def declare(settings: Settings) -> Study:
             for numeral, measure in zip(NUMERALS, TITLES, strict=True)
         ],
         terms={"deskmate_baseline": "w′y (baseline)"},
+        words={
+            **dict.fromkeys(CONTROLS, "the pupil's background"),
+            "de_gender": "the deskmate's gender",
+            "baseline": "the pupil's own baseline",
+            "class1^hgroup": "class by height group",
+            "class1": "class",
+            "psid": "pupil",
+            "peers' baseline": "the deskmate's baseline",
+        },
+        readings=READINGS,
         panels=PANEL_TITLES,
         assignment=ASSIGNMENT,
         normal_pvalues=True,

@@ -1,5 +1,6 @@
 """Professional golfers and their playing partners: Tables 1 and E1."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -66,6 +67,10 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def at_degrees_of_rule(spec: Specification) -> Specification:
+    return replace(spec, degrees=None)
+
+
 def declare(settings: Settings) -> Study:
     column = partial(
         Specification,
@@ -98,7 +103,15 @@ def declare(settings: Settings) -> Study:
             checks.peer_mean("hand_i", of="handicap", group="grouping_id"),
         ],
         prepare=prepare,
+        readings={"the degrees of the paper's rule": at_degrees_of_rule},
         terms=TERMS,
+        words={
+            "scorerd": "the score in a round",
+            "round2": "a dummy for the second round",
+            "tourn^cat": "tournament by category",
+            "grouping_id": "playing group",
+            "tourn": "tournament",
+        },
         assignment=ASSIGNMENT,
         specifications=[
             column(

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from workflow import checks
-from workflow.study import NUMERALS, Settings, Specification, Study
+from workflow.study import NUMERALS, KnownFigure, Settings, Specification, Study
 
 OUTCOMES = ("GPA", "examspassed", "continue", "PCAperf")
 TITLES = ("GPA", "Exams passed", "Eligible to continue", "Performance index")
@@ -13,23 +13,54 @@ OWN_CONTROLS = (
     *("privateschool_miss", "durpcabas_nomiss", "durpcabas_miss", "consbas_nomiss", "consbas_miss"),
 )
 ROOMMATE_CONTROLS = (
-    *(
-        "roFalseuct2012",
-        "missrofalse",
-        "roForeign_bas",
-        "roforeign_missingbas",
-        "roprivschool_nomiss",
-    ),
-    *(
-        "roprivschool_miss",
-        "rodurpcabas_nomiss",
-        "rodurpcabas_miss",
-        "roconsbas_nomiss",
-        "roconsbas_missing",
-    ),
+    *("roFalseuct2012", "missrofalse", "roForeign_bas", "roforeign_missingbas"),
+    *("roprivschool_nomiss", "roprivschool_miss", "rodurpcabas_nomiss", "rodurpcabas_miss"),
+    *("roconsbas_nomiss", "roconsbas_missing"),
 )
 # Each panel's sample, and the degrees that the paper prints for it.
 PANELS = {"A": ("white == 1", (5, 5, 2)), "B": ("black == 1", (7, 7, 3)), "C": (None, (8, 8, 4))}
+
+
+def _count(description: str, query: str, value: int) -> KnownFigure:
+    return KnownFigure(f"the number of {description}", lambda data: len(data.query(query)), value)
+
+
+def _moment(name: str, column: str, value: float, tolerance: float) -> KnownFigure:
+    method = {"mean": "mean", "standard deviation": "std"}[name]
+    return KnownFigure(
+        f"the {name} of {column}", lambda data: data[column].agg(method), value, tolerance
+    )
+
+
+# These come from third parties' logs of the file. The tolerances allow for their rounding.
+KNOWN_FIGURES = (
+    _count("Black students", "black == 1", 332),
+    _count("White students", "white == 1", 117),
+    _count("Coloured students", "Race == 2", 18),
+    _count("Indian students", "Race == 4", 27),
+    _count("students in mixed rooms", "mixracebas == 1", 157),
+    _count("Black students in mixed rooms", "mixracebas == 1 and black == 1", 75),
+    _count("White students in mixed rooms", "mixracebas == 1 and white == 1", 39),
+    KnownFigure("the number of rooms", lambda data: data["roomnum_base"].nunique(), 340),
+    KnownFigure("the number of residences", lambda data: data["Res_base"].nunique(), 8),
+    KnownFigure("the number of programmes", lambda data: data["regprogram"].nunique(), 46),
+    _moment("mean", "GPA", 0, 0.05),
+    _moment("standard deviation", "GPA", 1, 0.05),
+    _moment("mean", "examspassed", 5.1, 0.06),
+    _moment("mean", "continue", 0.89, 0.006),
+    _moment("standard deviation", "PCAperf", 1.15, 0.006),
+)
+WORDS = {
+    **dict.fromkeys(OWN_CONTROLS, "the student's background"),
+    **dict.fromkeys(ROOMMATE_CONTROLS, "the roommate's background"),
+    **dict.fromkeys(RACES, "race"),
+    **dict.fromkeys(("blackRes", "whiteRes"), "race by residence"),
+    "Res_base": "residence",
+    "regprogram": "programme",
+    "roomnum_base": "room",
+    "mixracebas": "the dummy for a mixed room",
+    "mixed_room": "room who are of another race",
+}
 
 
 def prepare(data: pd.DataFrame) -> pd.DataFrame:
@@ -41,7 +72,7 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
 def caution(sizes: pd.DataFrame) -> str:
     return (
         "With so many controls for so few students, the printed formula rejects far too often. On "
-        "synthetic data with these sample sizes and no spillover, it rejects "
+        "synthetic data with the paper's sample sizes and no spillover, it rejects "
         f"{sizes['paper'].min():.0%} to {sizes['paper'].max():.0%} of the time at a nominal 5%, "
         f"and our default test {sizes['robust'].min():.0%} to {sizes['robust'].max():.0%}."
     )
@@ -77,6 +108,8 @@ def declare(settings: Settings) -> Study:
             *(checks.values(flag, {0, 1}) for flag in ("black", *RACES, "mixracebas", "continue")),
         ],
         prepare=prepare,
+        known_figures=KNOWN_FIGURES,
+        words=WORDS,
         caution=caution,
         terms={"mixracebas": "w′Race"},
         panels={"A": "White students", "B": "Black students", "C": "full sample"},
