@@ -9,6 +9,7 @@ from spilltest import __version__, choices
 from spilltest.cli.parsing import Parser, parse_degree, parse_label
 
 FORMATS = ("text", "json", "csv", "latex", "html", "excel")
+READING_OPTIONS = ("encoding", "delimiter", "decimal", "missing", "sheet")
 PURPOSES = {
     "run": "test whether peers' attributes or outcomes predict a unit's outcome, in any shape",
     "check": "show how the file and the options of run are understood, without testing",
@@ -107,7 +108,7 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a table of links, or .gal or .gwt weights",
+        help="a table of links, a square matrix, or .gal or .gwt weights",
     )
     add("--id", nargs="+", metavar="COL", help="the columns of DATA that the links refer to")
     add("--period", metavar="COL", help="in a panel, peers are found within each period")
@@ -130,6 +131,9 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
         choices=get_args(choices.Metric),
         help="great-circle takes longitude, then latitude (default: planar)",
     )
+    add("--decay", choices=get_args(choices.Decay), help="how a weight falls with distance")
+    add("--bandwidth", type=float, help="the scale of a kernel of --decay (default: the radius)")
+    add("--peers-of-peers", **SWITCH, help="add each network's peers of peers as another")
     add(
         "--aggregate",
         choices=get_args(choices.Aggregate),

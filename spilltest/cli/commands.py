@@ -16,8 +16,8 @@ from spilltest.api.planning import power
 from spilltest.api.spillover_test import s_test
 from spilltest.api.treatment_effects import impacts
 from spilltest.choices import Adjustment
-from spilltest.cli.arguments import given
-from spilltest.cli.networks import READING_OPTIONS, build_networks, check_peer_options
+from spilltest.cli.arguments import READING_OPTIONS, given
+from spilltest.cli.networks import build_networks, check_peer_options
 from spilltest.cli.output import check_destinations, output_format, print_text, write_output
 from spilltest.errors import OptionError
 from spilltest.model.request import Request

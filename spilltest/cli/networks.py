@@ -7,14 +7,13 @@ from typing import Any
 import pandas as pd
 
 from spilltest.cli.arguments import given
-from spilltest.columns.tables import find_name
-from spilltest.errors import OptionError
+from spilltest.cli.link_files import read_links
+from spilltest.columns.tables import IS_MATRIX, find_name
+from spilltest.errors import OptionError, warn
 from spilltest.peers.link_model import LinkModel
 from spilltest.peers.peers import Peers
 from spilltest.readers.geoda import WEIGHT_ENDINGS, read_weights
-from spilltest.readers.read import read_table
 
-READING_OPTIONS = ("encoding", "delimiter", "decimal", "missing", "sheet")
 # An option on the left has an effect only together with one of those on the right.
 NEEDS_ONE_OF = {
     "unit": ("group",),
@@ -29,6 +28,9 @@ NEEDS_ONE_OF = {
     "radius": ("coordinates",),
     "rings": ("coordinates",),
     "metric": ("coordinates",),
+    "decay": ("k", "radius"),
+    "bandwidth": ("decay",),
+    "peers_of_peers": ("edges", "coordinates"),
     "links": ("link_model",),
     "within": ("link_model",),
     "observed": ("link_model",),
@@ -69,15 +71,34 @@ def _from_groups(arguments: Namespace, data: pd.DataFrame, columns: list[str]) -
     return Peers.from_groups(data, columns, unit=unit, **given(arguments, "period", "aggregate"))
 
 
+def _from_matrix(arguments: Namespace, data: pd.DataFrame, matrix: pd.DataFrame) -> Peers:
+    for option in given(arguments, "source", "target", "edge_weight", "undirected", "link_model"):
+        raise OptionError(f"{_flag(option)} is for a list of links, and this file is a matrix.")
+    options = given(arguments, "id", "period", "aggregate")
+    if not isinstance(matrix.index, pd.RangeIndex):
+        return Peers.from_matrix(data, matrix, **options)
+    warn("The matrix has no labels, so its rows were taken to be in the order of the data.")
+    if not arguments.period:
+        options.pop("id", None)
+    return Peers.from_matrix(data, matrix.to_numpy(dtype=float), **options)
+
+
 def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
     options: dict[str, Any] = given(arguments, "id", "source", "target")
     options["directed"] = not arguments.undirected
     if Path(path).suffix.lower() in WEIGHT_ENDINGS:
         edges, id_in_header = read_weights(Path(path).expanduser())
-        if id_in_header and find_name(data, id_in_header):
-            options.setdefault("id", id_in_header)
+        if id_in_header and (stated := find_name(data, id_in_header)):
+            options.setdefault("id", [stated])
+            if [find_name(data, name) for name in options["id"]] != [stated]:
+                warn(
+                    f"{path} says that its ids are those of {stated!r}, and --id names another "
+                    "column. Unless the two agree, the links join the wrong units."
+                )
     else:
-        edges = read_table(path, **given(arguments, *READING_OPTIONS, prefix="edges_"))
+        edges = read_links(arguments, data, path)
+    if edges.attrs.get(IS_MATRIX):
+        return _from_matrix(arguments, data, edges)
     if "id" not in options:
         raise OptionError("--edges needs --id, the column of the data that the links refer to.")
 
@@ -92,7 +113,7 @@ def _from_edges(arguments: Namespace, data: pd.DataFrame, path: str) -> Peers:
 def _from_coordinates(
     arguments: Namespace, data: pd.DataFrame, columns: list[str]
 ) -> dict[str, Peers]:
-    options = given(arguments, "k", "radius", "metric", "aggregate")
+    options = given(arguments, "k", "radius", "metric", "aggregate", "decay", "bandwidth")
     if arguments.period:
         options |= given(arguments, "period", "id")
     if arguments.rings:
@@ -109,6 +130,9 @@ def build_networks(arguments: Namespace, data: pd.DataFrame) -> dict[str, Peers]
         named.append((Path(path).stem, _from_edges(arguments, data, path)))
     for columns in arguments.coordinates:
         named += _from_coordinates(arguments, data, columns).items()
+    if arguments.peers_of_peers:
+        connected = [(name, peers) for name, peers in named if not peers.group]
+        named += [(f"{name}, second step", peers.peers_of_peers()) for name, peers in connected]
 
     names = [name for name, _ in named]
     networks = {}

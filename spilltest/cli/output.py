@@ -8,7 +8,7 @@ from pathlib import Path
 from spilltest.cli.arguments import given
 from spilltest.errors import OptionError, listing
 from spilltest.results.result import Result
-from spilltest.support.files import Destination, atomic_path, write_if_asked
+from spilltest.support.files import Destination, atomic_path, require_writable, write_if_asked
 
 FORMAT_BY_ENDING = {
     ".json": "json",
@@ -40,6 +40,7 @@ def check_destinations(arguments: Namespace) -> None:
                 "Name another file."
             )
         in_use.add(target)
+        require_writable(path)
 
     ending = Path(arguments.output or "").suffix.lower()
     if ending in OTHER_PROGRAMS_ENDINGS and not arguments.format:

@@ -33,6 +33,12 @@ def as_days(values: pd.Series) -> Floats:
     return days.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
+def dates_as_text(days: Floats) -> list[str]:
+    """Write days since 1960 as dates, with the time of day only if any has one."""
+    dates = (STATA_EPOCH + pd.to_timedelta(days, unit="D")).round("s")
+    return list(dates.astype(str))
+
+
 def days_if_dates(values: list[object], name: str) -> Floats | None:
     """Convert the values to days if all of them are dates, and otherwise return None."""
     if all(isinstance(value, datetime.date) for value in values):

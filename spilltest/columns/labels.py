@@ -15,6 +15,8 @@ from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import MISSING, intersect
 
 WHOLE_NUMBER_WITH_POINT = re.compile(r"(-?\d+)\.0*")
+# R writes 100000 like this. A spreadsheet's 1.23457E+11 has a capital, and has lost digits.
+WHOLE_NUMBER_FROM_R = re.compile(r"-?\d(\.\d{1,13})?e\+(0\d|1[0-4])")
 ID_SEPARATOR = " / "
 # What a missing value becomes when a column is turned into text.
 MISSING_AS_TEXT = ("nan", "NaN", "<NA>", "None", "NaT")
@@ -44,6 +46,8 @@ def spelling(value: object) -> str | None:
     whole_number = WHOLE_NUMBER_WITH_POINT.fullmatch(text)
     if whole_number:
         return whole_number[1]
+    if WHOLE_NUMBER_FROM_R.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
     return None if text in BLANKS else text
 
 

@@ -54,6 +54,14 @@ def parse_numbers(values: pd.Series) -> tuple[Floats, list[object]]:
     return parsed[codes], words
 
 
+def holds_dates(values: pd.Series) -> bool:
+    """Tell whether a column holds dates, stored as such or as text."""
+    if types.is_numeric_dtype(values) or values.dtype.kind in "mM":
+        return values.dtype.kind == "M"
+    distinct = [value for value in factorize(values)[1] if str(value).strip() not in BLANKS]
+    return bool(distinct) and days_if_dates(distinct, str(values.name)) is not None
+
+
 def numerals_in(texts: list[str] | pd.Series) -> Floats:
     """Return the value of each text that is a plain numeral, and NaN for the others."""
     parsed = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")

@@ -1,12 +1,13 @@
 """Taking a table from pandas, polars or Arrow, and looking up its columns."""
 
 from collections.abc import Iterable
+from itertools import count
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
-from spilltest.errors import ColumnError, DataError, OptionError, suggestion, warn
+from spilltest.errors import ColumnError, DataError, OptionError, listing, suggestion, warn
 from spilltest.numerics.arrays import Ints
 
 Names = str | Iterable[str] | None
@@ -21,6 +22,7 @@ MOST_NUMBERS_AS_NAMES = 10
 LABELS = "variable_labels"
 VALUE_LABELS = "value_label_names"
 TYPED_HEADER = "typed_header"
+IS_MATRIX = "is_square_matrix"
 
 
 class VariableLabels(dict[str, str]):
@@ -96,6 +98,19 @@ def as_names(names: Names, option: str) -> list[str]:
     raise OptionError(
         f"{option} takes column names. Put the values in the table and pass their name."
     )
+
+
+def told_apart(names: list[str]) -> list[str]:
+    """Number the repeats among a file's column names, as in x and x_2, with a warning."""
+    distinct: dict[str, str] = {}
+    for name in names:
+        numbered = (f"{name}_{number}" for number in count(2))
+        free = (other for other in numbered if other not in distinct and other not in names)
+        distinct[next(free) if name in distinct else name] = name
+    renamed = [new for new, old in distinct.items() if new != old]
+    if renamed:
+        warn(f"Some columns share a name, so the later ones are called {listing(renamed)}.")
+    return list(distinct)
 
 
 def unknown_column(name: str, known: Iterable[str]) -> ColumnError:

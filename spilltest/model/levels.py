@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from spilltest.columns.labels import numbers_or_categories, spelling
-from spilltest.columns.numbers import require_finite
+from spilltest.columns.dates import dates_as_text
+from spilltest.columns.labels import as_categories, numbers_or_categories, spelled_codes, spelling
+from spilltest.columns.numbers import holds_dates, is_single_precision, require_finite
 from spilltest.columns.tables import column, require_name
 from spilltest.errors import ColumnError, OptionError, counted
 from spilltest.formula.null_model import NullModel
@@ -59,11 +60,23 @@ def _told_apart(cuts: Floats) -> list[str]:
     return shown
 
 
+def _numbers_or_levels(stored: pd.Series, name: str) -> Floats | pd.Categorical:
+    """A few texts stay apart even if they are the same number, as "1.1" and "1.10" are."""
+    values = numbers_or_categories(stored, name)
+    if isinstance(values, pd.Categorical) or pd.api.types.is_numeric_dtype(stored):
+        return values
+    labels = len(spelled_codes(stored)[1])
+    would_merge = pd.Series(values).nunique() < labels <= MOST_LEVELS
+    return as_categories(stored) if would_merge else values
+
+
 class LevelColumn:
     """The column that `by=` names, before the sample is known."""
 
     def __init__(self, name: str, table: pd.DataFrame, model: NullModel) -> None:
-        self._values = numbers_or_categories(column(table, name), name)
+        stored = column(table, name)
+        self._values = _numbers_or_levels(stored, name)
+        self._are_dates = holds_dates(stored)
         self.name = require_name(table, name)
         if self.name == model.outcome_variable:
             raise OptionError(
@@ -79,13 +92,20 @@ class LevelColumn:
     def is_missing(self) -> Bools:
         return np.asarray(pd.isna(self._values))
 
+    def _names(self, levels: pd.Index) -> list[str]:
+        if levels.dtype.kind == "f" and self._are_dates:
+            return dates_as_text(levels.to_numpy())
+        if levels.dtype.kind == "f" and is_single_precision(levels.to_numpy()):
+            return [str(spelling(level)) for level in levels.to_numpy(dtype=np.float32)]
+        return [str(spelling(level)) for level in levels]
+
     def _thirds(self, rows: Ints) -> tuple[list[str], Ints]:
         values = require_finite(np.asarray(self._values), self.name)
         cuts = np.unique(np.quantile(values[rows], TERCILES, method="lower"))
         cuts = cuts[cuts < values[rows].max()]
         if len(cuts) == 0:  # Over two thirds have the highest value.
             cuts = np.unique(values[rows])[-2:-1]
-        shown = _told_apart(cuts)
+        shown = dates_as_text(cuts) if self._are_dates else _told_apart(cuts)
         middle = [f"{shown[0]} to {shown[1]}"] if len(cuts) == 2 else []
         return [f"up to {shown[0]}", *middle, f"over {shown[-1]}"], cuts.searchsorted(values)
 
@@ -107,5 +127,4 @@ class LevelColumn:
             )
         codes = np.full(len(self._values), -1)
         codes[rows] = in_sample.codes
-        names = [str(spelling(level)) for level in in_sample.categories]
-        return Levels(self.name, tuple(names), codes)
+        return Levels(self.name, tuple(self._names(in_sample.categories)), codes)

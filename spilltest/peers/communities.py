@@ -7,21 +7,29 @@ from scipy.sparse.csgraph import connected_components
 
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import effective_count, renumber
+from spilltest.peers.coarsening import find_cells, links_between_cells
+from spilltest.support.memory import require_memory
 
 # The resolution is raised until the effective number of blocks is this share of the target.
 ENOUGH_SHARE = 0.8
 RESOLUTION_STEP = 1.5
 MOST_RESOLUTIONS = 12
-# On a large graph, further sweeps take most of the time and cut hardly fewer links.
+# A graph with more entries than this is first shrunk to a small one of cells.
 LARGE_GRAPH_LINKS = 500_000
+# On a graph of cells that is nearly complete, further sweeps cut hardly fewer links.
 SWEEPS_ON_LARGE_GRAPH = 2
 # A component is a fragment if it is smaller than this share of an ordinary block.
 FRAGMENT_SHARE = 0.25
 SEED_LIMIT = 2**64
+# The Leiden algorithm holds about this many numbers.
+NUMBERS_PER_NODE, NUMBERS_PER_LINK = 40, 20
 
 
 def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
     size = links.shape[0]
+    # The library would end the whole process if it ran out of memory.
+    numbers = NUMBERS_PER_NODE * size + NUMBERS_PER_LINK * links.nnz
+    require_memory(numbers, f"Finding blocks among {size:,} nodes", "Name the clusters yourself.")
     _, community_of_node = leiden_csr(
         links.indptr.astype(np.int64),
         links.indices.astype(np.int32, copy=False),
@@ -34,13 +42,16 @@ def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
     return renumber(np.array([community_of_node[node] for node in range(size)]))
 
 
-def _packed_fragments(links: sparse.csr_array, sizes: Floats, block_size: float) -> Ints:
+def components_of_symmetric(links: sparse.csr_array) -> Ints:
+    """With symmetric links the strong components are the components, and need no transpose."""
+    return renumber(connected_components(links, connection="strong")[1])
+
+
+def _packed_fragments(components: Ints, sizes: Floats, block_size: float) -> Ints:
     """Fill blocks of ordinary size with the small components. Any other node gets -1.
 
     As clusters of their own they would make a few large clusters look like very many.
     """
-    _, components = connected_components(links, directed=False)
-    components = renumber(components)
     totals = np.bincount(components, sizes)
     is_fragment = totals < FRAGMENT_SHARE * block_size
     filled_before = np.cumsum(totals * is_fragment) - totals
@@ -64,12 +75,18 @@ def find_blocks(links: sparse.csr_array, sizes: Floats, target: int, seed: int) 
         target: About how many blocks there should at least be.
         seed: The seed of the algorithm.
     """
-    packed = _packed_fragments(links, sizes, sizes.sum() / target)
+    components = components_of_symmetric(links)
+    packed = _packed_fragments(components, sizes, sizes.sum() / target)
+    cells: Ints = np.arange(len(sizes))
+    among_cells = links
+    if links.nnz > LARGE_GRAPH_LINKS:
+        cells = find_cells(links, components, sizes, int(seed) % SEED_LIMIT)
+        among_cells = links_between_cells(links, cells)
     for step in range(MOST_RESOLUTIONS):
-        communities = _leiden(links, RESOLUTION_STEP**step, seed)
+        communities = _leiden(among_cells, RESOLUTION_STEP**step, seed)[cells]
         blocks = np.where(packed < 0, communities, communities.max() + 1 + packed)
         # Where a few places hold most of the sample, no resolution may be enough.
-        has_only_singletons = communities.max() + 1 == len(communities)
+        has_only_singletons = communities.max() + 1 == among_cells.shape[0]
         if has_only_singletons or effective_count(blocks, sizes) >= ENOUGH_SHARE * target:
             break
     return _with_isolates_dealt(blocks, np.diff(links.indptr) == 0, sizes)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.columns.ids import UNKNOWN, ids_in, joined_ids
+from spilltest.columns.ids import UNKNOWN, IdIndex, ids_in, joined_ids
 from spilltest.columns.labels import spelled_codes
 from spilltest.columns.numbers import numeric_column
 from spilltest.columns.tables import Names, as_names, as_table, column
@@ -41,6 +41,11 @@ def notes_on_unused_weights(edges: Any, used: str | None, remedy: str) -> tuple[
     if not varying or used in attributes:
         return ()
     return (f"The graph's edges carry {listing(varying)}, which was not used. {remedy}",)
+
+
+def end_columns(end: str, id: list[str]) -> list[str]:
+    """Name the columns in which `to_edges` writes one end of a link, if the id has several."""
+    return [f"{end}_{name}" for name in id]
 
 
 def _first_of_each_pair(pairs: Ints, weights: Floats) -> Ints:
@@ -85,6 +90,8 @@ class EdgeList:
         source_names, target_names = as_names(source, "source"), as_names(target, "target")
         if not source_names or not target_names:
             raise OptionError("Name at least one column as the source, and one as the target.")
+        if len(id) > 1 and source == "source" and f"source_{id[0]}" in table:
+            source_names, target_names = (end_columns(end, id) for end in ("source", "target"))
         if len(source_names) > 1:
             if not len(id) == len(source_names) == len(target_names):
                 raise OptionError(
@@ -93,7 +100,7 @@ class EdgeList:
             return cls(table, ids_in(table, source_names), ids_in(table, target_names), directed)
 
         links = cls._from_table(table, id[-1], source_names[0], target_names, directed)
-        if len(id) == 1:
+        if len(id) == 1 or isinstance(next(iter(links.sources), None), tuple):
             return links
         # The first parts of the id, such as the village, hold for both ends of a link.
         shared = [column(links.table, name) for name in id[:-1]]
@@ -132,6 +139,18 @@ class EdgeList:
             directed and graph.is_directed(),
             adds_repeats=graph.is_multigraph(),
         )
+
+    def notes_on_unknown_ids(self, index: IdIndex) -> tuple[str, ...]:
+        """Show the ids that the table lacks, and warn if the two seem to count differently."""
+        ends = [self.sources, self.targets]
+        unknown = pd.concat([end[index.rows_of(end) == UNKNOWN].astype(object) for end in ends])
+        if unknown.empty:
+            return ()
+        index.warn_of_shift(pd.concat([end.drop_duplicates().astype(object) for end in ends]))
+        codes, spellings = spelled_codes(unknown)
+        commonest_first = np.lexsort((np.array(spellings), -np.bincount(codes)))
+        shown = listing([spellings[code] for code in commonest_first], most=3)
+        return (f"The links name ids that the table lacks: {shown}.",)
 
     def _weights(self, weight: str | None, is_kept: Bools) -> Floats:
         if weight is None:

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from spilltest.choices import Aggregate
 from spilltest.columns.tables import column
-from spilltest.errors import OptionError, PeersError, TooLargeError, counted
+from spilltest.errors import OptionError, PeersError, TooLargeError, counted, listing
 from spilltest.numerics.arrays import Ints
+from spilltest.peers.edges import end_columns
 from spilltest.peers.links import GroupLinks, Links
 from spilltest.support.memory import require_memory
 
@@ -54,19 +55,26 @@ def weight_matrix(links: Links, aggregate: Aggregate, max_links: float) -> spars
     return matrix
 
 
-def row_labels(table: pd.DataFrame, id: str | None) -> pd.Index:
-    """Return the label by which a list of links names each row."""
-    labels = table.index.to_flat_index() if id is None else pd.Index(column(table, id))
-    if not labels.is_unique or labels.hasnans:
-        name = "The table's index" if id is None else f"The column {id!r}"
+def _row_labels(table: pd.DataFrame, id: list[str]) -> list[pd.Index]:
+    """Return each part of the label by which a list of links names the rows."""
+    parts = [pd.Index(column(table, name)) for name in id] or [table.index.to_flat_index()]
+    is_unique = (
+        parts[0].is_unique if len(parts) == 1 else pd.MultiIndex.from_arrays(parts).is_unique
+    )
+    if not is_unique or any(part.hasnans for part in parts):
+        name = f"The column {listing(id)}" if id else "The table's index"
         raise PeersError(
             f"{name} has repeated or missing values, so it cannot name the ends of a link. "
             "Pass as id= a column with a different value on each row."
         )
-    return labels
+    return parts
 
 
-def edge_list(matrix: sparse.csr_array, labels: pd.Index) -> pd.DataFrame:
-    entries = matrix.tocoo()
-    ends = {"source": labels.take(entries.row), "target": labels.take(entries.col)}
-    return pd.DataFrame(ends).assign(weight=entries.data)
+def edge_list(matrix: sparse.csr_array, table: pd.DataFrame, id: list[str]) -> pd.DataFrame:
+    parts, entries = _row_labels(table, id), matrix.tocoo()
+    columns = {}
+    for end, rows in (("source", entries.row), ("target", entries.col)):
+        names = end_columns(end, id) if len(id) > 1 else [end]
+        for name, part in zip(names, parts, strict=True):
+            columns[name] = part.take(rows)
+    return pd.DataFrame(columns).assign(weight=entries.data)

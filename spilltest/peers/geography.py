@@ -1,13 +1,13 @@
 """Reading coordinates as people hold them: in a GeoDataFrame, in degrees, or latitude first."""
 
 import re
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from spilltest.choices import Metric
-from spilltest.columns.numbers import numeric_column
+from spilltest.columns.numbers import is_single_precision, numeric_column
 from spilltest.columns.tables import as_names, column
 from spilltest.errors import OptionError, PeersError, counted, listing, require_choice, warn
 from spilltest.numerics.arrays import Floats
@@ -15,9 +15,28 @@ from spilltest.numerics.arrays import Floats
 EARTH_RADIUS_KM = 6371.0088
 LARGEST_LONGITUDE = 360
 LARGEST_LATITUDE = 90
-WEB_MERCATOR = re.compile(r"(pseudo|web|google maps global)[ _-]mercator", re.IGNORECASE)
+# A projection draws a warning if it changes some distances by more than this share.
+MOST_STRETCH = 0.05
+PROBED_POINTS = 200
+# Geocoders and surveys give both coordinates one of these values if they have no place.
+FAILURE_CODES = (0, -9, -99, -999, -9999)
+FEWEST_POINTS_FOR_EXTENT = 10
 LATITUDE = re.compile(r"(?<![a-z])lat(itud\w*)?(?![a-z])", re.IGNORECASE)
 LONGITUDE = re.compile(r"(?<![a-z])(lng|lon|long|longitud\w*)(?![a-z])", re.IGNORECASE)
+
+
+class Places(NamedTuple):
+    """Where the rows are.
+
+    Attributes:
+        points: (rows, dimensions), NaN where a coordinate is missing.
+        metric: The metric that applies.
+        rounding: Distances that differ by no more than this count as equal.
+    """
+
+    points: Floats
+    metric: Metric = "planar"
+    rounding: float = 0.0
 
 
 def _is_geometry(values: Any) -> bool:
@@ -50,18 +69,78 @@ def coordinate_columns(table: pd.DataFrame, coordinates: Any) -> tuple[pd.DataFr
     return table, names
 
 
+def _stretches(points: Floats, system: Any) -> Floats:
+    """Measure short steps on the map against their length on the earth, in four directions."""
+    from pyproj import Transformer  # It is installed, since the points have a reference system.
+
+    extremes = [*points.argmin(axis=0), *points.argmax(axis=0)]
+    probed = np.vstack([points[:: max(1, len(points) // PROBED_POINTS)], points[extremes]])
+    to_degrees = Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
+    metres_per_unit = system.axis_info[0].unit_conversion_factor
+    stretches = []
+    for angle in np.radians([0, 45, 90, 135]):
+        moved = probed + np.array([np.cos(angle), np.sin(angle)]) / metres_per_unit
+        *_, metres = system.get_geod().inv(*to_degrees(*probed.T), *to_degrees(*moved.T))
+        stretches.append(1 / metres[metres > 0])
+    return np.concatenate(stretches)
+
+
+def _warn_of_projection(points: Floats, system: Any, name: str) -> None:
+    if len(points) == 0:
+        return
+    if (np.abs(points) <= [LARGEST_LONGITUDE, LARGEST_LATITUDE]).all():
+        stated = "no reference system" if system is None else f"the projection {system.name!r}"
+        warn(
+            f"{name!r} has {stated}, but its values could be degrees, in which planar distances "
+            "are distorted. If they are, use set_crs(4326, allow_override=True)."
+        )
+    elif system is not None and system.is_projected:
+        worst = max(_stretches(points, system), key=lambda factor: abs(factor - 1), default=1)
+        if abs(worst - 1) > MOST_STRETCH:
+            warn(
+                f"{name!r} is in {system.name!r}, which makes some distances here {worst:.2f} "
+                "times their true length. Convert it with to_crs(4326), and give distances in "
+                "kilometres."
+            )
+
+
+def _warn_of_failed_geocodes(points: Floats) -> None:
+    """Point out a code such as (0, 0) if it is far more crowded than any place, or remote."""
+    if points.shape[1] < 2:
+        return
+    for code in FAILURE_CODES:
+        is_code = (points == code).all(axis=1)
+        others = points[~is_code & ~np.isnan(points[:, 0])] if is_code.any() else points[:0]
+        if len(others) < FEWEST_POINTS_FOR_EXTENT:
+            continue
+        is_crowded = is_code.sum() > 2 * np.unique(others, axis=0, return_counts=True)[1].max()
+        low, high = others.min(axis=0), others.max(axis=0)
+        is_far = np.maximum(low - code, code - high).max() > (high - low).max()
+        if is_crowded or is_far:
+            warn(
+                f"The place ({code}, {code}) has {counted(int(is_code.sum()), 'row')}. If that "
+                "stands for an unknown place, set those coordinates to missing."
+            )
+
+
+def _rounding_of(points: Floats) -> float:
+    """Return by how much single precision may have changed a distance. Whole numbers are exact."""
+    known = points[~np.isnan(points)]
+    if (known % 1 == 0).all() or not is_single_precision(known):
+        return 0.0
+    return float(np.spacing(np.float32(np.abs(known).max()))) * points.shape[1] ** 0.5
+
+
 def _points_of_geometry(geometry: Any, name: str, metric: Metric | None) -> tuple[Floats, Metric]:
     other_shapes = int((~geometry.isna() & (geometry.geom_type != "Point")).sum())
     if other_shapes:
         raise PeersError(
             f"{name!r} is no point on {counted(other_shapes, 'row')}. Take its centroid first."
         )
-    if geometry.crs is not None and WEB_MERCATOR.search(geometry.crs.name):
-        warn(
-            f"{name!r} is in Web Mercator, whose metres stretch with the latitude, to twice their "
-            "length at 60 degrees. Convert it with to_crs(4326), and give distances in kilometres."
-        )
+    points = np.column_stack([geometry.x, geometry.y])
     is_in_degrees = geometry.crs is not None and geometry.crs.is_geographic
+    if not is_in_degrees and metric != "great-circle":
+        _warn_of_projection(points[~np.isnan(points).any(axis=1)], geometry.crs, name)
     if metric is None:
         metric = "great-circle" if is_in_degrees else "planar"
     elif metric == "planar" and is_in_degrees:
@@ -69,7 +148,7 @@ def _points_of_geometry(geometry: Any, name: str, metric: Metric | None) -> tupl
             f"{name!r} is in degrees, so planar distances are distorted. "
             "Pass metric='great-circle'."
         )
-    return np.column_stack([geometry.x, geometry.y]), metric
+    return points, metric
 
 
 def _require_within(degrees: Floats, limit: int, name: str) -> None:
@@ -108,13 +187,8 @@ def _look_like_degrees(points: Floats, names: list[str]) -> bool:
     return has_latitude and has_longitude and not np.any(np.abs(points) > LARGEST_LONGITUDE)
 
 
-def locate(table: pd.DataFrame, names: list[str], metric: Metric | None) -> tuple[Floats, Metric]:
-    """Place each row in space, so that straight lines rank distances as the metric does.
-
-    Returns:
-        The points, of shape (rows, dimensions) and NaN where a coordinate is missing, and the
-        metric that applies.
-    """
+def locate(table: pd.DataFrame, names: list[str], metric: Metric | None) -> Places:
+    """Place each row in space, so that straight lines rank distances as the metric does."""
     if metric is not None:
         require_choice("metric", metric, get_args(Metric))
     first = column(table, names[0])
@@ -124,12 +198,14 @@ def locate(table: pd.DataFrame, names: list[str], metric: Metric | None) -> tupl
         points = np.column_stack([numeric_column(table, name) for name in names])
         metric = metric or "planar"
     points[np.isnan(points).any(axis=1)] = np.nan
+    _warn_of_failed_geocodes(points)
 
+    rounding = _rounding_of(points)
     if metric == "great-circle":
-        return _on_the_sphere(points, names), metric
+        return Places(_on_the_sphere(points, names), metric, EARTH_RADIUS_KM * np.radians(rounding))
     if _look_like_degrees(points, names):
         warn(
             f"{listing(names)} look like degrees, in which planar distances are distorted. "
             "Pass metric='great-circle', with longitude first."
         )
-    return points, metric
+    return Places(points, metric, rounding)

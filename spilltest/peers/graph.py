@@ -13,6 +13,7 @@ from spilltest.columns.labels import sorted_group_codes
 from spilltest.errors import listing
 from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
 from spilltest.numerics.partitions import is_nested, ranks_by, renumber
+from spilltest.peers.geography import Places
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.matrix_w import MatrixW
 from spilltest.peers.panels import Units
@@ -168,7 +169,7 @@ def _graph_of_places(points: Floats, mean_peers: float) -> Graph:
         one_period = np.zeros(size, dtype=np.int64)
         k = int(np.clip(mean_peers, FEWEST_NEAREST, most_links_kept(located)))
         k = min(k, located - 1)
-        nearest = neighbour_matrix(points[first_rows], one_period, k, None, "planar").tocoo()
+        nearest = neighbour_matrix(Places(points[first_rows]), one_period, k, None).tocoo()
     return Graph(_pattern(nearest.row, nearest.col, size), places, size, "places")
 
 

@@ -1,6 +1,7 @@
 """The order of a panel's periods, and what a unit had in the periods before."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,18 +10,39 @@ import numpy as np
 import pandas as pd
 
 from spilltest.columns.labels import group_codes, spelled_codes
-from spilltest.columns.numbers import parse_numbers
+from spilltest.columns.numbers import holds_dates, parse_numbers
 from spilltest.columns.tables import column
 from spilltest.errors import ColumnError, listing
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import MISSING, count_parts, intersect, is_nested
 
 NUMERAL = re.compile(r"(\d+)")
+# With the year last, the other number may also be a week.
+YEAR_AND_MONTH = (
+    re.compile(r"(?P<month>\d\d?)[./-](?P<year>(?:18|19|20)\d\d)"),
+    re.compile(r"(?P<year>(?:18|19|20)\d\d)\.(?P<month>0?[1-9]|1[0-2])"),
+)
 EARLIEST_YEAR, LATEST_YEAR = 1800, 2100
 
 
+def _as_months(values: pd.Series) -> Floats | None:
+    """Read texts such as "11.2020" or "2020.9", which as numbers would be out of order."""
+    if pd.api.types.is_numeric_dtype(values) or values.dtype.kind in "mM":
+        return None
+    codes, labels = spelled_codes(values)
+    for pattern in YEAR_AND_MONTH:
+        found = [match for label in labels if (match := pattern.fullmatch(label))]
+        if found and len(found) == len(labels):
+            times = [int(match["year"]) + int(match["month"]) / 100 for match in found]
+            return np.append(times, np.nan)[codes]
+    return None
+
+
 def _as_times(values: pd.Series) -> Floats | None:
-    """Read numbers or dates, and return None for any other text."""
+    """Read numbers, months or dates, and return None for any other text."""
+    months = _as_months(values)
+    if months is not None:
+        return months
     try:
         times, words = parse_numbers(values)
     except ColumnError:  # These are dates that can be read in two ways.
@@ -45,26 +67,35 @@ def _natural_order(label: str) -> list[int | str]:
     return [int(part) if position % 2 else part for position, part in enumerate(parts)]
 
 
+def _note_on_order(name: str, doubt: str, in_order: Sequence[object]) -> str:
+    return (
+        f"The periods in {name!r} {doubt}, and were taken to run {listing(in_order, most=4)}. "
+        "If that is not their order in time, use whole numbers or dates."
+    )
+
+
 def periods_in_order(table: pd.DataFrame, name: str) -> tuple[Ints, tuple[str, ...]]:
     """Number the periods in order of time, with MISSING for a blank.
 
     Returns:
-        Each row's period, and a note if the order had to be guessed from text.
+        Each row's period, and a note if the order had to be guessed.
     """
     values = column(table, name)
     if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
         return values.cat.codes.to_numpy(dtype=np.int64), ()
     times = _as_times(values)
     if times is not None:
-        return pd.factorize(times, sort=True)[0], ()
+        periods, distinct = pd.factorize(times, sort=True)
+        if (distinct % 1 == 0).all() or values.dtype.kind == "m" or holds_dates(values):
+            return periods, ()
+        # A month that was read as the number 11.202 or 2020.1 may be out of place.
+        in_order = values[periods >= 0].groupby(periods[periods >= 0]).first()
+        return periods, (_note_on_order(name, "are not whole numbers", in_order.tolist()),)
 
     codes, labels = spelled_codes(values)
     in_order = sorted(labels, key=lambda label: (_natural_order(label), label))
     position_of_label = pd.Index(in_order).get_indexer(labels)
-    note = (
-        f"The periods in {name!r} are text, and were taken to run {listing(in_order, most=4)}. "
-        "If that is not their order in time, use numbers or dates."
-    )
+    note = _note_on_order(name, "are text", in_order)
     return np.append(position_of_label, MISSING)[codes], (note,)
 
 

@@ -14,6 +14,10 @@ from scipy.sparse.csgraph import connected_components
 
 from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
 from spilltest.numerics.partitions import fill_with_singletons, intersect, is_nested
+from spilltest.support.memory import require_memory
+
+# While the peers of peers are found, each takes about this many numbers.
+NUMBERS_PER_PATH = 8
 
 
 def _total_of_own_part(codes: Ints, values: Floats) -> Floats:
@@ -165,3 +169,19 @@ def sum_across_clusters(links: Links, values: Floats, dimensions: Sequence[Ints]
     if len(dimensions) == 2:  # Links within a cluster of both dimensions were subtracted twice.
         across += links.within(intersect(*dimensions)).total(values)
     return float(values @ across)
+
+
+def at_two_steps(links: MatrixLinks, units: Ints | None) -> MatrixLinks:
+    """Link each row, with weight 1, to its peers' peers who are neither its peers nor itself."""
+    one_step = links.unweighted().matrix
+    rows = one_step.shape[0]
+    paths = np.minimum(one_step @ np.diff(one_step.indptr), rows).sum()
+    remedy = "Use a network with fewer links, or a band of distance."
+    require_memory(NUMBERS_PER_PATH * paths, f"Up to {paths:,.0f} peers of peers", remedy)
+
+    reached = (one_step @ one_step).sign()
+    pairs = (reached - reached.multiply(one_step)).tocoo()
+    units = np.arange(rows) if units is None else units
+    is_kept = (pairs.data != 0) & (units[pairs.row] != units[pairs.col])
+    entries = (pairs.data[is_kept], (pairs.row[is_kept], pairs.col[is_kept]))
+    return MatrixLinks(sparse.csr_array(entries, shape=one_step.shape))

@@ -78,6 +78,10 @@ def _with_absent_units(graph: Any, ids: pd.Series) -> Any:
     is_absent = nodes.rows_of(ids) == UNKNOWN
     if is_absent.all() or not is_absent.any():
         return graph
+    ends = pd.Series(list(graph.nodes), dtype=object)
+    units = IdIndex(ids, "The id")
+    if (units.rows_of(ends) == UNKNOWN).any():
+        units.warn_of_shift(ends)
     whole = graph.copy()
     whole.add_nodes_from(ids[is_absent])
     return whole

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from spilltest.columns.ids import UNKNOWN, IdIndex, ids_in
 from spilltest.columns.labels import group_codes
+from spilltest.columns.numbers import holds_dates, parse_numbers
 from spilltest.columns.tables import column
 from spilltest.errors import PeersError, counted, listing
 from spilltest.numerics.arrays import Ints
@@ -73,6 +74,7 @@ class Panel:
 
         period_labels = _label_of_each_code(column(table, period), self.periods)
         self._period_index = IdIndex(period_labels, f"The column {period!r}")
+        self._period_labels = period_labels
         self._period_count = len(period_labels)
         self._cells = pd.Index(self.units * self._period_count + self.periods)
         repeated = int(self._cells.duplicated().sum())
@@ -82,10 +84,23 @@ class Panel:
                 "Keep one row for each unit and period."
             )
 
+    def _codes_of_periods(self, periods: pd.Series) -> Ints:
+        """Match by label or, for dates that are written in another way, by day."""
+        codes, known = self._period_index.rows_of(periods), self._period_labels
+        if (codes == UNKNOWN).any() and holds_dates(known) and holds_dates(periods):
+            days = IdIndex(pd.Series(parse_numbers(known)[0]), f"The column {known.name!r}")
+            codes = days.rows_of(pd.Series(parse_numbers(periods)[0]))
+        if (codes == UNKNOWN).any() and not (codes >= 0).any():
+            raise PeersError(
+                f"No period of the links ({listing(periods.dropna().unique(), most=3)}) is one of "
+                f"the table's ({listing(known, most=3)}). Write {known.name!r} alike in both."
+            )
+        return codes
+
     def rows_of(self, ids: pd.Series, periods: pd.Series) -> Ints:
         """Return the row of each id in its period, or MISSING for a blank, or UNKNOWN."""
         unit_codes = self.unit_index.rows_of(ids)
-        period_codes = self._period_index.rows_of(periods)
+        period_codes = self._codes_of_periods(periods)
         rows = self._cells.get_indexer(unit_codes * self._period_count + period_codes)
         rows[(unit_codes < 0) | (period_codes < 0) | (rows < 0)] = UNKNOWN
         rows[(unit_codes == MISSING) | (period_codes == MISSING)] = MISSING

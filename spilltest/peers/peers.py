@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.choices import Aggregate, Metric
+from spilltest.choices import Aggregate, Decay, Metric
 from spilltest.columns.ids import IdIndex, ids_in
 from spilltest.columns.labels import group_codes
 from spilltest.columns.numbers import numeric_column
@@ -22,11 +22,12 @@ from spilltest.formula.expressions import PEERS_CALL, Expression
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.peers.alignment import origin_rows
 from spilltest.peers.blocks import first_partition
+from spilltest.peers.decay import check_decay, describe_decay, with_decay
 from spilltest.peers.edges import DROP_CAUSES, EdgeList, notes_on_unused_weights
-from spilltest.peers.export import MOST_LINKS, edge_list, row_labels, weight_matrix
+from spilltest.peers.export import MOST_LINKS, edge_list, weight_matrix
 from spilltest.peers.geography import coordinate_columns, locate
 from spilltest.peers.history import period_among, periods_in_order
-from spilltest.peers.links import GroupLinks, MatrixLinks, peer_mean
+from spilltest.peers.links import GroupLinks, MatrixLinks, at_two_steps, peer_mean
 from spilltest.peers.matrices import aligned_matrix
 from spilltest.peers.matrix_w import MatrixW
 from spilltest.peers.panels import Panel, Units, codes_without_blanks
@@ -206,6 +207,7 @@ class Peers(MatrixW):
             Peers: means over the directed network on 'id'
               3 units, 3 links, 1 isolate
               Links dropped: 1 with an unknown id
+              The links name ids that the table lacks: '99'.
         """
         data = as_table(data)
         id = as_names(id, "id")
@@ -216,8 +218,9 @@ class Peers(MatrixW):
         if period is None:
             index = IdIndex.of_columns(data, id)
             matrix, dropped = links.to_matrix(index.rows_of, len(data), id, weight)
+            notes = unused + (links.notes_on_unknown_ids(index) if dropped["unknown"] else ())
             structure = MatrixLinks(matrix)
-            return cls(description, aggregate, structure, data, tuple(id), dropped, notes=unused)
+            return cls(description, aggregate, structure, data, tuple(id), dropped, notes=notes)
 
         panel = Panel(data, id, period)
         periods, notes = periods_in_order(data, period)
@@ -231,6 +234,8 @@ class Peers(MatrixW):
             rows_of = partial(panel.rows_of, periods=link_periods)
             matrix, dropped = links.to_matrix(rows_of, len(data), id, weight)
             description += f", by {period!r}"
+        if dropped["unknown"]:
+            notes += links.notes_on_unknown_ids(panel.unit_index)
         return cls(
             description=description,
             aggregate=aggregate,
@@ -254,6 +259,8 @@ class Peers(MatrixW):
         period: str | None = None,
         id: Names = None,
         aggregate: Aggregate = "mean",
+        decay: Decay | None = None,
+        bandwidth: float | None = None,
     ) -> "Peers":
         """Make each unit's neighbours in space its peers. Give either `k` or `radius`.
 
@@ -271,6 +278,11 @@ class Peers(MatrixW):
             period: In a panel, the column that holds the period. Peers are found within each.
             id: In a panel, the column or columns that identify a unit. The default is its place.
             aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
+            decay: How a peer's weight falls with its distance d: "inverse" (1/d) or
+                "inverse-square". With u = d / `bandwidth`, the kernels are "triangular" (1 - u),
+                "gaussian" (exp(-u²/2)) and "exponential" (exp(-u)). By default all peers count
+                alike. For weights on all pairs, give a radius that covers the map.
+            bandwidth: The distance by which a kernel is scaled. The default is the radius.
 
         Returns:
             The peers.
@@ -279,10 +291,15 @@ class Peers(MatrixW):
             >>> farms = pd.DataFrame({"east": [0, 1, 2, 9], "north": [0, 0, 0, 0]})
             >>> st.Peers.from_coordinates(farms, ["east", "north"], radius=1.5).counts.tolist()
             [1, 2, 1, 0]
+            >>> weighted = st.Peers.from_coordinates(farms, ["east", "north"], k=2, decay="inverse")
+            >>> weighted.to_sparse().toarray()[0].round(2)
+            array([0.  , 0.67, 0.33, 0.  ])
         """
         data = as_table(data)
+        check_decay(decay, bandwidth, radius)
         holder, names = coordinate_columns(data, coordinates)
-        points, metric = locate(holder, names, metric)
+        places = locate(holder, names, metric)
+        points = places.points
         keys = tuple(names) if holder is data else ()
         if period is None:
             if id is not None:
@@ -290,8 +307,13 @@ class Peers(MatrixW):
             periods: Ints = np.zeros(len(data), dtype=np.int64)
         else:
             periods = codes_without_blanks(data, [period], "period")
-        structure = MatrixLinks(neighbour_matrix(points, periods, k, radius, metric))
-        description = f"neighbourhood in {listing(names)} ({describe_reach(k, radius)}, {metric})"
+        matrix = neighbour_matrix(places, periods, k, radius)
+        reach = f"{describe_reach(k, radius)}, {places.metric}"
+        if decay is not None:
+            matrix = with_decay(matrix, places, decay, bandwidth, radius)
+            reach += f", {describe_decay(decay, bandwidth)}"
+        structure = MatrixLinks(matrix)
+        description = f"neighbourhood in {listing(names)} ({reach})"
 
         if period is None:
             notes = notes_on_repeated_places(points)
@@ -423,6 +445,35 @@ class Peers(MatrixW):
         """Each row's number of peers, with the index of the table."""
         return pd.Series(self.row_counts.astype(np.int64), index=self.origin.index, name="peers")
 
+    def peers_of_peers(self) -> "Peers":
+        """Find each unit's peers of peers who are not themselves its peers.
+
+        To ask whether a spillover reaches a second step, test them together with the peers, as in
+        `{"peers": near, "further": near.peers_of_peers()}`.
+
+        Returns:
+            A network in which each of them has the same weight, however many paths lead there.
+
+        Raises:
+            PeersError: If there are none, as in groups, whose members are all peers already.
+
+        Examples:
+            >>> street = pd.DataFrame({"house": [1, 2, 3, 4]})
+            >>> next_door = st.Peers.from_coordinates(street, "house", radius=1)
+            >>> next_door.peers_of_peers().exposure(street, "house").tolist()
+            [3.0, 4.0, 1.0, 2.0]
+        """
+        structure = None
+        if isinstance(self.structure, MatrixLinks):
+            structure = at_two_steps(self.structure, self.panel.codes if self.panel else None)
+        if structure is None or structure.matrix.nnz == 0:
+            raise PeersError(
+                f"In the {self.description}, everybody's peers of peers are their peers already. "
+                "A second step needs a network or a map in which peers differ."
+            )
+        description = f"peers of peers in the {self.description}"
+        return replace(self, description=description, structure=structure, dropped={}, notes=())
+
     def exposure(self, data: pd.DataFrame, name: str) -> pd.Series:
         """Compute the peers' mean or sum of a column, or an expression in such exposures.
 
@@ -532,16 +583,17 @@ class Peers(MatrixW):
         """
         return weight_matrix(self.structure, self.aggregate, max_links)
 
-    def to_edges(self, id: str | None = None, *, max_links: float = MOST_LINKS) -> pd.DataFrame:
+    def to_edges(self, id: Names = None, *, max_links: float = MOST_LINKS) -> pd.DataFrame:
         """Write W out as a list of links, such as `from_edges` reads.
 
         Args:
-            id: The column that names the rows. The default is the table's index.
+            id: The column that names the rows, or several. The default is the table's index.
             max_links: As in `to_sparse`.
 
         Returns:
             A table with the columns "source", "target" and "weight". Each target is a peer of its
-            source, and the weights are those of `to_sparse`.
+            source, and the weights are those of `to_sparse`. An id of several columns gives each
+            end as many, named as in "source_village".
 
         Examples:
             >>> guests = pd.DataFrame({"guest": ["a", "b", "c"], "room": [1, 1, 2]})
@@ -550,8 +602,7 @@ class Peers(MatrixW):
             0      a      b     1.0
             1      b      a     1.0
         """
-        labels = row_labels(self.origin, id)
-        return edge_list(self.to_sparse(max_links=max_links), labels)
+        return edge_list(self.to_sparse(max_links=max_links), self.origin, as_names(id, "id"))
 
     def aligned_to(self, data: pd.DataFrame) -> "Peers":
         """Put the same peers in the row order of another version of the table.

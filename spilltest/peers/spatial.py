@@ -15,7 +15,7 @@ from spilltest.errors import OptionError, PeersError
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import fill_with_singletons, intersect
 from spilltest.numerics.tolerances import DISTANCE_TIE
-from spilltest.peers.geography import EARTH_RADIUS_KM
+from spilltest.peers.geography import EARTH_RADIUS_KM, Places
 from spilltest.support.memory import require_memory
 
 # If this share of the rows repeats another row's place, the table is probably a panel.
@@ -119,9 +119,10 @@ def _pairs_within(tree: "scipy.spatial.KDTree", reach: Floats) -> tuple[Ints, In
 
 
 def neighbour_matrix(
-    points: Floats, periods: Ints, k: int | None, radius: Radius | None, metric: Metric
+    places: Places, periods: Ints, k: int | None, radius: Radius | None
 ) -> sparse.csr_array:
     """Link each point to the k nearest of its period, ties included, or to all within a radius."""
+    points, metric, rounding = places
     located = np.flatnonzero(~np.isnan(points[:, 0]))
     most_points = int(np.bincount(periods[located]).max(initial=0))
     if most_points < 2:
@@ -138,7 +139,7 @@ def neighbour_matrix(
         reach = np.full(tree.n, _straight_line(outer, metric))
         if k is not None:
             reach = _distance_to_kth_neighbour(tree, k)
-        reaches.append(reach * (1 + DISTANCE_TIE))
+        reaches.append(reach * (1 + DISTANCE_TIE) + rounding)
     _require_memory_for_links(trees, reaches)
 
     pairs = []
@@ -147,7 +148,7 @@ def neighbour_matrix(
         is_peer = sources != targets
         if inner is not None:
             distances = np.linalg.norm(tree.data[sources] - tree.data[targets], axis=1)
-            is_peer &= distances > _straight_line(inner, metric) * (1 + DISTANCE_TIE)
+            is_peer &= distances > _straight_line(inner, metric) * (1 + DISTANCE_TIE) + rounding
         pairs.append([rows[sources[is_peer]], rows[targets[is_peer]]])
     sources, targets = np.hstack(pairs)
     n = len(points)

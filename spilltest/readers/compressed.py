@@ -17,6 +17,7 @@ from spilltest.support.memory import BYTES_PER_NUMBER, require_memory
 OPENERS: dict[str, Callable[[Path], Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 COMPRESSED_ENDINGS = (*OPENERS, ".zip")
 PIECE_BYTES = 2**24
+LONGEST_NAME_OF_ENCODING = 100
 # Reading a file takes at least this many times its unpacked size. Other kinds can be read in part.
 MEMORY_PER_BYTE = {".csv": 6, ".tsv": 6, ".txt": 6, ".xml": 8}
 
@@ -43,6 +44,14 @@ def _only_table_in(archive: zipfile.ZipFile, endings: Collection[str]) -> str:
     return tables[0]
 
 
+def _unpack_encoding_file(archive: zipfile.ZipFile, table: str, copy: Path) -> None:
+    """A shapefile states the encoding of its table in a .cpg file beside it."""
+    for name in archive.namelist():
+        if name.lower() == f"{table.lower().removesuffix('.dbf')}.cpg":
+            with archive.open(name) as stated:
+                copy.with_suffix(".cpg").write_bytes(stated.read(LONGEST_NAME_OF_ENCODING))
+
+
 @contextmanager
 def unpacked(path: Path, table_endings: Collection[str]) -> Iterator[Path]:
     """Yield the file itself or, if it is compressed, a temporary copy of the table inside."""
@@ -66,4 +75,6 @@ def unpacked(path: Path, table_endings: Collection[str]) -> Iterator[Path]:
             for piece in iter(partial(source.read, PIECE_BYTES), b""):
                 target.write(piece)
                 require_memory_to_read(target.tell(), copy.suffix)
+        if ending == ".zip":
+            _unpack_encoding_file(archive, name, copy)
         yield copy

@@ -22,6 +22,9 @@ PROBED_CHARACTERS = 2**16
 LARGEST_BLOCK = 2**31 - 1
 
 LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+COMMENT_LINE = re.compile(r"^#.*", re.MULTILINE)
+SPACES = re.compile(" +")
+SPACES_AT_ENDS = re.compile(r"^ +| +(?=\r?$)", re.MULTILINE)
 MARKDOWN_FENCE = re.compile(r"```\w*(?=[\r\n])")
 EXCEL_DELIMITER_HINT = re.compile(r'"?sep=(?P<delimiter>[ !#-~\t])"?[^\r\n]*(\r\n?|\n)')
 
@@ -172,11 +175,25 @@ def _parse_body(text: str, start: int, delimiter: str, width: int) -> pd.DataFra
     return table.to_pandas()
 
 
+def _read_without_header(text: str, delimiter: str) -> pd.DataFrame:
+    text = COMMENT_LINE.sub("", text)
+    if delimiter not in text:
+        text, delimiter = SPACES.sub(" ", SPACES_AT_ENDS.sub("", text)), " "
+    width, _ = _usual_width(_first_rows(text, delimiter)[0])
+    body = _parse_body(text, 0, delimiter, width)
+    return pd.DataFrame(
+        {f"V{number + 1}": body[str(number)].str.strip() for number in range(width)}
+    )
+
+
 def read_delimited(
-    text: str, delimiter: str | None, missing: MissingCodes
+    text: str, delimiter: str | None, missing: MissingCodes, has_header: bool = True
 ) -> tuple[pd.DataFrame, str | None]:
     """Return the cells, and the decimal mark that is usual with the delimiter, if one is."""
     text, delimiter = _text_and_delimiter(text, delimiter)
+    usual_decimal = None if delimiter == ";" else "."
+    if not has_header:
+        return _read_without_header(text, delimiter), usual_decimal
     rows, row_ends = _first_rows(text, delimiter)
     width, _ = _usual_width(rows)
     try:
@@ -196,5 +213,4 @@ def read_delimited(
         lines = _line_number(text, len(text.rstrip()))
         if lines > header + 1 + len(body):
             _refuse_stray_quotes(text, delimiter, width)
-    usual_decimal = None if delimiter == ";" else "."
     return table_from_grid(names, body, missing), usual_decimal

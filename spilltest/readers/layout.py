@@ -42,7 +42,7 @@ def find_header(rows: list[list[str]], width: int) -> int:
         if all(ROUGH_NUMERAL.fullmatch(cell) for cell in row if cell):
             raise FileError(
                 f"row {position + 1} holds numbers where the column names should be. "
-                "Add a header row."
+                "Add a header row, or pass header=False."
             )
         if _only_groups_columns(row, trimmed[position + 1 : position + 3]):
             return position + 1

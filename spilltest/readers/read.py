@@ -21,10 +21,10 @@ from spilltest.errors import (
 from spilltest.readers.buffers import copied_to_file
 from spilltest.readers.cells import with_column_types
 from spilltest.readers.compressed import COMPRESSED_ENDINGS, unpacked
+from spilltest.readers.dbase import read_dbf
 from spilltest.readers.delimited import read_delimited
 from spilltest.readers.encodings import decode, require_known_encoding
 from spilltest.readers.excel import read_excel
-from spilltest.readers.geoda import read_dbf
 from spilltest.readers.missing import MISSING_TOKENS, MissingCodes
 from spilltest.readers.r_data import R_ENDINGS, read_r
 from spilltest.readers.statistical import read_sas, read_spss, read_stata
@@ -66,6 +66,7 @@ class _Reader:
     decimal: str | None
     missing: MissingCodes
     sheet: str | None
+    has_header: bool
 
     def read(self, file: Path) -> pd.DataFrame:
         ending = file.suffix.lower()
@@ -77,12 +78,17 @@ class _Reader:
         if file.stat().st_size == 0:
             raise FileError("it is empty.")
 
+        if not self.has_header and ending not in TEXT_ENDINGS:
+            raise OptionError(f"header=False is for text files, and not for a {ending} file.")
+
         if ending == ".xlsx":
             cells = read_excel(file, self.sheet, self.missing)
             table = with_column_types(cells, self.missing, self.decimal, usual_decimal=".")
         elif ending in TEXT_ENDINGS:
             text = decode(file.read_bytes(), self.file_name, self.encoding)
-            cells, usual_decimal = read_delimited(text, self.delimiter, self.missing)
+            cells, usual_decimal = read_delimited(
+                text, self.delimiter, self.missing, self.has_header
+            )
             table = with_column_types(cells, self.missing, self.decimal, usual_decimal)
         else:
             stored = self._read_typed(file, ending)
@@ -137,6 +143,7 @@ def read_table(
     decimal: DecimalMark | None = None,
     missing: str | float | Iterable[str | float] | None = MISSING_TOKENS,
     sheet: str | None = None,
+    header: bool = True,
 ) -> pd.DataFrame:
     """Read a data file as people really save it.
 
@@ -158,10 +165,13 @@ def read_table(
             and ".a" to ".z".
         sheet: The worksheet to read, if a workbook has several with data. Likewise for the data
             frames of an R workspace.
+        header: False for a text file without a row of names, such as a bare list of links. Its
+            columns are then called V1, V2 and so on, and spaces may separate them.
 
     Returns:
         The table. Value labels are not applied, so coded columns stay numeric. Variable labels are
-        kept in `attrs["variable_labels"]`, and are used in tables and pictures.
+        kept in `attrs["variable_labels"]`, and are used in tables and pictures. A square
+        matrix from R has its labels as the index too, so that `Peers.from_matrix` can take it.
 
     Raises:
         FileError: If the file is absent, damaged or ambiguous.
@@ -182,7 +192,7 @@ def read_table(
     if decimal is not None:
         require_choice("decimal", decimal, get_args(DecimalMark))
 
-    reader = _Reader("", wanted, encoding, delimiter, decimal, missing_codes, sheet)
+    reader = _Reader("", wanted, encoding, delimiter, decimal, missing_codes, sheet, header)
     if isinstance(path, str | os.PathLike):
         table = _read_file(Path(path).expanduser(), str(path), reader)
     else:

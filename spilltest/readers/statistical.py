@@ -3,6 +3,8 @@
 Coded values and dates stay numbers, and special missing values become NaN.
 """
 
+import mmap
+import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,8 @@ from spilltest.readers.encodings import (
 BYTE_FOR_BYTE = "iso-8859-1"
 SIGNS_OF_ENCODING_ERROR = ("encoding", "character set", "codec")
 MISSING_IN_STATA_FORMAT_105 = 2.0**333
+XPORT_RECORD = 80
+XPORT_START_OF_ROWS = re.compile(rb"HEADER RECORD\*{7}OBS(V8|  ) {3}HEADER RECORD")
 
 
 def _decode_texts(texts: Collection[str], path: Path, encoding: str | None) -> dict[str, str]:
@@ -115,8 +119,30 @@ def read_stata(path: Path, wanted: list[str], encoding: str | None) -> pd.DataFr
     return _read(pyreadstat.read_dta, path, wanted, encoding, decode_here=True)
 
 
+def _require_one_whole_table(path: Path) -> None:
+    """Pyreadstat would read a second table's headers as rows, and a cut file as far as it goes.
+
+    The format records no number of rows. But its last record is filled up with spaces, so anything
+    else after the last whole row is part of a lost one.
+    """
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
+        headers = XPORT_START_OF_ROWS.finditer(raw)
+        starts = [one.start() + XPORT_RECORD for one in headers if one.start() % XPORT_RECORD == 0]
+        if not starts:
+            return  # Pyreadstat says what else it is.
+        if len(starts) > 1:
+            raise FileError(
+                f"it holds {len(starts)} tables. In SAS, export the one you need alone."
+            )
+        _, header = pyreadstat.read_xport(path, metadataonly=True, encoding=BYTE_FOR_BYTE)
+        left_over = (len(raw) - starts[0]) % sum(header.variable_storage_width.values())
+        if len(raw) % XPORT_RECORD or raw[len(raw) - left_over :].strip(b" \0"):
+            raise FileError("it is cut off: it ends in the middle of a record or of a row.")
+
+
 def read_sas(path: Path, wanted: list[str], encoding: str | None) -> pd.DataFrame:
     if path.suffix.lower() == ".xpt":  # This format records no encoding.
+        _require_one_whole_table(path)
         return _read(pyreadstat.read_xport, path, wanted, encoding, decode_here=True)
     return _read_in_stated_encoding(pyreadstat.read_sas7bdat, path, wanted, encoding)
 

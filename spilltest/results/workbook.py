@@ -2,6 +2,7 @@
 
 from io import BytesIO
 
+import numpy as np
 import pandas as pd
 
 from spilltest.support.files import Destination, write_bytes
@@ -14,7 +15,7 @@ def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> 
 
     book = Workbook()
     book.active.title = "Results"
-    values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    values = np.where(frame.isna(), np.array(None), frame.to_numpy(dtype=object)).tolist()
     rows_by_sheet = {
         book.active: [list(frame.columns), *values],
         book.create_sheet("Notes"): [[note] for note in notes],

@@ -2,10 +2,11 @@
 
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO, Any
 
 from spilltest.errors import FileError
@@ -53,6 +54,25 @@ def _replacing_file(target: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that cannot be written, and a file that its owner has made read-only."""
+    target = Path(path).expanduser()
+    try:
+        if target.is_dir():
+            raise FileError(f"Cannot write {path}: it is a folder. Name a file.")
+        if _is_stream(target):
+            return
+        target = target.resolve()
+        anyone_may_write = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+        if target.exists() and not (
+            os.access(target, os.W_OK) and target.stat().st_mode & anyone_may_write
+        ):
+            raise FileError(f"Cannot write {path}: it is read-only. Name another file.")
+        TemporaryFile(dir=next(folder for folder in target.parents if folder.exists())).close()
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Write a file so that an error or an interruption never leaves it half-written.
@@ -75,8 +95,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         1200
     """
     target = Path(path).expanduser()
-    if target.is_dir():
-        raise FileError(f"Cannot write {path}: it is a folder. Name a file.")
+    require_writable(path)
     try:
         if _is_stream(target):
             writing = _appending_to_stream(target)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -20,8 +21,25 @@ LARGEST_REUSED_BYTES = 31 * 2**20
 # Containers and Slurm limit memory through Linux control groups.
 OWN_GROUPS = Path("/proc/self/cgroup")
 GROUPS_ROOT = Path("/sys/fs/cgroup")
-# The file that holds the limit, by the controller's name in versions 2 and 1 of control groups.
-LIMIT_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}
+
+
+class _Accounting(NamedTuple):
+    """Where a control group keeps its limit and its use, and its names for the cache of files."""
+
+    limit: str
+    use: str
+    cache: tuple[str, str]
+
+
+# By the controller's name, in versions 2 and 1 of control groups.
+ACCOUNTING = {
+    "": _Accounting("memory.max", "memory.current", ("active_file", "inactive_file")),
+    "memory": _Accounting(
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+}
 
 
 @cache
@@ -37,7 +55,7 @@ def keep_freed_memory() -> None:
 
 def _control_groups() -> dict[str, Path]:
     """Return this process's control group under each memory controller."""
-    groups = dict.fromkeys(LIMIT_FILES, Path())
+    groups = dict.fromkeys(ACCOUNTING, Path())
     with suppress(OSError, ValueError):
         for line in OWN_GROUPS.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
@@ -47,22 +65,31 @@ def _control_groups() -> dict[str, Path]:
     return groups
 
 
-def _control_group_limits() -> Iterator[int]:
-    """Yield the limits of this process's group and of its parents, where Slurm sets them."""
+def _use_of_group(folder: Path, accounting: _Accounting) -> int:
+    """Return what all the group's processes use, without the cache that the system can drop."""
+    with suppress(OSError, ValueError):
+        amounts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        cached = sum(int(amounts.get(name, 0)) for name in accounting.cache)
+        return int((folder / accounting.use).read_text()) - cached
+    return 0
+
+
+def _room_in_control_groups(own_use: int) -> Iterator[int]:
+    """Yield what is left in this process's group and in its parents, where Slurm sets limits."""
     for controller, group in _control_groups().items():
-        for folder in (group, *group.parents):
-            limit_file = GROUPS_ROOT / controller / folder / LIMIT_FILES[controller]
+        accounting = ACCOUNTING[controller]
+        for level in (group, *group.parents):
+            folder = GROUPS_ROOT / controller / level
             with suppress(OSError, ValueError):
-                yield int(limit_file.read_text())
+                limit = int((folder / accounting.limit).read_text())
+                yield limit - max(own_use, _use_of_group(folder, accounting))
 
 
 def free_bytes() -> int:
     """Return the free memory, within any limit that a control group or `ulimit -v` sets."""
     process = psutil.Process()
     used = process.memory_info()
-    free = psutil.virtual_memory().available
-    for limit in _control_group_limits():
-        free = min(free, limit - used.rss)
+    free = min([psutil.virtual_memory().available, *_room_in_control_groups(used.rss)])
     if hasattr(psutil, "RLIMIT_AS"):
         address_limit, _ = process.rlimit(psutil.RLIMIT_AS)
         if address_limit > 0:

@@ -4,6 +4,7 @@ In a task, a product with a small result is written with `np.dot`, because `@` w
 threads waiting.
 """
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -28,10 +29,17 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _threads_without_blas() -> int:
+    """Apple's Accelerate cannot be asked, so the variables or else the processors decide."""
+    stated = [os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")]
+    limits = [int(text) for text in stated if text.isdecimal() and int(text) > 0]
+    return min([os.cpu_count() or 1, *limits])
+
+
 def allowed_threads() -> int:
     """Use as many threads as BLAS may use, so that OMP_NUM_THREADS governs both."""
-    allowed = min((library["num_threads"] for library in _blas().info()), default=1)
-    return min(allowed, MOST_THREADS)
+    counts = [library["num_threads"] for library in _blas().info()]
+    return min(min(counts or [_threads_without_blas()]), MOST_THREADS)
 
 
 def map_in_threads(

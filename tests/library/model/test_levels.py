@@ -140,3 +140,20 @@ def test_the_printed_result_names_its_assumption_and_a_next_step(table, options,
             result
         )
         assert "\nNext, " in str(result)
+
+
+@pytest.mark.parametrize(
+    ("values", "names"),
+    [
+        (np.array(["1.1", "1.10"]), ["1.1", "1.10"]),
+        (
+            np.array(["2020-01-01", "2020-07-01"], dtype="datetime64[D]"),
+            ["2020-01-01", "2020-07-01"],
+        ),
+        (np.array(["31/01/2020", "01/07/2020"]), ["2020-01-31", "2020-07-01"]),
+        (np.array([0.1, 0.2], dtype=np.float32), ["0.1", "0.2"]),
+    ],
+)
+def test_levels_are_named_as_the_user_knows_them(table, values, names):
+    result = run(table.assign(kind=np.resize(values, len(table))), by="kind", draws=19)
+    assert list(result.effects["x"].by) == names

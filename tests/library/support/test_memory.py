@@ -1,7 +1,8 @@
 import pytest
+from threadpoolctl import ThreadpoolController
 
 import spilltest as st
-from spilltest.support import memory
+from spilltest.support import memory, threads
 from tests.support import make_table, run
 
 
@@ -41,3 +42,26 @@ def test_a_limit_on_a_parent_control_group_is_found(tmp_path, monkeypatch, line,
     monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "GROUPS_ROOT", tmp_path)
     assert memory.free_bytes() <= 1000
+
+
+def test_other_processes_count_against_a_shared_limit_but_their_cache_does_not(
+    tmp_path, monkeypatch
+):
+    gib = 2**30
+    (tmp_path / "memory.max").write_text(str(1000 * gib))
+    (tmp_path / "memory.current").write_text(str(1000 * gib - 100))
+    (tmp_path / "memory.stat").write_text("anon 1\nactive_file 20\ninactive_file 3\n")
+    (tmp_path / "own").write_text("0::/")
+    monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "GROUPS_ROOT", tmp_path)
+    assert memory.free_bytes() == 123
+
+
+def test_without_a_blas_that_can_be_asked_the_processors_count(monkeypatch):
+    monkeypatch.setattr(threads, "_blas", lambda: ThreadpoolController().select(user_api="none"))
+    monkeypatch.setattr("os.cpu_count", lambda: 3)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
+    assert threads.allowed_threads() == 3
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert threads.allowed_threads() == 1

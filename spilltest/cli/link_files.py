@@ -1,0 +1,53 @@
+"""Reading the file of --edges, which may lack a header or hold a whole matrix."""
+
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spilltest.cli.arguments import READING_OPTIONS, given
+from spilltest.columns.ids import IdIndex
+from spilltest.columns.tables import IS_MATRIX, column
+from spilltest.errors import FileError, SpilltestWarning, warn
+from spilltest.readers.read import TEXT_ENDINGS, read_table
+
+LINK_COLUMNS = ("source", "target", "weight")
+
+
+def _links_without_header(
+    path: str, reading: dict[str, Any], data: pd.DataFrame, id: list[str]
+) -> pd.DataFrame | None:
+    """Read a text file whose first row is a link between two known ids, or a row of a matrix."""
+    if Path(path).suffix.lower() not in TEXT_ENDINGS:
+        return None
+    with warnings.catch_warnings(action="ignore", category=SpilltestWarning):
+        try:
+            bare = read_table(path, header=False, **reading)
+        except FileError:
+            return None
+    are_numbers = all(map(pd.api.types.is_numeric_dtype, bare.dtypes))
+    if are_numbers and bare.shape == (len(data), len(data)):
+        matrix = bare.set_axis(bare.index, axis=1)
+        matrix.attrs[IS_MATRIX] = True
+        return matrix
+    if not 2 <= bare.shape[1] <= len(LINK_COLUMNS) or len(id) != 1:
+        return None
+    ids = IdIndex(column(data, id[0]).dropna().drop_duplicates(), f"The column {id[0]!r}")
+    if not are_numbers and (ids.rows_of(bare.iloc[0, :2]) < 0).any():
+        return None
+    return bare
+
+
+def read_links(arguments: Namespace, data: pd.DataFrame, path: str) -> pd.DataFrame:
+    reading = given(arguments, *READING_OPTIONS, prefix="edges_")
+    if given(arguments, "source", "target"):
+        return read_table(path, **reading)
+    edges = _links_without_header(path, reading, data, arguments.id or [])
+    if edges is None:
+        edges = read_table(path, **reading)
+    unnamed = dict(zip(("V1", "V2", "V3"), LINK_COLUMNS, strict=True))
+    if "V3" in edges and not arguments.edge_weight:
+        warn(f"The third column of {path} was not used. Add --edge-weight weight to use it.")
+    return edges.rename(columns=unnamed)

@@ -1,0 +1,94 @@
+"""Shrinking a large graph to a small one of cells, in a time that grows as its links do.
+
+The cells grow outwards from random nodes. Nodes then move to the cell that holds most of their
+neighbours, so that tight communities end up whole.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from spilltest.numerics import sizes
+from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix
+from spilltest.numerics.partitions import renumber
+from spilltest.support.threads import map_in_threads
+
+# This gives each of 20 blocks about 50 cells.
+CELLS = 1000
+ROUNDS_OF_MOVES = 3
+
+
+def _nearest_seeds(links: sparse.csr_array, seeds: Ints) -> Ints:
+    """Search from one further node that leads to all the seeds. A node out of reach gets -1."""
+    root = links.shape[0]
+    targets = np.concatenate([links.indices, seeds.astype(links.indices.dtype)])
+    starts = np.append(links.indptr, len(targets)).astype(targets.dtype)
+    with_root = sparse.csr_array((np.ones(len(targets)), targets, starts), (root + 1, root + 1))
+    _, parents = breadth_first_order(with_root, root)
+
+    is_reached = parents[:root] >= 0
+    ancestors = np.where(is_reached & (parents[:root] != root), parents[:root], np.arange(root))
+    while not np.array_equal(further := ancestors[ancestors], ancestors):
+        ancestors = further
+    return np.where(is_reached, ancestors, -1)
+
+
+def _links_to_cells(links: sparse.csr_array, nodes: slice, cells: Ints) -> sparse.csr_array:
+    """Return (nodes, cells), the weight of these nodes' links into each cell."""
+    entries = slice(links.indptr[nodes.start], links.indptr[nodes.stop])
+    starts = links.indptr[nodes.start : nodes.stop + 1] - entries.start
+    parts = (links.data[entries].copy(), cells[links.indices[entries]], starts)
+    weights = sparse.csr_array(parts, shape=(len(starts) - 1, len(cells)))
+    weights.sum_duplicates()
+    return weights
+
+
+def _chunks_of_nodes(links: sparse.csr_array) -> list[slice]:
+    nodes = links.shape[0]
+    return list(chunks(nodes, max(1, sizes.CHUNK_NUMBERS * nodes // links.nnz)))
+
+
+def _after_moves(links: sparse.csr_array, cells: Ints, strengths: Floats) -> Ints:
+    """Move each node to the cell that it has most links to, beyond those that chance would give.
+
+    A node counts as linked to itself, or two neighbours could trade cells for ever.
+    """
+    shares = np.bincount(cells, strengths) / strengths.sum()
+    cells = cells.astype(np.min_scalar_type(-len(shares)))  # Narrow codes stay in the cache.
+
+    def best_cells(nodes: slice) -> Ints:
+        weights = _links_to_cells(links, nodes, cells)
+        counts = np.diff(weights.indptr)
+        node = np.repeat(np.arange(len(counts)), counts)
+        best = cells[nodes].copy()
+        gains = weights.data - strengths[nodes][node] * shares[weights.indices]
+        gains += weights.indices == best[node]
+        if len(gains):
+            highest = np.maximum.reduceat(gains, weights.indptr[:-1][counts > 0])
+            is_best = gains == np.repeat(highest, counts[counts > 0])
+            best[node[is_best]] = weights.indices[is_best]
+        return best
+
+    return np.concatenate(list(map_in_threads(best_cells, _chunks_of_nodes(links), "Blocks")))
+
+
+def find_cells(links: sparse.csr_array, components: Ints, weights: Floats, seed: int) -> Ints:
+    """Return each node's cell. Cells are smaller where the `weights` of the nodes are larger."""
+    has_links = np.diff(links.indptr) > 0
+    chances = has_links * (1 + weights / weights.mean())
+    count = min(CELLS, int(has_links.sum()))
+    seeds = np.random.default_rng(seed).choice(len(chances), count, False, chances / chances.sum())
+    nearest = _nearest_seeds(links, seeds)
+    cells = renumber(np.where(nearest < 0, len(nearest) + components, nearest))
+    strengths = links.sum(axis=1)
+    for _ in range(ROUNDS_OF_MOVES):
+        cells = _after_moves(links, cells, strengths)
+    return renumber(cells)
+
+
+def links_between_cells(links: sparse.csr_array, cells: Ints) -> sparse.csr_array:
+    """Add up the weights between each two cells. Those within a cell are on the diagonal."""
+    members = dummy_matrix(cells, np.ones(len(cells)), int(cells.max()) + 1)
+    between = sparse.csr_array(members.T.tocsr() @ links @ members)
+    between.sort_indices()
+    return between
