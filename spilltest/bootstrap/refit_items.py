@@ -152,10 +152,11 @@ class SummedItems:
         """Return the (items, columns) vectors for the columns B~ @ rotation."""
 
         def sums_over(chunk: _Chunk) -> Floats:
-            columns = partialled.rows(chunk.rows)
             regressors = self._regressors.take(chunk.rows, axis=0)
+            fitted = regressors if partialled.is_fitted_on(self._regressors) else None
+            columns = partialled.rows(chunk.rows, fitted)
             # A regressor enters the residuals with a minus sign.
-            with_regressors = [-(regressors[run].T @ columns[run]) for run in chunk.runs]
+            with_regressors = [-np.dot(regressors[run].T, columns[run]) for run in chunk.runs]
             return np.vstack([chunk.cells @ columns, *with_regressors]) @ rotation
 
         shape = (len(self._parameter_of_item), rotation.shape[1])

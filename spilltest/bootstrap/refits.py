@@ -43,6 +43,11 @@ def choose_bootstrap(problem: Problem, highest_df: int) -> str:
     return "flip" if flipping_is_enough(problem, highest_df) else "refit"
 
 
+def totals_by_band(by_column: Floats, bands: list[slice]) -> Floats:
+    """Add up the last axis within each of the bands, which follow one another."""
+    return np.add.reduceat(by_column, [band.start for band in bands], axis=-1)
+
+
 class RefittedScores:
     """The scores A after the residuals change sign by cluster and the null model is fitted again.
 
@@ -91,18 +96,18 @@ class RefittedScores:
         self._parameter_count = on_theta.shape[1] + len(self._coefficients)
 
     def scores_and_squares(
-        self, partialled: Partialled, rotation: Floats, signs: Signs
+        self, partialled: Partialled, rotation: Floats, signs: Signs, bands: list[slice]
     ) -> tuple[Floats, Floats]:
         """Summarize the scores of the columns B~ @ rotation.
 
         Returns:
-            The observed A, of shape (G, columns), and the sum of squares of each column of A in
-            each draw, of shape (draws, columns).
+            The observed A, of shape (G, columns), and the sum of squares of each band of A's
+            columns in each draw, of shape (draws, bands).
         """
         vectors = self.items.vectors(partialled, rotation)
         observed = self._observed(vectors)
         vectors = _in_precision_for_draws(vectors, self._clusters)
-        return observed, self._sums_of_squares(vectors, signs)
+        return observed, totals_by_band(self._sums_of_squares(vectors, signs), bands)
 
     def _sums_of_squares(self, vectors: Floats, signs: Signs) -> Floats:
         def in_draws(draws: slice) -> Floats:

@@ -98,13 +98,13 @@ class Signs:
         ranks = ranks_of_clusters([size, agreement_with_total, share_of_variance])
         return cls(ranks, problem.request)
 
-    def matrix(self, clusters: slice, draws: slice) -> Floats:
+    def matrix(self, clusters: slice, draws: slice, dtype: type = np.float64) -> Floats:
         """Return the signs, 1 or -1, of these clusters and draws."""
         first_byte = draws.start // 8
         bits = np.unpackbits(self._bits[clusters, first_byte : math.ceil(draws.stop / 8)], axis=1)
         offset = 8 * first_byte
         is_flipped = bits[:, draws.start - offset : draws.stop - offset].view(np.int8)
-        return (1 - 2 * is_flipped).astype(np.float64)
+        return (1 - 2 * is_flipped).astype(dtype)
 
     def totals(self, scores: Floats) -> Floats:
         """Return A'v for the signs v of each draw: (draws, columns), from (clusters, columns).
@@ -117,7 +117,7 @@ class Signs:
         totals = np.zeros((self.count, width))
         every_draw = slice(0, self.count)
         for some in with_progress(
-            chunks(clusters, 2 * sizes.CHUNK_NUMBERS // self.count), "Bootstrap"
+            chunks(clusters, sizes.ROW_CHUNK_NUMBERS // self.count), "Bootstrap"
         ):
             totals += self.matrix(some, every_draw).T @ scores[some]
         return totals

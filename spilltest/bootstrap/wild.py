@@ -1,17 +1,19 @@
 """The robust test's scores in each draw of the wild cluster bootstrap."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 from scipy import linalg
 
 from spilltest.bootstrap.pooled import PooledScores, Resampled, ScoresByDegree
-from spilltest.bootstrap.refits import RefittedScores, choose_bootstrap
+from spilltest.bootstrap.refits import RefittedScores, choose_bootstrap, totals_by_band
 from spilltest.bootstrap.signs import Signs, reason_if_too_few_patterns
+from spilltest.bootstrap.small_clusters import QuadraticForms, has_many_small_clusters
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
-from spilltest.numerics.arrays import Floats, column_sums_of_squares
+from spilltest.numerics.arrays import Floats, column_sums_of_squares, consecutive_slices
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import nested_rotation
 from spilltest.series.basis_columns import BasisColumns, in_batches, shared_supports
@@ -35,7 +37,7 @@ def _scores_of(
     degrees: list[int],
     problem: Problem,
     signs: Signs,
-    refitted: RefittedScores | None,
+    refitted: RefittedScores | QuadraticForms | None,
 ) -> dict[Support, ScoresByDegree]:
     """Without `refitted`, the draws only flip the signs of the scores."""
     fit, sample = problem.fit, problem.sample
@@ -47,11 +49,19 @@ def _scores_of(
     if rotation.shape[1] == 0:
         return {}
 
+    # A band is the columns that one degree of one exposure adds to the degree before.
+    places = dict(
+        zip(rotations, consecutive_slices(ranks[one][-1] for one in rotations), strict=True)
+    )
+    edges = sorted({0, *(places[one].start + df for one in places for df in ranks[one])})
+    bands = [slice(*ends) for ends in pairwise(edges)]
     if refitted:
-        scores, drawn_squares = refitted.scores_and_squares(partialled, rotation, signs)
+        scores, drawn_squares = refitted.scores_and_squares(partialled, rotation, signs, bands)
     else:
         scores = partialled.sums(sample.cluster_sums(fit.residuals)) @ rotation
-        drawn_squares = np.tile(column_sums_of_squares(scores), (signs.count, 1))
+        drawn_squares = np.tile(
+            totals_by_band(column_sums_of_squares(scores), bands), (signs.count, 1)
+        )
     totals = signs.totals(scores)  # (draws, columns)
     observed_squares = [column_sums_of_squares(scores)]
     for clusters in sample.clustering.partitions[1:]:
@@ -60,16 +70,14 @@ def _scores_of(
     def pooled(start: int, df: int) -> PooledScores:
         used = slice(start, start + df)
         # In the draws only the first dimension's clusters are dependent, so it gives the variance.
-        variances = drawn_squares[:, used].sum(axis=1)
+        variances = drawn_squares[:, edges.index(start) : edges.index(start + df)].sum(axis=1)
         variances[0] = combined_variance([squares[used].sum() for squares in observed_squares])
         return PooledScores(totals[:, used], variances, df)
 
     by_support = {}
-    start = 0
-    for support in columns.positions:
+    for support, place in places.items():
         df_by_degree = zip(degrees, ranks[support], strict=True)
-        by_support[support] = {degree: pooled(start, df) for degree, df in df_by_degree}
-        start += rotations[support].shape[1]
+        by_support[support] = {degree: pooled(place.start, df) for degree, df in df_by_degree}
     return by_support
 
 
@@ -88,8 +96,11 @@ def wild_bootstrap(problem: Problem, hypotheses: list[Hypothesis]) -> Resampled:
     signs = Signs.of(problem, _linear_scores(list(highest), problem))
     highest_df = max(_nominal_df(hypothesis, support_of) for hypothesis in hypotheses)
     bootstrap = choose_bootstrap(problem, highest_df)
-    refitted = RefittedScores(problem.fit, sample) if bootstrap == "refit" else None
     degrees = all_computed_degrees(hypotheses)
+    refitted: RefittedScores | QuadraticForms | None = None
+    if bootstrap == "refit":
+        are_small = has_many_small_clusters(problem.fit, sample, len(degrees) * len(highest))
+        refitted = (QuadraticForms if are_small else RefittedScores)(problem.fit, sample)
     by_support = in_batches(
         lambda columns: _scores_of(columns, degrees, problem, signs, refitted), highest, sample
     )

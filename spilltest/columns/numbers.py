@@ -13,6 +13,8 @@ from spilltest.numerics.arrays import Floats
 
 # Nothing larger can be stored in single precision.
 LARGEST_SINGLE = 1e38
+# The square of this, added up over any table, still fits in double precision.
+LARGEST_USABLE = 1e145
 
 
 def _to_float(value: Any) -> float:
@@ -73,11 +75,23 @@ def is_single_precision(values: Floats) -> bool:
         return np.array_equal(values.astype(np.float32), values, equal_nan=True)
 
 
-def require_finite(values: Floats, name: str) -> Floats:
+def refuse_infinite(values: Floats, name: str) -> Floats:
     infinite = int(np.isinf(values).sum())
     if infinite:
         raise DataError(
             f"{name!r} is infinite on {counted(infinite, 'row')}. Set those values to missing."
+        )
+    return values
+
+
+def require_finite(values: Floats, name: str) -> Floats:
+    """Refuse infinite values, and a scale on which squares would be infinite or zero."""
+    largest = max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0))
+    if largest > LARGEST_USABLE or 0 < largest < 1 / LARGEST_USABLE:
+        refuse_infinite(values, name)
+        raise DataError(
+            f"The largest value of {name!r} has the size {largest:.1e}, which is too far from 1 "
+            "to compute with. Rescale it, or check that it was read as the right type."
         )
     return values
 

@@ -9,8 +9,6 @@ are part of the cell mean that was subtracted from it, and about the variance σ
 used, and not a clustered one, which resemblance itself would inflate.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from spilltest.model.exposures import Exposure
@@ -77,8 +75,15 @@ class Resemblance:
             2 * traces @ traces + self._scales**2 * shares @ to_other_cells
         )
 
-    @cached_property
+    @property
     def _trace_and_variance(self) -> tuple[float, float]:
+        """These do not depend on the variable, so the sample keeps them for each network."""
+        known = self._sample.moments_of_resemblance
+        if self._peers not in known:
+            known[self._peers] = self._compute_trace_and_variance()
+        return known[self._peers]
+
+    def _compute_trace_and_variance(self) -> tuple[float, float]:
         sample, links = self._sample, self._peers.structure
         factors = sample.finest_factors
         trace, correction = np.sum([self._effect_of_cells(cells) for cells in factors], axis=0)

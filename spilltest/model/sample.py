@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spilltest.columns.numbers import as_numbers, require_finite
+from spilltest.columns.numbers import as_numbers, refuse_infinite
 from spilltest.columns.tables import column
 from spilltest.errors import DataError, OptionError, counted
 from spilltest.formula.evaluation import selected_rows
@@ -80,6 +81,11 @@ class Sample:
         return FixedEffects([codes[self.rows] for codes in self.factors], self.root_weights)
 
     @cached_property
+    def moments_of_resemblance(self) -> WeakKeyDictionary[Peers, tuple[float, float]]:
+        """What `resemblance.py` has worked out for each network so far."""
+        return WeakKeyDictionary()
+
+    @cached_property
     def _cluster_members(self) -> sparse.csr_array:
         return dummy_matrix(self.clusters, np.ones(self.n), self.cluster_count).T.tocsr()
 
@@ -133,7 +139,7 @@ def analytic_weights(table: pd.DataFrame, name: str | None, is_selected: Bools) 
     if name is None:
         return np.ones(len(table))
     weights = as_numbers(column(table, name), name)
-    negative = int((require_finite(weights[is_selected], name) < 0).sum())
+    negative = int((refuse_infinite(weights[is_selected], name) < 0).sum())
     if negative:
         raise DataError(
             f"The weight {name!r} is negative on {counted(negative, 'row')}. Drop or recode those."

@@ -45,7 +45,7 @@ class Support:
     @classmethod
     def _by_sorting(cls, column: Floats) -> "Support":
         is_missing = np.isnan(column)
-        observed = len(column) - np.count_nonzero(is_missing)
+        observed = len(column) - int(np.count_nonzero(is_missing))
         if observed == 0:
             return cls(np.empty(0), np.empty(0), np.zeros(len(column), dtype=np.int32))
         if observed < len(column):
@@ -58,7 +58,13 @@ class Support:
         rounding = DISTINCT_SHARE_OF_RANGE * (highest - lowest) + DISTINCT_LAST_PLACES * last_place
         is_new = ordered[1:] - ordered[:-1] > rounding
         if is_new.all():
-            values, counts, ranks = ordered, np.ones(observed), np.arange(observed)
+            values, ranks = ordered, np.arange(observed)
+            # A long column of ones need not take any memory.
+            counts = (
+                np.broadcast_to(1.0, observed)
+                if observed >= sizes.LONG_COLUMN
+                else np.ones(observed)
+            )
         else:
             starts = np.append(0, np.flatnonzero(is_new) + 1)
             values = ordered[starts]

@@ -75,3 +75,11 @@ ROWS_PROBED_FOR_MEMORY = 2**20
 FEWEST_NUMBERS_FOR_SINGLE_PRECISION = 2**22
 FEWEST_CLUSTERS_FOR_SINGLE_PRECISION = 100
 """From these sizes on, the variances of refitted draws are computed in single precision."""
+
+FEWEST_CLUSTERS_FOR_FORMS = 1000
+MOST_PAIRS_PER_ROW_FOR_FORMS = 6
+MOST_NUMBERS_FOR_FORMS = 2**23
+"""Within these limits, those variances are computed as quadratic forms in the signs."""
+
+DRAWS_AT_ONCE_FOR_FORMS = 128
+"""The signs of this many draws stay in the cache while they are multiplied."""

@@ -4,6 +4,9 @@ The cells grow outwards from random nodes. Nodes then move to the cell that hold
 neighbours, so that tight communities end up whole.
 """
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
@@ -33,12 +36,19 @@ def _nearest_seeds(links: sparse.csr_array, seeds: Ints) -> Ints:
     return np.where(is_reached, ancestors, -1)
 
 
-def _links_to_cells(links: sparse.csr_array, nodes: slice, cells: Ints) -> sparse.csr_array:
+def _narrow(cells: Ints) -> Ints:
+    """Codes of few bytes stay in the processor's cache while they are looked up at random."""
+    return cells.astype(np.min_scalar_type(-int(cells.max()) - 1))
+
+
+def _links_to_cells(
+    links: sparse.csr_array, nodes: slice, cells: Ints, count: int
+) -> sparse.csr_array:
     """Return (nodes, cells), the weight of these nodes' links into each cell."""
     entries = slice(links.indptr[nodes.start], links.indptr[nodes.stop])
     starts = links.indptr[nodes.start : nodes.stop + 1] - entries.start
     parts = (links.data[entries].copy(), cells[links.indices[entries]], starts)
-    weights = sparse.csr_array(parts, shape=(len(starts) - 1, len(cells)))
+    weights = sparse.csr_array(parts, shape=(len(starts) - 1, count))
     weights.sum_duplicates()
     return weights
 
@@ -54,10 +64,10 @@ def _after_moves(links: sparse.csr_array, cells: Ints, strengths: Floats) -> Int
     A node counts as linked to itself, or two neighbours could trade cells for ever.
     """
     shares = np.bincount(cells, strengths) / strengths.sum()
-    cells = cells.astype(np.min_scalar_type(-len(shares)))  # Narrow codes stay in the cache.
+    cells = _narrow(cells)
 
     def best_cells(nodes: slice) -> Ints:
-        weights = _links_to_cells(links, nodes, cells)
+        weights = _links_to_cells(links, nodes, cells, len(shares))
         counts = np.diff(weights.indptr)
         node = np.repeat(np.arange(len(counts)), counts)
         best = cells[nodes].copy()
@@ -72,6 +82,14 @@ def _after_moves(links: sparse.csr_array, cells: Ints, strengths: Floats) -> Int
     return np.concatenate(list(map_in_threads(best_cells, _chunks_of_nodes(links), "Blocks")))
 
 
+def with_tidy_borders(links: sparse.csr_array, parts: Ints) -> Ints:
+    """Let the nodes move between the cells, or the blocks, for a few rounds."""
+    parts, strengths = renumber(parts), links.sum(axis=1)
+    for _ in range(ROUNDS_OF_MOVES):
+        parts = _after_moves(links, parts, strengths)
+    return renumber(parts.astype(np.int64))
+
+
 def find_cells(links: sparse.csr_array, components: Ints, weights: Floats, seed: int) -> Ints:
     """Return each node's cell. Cells are smaller where the `weights` of the nodes are larger."""
     has_links = np.diff(links.indptr) > 0
@@ -79,16 +97,20 @@ def find_cells(links: sparse.csr_array, components: Ints, weights: Floats, seed:
     count = min(CELLS, int(has_links.sum()))
     seeds = np.random.default_rng(seed).choice(len(chances), count, False, chances / chances.sum())
     nearest = _nearest_seeds(links, seeds)
-    cells = renumber(np.where(nearest < 0, len(nearest) + components, nearest))
-    strengths = links.sum(axis=1)
-    for _ in range(ROUNDS_OF_MOVES):
-        cells = _after_moves(links, cells, strengths)
-    return renumber(cells)
+    return with_tidy_borders(links, np.where(nearest < 0, len(nearest) + components, nearest))
 
 
 def links_between_cells(links: sparse.csr_array, cells: Ints) -> sparse.csr_array:
-    """Add up the weights between each two cells. Those within a cell are on the diagonal."""
-    members = dummy_matrix(cells, np.ones(len(cells)), int(cells.max()) + 1)
-    between = sparse.csr_array(members.T.tocsr() @ links @ members)
+    """Add up the weights between each two different cells."""
+    count = int(cells.max()) + 1
+    narrow_cells = _narrow(cells)
+
+    def from_nodes(nodes: slice) -> sparse.csr_array:
+        members = dummy_matrix(cells[nodes], np.ones(nodes.stop - nodes.start), count)
+        return members.T.tocsr() @ _links_to_cells(links, nodes, narrow_cells, count)
+
+    total = reduce(add, map_in_threads(from_nodes, _chunks_of_nodes(links), "Blocks"))
+    between = sparse.csr_array(total - sparse.diags_array(total.diagonal()))
+    between.eliminate_zeros()
     between.sort_indices()
     return between

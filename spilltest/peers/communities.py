@@ -1,5 +1,8 @@
 """Cutting a graph into communities of ordinary size, with the Leiden algorithm."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from graspologic_native import leiden_csr
 from scipy import sparse
@@ -7,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import effective_count, renumber
-from spilltest.peers.coarsening import find_cells, links_between_cells
+from spilltest.peers.coarsening import find_cells, links_between_cells, with_tidy_borders
 from spilltest.support.memory import require_memory
 
 # The resolution is raised until the effective number of blocks is this share of the target.
@@ -66,6 +69,29 @@ def _with_isolates_dealt(blocks: Ints, is_isolated: Bools, sizes: Floats) -> Int
     return renumber(dealt)
 
 
+def _at_first_sufficient_resolution(
+    communities_at: Callable[[float], Ints], most: int, packed: Ints, sizes: Floats, target: int
+) -> Ints:
+    """Raise the resolution until there are enough blocks, or as many communities as can be."""
+    for step in range(MOST_RESOLUTIONS):
+        communities = communities_at(RESOLUTION_STEP**step)
+        blocks = np.where(packed < 0, communities, communities.max() + 1 + packed)
+        # Where a few places hold most of the sample, no resolution may be enough.
+        if communities.max() + 1 == most or effective_count(blocks, sizes) >= ENOUGH_SHARE * target:
+            break
+    return blocks
+
+
+def _by_way_of_cells(links: sparse.csr_array, cells: Ints, seed: int) -> Callable[[float], Ints]:
+    """Return what finds the communities of a large graph, at any resolution."""
+    between = links_between_cells(links, cells)
+    if between.nnz == 0:
+        return lambda resolution: cells
+    # The links within the cells are gone, and modularity would expect too few between them.
+    correction = links.sum() / between.sum()
+    return lambda resolution: _leiden(between, resolution * correction, seed)[cells]
+
+
 def find_blocks(links: sparse.csr_array, sizes: Floats, target: int, seed: int) -> Ints:
     """Return each node's block.
 
@@ -77,16 +103,11 @@ def find_blocks(links: sparse.csr_array, sizes: Floats, target: int, seed: int) 
     """
     components = components_of_symmetric(links)
     packed = _packed_fragments(components, sizes, sizes.sum() / target)
-    cells: Ints = np.arange(len(sizes))
-    among_cells = links
-    if links.nnz > LARGE_GRAPH_LINKS:
+    search = partial(_at_first_sufficient_resolution, packed=packed, sizes=sizes, target=target)
+    if links.nnz <= LARGE_GRAPH_LINKS:
+        blocks = search(partial(_leiden, links, seed=seed), len(sizes))
+    else:
         cells = find_cells(links, components, sizes, int(seed) % SEED_LIMIT)
-        among_cells = links_between_cells(links, cells)
-    for step in range(MOST_RESOLUTIONS):
-        communities = _leiden(among_cells, RESOLUTION_STEP**step, seed)[cells]
-        blocks = np.where(packed < 0, communities, communities.max() + 1 + packed)
-        # Where a few places hold most of the sample, no resolution may be enough.
-        has_only_singletons = communities.max() + 1 == among_cells.shape[0]
-        if has_only_singletons or effective_count(blocks, sizes) >= ENOUGH_SHARE * target:
-            break
+        blocks = search(_by_way_of_cells(links, cells, seed), int(cells.max()) + 1)
+        blocks = with_tidy_borders(links, blocks)
     return _with_isolates_dealt(blocks, np.diff(links.indptr) == 0, sizes)

@@ -45,7 +45,10 @@ class GroupLinks:
     def of(cls, groups: Ints, units: Ints | None) -> "GroupLinks":
         """Build the links from any codes. A row whose group is MISSING has no peers."""
         groups = fill_with_singletons(groups)
-        return cls(groups, None if units is None else intersect(groups, units))
+        if units is None:
+            return cls(groups, None)
+        units = intersect(groups, units)
+        return cls(groups, None if units.max() + 1 == len(units) else units)
 
     def total(self, values: Floats) -> Floats:
         """Return W @ values, with the weights as given."""

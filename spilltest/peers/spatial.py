@@ -12,11 +12,13 @@ from scipy import sparse
 
 from spilltest.choices import Metric
 from spilltest.errors import OptionError, PeersError
+from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import fill_with_singletons, intersect
 from spilltest.numerics.tolerances import DISTANCE_TIE
 from spilltest.peers.geography import EARTH_RADIUS_KM, Places
 from spilltest.support.memory import require_memory
+from spilltest.support.threads import allowed_threads
 
 # If this share of the rows repeats another row's place, the table is probably a panel.
 REPEATED_SHARE = 0.25
@@ -84,9 +86,13 @@ def _straight_line(distance: float, metric: Metric) -> float:
     return 2 * EARTH_RADIUS_KM * np.sin(angle / 2)
 
 
+def _workers(tree: "scipy.spatial.KDTree") -> int:
+    return allowed_threads() if tree.n >= sizes.LONG_COLUMN else 1
+
+
 def _distance_to_kth_neighbour(tree: "scipy.spatial.KDTree", k: int) -> Floats:
     # Each point is its own nearest neighbour, hence k + 1.
-    distances, _ = tree.query(tree.data, k=[min(k + 1, tree.n)])
+    distances, _ = tree.query(tree.data, k=[min(k + 1, tree.n)], workers=_workers(tree))
     return distances[:, 0]
 
 
@@ -106,13 +112,13 @@ def _require_memory_for_links(
 
 def _pairs_within(tree: "scipy.spatial.KDTree", reach: Floats) -> tuple[Ints, Ints]:
     """Pair each point with all the points within its reach, itself among them."""
-    counts = tree.query_ball_point(tree.data, reach, return_length=True)
+    counts = tree.query_ball_point(tree.data, reach, return_length=True, workers=_workers(tree))
     sources = []
     targets = []
     # Querying all the points with one count together gives arrays, and not slow lists of lists.
     for count in np.unique(counts):
         rows = np.flatnonzero(counts == count)
-        _, neighbours = tree.query(tree.data[rows], k=count)
+        _, neighbours = tree.query(tree.data[rows], k=count, workers=_workers(tree))
         sources.append(np.repeat(rows, count))
         targets.append(neighbours.ravel())
     return np.concatenate(sources), np.concatenate(targets)

@@ -4,10 +4,10 @@ from itertools import combinations
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
 
 from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
 from spilltest.numerics.partitions import renumber
+from spilltest.peers.communities import components_of_symmetric
 
 # On a square map the five smoothest patterns resemble the five terms of a quadratic surface.
 MOST_PATTERNS = 5
@@ -32,7 +32,7 @@ def smoothest_patterns(links: sparse.csr_array, blocks: Ints) -> Floats:
     Returns:
         (nodes, patterns), which is NaN outside the largest component.
     """
-    _, components = connected_components(links, directed=False)
+    components = components_of_symmetric(links)
     nodes = np.flatnonzero(components == np.bincount(components).argmax())
     size = len(components)
     if len(nodes) < size:

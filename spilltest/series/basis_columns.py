@@ -28,6 +28,7 @@ from spilltest.numerics.arrays import (
 )
 from spilltest.numerics.distinct import Support
 from spilltest.series.basis import polynomial_table, polynomial_tables
+from spilltest.support.memory import return_freed_memory
 from spilltest.support.progress import with_progress
 from spilltest.support.threads import map_in_threads, run_in_threads
 
@@ -256,6 +257,11 @@ def in_batches(
     """
     findings: dict[Support, Finding] = {}
     workspace = Workspace()
+    if any(
+        len(one.values) * degree > sizes.EXPOSURE_BATCH_NUMBERS // 2
+        for one, degree in degrees.items()
+    ):
+        return_freed_memory()
     for batch in with_progress(_batches(degrees, sample), "Exposures"):
         findings |= function(BasisColumns(batch, sample.root_weights, workspace.allocate))
     return findings

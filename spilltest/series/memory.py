@@ -60,15 +60,18 @@ def _numbers_held(
 ) -> int:
     """Estimate the peak, given each exposure's number of columns and of distinct values."""
     sample = problem.plain_sample
+    levels = len(sample.levels.names) if sample.levels else 1
+    curves = spline_size(sample.n) * len(widths)  # Under by= there is a width for each level.
     controls = len(problem.model.exogenous)
     if problem.parts.guards and problem.request.guards:
-        splines = len(problem.exposures.own_attributes) + len(widths) + 1
-        controls += spline_size(sample.n) * splines
+        own = len(problem.exposures.own_attributes) + 1
+        controls += spline_size(sample.n) * own * levels + curves
 
     numbers, width = footprint(widths, distinct, sample.n)
-    numbers += COPIES_OF_CONTROLS * sample.n * controls
-    numbers += COPIES_OF_SCORES * sample.cluster_count * width
-    return numbers + COPIES_OF_GRAM * width**2
+    for_test = numbers + COPIES_OF_SCORES * sample.cluster_count * width + COPIES_OF_GRAM * width**2
+    for_curves = COPIES_OF_CONTROLS * sample.n * curves + COPIES_OF_GRAM * curves**2
+    for_guards = COPIES_OF_GRAM * controls**2
+    return COPIES_OF_CONTROLS * sample.n * controls + max(for_test, for_curves, for_guards)
 
 
 def require_memory_for_test(problem: Problem, footprint: FootprintRule) -> None:
@@ -81,5 +84,5 @@ def require_memory_for_test(problem: Problem, footprint: FootprintRule) -> None:
         return
     distinct = [_rough_distinct_count(exposure, problem) for exposure in degrees]
     widths = list(map(min, degrees.values(), distinct))
-    what = f"{sum(widths):,} basis columns on {n:,} rows"
+    what = f"{sum(widths):,} basis columns on {n:,} rows, with their guards and curves,"
     require_memory(_numbers_held(problem, footprint, widths, distinct), what, LOWER_THE_DEGREE)

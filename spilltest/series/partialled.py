@@ -56,17 +56,23 @@ class Partialled:
         self._on_regressors = products[0]  # X'B
         self._on_fitted = products[-1]  # X^'B
 
+    def is_fitted_on(self, regressors: Floats) -> bool:
+        return regressors is self._fitted
+
     @classmethod
     def of(cls, columns: BasisColumns, fit: NullFit) -> "Partialled":
         return cls(columns, fit.fixed_effects, fit.fitted_regressors, fit.regressors)
 
-    def rows(self, rows: slice | Ints) -> Floats:
-        """Return B~[rows]."""
+    def rows(self, rows: slice | Ints, fitted: Floats | None = None) -> Floats:
+        """Return B~[rows]. A caller that has these rows of X^ already can pass them."""
         if self._whole is not None:
             return self._whole[rows]
         part = self._columns.rows(rows)
         part -= sparse_rows(self._dummies, rows) @ self._on_dummies
-        fitted = self._fitted[rows] if isinstance(rows, slice) else self._fitted.take(rows, axis=0)
+        if fitted is None:
+            fitted = (
+                self._fitted[rows] if isinstance(rows, slice) else self._fitted.take(rows, axis=0)
+            )
         subtract_product(part, fitted, self._on_regressors)
         return part
 

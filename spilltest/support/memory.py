@@ -1,5 +1,6 @@
 """Refusing work that cannot fit in memory, before it starts, and using memory again."""
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -51,6 +52,12 @@ def keep_freed_memory() -> None:
     which is never touched, raises that limit.
     """
     np.empty(LARGEST_REUSED_BYTES, dtype=np.uint8)
+
+
+def return_freed_memory() -> None:
+    """Before a very large array is made, give back what Linux's allocator keeps of small ones."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _control_groups() -> dict[str, Path]:

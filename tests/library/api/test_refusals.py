@@ -84,3 +84,10 @@ def test_numpy_numbers_serve_as_options(table):
         table, degree=np.int64(3), draws=np.int32(199), seed=np.int64(0), alpha=np.float64(0.05)
     )
     assert found.to_json() == run(table, degree=3).to_json()
+
+
+@pytest.mark.parametrize("scale", [1e-314, 1e200])
+@pytest.mark.parametrize("name", ["y", "x"])
+def test_a_scale_that_cannot_be_computed_with(table, name, scale):
+    with pytest.raises(st.DataError, match=f"'{name}' has the size .* Rescale it"):
+        run(table.assign(**{name: table[name] * scale}))

@@ -1,12 +1,14 @@
 import io
+from io import BytesIO
 
 import numpy as np
 import pandas as pd
 import pytest
+from openpyxl import load_workbook
 from statsmodels.stats.multitest import multipletests
 
 import spilltest as st
-from tests.support import compile_latex, run
+from tests.support import compile_latex, make_table, run
 
 
 @pytest.fixture
@@ -77,3 +79,8 @@ def test_several_results_are_saved_and_drawn(results, tmp_path):
 def test_anything_but_results_is_refused(arguments):
     with pytest.raises(st.OptionError, match="results of s_test"):
         st.table(*arguments)
+
+
+def test_a_result_may_be_named_as_the_first_column_is():
+    workbook = st.table({"statistic": run(make_table())}).to_excel()
+    assert [cell.value for cell in load_workbook(BytesIO(workbook)).active[1]] == ["statistic"] * 2
