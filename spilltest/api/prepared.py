@@ -1,11 +1,11 @@
 """`prepare`, for running one test many times on changed columns."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from spilltest.errors import DataError, OptionError, suggestion
 from spilltest.formula.columns import Columns
 from spilltest.formula.evaluation import Selection
 from spilltest.model.exposures import read_attributes
+from spilltest.model.other_outcome import with_other_outcome
 from spilltest.model.problem import Problem, build_problem
 from spilltest.model.request import Degree, Request
 from spilltest.numerics.arrays import Bools, Floats
@@ -74,6 +75,10 @@ class Prepared:
     _problem: Problem
 
     @cached_property
+    def _kept(self) -> dict[Hashable, Any]:
+        return {}
+
+    @cached_property
     def _attributes(self) -> Columns:
         return read_attributes(self._problem.table, self._request.attributes)
 
@@ -121,9 +126,15 @@ class Prepared:
                 return self._method.problem_for(request)
             return build_problem(request, problem.parts, blocks)
 
+        outcome_name = problem.model.outcome_name
+        if list(columns) == [outcome_name] and outcome_name not in self._attributes:
+            other = with_other_outcome(problem, columns[outcome_name], self._kept)
+            if other is not None:
+                return other
+
         model = replace(
             problem.model,
-            outcome=columns.get(problem.model.outcome_name, problem.model.outcome),
+            outcome=columns.get(outcome_name, problem.model.outcome),
             exogenous=_swapped(problem.model.exogenous, columns),
         )
         regressors = _swapped(problem.builder.regressors, columns)

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from spilltest.bootstrap.signs import Signs
 from spilltest.model.null_fit import NullFit
+from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
 from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, chunks, column_sums_of_squares
@@ -36,10 +37,9 @@ def has_many_small_clusters(fit: NullFit, sample: Sample, bands: int) -> bool:
 
 
 class _Form(NamedTuple):
-    """The blocks of N'KE and N'KN for one band of columns."""
+    """One band of the columns B~, and the blocks of N'KN for it. They hold for any outcome."""
 
-    dummies_signs: sparse.csr_array
-    regressors_signs: Floats
+    columns: Floats
     dummies_dummies: sparse.csr_array
     dummies_regressors: Floats
     regressors_regressors: Floats
@@ -48,47 +48,54 @@ class _Form(NamedTuple):
 class QuadraticForms:
     """Does what `RefittedScores.scores_and_squares` does."""
 
-    def __init__(self, fit: NullFit, sample: Sample) -> None:
-        self._fit = fit
-        self._residual_length = sample.n**0.5
-        self._summing = sample.cluster_sums(fit.residuals)  # E', (G, n)
-        self._dummy_totals = (self._summing @ fit.fixed_effects.dummies).T.tocsr()  # (levels, G)
-        self._coefficients = (self._summing @ fit.fitted_regressors).T  # (k, G)
-        members = sample.cluster_sums(np.ones(sample.n))
-        self._pairs = members.T.tocsr() @ members  # (n, n), 1 where two rows share a cluster.
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._fit, self._sample = problem.fit, problem.sample
 
-    def _form(self, columns: Floats) -> _Form:
-        pairs, x, fixed_effects = self._pairs, self._fit.regressors, self._fit.fixed_effects
-        of_first = np.repeat(columns, np.diff(pairs.indptr), axis=0)
-        products = np.einsum("pc,pc->p", of_first, columns.take(pairs.indices, axis=0))
-        k = sparse.csr_array((products, pairs.indices, pairs.indptr), shape=pairs.shape)
-        k_x, k_d = k @ x, k @ fixed_effects.dummies
-        return _Form(
-            dummies_signs=(self._summing @ k_d).T.tocsr(),
-            regressors_signs=(self._summing @ k_x).T,
-            dummies_dummies=fixed_effects.dummies_transposed @ k_d,
-            dummies_regressors=fixed_effects.dummies_transposed @ k_x,
-            regressors_regressors=x.T @ k_x,
-        )
+    def _forms(self, partialled: Partialled, rotation: Floats, bands: list[slice]) -> list[_Form]:
+        x, fixed_effects = self._fit.regressors, self._fit.fixed_effects
+        all_columns = partialled.rows(slice(0, self._sample.n)) @ rotation
+        members = self._sample.cluster_sums(np.ones(self._sample.n))
+        pairs = members.T.tocsr() @ members  # (n, n), 1 where two rows share a cluster.
+        forms = []
+        for band in bands:
+            columns = np.ascontiguousarray(all_columns[:, band])
+            of_first = np.repeat(columns, np.diff(pairs.indptr), axis=0)
+            products = np.einsum("pc,pc->p", of_first, columns.take(pairs.indices, axis=0))
+            k = sparse.csr_array((products, pairs.indices, pairs.indptr), shape=pairs.shape)
+            on_dummies, k_x = fixed_effects.dummies_transposed, k @ x
+            forms.append(
+                _Form(columns, on_dummies @ k @ fixed_effects.dummies, on_dummies @ k_x, x.T @ k_x)
+            )
+        return forms
 
     def scores_and_squares(
         self, partialled: Partialled, rotation: Floats, signs: Signs, bands: list[slice]
     ) -> tuple[Floats, Floats]:
-        columns = partialled.rows(slice(0, len(self._fit.residuals))) @ rotation
-        observed = self._summing @ columns
-        forms = [self._form(np.ascontiguousarray(columns[:, band])) for band in bands]
-        # One product with the signs then serves θ and all the bands.
-        dense = np.vstack([self._coefficients, *(form.regressors_signs for form in forms)])
-        thin = sparse.vstack([self._dummy_totals, *(form.dummies_signs for form in forms)], "csc")
-        # The products only correct the observed squares by a few per cent, so single precision
-        # leaves the variances seven digits.
-        dense, thin = dense.astype(np.float32), thin.astype(np.float32)
+        fit, sample = self._fit, self._sample
+        forms = self._problem.for_any_outcome(
+            partialled.supports, lambda: self._forms(partialled, rotation, bands)
+        )
+        summing = sample.cluster_sums(fit.residuals)  # E'
+        scores = [summing @ form.columns for form in forms]
+        observed = np.hstack(scores)
+        # Entry i of row g of E'K is the product of B~_i and the scores of its cluster g.
+        e_k = [
+            sample.cluster_sums(np.einsum("ic,ic->i", form.columns, of_band[sample.clusters]))
+            for form, of_band in zip(forms, scores, strict=True)
+        ]
+        # One product with the signs serves θ and all the bands. It only corrects the observed
+        # squares by a few per cent, so that single precision leaves the variances seven digits.
+        with_x = [summing @ fit.fitted_regressors, *(part @ fit.regressors for part in e_k)]
+        dense = np.hstack(with_x, dtype=np.float32).T
+        with_d = [part @ fit.fixed_effects.dummies for part in (summing, *e_k)]
+        thin = sparse.hstack(with_d, "csr", np.float32).T
 
         def changes(draws: slice) -> Floats:
             v = signs.matrix(slice(0, len(observed)), draws, np.float32)
             b, *with_regressors = np.split((dense @ v).astype(np.float64), len(forms) + 1)
             totals, *with_dummies = np.split((thin @ v).astype(np.float64), len(forms) + 1)
-            a = self._fit.fixed_effects.solve(totals, self._residual_length)
+            a = fit.fixed_effects.solve(totals, sample.n**0.5)
             by_band = []
             for form, x_v, d_v in zip(forms, with_regressors, with_dummies, strict=True):
                 on_a = form.dummies_dummies @ a + 2 * (form.dummies_regressors @ b - d_v)

@@ -100,7 +100,7 @@ def wild_bootstrap(problem: Problem, hypotheses: list[Hypothesis]) -> Resampled:
     refitted: RefittedScores | QuadraticForms | None = None
     if bootstrap == "refit":
         are_small = has_many_small_clusters(problem.fit, sample, len(degrees) * len(highest))
-        refitted = (QuadraticForms if are_small else RefittedScores)(problem.fit, sample)
+        refitted = QuadraticForms(problem) if are_small else RefittedScores(problem.fit, sample)
     by_support = in_batches(
         lambda columns: _scores_of(columns, degrees, problem, signs, refitted), highest, sample
     )

@@ -102,7 +102,8 @@ class IdIndex:
         """Return the row of each wanted id: MISSING if it is blank, UNKNOWN if it has no row."""
         if _are_plain_integers(wanted) and _are_plain_integers(self._ids):
             rows = pd.Index(self._ids).get_indexer(wanted)
-            return np.where(rows < 0, UNKNOWN, rows)
+            rows[rows < 0] = UNKNOWN
+            return rows
         codes, spellings = spelled_codes(wanted)
         rows = self._index.get_indexer(self._keys(spellings))
         rows = np.where(rows < 0, UNKNOWN, rows)

@@ -1,6 +1,6 @@
 """`Problem`: what was prepared for a request, and is handed to a method."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
@@ -32,6 +32,8 @@ from spilltest.numerics.partitions import count_parts
 from spilltest.peers.blocks import Blocks
 from spilltest.peers.peers import Networks, Peers
 from spilltest.results.parts import NO_SPILLOVERS, Dependence
+
+Value = TypeVar("Value")
 
 BLOCKS_LEAVE_NOTHING = (
     "with fixed effects for the blocks the null model fits perfectly, or is not identified; "
@@ -251,6 +253,10 @@ class Problem:
         for text in (*texts, request.weights, request.sample, request.by):
             names += self.columns_in(text)
         return names
+
+    def for_any_outcome(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Compute what does not depend on the outcome. `OtherOutcome` does so only once."""
+        return compute()
 
     def with_seed(self, seed: int) -> Self:
         """Return the same problem with other draws. The sample and the clusters stay."""

@@ -54,6 +54,11 @@ def rows_in_order(codes: Ints) -> Ints:
     return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
 
 
+def narrow_codes(codes: Ints) -> Ints:
+    """Codes of few bytes stay in the processor's cache while they are looked up at random."""
+    return codes.astype(np.min_scalar_type(-int(codes.max(initial=0)) - 1))
+
+
 def count_parts(codes: Ints) -> int:
     """Count the distinct codes, none of which may be MISSING."""
     return int(np.count_nonzero(np.bincount(codes)))

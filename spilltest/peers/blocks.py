@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import intersect
+from spilltest.numerics.partitions import intersect, narrow_codes
 from spilltest.peers.communities import find_blocks
 from spilltest.peers.graph import Graph, LinksBetween, build_graph, panel_of
 from spilltest.peers.links import GroupLinks
@@ -95,7 +95,7 @@ class Blocks:
 
     def _find(self, links: sparse.csr_array) -> Ints:
         target = int(np.clip(round(self._nodes_in_sample**0.5), FEWEST_BLOCKS, MOST_BLOCKS))
-        return find_blocks(links, self._sizes, target, self.seed)
+        return find_blocks(links, self.graph.components, self._sizes, target, self.seed)
 
     @cached_property
     def of_nodes(self) -> Ints:
@@ -116,9 +116,9 @@ class Blocks:
 
     @cached_property
     def second(self) -> Partition:
-        links = self.graph.links
-        source_blocks = np.repeat(self.of_nodes, np.diff(links.indptr))
-        is_cut = source_blocks != self.of_nodes[links.indices]
+        links, blocks = self.graph.links, narrow_codes(self.of_nodes)
+        source_blocks = np.repeat(blocks, np.diff(links.indptr))
+        is_cut = source_blocks != blocks[links.indices]
         weights = np.where(is_cut, float(BORDER_WEIGHT), 1.0)
         reweighted = sparse.csr_array((weights, links.indices, links.indptr), shape=links.shape)
         codes = self._find(reweighted)[self.graph.node_of_row]
@@ -127,7 +127,8 @@ class Blocks:
     @cached_property
     def patterns(self) -> Floats:
         """(rows of the table, patterns), the smoothest trends over the graph."""
-        return smoothest_patterns(self.graph.links, self.of_nodes)[self.graph.node_of_row]
+        graph = self.graph
+        return smoothest_patterns(graph.links, graph.components, self.of_nodes)[graph.node_of_row]
 
     @cached_property
     def fixed_effect_codes(self) -> Ints:

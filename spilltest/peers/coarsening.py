@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix
-from spilltest.numerics.partitions import renumber
+from spilltest.numerics.partitions import narrow_codes, renumber
 from spilltest.support.threads import map_in_threads
 
 # This gives each of 20 blocks about 50 cells.
@@ -26,7 +26,8 @@ def _nearest_seeds(links: sparse.csr_array, seeds: Ints) -> Ints:
     root = links.shape[0]
     targets = np.concatenate([links.indices, seeds.astype(links.indices.dtype)])
     starts = np.append(links.indptr, len(targets)).astype(targets.dtype)
-    with_root = sparse.csr_array((np.ones(len(targets)), targets, starts), (root + 1, root + 1))
+    # The search ignores the weights, and zeros that are never read take no memory.
+    with_root = sparse.csr_array((np.zeros(len(targets)), targets, starts), (root + 1, root + 1))
     _, parents = breadth_first_order(with_root, root)
 
     is_reached = parents[:root] >= 0
@@ -34,11 +35,6 @@ def _nearest_seeds(links: sparse.csr_array, seeds: Ints) -> Ints:
     while not np.array_equal(further := ancestors[ancestors], ancestors):
         ancestors = further
     return np.where(is_reached, ancestors, -1)
-
-
-def _narrow(cells: Ints) -> Ints:
-    """Codes of few bytes stay in the processor's cache while they are looked up at random."""
-    return cells.astype(np.min_scalar_type(-int(cells.max()) - 1))
 
 
 def _links_to_cells(
@@ -64,7 +60,7 @@ def _after_moves(links: sparse.csr_array, cells: Ints, strengths: Floats) -> Int
     A node counts as linked to itself, or two neighbours could trade cells for ever.
     """
     shares = np.bincount(cells, strengths) / strengths.sum()
-    cells = _narrow(cells)
+    cells = narrow_codes(cells)
 
     def best_cells(nodes: slice) -> Ints:
         weights = _links_to_cells(links, nodes, cells, len(shares))
@@ -103,7 +99,7 @@ def find_cells(links: sparse.csr_array, components: Ints, weights: Floats, seed:
 def links_between_cells(links: sparse.csr_array, cells: Ints) -> sparse.csr_array:
     """Add up the weights between each two different cells."""
     count = int(cells.max()) + 1
-    narrow_cells = _narrow(cells)
+    narrow_cells = narrow_codes(cells)
 
     def from_nodes(nodes: slice) -> sparse.csr_array:
         members = dummy_matrix(cells[nodes], np.ones(nodes.stop - nodes.start), count)

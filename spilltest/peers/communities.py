@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from graspologic_native import leiden_csr
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import effective_count, renumber
@@ -32,7 +31,7 @@ def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
     size = links.shape[0]
     # The library would end the whole process if it ran out of memory.
     numbers = NUMBERS_PER_NODE * size + NUMBERS_PER_LINK * links.nnz
-    require_memory(numbers, f"Finding blocks among {size:,} nodes", "Name the clusters yourself.")
+    require_memory(numbers, f"Finding blocks among {size:,} nodes", "Free some memory.")
     _, community_of_node = leiden_csr(
         links.indptr.astype(np.int64),
         links.indices.astype(np.int32, copy=False),
@@ -43,11 +42,6 @@ def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
         max_local_moving_iterations=SWEEPS_ON_LARGE_GRAPH if links.nnz > LARGE_GRAPH_LINKS else 0,
     )
     return renumber(np.array([community_of_node[node] for node in range(size)]))
-
-
-def components_of_symmetric(links: sparse.csr_array) -> Ints:
-    """With symmetric links the strong components are the components, and need no transpose."""
-    return renumber(connected_components(links, connection="strong")[1])
 
 
 def _packed_fragments(components: Ints, sizes: Floats, block_size: float) -> Ints:
@@ -92,16 +86,18 @@ def _by_way_of_cells(links: sparse.csr_array, cells: Ints, seed: int) -> Callabl
     return lambda resolution: _leiden(between, resolution * correction, seed)[cells]
 
 
-def find_blocks(links: sparse.csr_array, sizes: Floats, target: int, seed: int) -> Ints:
+def find_blocks(
+    links: sparse.csr_array, components: Ints, sizes: Floats, target: int, seed: int
+) -> Ints:
     """Return each node's block.
 
     Args:
         links: (nodes, nodes), symmetric, with the links' weights.
+        components: (nodes,), each node's connected component.
         sizes: (nodes,), what each node adds to the size of its block.
         target: About how many blocks there should at least be.
         seed: The seed of the algorithm.
     """
-    components = components_of_symmetric(links)
     packed = _packed_fragments(components, sizes, sizes.sum() / target)
     search = partial(_at_first_sufficient_resolution, packed=packed, sizes=sizes, target=target)
     if links.nnz <= LARGE_GRAPH_LINKS:

@@ -49,14 +49,16 @@ def end_columns(end: str, id: list[str]) -> list[str]:
 
 
 def _first_of_each_pair(pairs: Ints, weights: Floats) -> Ints:
-    _, first, pair_of_link = np.unique(pairs, return_index=True, return_inverse=True)
-    conflicts = int((weights != weights[first][pair_of_link]).sum())
+    order = np.argsort(pairs, kind="stable")
+    is_first = np.diff(pairs[order], prepend=-1) > 0
+    repeats = np.flatnonzero(~is_first)
+    conflicts = int((weights[order[repeats]] != weights[order[repeats - 1]]).sum())
     if conflicts:
         raise PeersError(
             f"The edge list repeats {counted(conflicts, 'link')} with another weight. Combine the "
             "repeats into one row each; if the two directions differ, pass directed=True."
         )
-    return first
+    return order[is_first]
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,12 +200,14 @@ class EdgeList:
                 f"{self.targets.name!r} hold the same kind of id."
             )
 
-        sources, targets, weights = sources[is_kept], targets[is_kept], weights[is_kept]
+        # Narrow row numbers halve the memory of the matrix's indices.
+        sources, targets = (ends[is_kept].astype(np.int32) for ends in (sources, targets))
+        weights = weights[is_kept]
         if not self.is_directed:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
         first: Ints = np.arange(len(sources))
         if not self.adds_repeats:
-            first = _first_of_each_pair(sources * size + targets, weights)
+            first = _first_of_each_pair(sources * np.int64(size) + targets, weights)
         dropped["duplicate"] = len(sources) - len(first)
         entries = (weights[first], (sources[first], targets[first]))
         matrix = sparse.csr_array(entries, shape=(size, size))

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from spilltest.columns.labels import sorted_group_codes
 from spilltest.errors import listing
 from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
-from spilltest.numerics.partitions import is_nested, ranks_by, renumber
+from spilltest.numerics.partitions import is_nested, narrow_codes, ranks_by, renumber
 from spilltest.peers.geography import Places
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.matrix_w import MatrixW
 from spilltest.peers.panels import Units
 from spilltest.peers.spatial import neighbour_matrix, place_codes
 from spilltest.peers.thinning import FEWEST_NEAREST, closest_links, is_dense, most_links_kept
+from spilltest.support.memory import require_memory
 
 MOST_REFINEMENTS = 8
+# While the graph is built and put in order, each link takes about this many numbers.
+NUMBERS_PER_LINK = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +51,20 @@ class Graph:
     def size(self) -> int:
         return self.links.shape[0]
 
+    @cached_property
+    def components(self) -> Ints:
+        """With symmetric links the strong components are the components, and need no transpose."""
+        return renumber(connected_components(self.links, connection="strong")[1])
+
     def between(self, blocks: Ints) -> LinksBetween:
         """Keep what joins different blocks, given each node's block."""
         units = slice(0, self.first_group)
-        among_units = self.links[units, units].tocoo()
-        is_cut = blocks[among_units.row] < blocks[among_units.col]
+        among_units = self.links if self.first_group == self.size else self.links[units, units]
+        counts, narrow = np.diff(among_units.indptr), narrow_codes(blocks[units])
+        is_cut = np.repeat(narrow, counts) < narrow[among_units.indices]
+        sources = np.repeat(np.arange(self.first_group, dtype=np.int32), counts)[is_cut]
         memberships = self.links[self.first_group :, units]
-        return LinksBetween(
-            among_units.row[is_cut], among_units.col[is_cut], memberships, blocks[units]
-        )
+        return LinksBetween(sources, among_units.indices[is_cut], memberships, blocks[units])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +83,22 @@ class LinksBetween:
     memberships: sparse.csr_array
     blocks: Ints
 
+    @cached_property
+    def _pairs_of_blocks(self) -> tuple[Ints, tuple[Ints, Ints]]:
+        """Number the pairs of blocks that a link joins. Return each link's pair, and the pairs."""
+        count, narrow = int(self.blocks.max()) + 1, narrow_codes(self.blocks)
+        keys = narrow[self.sources].astype(np.int64) * count + narrow[self.targets]
+        pair_of_link, distinct = pd.factorize(keys, size_hint=min(count**2, len(keys)))
+        return pair_of_link, np.divmod(distinct, count)
+
     def totals(self, values: Floats) -> sparse.csr_array:
         """Add up values_i * values_j for each pair of blocks, in an upper triangular matrix."""
         count = int(self.blocks.max()) + 1
-        products = values[self.sources] * values[self.targets]
-        pairs = (self.blocks[self.sources], self.blocks[self.targets])
-        totals = sparse.csr_array((products, pairs), shape=(count, count))
+        products = values[self.sources]
+        products *= values[self.targets]
+        pair_of_link, pairs = self._pairs_of_blocks
+        by_pair = np.bincount(pair_of_link, products).astype(np.float64)
+        totals = sparse.csr_array((by_pair, pairs), shape=(count, count))
         if self.memberships.nnz == 0:
             return totals
         by_group = self.memberships @ dummy_matrix(self.blocks, values, count)
@@ -92,9 +112,15 @@ def panel_of(networks: Sequence[MatrixW]) -> Units | None:
 
 def _undirected(sources: Ints, targets: Ints, weights: Floats, size: int) -> sparse.csr_array:
     is_link = sources != targets
-    ends = (sources[is_link].astype(np.int32), targets[is_link].astype(np.int32))
-    directed = sparse.csr_array((weights[is_link], ends), shape=(size, size))
+    if not is_link.all():
+        sources, targets, weights = sources[is_link], targets[is_link], weights[is_link]
+    ends = (sources.astype(np.int32, copy=False), targets.astype(np.int32, copy=False))
+    directed = sparse.csr_array((weights, ends), shape=(size, size))
     return (directed + directed.T).tocsr()
+
+
+def _with_weights_of_one(links: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
 
 
 def _pattern(sources: Ints, targets: Ints, size: int) -> sparse.csr_array:
@@ -125,7 +151,8 @@ def _in_canonical_order(graph: Graph, label_of_row: Ints) -> Graph:
     is_group = np.arange(graph.size) >= graph.first_group
     labels[is_group] = graph.links[graph.first_group :].sign() @ labels
 
-    order = np.lexsort((labels, _ranks_by_structure(graph.links.sign()), is_group))
+    pattern = _with_weights_of_one(graph.links)
+    order = np.lexsort((labels, _ranks_by_structure(pattern), is_group))
     links = graph.links[order][:, order]
     links.sort_indices()
     node_of_row = np.argsort(order)[graph.node_of_row]
@@ -173,9 +200,14 @@ def _graph_of_places(points: Floats, mean_peers: float) -> Graph:
     return Graph(_pattern(nearest.row, nearest.col, size), places, size, "places")
 
 
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
 def _graph_of_units(networks: Sequence[MatrixW]) -> Graph:
     panel = panel_of(networks)
     units = renumber(panel.codes) if panel else np.arange(networks[0].units)
+    units = units.astype(np.int32)
     first_group = size = int(units.max()) + 1
     sources, targets, weights = [], [], []
     for peers in networks:
@@ -187,17 +219,24 @@ def _graph_of_units(networks: Sequence[MatrixW]) -> Graph:
             weights.append(np.ones(len(groups)))
             size += int(groups.max()) + 1
         else:
-            links = peers.structure.matrix.tocoo()
-            sources.append(units[links.row])
-            targets.append(units[links.col])
-            weights.append(np.abs(links.data) / np.abs(links.data).max())
-    ends = np.concatenate(sources), np.concatenate(targets)
-    union = _undirected(*ends, np.concatenate(weights), size)
+            links = peers.structure.matrix
+            sources.append(np.repeat(units, np.diff(links.indptr)))
+            targets.append(units[links.indices])
+            weights.append(np.abs(links.data))
+            weights[-1] /= weights[-1].max()
+    union = _undirected(_joined(sources), _joined(targets), _joined(weights), size)
     return Graph(union, units, first_group, listing(["^".join(panel.names)]) if panel else "rows")
 
 
 def build_graph(networks: Sequence[MatrixW]) -> Graph:
     """Join each place on a map to its nearest places, and otherwise take the union of the links."""
+    held = [
+        peers.units if isinstance(peers.structure, GroupLinks) else peers.links
+        for peers in networks
+    ]
+    what = f"Finding blocks in a graph of {sum(held):,} links"
+    require_memory(NUMBERS_PER_LINK * sum(held), what, "Test a part of the network at a time.")
+
     points = common_points(networks)
     labels = labels_of_rows(networks)
     if points is not None:
@@ -207,4 +246,4 @@ def build_graph(networks: Sequence[MatrixW]) -> Graph:
     weighted = _in_canonical_order(_graph_of_units(networks), labels)
     if is_dense(weighted.links) and weighted.first_group == weighted.size:
         return replace(weighted, links=_pattern(*closest_links(weighted.links), weighted.size))
-    return replace(weighted, links=weighted.links.sign())
+    return replace(weighted, links=_with_weights_of_one(weighted.links))

@@ -5,9 +5,11 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg, sparse
 
-from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
+from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.linalg import sparse_product
 from spilltest.numerics.partitions import renumber
-from spilltest.peers.communities import components_of_symmetric
+from spilltest.peers.coarsening import links_between_cells
+from spilltest.peers.communities import LARGE_GRAPH_LINKS
 
 # On a square map the five smoothest patterns resemble the five terms of a quadratic surface.
 MOST_PATTERNS = 5
@@ -15,6 +17,8 @@ NODES_PER_PATTERN = 25
 BLOCKS_PER_PATTERN = 3
 MOST_BLOCKS_FOR_PATTERNS = 3000
 SMOOTHING_STEPS = 30
+# On a large graph each step is slow, because it misses the processor's cache.
+STEPS_ON_LARGE_GRAPH = 6
 
 
 def directions_on_map(points: Floats) -> list[Floats]:
@@ -23,7 +27,7 @@ def directions_on_map(points: Floats) -> list[Floats]:
     return [*axes, *(first + second for first, second in combinations(axes, 2))]
 
 
-def smoothest_patterns(links: sparse.csr_array, blocks: Ints) -> Floats:
+def smoothest_patterns(links: sparse.csr_array, components: Ints, blocks: Ints) -> Floats:
     """Approximate the eigenvectors of the graph's Laplacian that vary least along the links.
 
     They are found for the small graph of the blocks, and then averaged repeatedly over each node's
@@ -32,7 +36,6 @@ def smoothest_patterns(links: sparse.csr_array, blocks: Ints) -> Floats:
     Returns:
         (nodes, patterns), which is NaN outside the largest component.
     """
-    components = components_of_symmetric(links)
     nodes = np.flatnonzero(components == np.bincount(components).argmax())
     size = len(components)
     if len(nodes) < size:
@@ -43,16 +46,16 @@ def smoothest_patterns(links: sparse.csr_array, blocks: Ints) -> Floats:
     if count == 0 or block_count > MOST_BLOCKS_FOR_PATTERNS:
         return np.empty((size, 0))
 
-    members = dummy_matrix(blocks, np.ones(len(nodes)), block_count)
-    between = (members.T @ links @ members).toarray()
-    degrees = np.diag(between.sum(axis=1))
+    link_counts = np.diff(links.indptr)
+    between = links_between_cells(links, blocks).toarray()
+    laplacian = np.diag(between.sum(axis=1)) - between
+    degrees = np.diag(np.bincount(blocks, link_counts))
     # The first eigenvector is the constant.
-    _, of_blocks = linalg.eigh(degrees - between, degrees, subset_by_index=[1, count])
+    _, of_blocks = linalg.eigh(laplacian, degrees, subset_by_index=[1, count])
 
     smoothed = of_blocks[blocks]
-    link_counts = np.diff(links.indptr)[:, None]
-    for _ in range(SMOOTHING_STEPS):
-        smoothed = (smoothed + 3 * (links @ smoothed) / link_counts) / 4
+    for _ in range(SMOOTHING_STEPS if links.nnz <= LARGE_GRAPH_LINKS else STEPS_ON_LARGE_GRAPH):
+        smoothed = (smoothed + 3 * sparse_product(links, smoothed) / link_counts[:, None]) / 4
     patterns = np.full((size, count), np.nan)
     patterns[nodes] = smoothed
     return patterns

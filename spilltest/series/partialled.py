@@ -35,6 +35,7 @@ class Partialled:
         regressors: Floats,
     ) -> None:
         self.width = columns.width
+        self.supports = tuple(columns.positions)
         self._n = len(regressors)
         self._columns = columns
         self._dummies = fixed_effects.dummies

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import spilltest as st
+from spilltest.numerics import sizes
 from tests.support import make_table
 
 
@@ -42,3 +43,22 @@ def test_a_prepared_test_equals_a_new_call(table, method, formula, changed):
 def test_bad_columns_are_named(table, columns, message):
     with pytest.raises(st.SpilltestError, match=message):
         st.prepare("y ~ x", table, st.Peers.from_groups(table, "group")).test(columns)
+
+
+@pytest.mark.parametrize("method", ["robust", "calibrated", "paper"])
+@pytest.mark.parametrize("formula", ["y ~ x + z | site", "y ~ x | site | price ~ cost + tax"])
+def test_another_outcome_alone_gives_what_a_new_test_does(formula, method, monkeypatch):
+    monkeypatch.setattr(sizes, "FEWEST_CLUSTERS_FOR_FORMS", 0)
+    table = make_table(groups=100)
+    peers = st.Peers.from_groups(table, "group")
+    options = {"attributes": "x", "channels": "c", "method": method, "draws": 99}
+    prepared = st.prepare(formula, table, peers, **options)
+    for seed in range(3):
+        outcome = np.random.default_rng(10 + seed).normal(size=len(table))
+        found = prepared.test({"y": outcome}, seed=seed).channels["c"]
+        anew = st.s_test(formula, table.assign(y=outcome), peers, seed=seed, **options).channels[
+            "c"
+        ]
+        assert [found.quadratic, found.pvalue] == pytest.approx([anew.quadratic, anew.pvalue])
+    with pytest.raises(st.DataError, match="constant"):
+        prepared.test({"y": np.ones(len(table))})

@@ -160,3 +160,38 @@ def test_each_partition_is_found_once_and_only_if_needed(monkeypatch):
     prepared.test({"y": wavy["y"]})
     prepared.test({"y": wavy["y"], "z": calm["z"] / 2})
     assert len(searches) == 2
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr("spilltest.peers.communities.LARGE_GRAPH_LINKS", 0)
+    monkeypatch.setattr("spilltest.peers.coarsening.CELLS", 200)
+
+
+def villages(n=3000):
+    """Thirty villages of 100, with a tenth of the links between them, and some isolates."""
+    rng = np.random.default_rng(0)
+    sources = np.repeat(np.arange(n), 6)
+    inside = sources // 100 * 100 + rng.integers(100, size=len(sources))
+    targets = np.where(rng.random(len(sources)) < 0.1, rng.integers(n, size=len(sources)), inside)
+    return pd.DataFrame({"id": range(n + 5)}), pd.DataFrame({"source": sources, "target": targets})
+
+
+def test_by_way_of_cells_the_blocks_are_the_communities_in_any_order_of_the_rows(as_if_large):
+    table, links = villages()
+    blocks = st.Peers.from_edges(table, links, id="id").blocks(table)
+    by_village = blocks[:3000].groupby(np.arange(3000) // 100)
+    assert by_village.agg(lambda ones: ones.value_counts(normalize=True).max()).mean() > 0.98
+    assert 25 <= blocks.nunique() <= 35
+    shuffled = table.sample(frac=1, random_state=0)
+    again = st.Peers.from_edges(shuffled, links[::-1], id="id").blocks(shuffled)
+    assert again.sort_index().equals(blocks)
+
+
+def test_a_network_too_large_for_the_memory_is_refused_beforehand(monkeypatch):
+    table, links = villages()
+    peers = st.Peers.from_edges(table, links, id="id")
+    monkeypatch.setattr("spilltest.support.memory.UNCHECKED_BYTES", 0)
+    monkeypatch.setattr("spilltest.support.memory.free_bytes", lambda: 10**5)
+    with pytest.raises(st.TooLargeError, match="Finding blocks"):
+        peers.blocks(table)
