@@ -12,7 +12,7 @@ from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import Problem
 from spilltest.model.sample import Sample
 from spilltest.numerics import sizes
-from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix, runs
+from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix, row_chunks, runs
 from spilltest.numerics.linalg import sparse_product
 from spilltest.series.partialled import Partialled
 from spilltest.support.threads import map_in_threads
@@ -157,10 +157,17 @@ def _in_precision_for_draws(vectors: Floats, clusters: int) -> Floats:
     """Single precision halves the time that the draws' variances take, and keeps five digits.
 
     With few clusters it will not do, since a draw may repeat the sample and must then tie with it.
+    The vectors are overwritten.
     """
     is_large = vectors.size >= sizes.FEWEST_NUMBERS_FOR_SINGLE_PRECISION
     has_many_clusters = clusters >= sizes.FEWEST_CLUSTERS_FOR_SINGLE_PRECISION
-    return vectors.astype(np.float32) if is_large and has_many_clusters else vectors
+    if not (is_large and has_many_clusters):
+        return vectors
+    # The shorter numbers take the place of the long ones, and never overtake those still unread.
+    single = vectors.reshape(-1).view(np.float32)[: vectors.size].reshape(vectors.shape)
+    for rows in row_chunks(*vectors.shape):
+        single[rows] = vectors[rows].astype(np.float32)
+    return single
 
 
 def _weighted_sums(

@@ -24,7 +24,7 @@ SPARSE_CHUNK_ENTRIES = 2**16
 SPLINE_ROWS = 2**14
 """Splines are evaluated on this many rows at a time, so that their working arrays stay cached."""
 
-POLYNOMIAL_BLOCK = 2**15
+POLYNOMIAL_BLOCK = 2**14
 """Polynomials are orthogonalized on this many distinct values at a time, for the same reason."""
 
 SOLVED_COLUMNS = 32

@@ -16,9 +16,9 @@ from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix
 from spilltest.numerics.partitions import narrow_codes, renumber
 from spilltest.support.threads import map_in_threads
 
-# This gives each of 20 blocks about 50 cells.
-CELLS = 1000
-ROUNDS_OF_MOVES = 3
+# With fewer cells, the blocks of a small world or of small communities cut clearly more links.
+CELLS = 4000
+ROUNDS_OF_MOVES = 2
 
 
 def _nearest_seeds(links: sparse.csr_array, seeds: Ints) -> Ints:

@@ -257,11 +257,8 @@ def in_batches(
     """
     findings: dict[Support, Finding] = {}
     workspace = Workspace()
-    if any(
-        len(one.values) * degree > sizes.EXPOSURE_BATCH_NUMBERS // 2
-        for one, degree in degrees.items()
-    ):
-        return_freed_memory()
     for batch in with_progress(_batches(degrees, sample), "Exposures"):
+        if sum(len(one.values) * batch[one] for one in batch) > sizes.EXPOSURE_BATCH_NUMBERS // 2:
+            return_freed_memory()
         findings |= function(BasisColumns(batch, sample.root_weights, workspace.allocate))
     return findings

@@ -1,11 +1,23 @@
 import libpysal
+import numpy as np
 import pandas as pd
 import pytest
 import spreg
 
+from spilltest.peers.communities import LARGE_GRAPH_LINKS
 from tests.library.maps import MAP, make_map
 from tests.support import ROOT
-from workflow.validation import advice, blocks, impacts, outcomes, plan, planning, practice, summary
+from workflow.validation import (
+    advice,
+    blocks,
+    impacts,
+    large,
+    outcomes,
+    plan,
+    planning,
+    practice,
+    summary,
+)
 
 FEW = {"seed": 0, "null_replications": 2, "power_replications": 2}
 
@@ -77,3 +89,10 @@ def test_a_design_after_the_verdict_gives_its_coverage(design, share, tmp_path):
     impacts.write_coverage(design, FEW, tmp_path / "shares.csv")
     shares = pd.read_csv(tmp_path / "shares.csv").iloc[0]
     assert shares["data"] == "synthetic" and shares[share] >= 0.5
+
+
+def test_the_large_graphs_are_large_enough_to_be_shrunk():
+    assert list(plan.LARGE_GRAPHS) == list(large.LARGE)
+    for entry in large.LARGE.values():
+        assert entry.build(np.random.default_rng(0)).peers.links > LARGE_GRAPH_LINKS
+    assert large.rates_on_large("villages", FEW)["blocks"] > 20

@@ -100,6 +100,23 @@ rule measure_blocks:
         job("validation.blocks:write_rates {wildcards.design} {params.settings:q} {output.rates:q}")
 
 
+rule measure_large_graphs:
+    """Validation: the size on one graph that is shrunk before it is cut into blocks."""
+    input:
+        code=code("validation.large"),
+    output:
+        rates="results/validation/large/{design}.csv",
+    log:
+        "results/logs/validation/large_{design}.log",
+    params:
+        settings=VALIDATION_SETTINGS,
+    priority: 1
+    message:
+        "Validating a large graph: {wildcards.design}"
+    shell:
+        job("validation.large:write_rates {wildcards.design} {params.settings:q} {output.rates:q}")
+
+
 rule measure_outcome_sizes:
     """Validation: the size of Moran's test, of observed outcomes and of by=, in one design."""
     input:
@@ -236,6 +253,7 @@ rule validation:
         coverage=expand(rules.measure_coverage.output.shares, design=plan.COVERAGE_DESIGNS),
         few_treated=rules.measure_coverage_with_few_treated.output.shares,
         connected=expand(rules.measure_blocks.output.rates, design=plan.CONNECTED_WITH_POWER + plan.HOSTILE_DESIGNS),
+        large=expand(rules.measure_large_graphs.output.rates, design=plan.LARGE_GRAPHS),
         outcome_sizes=expand(rules.measure_outcome_sizes.output.rates, design=plan.INDEPENDENT_DESIGNS),
         outcome_power=expand(rules.measure_outcome_power.output.rates, design=plan.OUTCOME_POWER_DESIGNS),
         randomized=expand(rules.measure_shuffle.output.rates, design=plan.RANDOMIZED_DESIGNS, effect=plan.RANDOMIZED_EFFECTS),

@@ -60,6 +60,11 @@ def bands(rng: Generator) -> Design:
     return replace(design, tested=st.Peers.rings(design.units, MAP, [0.05, 0.1, 0.2]))
 
 
+def second_step(rng: Generator) -> Design:
+    design = connected.on_map(rng, MEDIUM)
+    return replace(design, tested={"near": design.peers, "further": design.peers.peers_of_peers()})
+
+
 def rare_event(rng: Generator) -> Design:
     """Let an event befall one unit in twenty, mostly in a few hot spots."""
     units = connected.scattered(rng)
@@ -126,6 +131,11 @@ HOSTILE: Catalogue = {
         "a field with 90% of the variance", partial(connected.on_map, reach=MEDIUM, share=0.9)
     ),
     "bands": Entry("three bands of distance", bands),
+    "decay": Entry(
+        "inverse distances within a radius",
+        partial(connected.on_map, reach=MEDIUM, radius=0.15, decay="inverse"),
+    ),
+    "second-step": Entry("peers, and peers of peers", second_step),
     "hot-spots": Entry("a rare event in hot spots", rare_event),
     "almost-everyone": Entry(
         "a radius that links nine pairs in ten",

@@ -30,7 +30,9 @@ HOSTILE_DESIGNS = (
     *("gradient", "gradient-matrix", "wide-matrix", "inverse-distance", "complete-villages"),
     *("provinces", "road", "strong-field", "bands", "hot-spots", "almost-everyone", "homophily"),
     *("crossing-groups", "long-panel", "second-lag", "lagged-control", "anticipation", "cohorts"),
+    *("decay", "second-step"),
 )
+LARGE_GRAPHS = ("map", "villages", "small-world")
 
 INDEPENDENT_DESIGNS = (
     *("trios", "large-groups", "nearest", "hubs", "skewed", "strata-of-six", "shared-variances"),

@@ -19,6 +19,7 @@ from workflow.validation.feedback import FEEDBACK, STRENGTHS
 from workflow.validation.fixed_effects import FIXED_EFFECTS
 from workflow.validation.hostile import HOSTILE
 from workflow.validation.impacts import BOUNDED
+from workflow.validation.large import LARGE
 from workflow.validation.literature import LITERATURE
 from workflow.validation.ordinary import ORDINARY
 from workflow.validation.plan import (
@@ -142,6 +143,15 @@ def _blocks_table(folder: Path, title: str, catalogue: Catalogue) -> str:
     if len(rows[0]) > len(header):
         header += ["Size, `None`", "Power, default / `None`"]
     return markdown_table(header, rows)
+
+
+def _large_graphs_table(folder: Path) -> str:
+    rows = []
+    for name, entry in LARGE.items():
+        rates = pd.read_csv(folder / "large" / f"{name}.csv").iloc[0]
+        counts = [f"{rates[count]:,.0f}" for count in ("n", "links", "blocks")]
+        rows.append([entry.description, *counts, f"{rates['size']:.3f}"])
+    return markdown_table(["Large graphs, on synthetic data", "n", "Links", "Blocks", "Size"], rows)
 
 
 def _outcome_sizes_table(folder: Path) -> str:
@@ -304,6 +314,7 @@ def write_summary(rates_file: Path, tables_file: Path, picture_file: Path) -> No
         _blocks_table(folder, "Dependence along the links", CONNECTED),
         _blocks_table(folder, "Independent errors", INDEPENDENT),
         _blocks_table(folder, "Made to fool the blocks", HOSTILE),
+        _large_graphs_table(folder),
         _outcome_sizes_table(folder),
         _outcome_power_table(folder),
         _randomization_table(folder),
