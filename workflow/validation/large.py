@@ -73,7 +73,7 @@ def rates_on_large(name: str, settings: Settings) -> dict[str, object]:
         if seed % SAMPLES_PER_PARTITION == 0:
             prepared = st.prepare(design.formula, data, design.peers, attributes="x", seed=seed)
             blocks.append(design.peers.blocks(data, seed=seed).nunique())
-        verdicts.append(prepared.test(data[["x", "z", "y"]], seed=seed).reject)
+        verdicts.append(bool(prepared.test(data[["x", "z", "y"]], seed=seed).reject))
     sizes = {"n": UNITS, "links": design.peers.links, "blocks": np.mean(blocks)}
     return {"data": "synthetic", "design": name, **sizes, "size": np.mean(verdicts)}
 

@@ -56,7 +56,7 @@ def test_a_geoseries_brings_its_own_points_and_reference_system(places):
         assert abs(peers.links - in_km.links) <= 0.02 * in_km.links
         assert (peers.counts - in_km.counts).abs().max() <= 1
     assert run(areas, peers=peers).reject is not None
-    with pytest.warns(st.SpilltestWarning, match="Web Mercator"):
+    with pytest.warns(st.SpilltestWarning, match="Pseudo-Mercator.* times their true length"):
         st.Peers.from_coordinates(places, places.geometry.to_crs(3857), radius=5000)
 
 
