@@ -4,9 +4,6 @@ The cells grow outwards from random nodes. Nodes then move to the cell that hold
 neighbours, so that tight communities end up whole.
 """
 
-from functools import reduce
-from operator import add
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
@@ -49,9 +46,9 @@ def _links_to_cells(
     return weights
 
 
-def _chunks_of_nodes(links: sparse.csr_array) -> list[slice]:
-    nodes = links.shape[0]
-    return list(chunks(nodes, max(1, sizes.CHUNK_NUMBERS * nodes // links.nnz)))
+def _chunks_of(count: int, links: sparse.csr_array) -> list[slice]:
+    """Split so many nodes or cells into chunks that each hold a bounded share of the links."""
+    return list(chunks(count, max(1, sizes.CHUNK_NUMBERS * count // links.nnz)))
 
 
 def _after_moves(links: sparse.csr_array, cells: Ints, strengths: Floats) -> Ints:
@@ -75,7 +72,8 @@ def _after_moves(links: sparse.csr_array, cells: Ints, strengths: Floats) -> Int
             best[node[is_best]] = weights.indices[is_best]
         return best
 
-    return np.concatenate(list(map_in_threads(best_cells, _chunks_of_nodes(links), "Blocks")))
+    moved = map_in_threads(best_cells, _chunks_of(len(cells), links), "Blocks")
+    return np.concatenate(list(moved))
 
 
 def with_tidy_borders(links: sparse.csr_array, parts: Ints) -> Ints:
@@ -99,14 +97,18 @@ def find_cells(links: sparse.csr_array, components: Ints, weights: Floats, seed:
 def links_between_cells(links: sparse.csr_array, cells: Ints) -> sparse.csr_array:
     """Add up the weights between each two different cells."""
     count = int(cells.max()) + 1
-    narrow_cells = narrow_codes(cells)
+    members = dummy_matrix(cells, np.ones(len(cells)), count).T.tocsr()
+    # A node may have several entries for one cell here. The product adds them up.
+    targets = cells.astype(links.indices.dtype)[links.indices]
+    to_cells = sparse.csr_array((links.data, targets, links.indptr), shape=(len(cells), count))
 
-    def from_nodes(nodes: slice) -> sparse.csr_array:
-        members = dummy_matrix(cells[nodes], np.ones(nodes.stop - nodes.start), count)
-        return members.T.tocsr() @ _links_to_cells(links, nodes, narrow_cells, count)
+    def from_cells(some_cells: slice) -> sparse.csr_array:
+        weights = members[some_cells] @ to_cells
+        weights.sort_indices()
+        return weights
 
-    total = reduce(add, map_in_threads(from_nodes, _chunks_of_nodes(links), "Blocks"))
+    parts = map_in_threads(from_cells, _chunks_of(count, links), "Blocks")
+    total = sparse.vstack(list(parts), format="csr")
     between = sparse.csr_array(total - sparse.diags_array(total.diagonal()))
     between.eliminate_zeros()
-    between.sort_indices()
     return between

@@ -153,10 +153,13 @@ def _in_canonical_order(graph: Graph, label_of_row: Ints) -> Graph:
 
     pattern = _with_weights_of_one(graph.links)
     order = np.lexsort((labels, _ranks_by_structure(pattern), is_group))
-    links = graph.links[order][:, order]
+    position = np.argsort(order)
+    links = graph.links[order]
+    # Renaming the columns is several times faster than selecting them.
+    columns = position.astype(links.indices.dtype)[links.indices]
+    links = sparse.csr_array((links.data, columns, links.indptr), shape=links.shape)
     links.sort_indices()
-    node_of_row = np.argsort(order)[graph.node_of_row]
-    return Graph(links, node_of_row, graph.first_group, graph.what_nodes_are)
+    return Graph(links, position[graph.node_of_row], graph.first_group, graph.what_nodes_are)
 
 
 def labels_of_rows(networks: Sequence[MatrixW]) -> Ints:
