@@ -26,7 +26,9 @@ NA_LEVEL = "<NA>"
 
 
 def _floats(vector: RObject) -> Floats:
-    return np.ma.filled(vector.numbers().astype(np.float64), np.nan)
+    values = np.ma.filled(vector.numbers().astype(np.float64), np.nan)
+    # R's NA is a special NaN, at which NumPy would warn in every calculation.
+    return np.where(np.isnan(values), np.nan, values)
 
 
 def plain_values(vector: RObject, name: str = "") -> pd.Series:
