@@ -13,7 +13,7 @@ from workflow.files import write_results
 from workflow.runner.matrices import WrittenMatrices
 from workflow.runner.samples import is_used
 from workflow.runner.study_data import open_study
-from workflow.study import CHANNELS, LEVEL, Assignment, Settings, Specification
+from workflow.study import CHANNELS, LEVEL, Assignment, Settings, Specification, is_formula
 
 # The codes in the column "method", besides "paper", "calibrated" and "shuffle". The first is the
 # library's default test. The others are that test with the linear peer terms in the null model, and
@@ -83,6 +83,8 @@ def shuffle_arguments(
     fixed_controls = [name for name in spec.controls if not assignment.formula_of(name)]
     arguments["formula"] = null_formula(spec, fixed_controls)
     arguments["exposures"] = [assignment.formula_of(term) for term in arguments["exposures"]]
+    # A column that is named after a formula would pass for a ready-made exposure.
+    arguments["data"] = data.drop(columns=list(filter(is_formula, data.columns)))
     # The regression's rows depend on whose peers have missing values, and so on the assignment.
     arguments["sample"] = None if spec.sample_depends_on_peers else spec.sample
     return arguments | {"shuffle": assignment.shuffle}
