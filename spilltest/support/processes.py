@@ -10,9 +10,14 @@ from spilltest.support.threads import allowed_threads
 
 Value = TypeVar("Value")
 
+# A process of `multiprocessing` cannot end before its idle workers have, which by default takes
+# five minutes.
+IDLE_SECONDS = 10
+
 
 def run_in_processes(jobs: Sequence[Callable[[], Value]], label: str) -> list[Value]:
     """Return the jobs' results in order. With only one core allowed, they run in this process."""
     workers = min(allowed_threads(), len(jobs))
-    results = Parallel(workers, batch_size=1, return_as="generator")(delayed(job)() for job in jobs)
+    pool = Parallel(workers, batch_size=1, return_as="generator", idle_worker_timeout=IDLE_SECONDS)
+    results = pool(delayed(job)() for job in jobs)
     return [result for _, result in zip(with_progress(jobs, label), results, strict=True)]
