@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from spilltest.numerics import sizes
-from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix
+from spilltest.numerics.arrays import Floats, Ints, chunks, dummy_matrix, sparse_rows
 from spilltest.numerics.partitions import narrow_codes, renumber
 from spilltest.support.threads import map_in_threads
 
@@ -38,10 +38,10 @@ def _links_to_cells(
     links: sparse.csr_array, nodes: slice, cells: Ints, count: int
 ) -> sparse.csr_array:
     """Return (nodes, cells), the weight of these nodes' links into each cell."""
-    entries = slice(links.indptr[nodes.start], links.indptr[nodes.stop])
-    starts = links.indptr[nodes.start : nodes.stop + 1] - entries.start
-    parts = (links.data[entries].copy(), cells[links.indices[entries]], starts)
-    weights = sparse.csr_array(parts, shape=(len(starts) - 1, count))
+    rows = sparse_rows(links, nodes)
+    # Adding up the duplicates works in place, and must leave the graph as it is.
+    parts = (rows.data.copy(), cells[rows.indices], rows.indptr.copy())
+    weights = sparse.csr_array(parts, shape=(rows.shape[0], count))
     weights.sum_duplicates()
     return weights
 
