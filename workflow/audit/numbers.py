@@ -76,8 +76,9 @@ def _rows_of_study(name: str, settings: Settings, folder: Path) -> Iterator[dict
         table = str(settings["tables"][kind])
         for cell in cells:
             place = {"table": table, "panel": cell.panel, "spec": cell.spec}
+            facts = _facts_of(cell)
             for number in numbers_of(cell):
-                yield {**origin, **place, "facts": _facts_of(cell), **asdict(number)}
+                yield {**origin, **place, "facts": facts, **asdict(number)}
 
 
 def _rows_of_simulations(path: Path) -> Iterator[dict[str, object]]:
