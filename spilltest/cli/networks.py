@@ -72,8 +72,10 @@ def _from_groups(arguments: Namespace, data: pd.DataFrame, columns: list[str]) -
 
 
 def _from_matrix(arguments: Namespace, data: pd.DataFrame, matrix: pd.DataFrame) -> Peers:
-    for option in given(arguments, "source", "target", "edge_weight", "undirected", "link_model"):
-        raise OptionError(f"{_flag(option)} is for a list of links, and this file is a matrix.")
+    misplaced = given(arguments, "source", "target", "edge_weight", "undirected", "link_model")
+    if misplaced:
+        flag = _flag(next(iter(misplaced)))
+        raise OptionError(f"{flag} is for a list of links, and this file is a matrix.")
     options = given(arguments, "id", "period", "aggregate")
     if not isinstance(matrix.index, pd.RangeIndex):
         return Peers.from_matrix(data, matrix, **options)
