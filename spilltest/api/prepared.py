@@ -74,6 +74,16 @@ class Prepared:
     _request: Request
     _problem: Problem
 
+    @property
+    def n(self) -> int:
+        """The number of rows in the test of the table as it was given."""
+        return self._problem.sample.n
+
+    @property
+    def clusters(self) -> int:
+        """Its number of clusters."""
+        return self._problem.sample.cluster_count
+
     @cached_property
     def _kept(self) -> dict[Hashable, Any]:
         return {}

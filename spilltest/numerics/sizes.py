@@ -56,6 +56,9 @@ FEWEST_OUTCOME_DRAWS_AT_ONCE = 8
 MOST_NUMBERS_FORMED_WHOLE = 2**16
 """Up to this size partialled columns are formed whole, since sparse products take longer."""
 
+MOST_BASES_MULTIPLIED_IN_PAIRS = 64
+"""With more exposures, a pass over the rows is quicker than a product for each pair of them."""
+
 MOST_TABULATED = 2**16
 """A spline is stored for each distinct value, if there are at most this many."""
 

@@ -218,6 +218,11 @@ class BasisColumns:
         lookups = [one for one in self._lookups if one.position.start in wanted and one.table.size]
         weights = self._root_weights**2
         gram = np.zeros((self.width, self.width))
+        if len(lookups) > sizes.MOST_BASES_MULTIPLIED_IN_PAIRS:
+            for rows in row_chunks(len(weights), self.width):
+                part = self.rows(rows)
+                gram += part.T @ part
+            return gram[position, position]
 
         for lookup in lookups:
             gram[lookup.position, lookup.position] = lookup.gram(weights)
