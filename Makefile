@@ -6,7 +6,7 @@ VENV ?= .venv
 RUN = "$(VENV)/bin/python" -m
 INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --no-deps
 SNAKEMAKE = $(RUN) workflow.lock snakemake --cores $(CORES)
-TARGETS = all golf roommates deskmates academics simulations diagnosis validation data deposit
+TARGETS = all tables golf roommates deskmates academics simulations diagnosis validation data deposit
 
 .PHONY: $(TARGETS) environment verify resume test lint docs bench
 .NOTPARALLEL:

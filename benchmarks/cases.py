@@ -14,7 +14,7 @@ import yaml
 
 import spilltest as st
 from workflow.runner.spillovers import DEFAULT, arguments_of, degrees_of, shuffle_arguments
-from workflow.studies import academics, golf
+from workflow.studies import academics, academics_rows, golf
 from workflow.synthetic import academics as synthetic_academics
 from workflow.synthetic import golf as synthetic_golf
 
@@ -32,7 +32,7 @@ def academics_table(scale: float, all_distinct: bool = False) -> pd.DataFrame:
     """With `all_distinct`, no two rows share an exposure, which is worst for time and memory."""
     rng = np.random.default_rng(0)
     data = synthetic_academics.generate(rng, SETTINGS | {"stand_in_scale": scale})
-    data = academics.prepare(data)[KEPT]
+    data = academics_rows.prepared_fields(data)[KEPT]
     if all_distinct:
         data[EXPOSURES] = data[EXPOSURES] * rng.lognormal(0, 0.05, (len(data), len(EXPOSURES)))
     return data

@@ -1,6 +1,7 @@
 """A study's results, read back as one `Cell` for each specification.
 
-The tables, the comparison with the paper and the report are all made from these.
+The tables, the comparison with the paper and the report are all made from these. A cell has only
+what the paper prints, so that its tables need not wait for our own tests.
 """
 
 import math
@@ -11,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from workflow.study import CHANNELS, LEVEL, Specification, Study
+from workflow.wording import span
 
 STAR_LEVELS = (0.10, 0.05, 0.01)
 VERDICTS = {True: "reject", False: "do not reject", None: "no verdict"}
@@ -33,7 +35,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
-    """One row of tests.csv. docs/replication.md describes the columns."""
+    """One row of tests.csv. results/README.md describes the columns."""
 
     channel: str
     degree: float | None
@@ -66,7 +68,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Cell:
-    """Everything that was computed for one specification.
+    """The regression of one specification, and the paper's formula on it.
 
     Attributes:
         data: The kind of data, such as "real" or "synthetic".
@@ -78,9 +80,8 @@ class Cell:
         clusters: Its number of clusters.
         original: The regression's verdict on its linear peer terms.
         printed: What the paper's formula finds, in each channel and in "s".
-        calibrated: What the calibrated s test finds, at the same degrees.
-        default: What the library's default s test finds.
-        shuffle: What it finds under randomization inference, if the study has an assignment.
+        rows: The number of rows of W, which include those that are not used.
+        controls: The number of columns of X, without any fixed effects that are absorbed.
         n: The number of rows in the tests.
         exposures: The number of exposures in the c channel, which is the paper's l.
         degrees: The degrees for c, y and cy in the paper's formula and the calibrated test.
@@ -95,9 +96,8 @@ class Cell:
     clusters: int
     original: str
     printed: dict[str, Finding]
-    calibrated: Finding
-    default: Finding
-    shuffle: Finding | None
+    rows: int
+    controls: int
     n: int
     exposures: int
     degrees: tuple[int, ...]
@@ -128,6 +128,13 @@ class Cell:
         return [(a, b) for a, b in pairs if self.printed[a].is_same_test_as(self.printed[b])]
 
     @property
+    def too_many_columns(self) -> list[int]:
+        """The moment columns of each channel test that has no more clusters than those."""
+        ranks = [self.printed[channel].df for channel in CHANNELS]
+        columns = [int(rank) + self.controls for rank in ranks if rank]
+        return [count for count in columns if count >= self.clusters]
+
+    @property
     def reasons(self) -> list[str]:
         """Why the paper's formula has no verdict in some channels."""
         reasons = [self.printed[channel].reason for channel in CHANNELS]
@@ -142,13 +149,14 @@ def rows_by_cell(path: Path) -> dict[tuple[str, str], pd.DataFrame]:
     return dict(iter(with_none.groupby([table["panel"].fillna(""), table["spec"]])))
 
 
-def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) -> Cell:
+def _cell(
+    spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame, samples: pd.DataFrame
+) -> Cell:
     estimates = {}
     for row in regression.itertuples():
         estimates[row.term] = Estimate(row.coef, row.se, row.pvalue)
-    findings = {}
-    for row in tests.itertuples():
-        findings[row.method, row.channel] = Finding.of(row)
+    findings = {row.channel: Finding.of(row) for row in tests.itertuples()}
+    constants = 0 if spec.effects else 1
 
     has_linear_effect = any(estimates[term].pvalue < LEVEL for term in spec.peer_terms)
     return Cell(
@@ -160,26 +168,45 @@ def _cell(spec: Specification, regression: pd.DataFrame, tests: pd.DataFrame) ->
         regression_n=regression["n"].iloc[0],
         clusters=regression["clusters"].iloc[0],
         original=VERDICTS[has_linear_effect],
-        printed={channel: findings["paper", channel] for channel in (*CHANNELS, "s")},
-        calibrated=findings["calibrated", "s"],
-        default=findings["ladder", "s"],
-        shuffle=findings.get(("shuffle", "s")),
+        printed={channel: findings[channel] for channel in (*CHANNELS, "s")},
+        rows=samples["rows"].sum(),
+        controls=len(estimates) - len(spec.peer_terms) + constants,
         n=tests["n"].iloc[0],
         exposures=spec.exposures,
-        degrees=tuple(int(findings["paper", channel].degree or 0) for channel in CHANNELS),
+        degrees=tuple(int(findings[channel].degree or 0) for channel in CHANNELS),
     )
 
 
 def read_cells(study: Study, folder: Path) -> list[Cell]:
     regressions = rows_by_cell(folder / "regressions.csv")
-    tests = rows_by_cell(folder / "tests.csv")
+    tests = rows_by_cell(folder / "tests" / "paper.csv")
+    samples = rows_by_cell(folder / "samples.csv")
     cells = []
     for spec in study.specifications:
         key = (spec.panel, spec.spec)
-        cells.append(_cell(spec, regressions[key], tests[key]))
+        cells.append(_cell(spec, regressions[key], tests[key], samples[key]))
     return cells
 
 
 def decimals(value: float, digits: int = 3) -> str:
     """Round a number for printing, with no minus sign on a zero."""
     return f"{value:z.{digits}f}"
+
+
+def why_undefined(cells: list[Cell]) -> list[str]:
+    """Say in sentences why the paper's formula has no verdict in some channels, if that is so."""
+    sentences = []
+    short = [cell for cell in cells if cell.too_many_columns]
+    if short:
+        columns = [count for cell in short for count in cell.too_many_columns]
+        sentences.append(
+            "The formula needs more clusters than moment columns, which are the polynomial terms "
+            f"and the controls. Where it is undefined here, there are {span(columns)} columns and "
+            f"{span([cell.clusters for cell in short])} clusters."
+        )
+    if any(cell.printed[channel].df == 0 for cell in cells for channel in CHANNELS):
+        sentences.append(
+            "The formula is undefined where nothing is left of a channel's polynomials, or of "
+            "their instruments, after the controls."
+        )
+    return sentences

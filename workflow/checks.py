@@ -1,6 +1,6 @@
 """Checks of a data file's structure, which a study can choose from. Each returns a `Check`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,11 @@ def rows(count: int) -> Check:
     return check
 
 
+def some_rows(description: str) -> Check:
+    """The table has a row. The description says which rows were kept."""
+    return lambda data: None if len(data) else f"there is no row {description}"
+
+
 def complete(*columns: str) -> Check:
     """These columns have no missing value."""
 
@@ -76,6 +81,20 @@ def values(column: str, allowed: Collection[float]) -> Check:
         return f"{fault}, where it has values such as {observed[is_other].iloc[0]:g}"
 
     return check
+
+
+def coded(column: str, meanings: Mapping[int, str]) -> Check:
+    """The column has only these codes. A file with others needs the setting `codes`."""
+    ours = ", ".join(f"{code} for {meaning}" for code, meaning in meanings.items())
+    remedy = f"We need {ours}. {how_to_recode(column)}"
+    return with_remedy(values(column, set(meanings)), remedy)
+
+
+def how_to_recode(column: str) -> str:
+    return (
+        f"Under the study in config.local.yaml, write codes: {{{column}: {{its code: our code, "
+        "...}}, with null for a code that means missing."
+    )
 
 
 def positive(column: str) -> Check:

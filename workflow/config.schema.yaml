@@ -45,23 +45,27 @@ properties:
             replications: {type: integer, minimum: 40}
         cluster: {enum: [university-year, university, author]}
         stand_in_scale: {type: number, minimum: 0.02, maximum: 10}
-        columns:
+        columns: &columns
+          description: The file's name for each of our columns.
           type: object
+          additionalProperties: {type: [string, "null"], minLength: 1}
+        codes: &codes
+          description: For some of our columns, our value for each of the file's.
+          type: object
+          additionalProperties:
+            type: object
+            propertyNames: {type: string, description: 'Put a code such as "yes" in quotes.'}
+            additionalProperties: {type: [number, "null"]}
+        all_fields: {type: [string, number, "null"]}
+        omits_zeros: {type: boolean}
+        totals:
+          type: [object, "null"]
           additionalProperties: false
+          required: [file]
           properties:
-            author: &name {type: string, minLength: 1}
-            university: *name
-            year: *name
-            jel: *name
-            output: *name
-            career_output: *name
-            woman: *name
-            age: *name
-            weight: &optional {type: [string, "null"], minLength: 1}
-            peer_count: *optional
-            peer_output: *optional
-            peer_field_output: *optional
-            peer_age: *optional
+            file: {type: string, minLength: 1}
+            columns: *columns
+            codes: *codes
   simulations:
     type: object
     additionalProperties: false

@@ -20,6 +20,7 @@ studies:
   roommates:
     file: uctdata_balanced.dta
     tables: {tests: "2", regressions: E2}
+    # If the file differs: columns: {our name: its name} and codes: {our name: {its code: ours}}.
   deskmates:
     file: final.dta
     tables: {tests: "3", regressions: E3}
@@ -43,7 +44,7 @@ studies:
       year: year
       jel: jel
       output: output
-      career_output: career_output
+      career_output: career_output  # The file may lack it, if peer_field_output is named.
       woman: woman
       age: age
       weight: weight  # Without this column, or with null, the regressions are not weighted.
@@ -52,6 +53,10 @@ studies:
       peer_output: null
       peer_field_output: null
       peer_age: null
+    codes: {}  # such as {woman: {1: 0, 2: 1}}
+    all_fields: null  # the JEL code of the rows that stand for all the fields together
+    totals: null  # a second file for column (i), as {file: its name, columns: {...}}
+    omits_zeros: false  # whether the file leaves out the rows whose output is 0
 
 simulations:
   replications: 1000

@@ -17,6 +17,13 @@ CONFIG_VARIABLE = "SPILLTEST_CONFIG_ENTRIES"
 CONFIG_FLAGS = ("--config", "-C")
 # The number of draws for randomization inference.
 DRAWS = 999
+# The settings that any study may use. A study declares the others that it reads.
+COMMON_SETTINGS = (
+    *("file", "tables", "public_copy", "mem_mb", "columns", "codes"),
+    *("beyond_linear", "observed_outcomes", "detectable"),
+)
+# These describe a user's file, and do not apply to synthetic data that take its place.
+FILE_SETTINGS = ("columns", "codes", "all_fields", "omits_zeros", "totals")
 
 
 def shuffle_draws(study: dict[str, Any]) -> int:
@@ -96,7 +103,9 @@ def with_schema_types(value: Any, schema: Any) -> Any:
         converted = {}
         for key, item in value.items():
             item_schema = schema.get("properties", {}).get(key, schema.get("additionalProperties"))
-            converted[key] = with_schema_types(item, item_schema)
+            # A file's codes are keys too, and YAML reads some of them as numbers.
+            name = key if isinstance(key, bool) else "null" if key is None else str(key)
+            converted[name] = with_schema_types(item, item_schema)
         return converted
     if isinstance(value, list):
         return [with_schema_types(item, schema.get("items")) for item in value]

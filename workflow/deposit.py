@@ -2,60 +2,47 @@
 
 import hashlib
 import shutil
-import subprocess
 import zipfile
 from pathlib import Path
 
 import spilltest as st
-from workflow.provenance import DEPOSITED_COMMIT, current_commit, git
+from workflow.checkout import DEPOSITED_COMMIT, MANIFEST, OUTPUTS, Code, GitError, state_of_code
 from workflow.rendering.editors_page import as_latex
 from workflow.rendering.pdf import compile_latex
 
 ROOT_FOLDER = "spilltest"
-MANIFEST = "MANIFEST.sha256"
-# A build writes to results/, so the deposited results have a folder that it leaves alone.
-OUTPUTS = "outputs"
 EDITORS_PAGE = Path("docs/replication.md")
-# Without git, these say what belongs to the code.
-CODE_FOLDERS = ("benchmarks", "docs", "paper", "profiles", "requirements", "spilltest", "tests")
-CODE_PATTERNS = (
-    *(f"{folder}/**/*" for folder in (*CODE_FOLDERS, "workflow", ".ci")),
-    *("*.md", "*.cff", "*.toml", "environment.yml", "requirements.txt", "raw_data/README.md"),
-    *("LICENSE", "Makefile", "Snakefile", ".gitignore"),
-)
 # These hold the means of a few rows, as the dots of the curves.
 WITHHELD_RESULTS = ("effects.json",)
 # The earliest time that a zip file can hold. With it, the same files give the same archive.
 NO_TIME = (1980, 1, 1, 0, 0, 0)
+MOST_FILES_NAMED = 8
 
 
-def _code_files() -> list[Path]:
+def _code_of_commit() -> Code:
     try:
-        listed = git("ls-files", "-z") if Path(".git").exists() else ""
-    except (OSError, subprocess.CalledProcessError):
-        listed = ""
-    files = [Path(name) for name in listed.split("\0") if name]
-    files = files or [file for pattern in CODE_PATTERNS for file in Path().glob(pattern)]
-    return [file for file in files if file.is_file() and not _may_hold_data(file)]
-
-
-def _may_hold_data(file: Path) -> bool:
-    """Guard against a study's file, or a build's, that somebody has added to git."""
-    if file == Path("raw_data/README.md"):
-        return False
-    return file.parts[0] in ("raw_data", "results") or "__pycache__" in file.parts
+        code = state_of_code()
+    except GitError as error:
+        raise st.FileError(
+            f"No deposit was made, as git would not list the code: {error}"
+        ) from None
+    if code.changed:
+        names = ", ".join(map(str, code.changed[:MOST_FILES_NAMED]))
+        raise st.FileError(
+            f"These files are new or changed, and not committed: {names}"
+            f"{' and others' if len(code.changed) > MOST_FILES_NAMED else ''}. No commit would "
+            "give these results. Commit or undo that, and run `make deposit` again."
+        )
+    if code.commit is None:
+        print("The commit is not known, so the deposit names none, and has the code as it stands.")
+    return code
 
 
 def _contents(results: tuple[Path, ...]) -> dict[str, bytes]:
-    version = current_commit()
-    if version["modified"]:
-        raise st.FileError(
-            "The code has changes that are not committed, so no commit would give these results. "
-            "Commit them or undo them, and run `make deposit` again."
-        )
-    contents = {file.as_posix(): file.read_bytes() for file in _code_files()}
-    if version["commit"]:
-        contents[DEPOSITED_COMMIT.name] = f"{version['commit']}\n".encode()
+    code = _code_of_commit()
+    contents = {file.as_posix(): file.read_bytes() for file in code.files}
+    if code.commit:
+        contents[DEPOSITED_COMMIT.name] = f"{code.commit}\n".encode()
     for file in results:
         if file.name not in WITHHELD_RESULTS:
             contents[f"{OUTPUTS}/{file.relative_to('results').as_posix()}"] = file.read_bytes()
@@ -70,7 +57,7 @@ def write_deposit(output: Path, *results: Path) -> None:
     """Only the results that are named are packed, so nothing else in their folder can slip in."""
     contents = _contents(results)
     lines = [f"{hashlib.sha256(data).hexdigest()}  {name}\n" for name, data in contents.items()]
-    contents[MANIFEST] = "".join(lines).encode()
+    contents[MANIFEST.name] = "".join(lines).encode()
     with st.atomic_path(output) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, data in contents.items():
             entry = zipfile.ZipInfo(f"{ROOT_FOLDER}/{name}", NO_TIME)

@@ -1,4 +1,4 @@
-"""Where results come from: the data file, the commit and the versions of the packages.
+"""Where results come from: the data file, and the versions of the packages.
 
 The Snakefile loads this module, so it imports little.
 """
@@ -6,7 +6,6 @@ The Snakefile loads this module, so it imports little.
 import json
 import platform
 import re
-import subprocess
 from hashlib import file_digest
 from importlib.metadata import version
 from pathlib import Path
@@ -26,8 +25,6 @@ SYNTHETIC_LABEL = "SYNTHETIC data made by spilltest"
 # This also matches the label of the files that earlier releases wrote.
 ANY_SYNTHETIC_LABEL = re.compile(rb"SYNTHETIC \S+ made by spilltest")
 HEADER_BYTES = 512
-# An unpacked deposit is no git checkout, and has its commit in this file.
-DEPOSITED_COMMIT = Path("COMMIT")
 
 # The packages on which a number or a table can depend.
 PACKAGES = (
@@ -54,23 +51,3 @@ def read_source(folder: Path) -> dict[str, Any]:
 
 def package_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
-
-
-def git(*arguments: str) -> str:
-    return subprocess.run(["git", *arguments], capture_output=True, text=True, check=True).stdout
-
-
-def current_commit() -> dict[str, Any]:
-    """Return the project's commit, and whether files have changed. None means not known."""
-    unknown = {"commit": None, "modified": None}
-    if DEPOSITED_COMMIT.exists():
-        return unknown | {"commit": DEPOSITED_COMMIT.read_text(encoding="utf-8").strip()}
-    # Otherwise git would answer for any repository that merely holds this folder.
-    if not Path(".git").exists():
-        return unknown
-    try:
-        commit = git("rev-parse", "HEAD").strip()
-        changes = git("--no-optional-locks", "status", "--porcelain", "--untracked-files=no")
-    except (OSError, subprocess.CalledProcessError):
-        return unknown
-    return {"commit": commit, "modified": bool(changes)}

@@ -1,7 +1,7 @@
 """What the module of a study declares. CONTRIBUTING.md shows how to add one."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Literal, NamedTuple
 
@@ -26,6 +26,22 @@ class KnownFigure(NamedTuple):
     tolerance: float = 0
 
 
+class SecondFile(NamedTuple):
+    """A file beside the main one. Its rows are put below that file's, and marked IN_SECOND_FILE.
+
+    Attributes:
+        name: Its name in the study's folder.
+        needed: The columns that it must have. It may have any other column of the study.
+        names_in_file: Its name for each column that the main file calls something else.
+        codes: The codes of each column that the main file codes otherwise.
+    """
+
+    name: str
+    needed: Sequence[str]
+    names_in_file: Mapping[str, str]
+    codes: Mapping[str, Mapping[str, float | None]]
+
+
 # A section of the config, together with the seed.
 Settings = dict[str, Any]
 # Says what is wrong with a table, or returns None if nothing is.
@@ -35,6 +51,7 @@ Transform = Callable[[pd.DataFrame], pd.DataFrame]
 NUMERALS = ("i", "ii", "iii", "iv", "v", "vi")
 CHANNELS: tuple[Literal["c", "y", "cy"], ...] = ("c", "y", "cy")
 LEVEL = 0.05
+IN_SECOND_FILE = "in_second_file"
 
 
 def is_formula(term: str) -> bool:
@@ -72,9 +89,11 @@ class Specification:
             clusters on it.
         attributes: The columns that W is applied to. Without any, the peer terms are the exposures.
         instruments: The exposures that the y channel uses in place of peers' regressors.
+        further_instruments: Those that our own tests add, and the paper's formula does not have.
         isolates: As in `spilltest.s_test`.
         degrees: The degrees for the channels c, y and cy, as the paper prints them. Without
             them, the paper's rule decides.
+        rows_in_paper: The printed size of the regression's sample. A smaller one draws a warning.
     """
 
     spec: str
@@ -96,8 +115,10 @@ class Specification:
     person: str | None = None
     attributes: Sequence[str] = ()
     instruments: Sequence[str] = ()
+    further_instruments: Sequence[str] = ()
     isolates: str = "keep"
     degrees: tuple[int, int, int] | None = None
+    rows_in_paper: int | None = None
 
     @property
     def name(self) -> str:
@@ -119,6 +140,11 @@ class Specification:
 
 
 Reading = Callable[[Specification], Specification]
+
+
+def with_dummies_in_x(spec: Specification, category: str) -> Specification:
+    """Put the fixed effects among the regressors, and so among the moments and the instruments."""
+    return replace(spec, effects=(), controls=[*spec.controls, category])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,16 +185,23 @@ class Study:
         obtain: How to get the real data file.
         sha256: The checksum of the real file, if we have seen it.
         rows_in_paper: The number of rows of the paper's data, if a file with another number can
-            still be analysed. Its results are then marked as not the paper's.
+            still be analysed. Unless some specification has or uses that many rows, the results
+            are marked as not the paper's.
         known_figures: What is known of a file that we have not seen. A file that disagrees is
             analysed, and its results are marked as doubtful.
         labels: The columns of ids, which may hold text.
         numbers: The columns that must hold numbers.
         optional: Those of the columns that a file may lack, each with a note on what is done then.
-        names_in_file: The file's name for each column that we call something else.
+        names_in_file: The file's name for each column that we call something else. The setting
+            `columns` adds to these.
+        codes: For some columns, our value for each of the file's. The setting `codes` gives them.
+        second_file: A further file, if the config names one.
+        own_settings: The settings that the study reads, besides those that all studies have.
         keep: Selects the rows that count.
         checks: The checks of the file's structure.
         prepare: Adds the derived columns, after the checks.
+        remarks: Given the prepared table, says what is amiss with the file and what was done about
+            it. Column names go in single quotes.
         why_missing: For a derived column, the reason to give for a row on which it is missing.
         specifications: The regressions.
         readings: Other ways to read the paper, under which its formula is also computed. Each
@@ -195,9 +228,13 @@ class Study:
     numbers: Sequence[str]
     optional: Mapping[str, str] = field(default_factory=dict)
     names_in_file: Mapping[str, str] = field(default_factory=dict)
+    codes: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    second_file: SecondFile | None = None
+    own_settings: Sequence[str] = ()
     keep: Transform = unchanged
     checks: Sequence[Check] = ()
     prepare: Transform = unchanged
+    remarks: Callable[[pd.DataFrame], Iterable[str]] | None = None
     why_missing: Mapping[str, str] = field(default_factory=dict)
     specifications: Sequence[Specification]
     readings: Mapping[str, Reading] = field(default_factory=dict)
@@ -223,9 +260,23 @@ class Study:
     def label(self, term: str) -> str:
         return self.terms.get(term, term)
 
+    @property
+    def columns(self) -> list[str]:
+        return [*self.labels, *self.numbers]
+
+
+def named_columns(settings: Settings) -> dict[str, str]:
+    """Return the file's name for each of our columns that the config names."""
+    return {ours: theirs for ours, theirs in settings.get("columns", {}).items() if theirs}
+
 
 def load_study(name: str, settings: Settings) -> Study:
-    return import_module(f"workflow.studies.{name}").declare(settings)
+    study: Study = import_module(f"workflow.studies.{name}").declare(settings)
+    return replace(
+        study,
+        names_in_file={**study.names_in_file, **named_columns(settings)},
+        codes={**study.codes, **settings.get("codes", {})},
+    )
 
 
 def in_table_order(studies: Settings) -> list[tuple[str, Settings]]:

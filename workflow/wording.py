@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+SMALLEST_PVALUE = 0.001
+
 
 def joined(words: Sequence[str]) -> str:
     """Write a list as "a, b and c"."""
@@ -22,3 +24,21 @@ def by_place(phrases: Mapping[str, str]) -> str:
 
 def with_true_minus(text: str) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pvalue_text(pvalue: float) -> str:
+    """No p-value is 0, so none is printed as that."""
+    return f"<{SMALLEST_PVALUE}" if pvalue < SMALLEST_PVALUE else f"{pvalue:.3f}"
+
+
+def p_equals(pvalue: float) -> str:
+    return f"p < {SMALLEST_PVALUE}" if pvalue < SMALLEST_PVALUE else f"p = {pvalue:.3f}"
+
+
+def span(counts: Sequence[int]) -> str:
+    """Write whole numbers as "18 to 20", or as "12" if they are all the same."""
+    return " to ".join(dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts))))

@@ -43,6 +43,7 @@ PAPERS_LABELS = {
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
+HAS_LATEX = shutil.which("pdflatex") is not None
 SUMMARIES = {"comparison.csv", "claims.csv", "report.html"}
 
 
@@ -102,7 +103,8 @@ def built(tmp_path_factory):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "Snakefile", folder)
     (folder / "docs").mkdir()
-    shutil.copy(ROOT / "docs/replication.md", folder / "docs")
+    for page in ("replication.md", "departures.md"):
+        shutil.copy(ROOT / "docs" / page, folder / "docs")
     (folder / "miniature.yaml").write_text(MINIATURE)
     return folder, snakemake(folder)
 
@@ -175,6 +177,7 @@ def test_the_report_is_whole_and_self_contained(built):
     page = (built[0] / "results/report.html").read_text()
     assert set(re.findall(r'<table id="table(\w+)"', page)) == {*NUMBERS, "A1"}
     assert "<svg" in page
+    assert "Hermite polynomials" in page.partition('id="departures"')[2]
     assert not re.search(r'src="|href="(\w+:|/)', page)
     assert not re.search("hand_i|mixracebas|deskmate_baseline|peer_count", page)
 
@@ -305,9 +308,33 @@ def test_forcing_a_regression_reruns_only_it_and_what_depends_on_it(built):
     plan = snakemake(built[0], "all", "--dry-run", *forced)
     jobs = dict(re.findall(r"^(\w+) +(\d+)$", plan, re.MULTILINE))
     assert jobs.keys() - {"typeset_tables", "all", "total"} == {
-        *("run_regressions", "render_golf", "compare_with_paper", "check_claims", "write_report")
+        *("run_regressions", "render_printed_golf", "render_golf"),
+        *("compare_with_paper", "check_claims", "write_report"),
     }
     assert jobs["run_regressions"] == "1"
+
+
+def test_the_papers_tables_wait_for_nothing_of_ours(built):
+    plan = snakemake(built[0], "tables", "--dry-run", "--forceall")
+    assert set(re.findall(r"results/tables/table(\w+)\.tex", plan)) == set(PAPERS_LABELS)
+    assert set(re.findall(r"^(\w+) +\d+$", plan, re.MULTILINE)) == {
+        *("digest_library", "write_stand_in", "read_data", "build_peers", "run_regressions"),
+        *("test_at_printed_degrees", "simulate_cell", "collect_sizes", "render_size_table"),
+        *(f"render_printed_{study}" for study in STUDIES),
+        *("tables", "total"),
+    }
+    assert "calibrated" not in plan
+
+
+def test_a_setting_that_a_study_does_not_use_draws_a_warning(project):
+    assert "Warning" not in snakemake(project, "--dry-run")
+    (project / "config.local.yaml").write_text(
+        "studies: {golf: {cluster: author}, roommates: {shuffle_draws: 99, columns: {gpa: g}}}"
+    )
+    output = snakemake(project, "--dry-run")
+    assert "studies.golf.cluster is set, but golf does not use it" in output
+    assert "studies.roommates.shuffle_draws is set" in output
+    assert "studies.roommates.columns has gpa" in output
 
 
 def test_every_rule_is_described_and_the_manual_draws_those_of_the_build(built):
@@ -365,7 +392,8 @@ def test_a_real_file_that_appears_is_used_and_a_damaged_one_is_an_error(project,
 
     pyreadstat.write_dta(st.read_table(real), real)
     os.utime(real, (0, 0))
-    snakemake(project, "roommates", "--config", "data=real", **raw)
+    output = snakemake(project, "roommates", "--config", "data=real", **raw)
+    assert re.search("Warning: this run .* left results/report.html.* out of date", output)
     table = (project / "results/tables/table2.tex").read_text()
     assert "(synthetic data)" not in table
     assert "The data file is in doubt" in table
@@ -451,10 +479,12 @@ def test_a_users_academics_file_from_the_hint_to_the_report(project):
     local = project / "config.local.yaml"
     local.write_text(setting.strip().replace("}}", ", columns: {woman: sexe}}}"))
     last_line = snakemake(project, "academics", fails=True).splitlines()[-1]
-    assert re.search("'sexe' is not one of .* Recode it to 1 for a woman", last_line)
+    assert re.search("'sexe' is not one of .* 1 for a woman.* codes: {woman:", last_line)
 
-    pyreadstat.write_dta(theirs, folder / "base.dta")
-    assert "nothing is weighted" in snakemake(project)
+    local.write_text(local.read_text().replace("sexe}", "sexe}, codes: {woman: {1: 0, 2: 1}}"))
+    output = snakemake(project)
+    assert "nothing is weighted" in output
+    assert "out of date" not in output
     results = project / "results"
     for file in (results / "academics").rglob("*.csv"):
         assert set(pd.read_csv(file)["data"]) == {"not the paper's"}, file
@@ -569,5 +599,15 @@ def test_the_deposit_has_no_rows_and_builds_elsewhere(project, tmp_path):
     tables = [unpacked / folder / "tables/table2.tex" for folder in ("results", "outputs")]
     assert tables[0].read_text() == tables[1].read_text()
 
+    first = (project / "results/deposit.zip").read_bytes()
+    snakemake(
+        project,
+        "deposit",
+        "--forcerun",
+        "write_report",
+        "typeset_tables" if HAS_LATEX else "deposit",
+    )
+    assert (project / "results/deposit.zip").read_bytes() == first
+
     edit(project / "docs/replication.md")
-    assert "not committed" in snakemake(project, "deposit", fails=True)
+    assert "not committed: docs/replication.md" in snakemake(project, "deposit", fails=True)

@@ -16,6 +16,7 @@ from workflow.audit.comparison import write_comparison
 from workflow.audit.diagnosis import write_diagnosis
 from workflow.audit.statements import all_claims
 from workflow.audit.verification import differences
+from workflow.cells import read_cells, why_undefined
 from workflow.files import read_texts
 from workflow.rendering.overview import overview
 from workflow.runner.reading import read_study
@@ -156,6 +157,19 @@ def test_the_printed_formula_has_no_verdict_for_any_deskmates(results):
     assert table["reject"].isna().all()
     assert table["reason"].str.contains("only 12 clusters").all()
 
+    cells = read_cells(load_study("deskmates", {}), results / "deskmates")
+    in_reasons = table.query("channel != 's'")["reason"].str.split().str[0].astype(int)
+    assert [count for cell in cells for count in cell.too_many_columns] == in_reasons.tolist()
+    assert "18 to 20 columns and 12 clusters" in why_undefined(cells)[0]
+
+
+def test_with_dummies_in_x_the_golfers_channels_differ_and_no_verdict_changes(results):
+    dummies = rows(results / "golf/readings.csv", reading="the fixed effects as dummies in X")
+    assert dummies["statistic"].head(2).round(2).tolist() == [-0.23, 0.73]
+    assert dummies["df"].iloc[2] == dummies["q"].iloc[2]
+    absorbed = rows(results / "golf/tests.csv", method="paper")
+    assert dummies["reject"].tolist() == absorbed["reject"].tolist()
+
 
 @pytest.fixture(scope="module")
 def comparison(results, settings):
@@ -244,9 +258,13 @@ def test_noise_in_the_golfers_scores_leaves_no_cause_standing(real_file, setting
 
 def test_the_claims(results, comparison, settings):
     claims = check_claims(all_claims(), {name: settings[name] for name in STUDIES}, results)
-    assert claims["status"].value_counts().to_dict() == {"holds": 16, "does not hold": 11}
+    assert claims["status"].value_counts().to_dict() == {
+        **{"holds": 16, "undefined": 6, "does not hold": 5, "not checked": 1}
+    }
+    assert set(claims.query("status == 'undefined'")["table"]) == {"3"}
+    assert claims.query("status == 'not checked'")["study"].tolist() == ["all four"]
     [on_estimates] = claims.query("status == 'does not hold' and table in ('E1', 'E3')")["found"]
-    assert on_estimates.startswith("C(i) w′y (baseline): 0.094, p = 0.060")
+    assert on_estimates == "The estimate of w′y (baseline) in C(i) is 0.094 (p = 0.060)."
 
 
 def test_the_other_verdicts_follow_from_t(results):

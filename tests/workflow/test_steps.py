@@ -11,6 +11,8 @@ from workflow.runner.reading import write_data
 from workflow.runner.regressions import write_regressions
 from workflow.runner.spillovers import write_tests
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Fewer rows are used than in the paper")
+
 
 def run_printed_formula(name, settings, folder):
     write_tests(name, settings, folder, "paper", folder / "paper.csv")
@@ -26,7 +28,7 @@ def test_a_written_matrix_and_its_summary_agree_with_a_join(settings, synthetic_
     assert summary["isolates"] == len(members) - pairs["row_x"].nunique()
     assert summary["largest_group"] == pairs.groupby("row_x").size().max() + 1
 
-    table = pd.read_parquet(tmp_path / "data.parquet")
+    table = pd.read_parquet(tmp_path / "data.parquet").query("not all_fields")
     pairs["peers_output"] = table["career_output"].to_numpy()[pairs["row_y"] - 1]
     means = pairs.groupby("row_x")["peers_output"].mean().reindex(members["row"])
     np.testing.assert_allclose(means, table["peer_field_output"], atol=1e-12)
@@ -98,7 +100,7 @@ def test_the_weight_is_optional_unless_the_user_names_it(settings, altered, tmp_
     academics = settings["academics"]
     path = altered("academics", lambda data: data.drop(columns="weight"))
     write_data("academics", academics, path, tmp_path)
-    assert "nothing is weighted" in read_source(tmp_path)["notes"][-1]
+    assert "nothing is weighted" in read_source(tmp_path)["notes"][1]
     assert set(pd.read_parquet(tmp_path / "data.parquet")["weight"]) == {1}
 
     named = academics | {"columns": academics["columns"] | {"weight": "poids"}}

@@ -133,7 +133,7 @@ def test_the_roommates_test_has_one_df_in_c_and_links_only_different_races(prepa
 
 
 def test_an_authors_peers_are_the_other_authors(prepared):
-    data = prepared("academics")[1]
+    data = prepared("academics")[1].query("not all_fields")
     row = data.iloc[-1]
     others = data.query(
         "university == @row.university and year == @row.year and author != @row.author"
@@ -192,7 +192,7 @@ def test_value_labels_and_text_ids_change_nothing_for_the_roommates(prepared, al
             lambda data: data.drop(columns="Falseuct2012"),
             "lacks the columns Falseuct2012",
         ),
-        ("roommates", lambda data: data.assign(Race=data["Race"] - 1), "'Race' is not one of"),
+        ("roommates", lambda data: data.assign(Race=data["Race"] - 1), "'Race' is not .* codes"),
         ("academics", lambda data: data.iloc[1:], "size of 'author' × 'university' × 'year'"),
     ],
 )

@@ -3,22 +3,27 @@
 A `Claim` has a `Rule`, and the functions here make the rules. `statements.py` lists the claims.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from workflow.audit.comparison import NOT_CHECKED, why_not_checked
+from workflow.audit.comparison import NOT_CHECKED, UNDEFINED, why_not_checked
 from workflow.audit.numbers import SIMULATIONS
 from workflow.cells import VERDICTS, Cell, decimals, read_cells
 from workflow.provenance import read_source
 from workflow.simulations.grid import read_grid
 from workflow.study import LEVEL, Settings, Study, load_study
-from workflow.wording import joined
+from workflow.wording import joined, p_equals
 
 HOLDS = "holds"
 DOES_NOT_HOLD = "does not hold"
+STATUSES = {True: HOLDS, False: DOES_NOT_HOLD, None: UNDEFINED}
+VERBS = {True: "rejects", False: "does not reject", None: "is undefined"}
+# A claim about the paper's four studies together names this as its study.
+ALL_FOUR = "all four"
+PAPERS_STUDIES = ("golf", "roommates", "deskmates", "academics")
 
 
 class NotComputed(LookupError):
@@ -43,11 +48,18 @@ class Evidence(NamedTuple):
         return self.study.label(term) if self.study else term
 
 
+class Outcome(NamedTuple):
+    """Whether a statement holds, or None if that depends on a test that is undefined; and why."""
+
+    holds: bool | None
+    found: str
+
+
 class Rule(NamedTuple):
-    """A test of a statement, in words and as a function. That returns whether it holds, and why."""
+    """A test of a statement, in words and as a function."""
 
     text: str
-    check: Callable[[Evidence], tuple[bool, str]]
+    check: Callable[[Evidence], Outcome]
 
 
 class Claim(NamedTuple):
@@ -60,46 +72,71 @@ class Claim(NamedTuple):
     rule: Rule
 
 
+def _all_hold(answers: Iterable[bool | None]) -> bool | None:
+    """One failure settles the matter, whatever else is undefined."""
+    distinct = set(answers)
+    if False in distinct:
+        return False
+    return None if None in distinct else True
+
+
 def all_of(*rules: Rule) -> Rule:
-    def check(evidence: Evidence) -> tuple[bool, str]:
+    def check(evidence: Evidence) -> Outcome:
         outcomes = [rule.check(evidence) for rule in rules]
-        failures = [found for holds, found in outcomes if not holds]
-        return not failures, " ".join(failures or [found for _, found in outcomes])
+        holds = _all_hold(outcome.holds for outcome in outcomes)
+        deciding = [outcome.found for outcome in outcomes if outcome.holds == holds]
+        return Outcome(holds, " ".join(dict.fromkeys(deciding)))
 
     return Rule(" ".join(rule.text for rule in rules), check)
 
 
-def _verdicts(test: str, verdict_of: Callable[[Cell], str], names: str, reject: bool) -> Rule:
-    def check(evidence: Evidence) -> tuple[bool, str]:
-        places: dict[str, list[str]] = {}
+def _verdicts(test: str, rejects: Callable[[Cell], bool | None], names: str, wanted: bool) -> Rule:
+    def check(evidence: Evidence) -> Outcome:
+        places: dict[bool | None, list[str]] = {}
         for cell in evidence.select(names):
-            places.setdefault(verdict_of(cell), []).append(cell.name)
-        found = "; ".join(f"{verdict} in {joined(cells)}" for verdict, cells in places.items())
-        return list(places) == [VERDICTS[reject]], f"{test}: {found}."
+            places.setdefault(rejects(cell), []).append(cell.name)
+        clauses = [f"{VERBS[verdict]} in {joined(cells)}" for verdict, cells in places.items()]
+        holds = _all_hold(None if verdict is None else verdict == wanted for verdict in places)
+        return Outcome(holds, f"{test} {', and '.join(clauses)}.")
 
-    verb = "rejects" if reject else "does not reject"
-    return Rule(f"{test} {verb} in {joined(names.split())}.", check)
+    return Rule(f"{test} {VERBS[wanted]} in {joined(names.split())}.", check)
 
 
 def s_test_rejects(names: str, reject: bool = True) -> Rule:
-    """A formula that is undefined supports neither a rejection nor its absence."""
-    return _verdicts("The s test", lambda cell: cell.printed["s"].verdict, names, reject)
+    return _verdicts("The s test", lambda cell: cell.printed["s"].reject, names, reject)
 
 
 def regression_rejects(names: str, reject: bool = True) -> Rule:
-    return _verdicts("The regression", lambda cell: cell.original, names, reject)
+    return _verdicts("The regression", lambda cell: cell.original == VERDICTS[True], names, reject)
 
 
-def count_of(names: str, what: str, is_counted: Callable[[Cell], bool], counts: range) -> Rule:
-    """The number of these specifications for which something is true lies in a range."""
+def count_of(
+    names: str | None, what: str, is_counted: Callable[[Cell], bool | None], counts: range
+) -> Rule:
+    """The number of these specifications, or of all, in which something is so lies in a range.
 
-    def check(evidence: Evidence) -> tuple[bool, str]:
-        count = sum(map(is_counted, evidence.select(names)))
-        return count in counts, f"{what} in {count} of {len(names.split())}."
+    `what` is a clause, such as "The two verdicts agree".
+    """
+    among = "all the specifications"
+    if names:
+        first, *others = names.split()
+        among = f"the {len(others) + 1} specifications from {first} to {others[-1]}"
+
+    def check(evidence: Evidence) -> Outcome:
+        cells = evidence.select(names) if names else evidence.cells.values()
+        answers = [is_counted(cell) for cell in cells]
+        count, undefined = answers.count(True), answers.count(None)
+        found = f"{what} in {count or 'none'} of {among}."
+        if undefined:
+            without = sum(cell.printed["s"].reject is None for cell in cells)
+            if without == len(answers):
+                found = f"The s test is undefined in all of {among}."
+            else:
+                found += f" The s test is undefined in {without} of them."
+        possible = {number in counts for number in range(count, count + undefined + 1)}
+        return Outcome(possible.pop() if len(possible) == 1 else None, found)
 
     wanted = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
-    first, *others = names.split()
-    among = f"the {len(others) + 1} from {first} to {others[-1]}" if others else first
     return Rule(f"{what} in {wanted} of {among}.", check)
 
 
@@ -108,17 +145,19 @@ def _estimates(
 ) -> Rule:
     """`is_so` is given a coefficient and its p-value. The terms are in every one of `names`."""
 
-    def check(evidence: Evidence) -> tuple[bool, str]:
+    def check(evidence: Evidence) -> Outcome:
         found: dict[bool, list[str]] = {True: [], False: []}
         for cell in evidence.select(names):
             for term in terms:
-                label = f"{cell.name} {evidence.label(term)}"
+                label = f"{evidence.label(term)} in {cell.name}"
                 if term not in cell.estimates:
                     raise NotComputed(f"This run has no estimate for {label}.")
                 coef, pvalue = cell.estimates[term].coef, cell.estimates[term].pvalue
-                described = f"{label}: {decimals(coef)}, p = {decimals(pvalue)}"
+                described = f"of {label} is {decimals(coef)} ({p_equals(pvalue)})"
                 found[bool(is_so(coef, pvalue))].append(described)
-        return not found[False], "; ".join(found[False] or found[True]) + "."
+        return Outcome(
+            not found[False], f"The estimate {'; that '.join(found[False] or found[True])}."
+        )
 
     return Rule(f"In {joined(names.split())} the estimate of each term named {text}.", check)
 
@@ -144,6 +183,28 @@ class _Source(NamedTuple):
     doubts: str = ""
 
 
+def _all_four(sources: dict[str, _Source]) -> _Source:
+    """Pool the paper's studies. No claim about them all is judged on some of them."""
+    present = {name: sources[name] for name in PAPERS_STUDIES if name in sources}
+    lacking = [
+        name for name in PAPERS_STUDIES if name not in present or present[name].why_not_checked
+    ]
+    reason = (
+        f"It needs the paper's data for all four studies, and lacks them for: {joined(lacking)}."
+    )
+    cells = {
+        f"{name} {cell.name}": cell
+        for name, source in present.items()
+        for cell in source.evidence.cells.values()
+    }
+    return _Source(
+        data=joined(list(dict.fromkeys(source.data for source in present.values()))),
+        evidence=Evidence(None, cells, sources[SIMULATIONS].evidence.sizes),
+        why_not_checked=reason if lacking else None,
+        doubts=" ".join(dict.fromkeys(one.doubts for one in present.values() if one.doubts)),
+    )
+
+
 def _sources(studies: Settings, results: Path) -> dict[str, _Source]:
     sizes = read_grid(results / SIMULATIONS / "size.csv")
     too_few = why_not_checked("simulated", replications=sizes["replications"].min())
@@ -155,7 +216,7 @@ def _sources(studies: Settings, results: Path) -> dict[str, _Source]:
         reason = why_not_checked(source["data"], " ".join(source["notes"]))
         evidence = Evidence(study, cells, sizes)
         sources[name] = _Source(source["data"], evidence, reason, " ".join(source["doubts"]))
-    return sources
+    return sources | {ALL_FOUR: _all_four(sources)}
 
 
 def _judge(rule: Rule, source: _Source) -> tuple[str, str]:
@@ -165,7 +226,7 @@ def _judge(rule: Rule, source: _Source) -> tuple[str, str]:
         holds, found = rule.check(source.evidence)
     except NotComputed as error:
         return NOT_CHECKED, str(error)
-    return HOLDS if holds else DOES_NOT_HOLD, found
+    return STATUSES[holds], found
 
 
 def check_claims(claims: Sequence[Claim], studies: Settings, results: Path) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The statements in section 5 and appendices A and E of the paper that rest on one of its tables.
+"""The statements in the paper's sections 1 and 5 and appendices A and E that rest on a table.
 
 The words are ours. Where the text is vague, as with "close to zero", so is any rule for it, and the
 rule says what we took it to mean. "Significant" means at 5%, unless the text gives another level.
@@ -12,9 +12,11 @@ import pandas as pd
 
 import spilltest as st
 from workflow.audit.claims import (
+    ALL_FOUR,
     Claim,
     Evidence,
     NotComputed,
+    Outcome,
     Rule,
     all_of,
     between,
@@ -36,12 +38,27 @@ def _panels(letters: str, columns: int) -> str:
     return " ".join(f"{panel}({numeral})" for panel in letters for numeral in NUMERALS[:columns])
 
 
-def _only_s_test_rejects(cell: Cell) -> bool:
-    return bool(cell.printed["s"].reject) and cell.original == VERDICTS[False]
+def _only_s_test_rejects(cell: Cell) -> bool | None:
+    return cell.original == VERDICTS[False] and cell.printed["s"].reject
 
 
-def _overturns(names: str, counts: range) -> Rule:
-    return count_of(names, "Only the s test rejects", _only_s_test_rejects, counts)
+def _overturns(names: str | None, counts: range) -> Rule:
+    what = "The s test finds a spillover that the regression misses"
+    return count_of(names, what, _only_s_test_rejects, counts)
+
+
+def _all_studies() -> list[Claim]:
+    # Of the paper's 45 regressions, 32 do not reject. We take "several" to mean three or more.
+    return [
+        Claim(
+            "1, 5",
+            ALL_FOUR,
+            "1 to 4",
+            "Across the four studies, the s test overturns several of the original findings of no "
+            "spillovers, but not all.",
+            _overturns(None, range(3, 32)),
+        )
+    ]
 
 
 def _golfers() -> list[Claim]:
@@ -49,13 +66,6 @@ def _golfers() -> list[Claim]:
     appendix = partial(Claim, "E.1", "golf", "E1")
     experience = significant("(iii)", "first_year_x_hand_i")
     return [
-        Claim(
-            "5",
-            "golf",
-            "1",
-            "The s test finds spillovers that a linear specification misses.",
-            _overturns("(i) (ii) (iii)", range(1, 4)),
-        ),
         text(
             "E1",
             "The original study finds no peer effects in (i) and (ii).",
@@ -99,11 +109,12 @@ def _roommates() -> list[Claim]:
         ),
     }
 
-    def agrees(cell: Cell) -> bool:
-        return cell.printed["s"].verdict == cell.original
+    def agrees(cell: Cell) -> bool | None:
+        s_test = cell.printed["s"]
+        return None if s_test.reject is None else s_test.verdict == cell.original
 
-    def neither_rejects(cell: Cell) -> bool:
-        return agrees(cell) and cell.original == VERDICTS[False]
+    def neither_rejects(cell: Cell) -> bool | None:
+        return cell.original == VERDICTS[False] and agrees(cell)
 
     return [
         *(Claim("5.2, E.2", "roommates", "E2", *claim) for claim in estimates.items()),
@@ -115,7 +126,9 @@ def _roommates() -> list[Claim]:
         text(
             "2",
             "In two cases of panel A neither of them rejects.",
-            count_of(_panels("A", 4), "Neither rejects", neither_rejects, range(2, 3)),
+            count_of(
+                _panels("A", 4), "Both verdicts are not to reject", neither_rejects, range(2, 3)
+            ),
         ),
         text("2", "In three cases only the s test rejects.", _overturns(everywhere, range(3, 4))),
     ]
@@ -218,8 +231,10 @@ def _academics() -> list[Claim]:
     both = partial(Claim, "5.4, E.4", "academics", "E4")
     by_field, output = "(iii) (iv) (v) (vi)", "peer_field_output"
 
-    def has_printed_n(cell: Cell) -> bool:
-        return (cell.n, cell.regression_n) == (42_861, 42_521)
+    def has_printed_sizes(evidence: Evidence) -> Outcome:
+        [cell] = evidence.select("(i)")
+        found = f"W has {cell.rows:,} author-years, of which {cell.regression_n:,} are used."
+        return Outcome((cell.rows, cell.regression_n) == (42_861, 42_521), found)
 
     return [
         both(
@@ -253,8 +268,8 @@ def _academics() -> list[Claim]:
             "E.4",
             "academics",
             "4",
-            "The test in (i) has 42,861 rows, and its regression 42,521.",
-            count_of("(i)", "The samples have these sizes", has_printed_n, range(1, 2)),
+            "In (i) W has all 42,861 author-years, and the regression the 42,521 with an age.",
+            Rule("In (i), W has 42,861 rows and the regression uses 42,521.", has_printed_sizes),
         ),
     ]
 
@@ -276,28 +291,52 @@ def _simulations() -> list[Claim]:
     appendix = partial(Claim, "A", SIMULATIONS, "A1")
     others = ("expo", "cutoff", "rand")
 
-    def helps_at_largest_n(errors: str, evidence: Evidence) -> tuple[bool, str]:
+    def helps_at_largest_n(errors: str, evidence: Evidence) -> Outcome:
         helps = _gains(evidence.sizes, [1000], ["circ", "latt"])[errors] > 0
-        return bool(helps.all()), f"The χ² size is closer in {helps.sum()} of the 2 designs."
+        found = f"The χ² size is closer in {helps.sum() or 'none'} of the 2 designs."
+        return Outcome(bool(helps.all()), found)
 
-    def helps_sometimes(evidence: Evidence) -> tuple[bool, str]:
+    def helps_sometimes(evidence: Evidence) -> Outcome:
         helps = _gains(evidence.sizes, [100, 200], others) > 0
-        return 0 < helps.sum() < len(helps), f"It is closer in {helps.sum()} of {len(helps)} cells."
+        found = f"The χ² size is closer in {helps.sum() or 'none'} of the {len(helps)} cells."
+        return Outcome(bool(0 < helps.sum() < len(helps)), found)
 
-    def helps_less(evidence: Evidence) -> tuple[bool, str]:
+    def helps_less(evidence: Evidence) -> Outcome:
         small, large = (
             _gains(evidence.sizes, ns, others).mean() for ns in ([100, 200], [700, 1000])
         )
-        return large < small, f"The mean gain goes from {small:.3f} to {large:.3f}."
+        return Outcome(bool(large < small), f"The mean gain goes from {small:.3f} to {large:.3f}.")
 
-    def has_two_attributes(evidence: Evidence) -> tuple[bool, str]:
+    def has_two_attributes(evidence: Evidence) -> Outcome:
         used = evidence.sizes.groupby("n")["degree"].first()
         by_rule = [st.degree_rule("cy", n, attributes=2) for n in used.index]
         found = f"The degrees are {used.tolist()}, and the rule with l = 2 gives {by_rule}."
-        return used.tolist() == by_rule, found
+        return Outcome(used.tolist() == by_rule, found)
+
+    def controls_size(evidence: Evidence) -> Outcome:
+        sentences, means = [], []
+        for critical, name in (("chi2", "χ²"), ("normal", "normal")):
+            sizes = evidence.sizes.filter(like=f"{critical} ").to_numpy()
+            means.append(sizes.mean())
+            sentences.append(
+                f"With {name} critical values the mean size is {sizes.mean():.3f}, and the sizes "
+                f"run from {sizes.min():.3f} to {sizes.max():.3f}."
+            )
+        sentences.append(
+            "Our clusters and draws of W are not quite the paper's, which it does not print. "
+            "Both simulate the cy test alone, and not the s test as a whole."
+        )
+        return Outcome(all(abs(mean - LEVEL) <= LEVEL / 2 for mean in means), " ".join(sentences))
 
     closer = "In both designs at n = 1,000, the χ² size is closer to 5% than the normal one."
     return [
+        Claim(
+            "1",
+            SIMULATIONS,
+            "A1",
+            "The test controls its size well in the simulations.",
+            Rule("With either critical value, the mean size is from 2.5% to 7.5%.", controls_size),
+        ),
         appendix(
             "The degrees follow the paper's rule with l = 2.",
             Rule("The rule with l = 2 gives the degrees in the table.", has_two_attributes),
@@ -324,7 +363,8 @@ def _simulations() -> list[Claim]:
 
 def all_claims() -> list[Claim]:
     deskmates = [*_deskmates_tests(), *_deskmates_estimates()]
-    return [*_golfers(), *_roommates(), *deskmates, *_academics(), *_simulations()]
+    studies = [*_golfers(), *_roommates(), *deskmates, *_academics()]
+    return [*_all_studies(), *studies, *_simulations()]
 
 
 def write_claims(studies: Settings, results: Path, output: Path) -> None:

@@ -1,5 +1,6 @@
 """The page for the data editor, turned from Markdown into LaTeX that needs only the base system."""
 
+import posixpath
 import re
 
 from markdown_it import MarkdownIt
@@ -50,6 +51,16 @@ def _table(node: SyntaxTreeNode) -> str:
     )
 
 
+def _link(node: SyntaxTreeNode) -> str:
+    """On paper a link leads nowhere, so the name of its file follows it."""
+    words = "".join(map(_latex, node.children))
+    target = str(node.attrs["href"]).partition("#")[0]
+    if not target or node.markup == "autolink":
+        return words
+    name = _breakable(target if "://" in target else posixpath.normpath(f"docs/{target}"))
+    return words if name in words else rf"{words} (\texttt{{{name}}})"
+
+
 def _latex(node: SyntaxTreeNode) -> str:
     match node.type:
         case "text":
@@ -64,6 +75,8 @@ def _latex(node: SyntaxTreeNode) -> str:
             return _table(node)
         case "image":
             return _breakable(f"See the picture in docs/{node.attrs['src']}.")
+        case "link":
+            return _link(node)
     before, after = WRAPPERS.get(node.tag, ("", ""))
     return before + "".join(map(_latex, node.children)) + after
 

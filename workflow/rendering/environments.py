@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 import spilltest as st
 from workflow.cells import decimals
-from workflow.wording import joined, with_true_minus
+from workflow.wording import joined, p_equals, pvalue_text, with_true_minus
 
 
 @pass_context  # This keeps Jinja from escaping constants as HTML when it compiles a template.
@@ -31,6 +31,8 @@ def environment(folder: Path, latex: bool) -> Environment:
         lstrip_blocks=True,
     )
     common.filters["decimals"] = decimals if latex else _decimals_with_true_minus
+    common.filters["pvalue"] = pvalue_text
+    common.filters["p_equals"] = p_equals
     common.filters["thousands"] = "{:,}".format
     common.filters["percent"] = "{:.0%}".format
     common.filters["joined"] = lambda words: joined(list(words))

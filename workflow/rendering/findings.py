@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import spilltest as st
-from workflow.cells import Cell, rows_by_cell
+from workflow.cells import rows_by_cell
 from workflow.study import Settings, Study
 
 
@@ -17,24 +17,25 @@ class PValue(NamedTuple):
     holm: float | None
 
 
-def _pvalues_in(path: Path, cells: list[Cell]) -> list[float | None]:
-    rows = rows_by_cell(path)
-    return [rows[cell.panel, cell.spec].set_index("channel").loc["s", "pvalue"] for cell in cells]
+def _pvalues_in(path: Path, method: str, study: Study) -> list[float | None]:
+    by_cell = rows_by_cell(path)
+    tables = [by_cell[spec.panel, spec.spec] for spec in study.specifications]
+    return [rows.set_index(["method", "channel"]).loc[(method, "s"), "pvalue"] for rows in tables]
 
 
-def pvalues_by_test(cells: list[Cell], settings: Settings, folder: Path) -> dict[str, list[PValue]]:
+def pvalues_by_test(study: Study, settings: Settings, folder: Path) -> dict[str, list[PValue]]:
     """For each test that the paper does not have, return a p-value for each specification."""
-    unadjusted = {
-        "calibrated": [cell.calibrated.pvalue for cell in cells],
-        "default": [cell.default.pvalue for cell in cells],
-    }
+    places = {"calibrated": ("tests", "calibrated"), "default": ("tests", "ladder")}
     if settings.get("beyond_linear"):
-        unadjusted["beyond"] = _pvalues_in(folder / "beyond_linear.csv", cells)
+        places["beyond"] = ("beyond_linear", "beyond linear")
     if settings.get("observed_outcomes"):
-        unadjusted["observed"] = _pvalues_in(folder / "observed_outcomes.csv", cells)
-    shuffled = [cell.shuffle.pvalue for cell in cells if cell.shuffle]
-    if shuffled:
-        unadjusted["shuffle"] = shuffled
+        places["observed"] = ("observed_outcomes", "observed outcomes")
+    if study.assignment:
+        places["shuffle"] = ("tests", "shuffle")
+    unadjusted = {
+        test: _pvalues_in(folder / f"{file}.csv", method, study)
+        for test, (file, method) in places.items()
+    }
     return {
         test: list(map(PValue, pvalues, st.holm(pvalues))) for test, pvalues in unadjusted.items()
     }

@@ -39,6 +39,12 @@ def describe_models(study: Study, source: Settings) -> dict[str, str]:
     def peers(spec: Specification) -> str:
         return f"peers in the same {listed(spec.group)}"
 
+    def instruments(spec: Specification) -> str:
+        return listed(spec.instruments) if spec.instruments else "peers' means of the controls"
+
+    def further_instruments(spec: Specification) -> str:
+        return listed(spec.further_instruments)
+
     def default_clusters(spec: Specification) -> str:
         return listed(filter(None, ["^".join(spec.cluster), spec.second_cluster]))
 
@@ -46,6 +52,8 @@ def describe_models(study: Study, source: Settings) -> dict[str, str]:
         "outcome": lambda spec: listed([spec.outcome]),
         "exposures": exposures,
         "peers": peers,
+        "instruments": instruments,
+        "further_instruments": further_instruments,
         "weighting": weighting,
         "controls": controls,
         "effects": lambda spec: listed(spec.effects),

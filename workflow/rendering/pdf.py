@@ -1,5 +1,6 @@
 """tables.pdf: the tables, typeset."""
 
+import os
 import shutil
 import subprocess
 import warnings
@@ -17,12 +18,15 @@ from workflow.study import Settings, in_table_order, load_study
 COMMAND = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape"]
 SIGNS_OF_OVERFLOW = ("Overfull \\hbox", "Overfull \\vbox", "LaTeX Warning: Float too large")
 LOG_LINES_SHOWN = 15
+# A PDF holds the time of writing, and an id that is made from it, unless this gives the time.
+FIXED_DATE = {"SOURCE_DATE_EPOCH": "0"}
 
 
 def _run_latex(document: Path) -> None:
     run = subprocess.run(
         [*COMMAND, document.name],
         cwd=document.parent,
+        env=os.environ | FIXED_DATE,
         capture_output=True,
         text=True,
         errors="replace",

@@ -63,7 +63,7 @@ class ReadingTried:
         channels: The agreement of the channel tests.
         s_tests: That of the s tests.
         same_as: An earlier reading that gives the same statistics, if there is one.
-        changed: The channel tests whose degree is not the one in the study's own table.
+        changed: The channel tests that have a statistic in the study's own table, and another here.
     """
 
     name: str
@@ -71,6 +71,10 @@ class ReadingTried:
     s_tests: Agreement
     same_as: str | None
     changed: list[dict[str, object]]
+
+    @property
+    def changed_verdicts(self) -> int:
+        return sum(test["reject"] != test["reject_declared"] for test in self.changed)
 
 
 def _read_tests(path: Path) -> pd.DataFrame:
@@ -88,7 +92,7 @@ def readings_of(folder: Path, numbers: pd.DataFrame) -> list[ReadingTried]:
     keys = ["panel", "spec", "channel"]
     verdicts = numbers[numbers["published"].isin(VERDICTS.values())]
     printed = verdicts.assign(channel=verdicts["quantity"].str.split().str[0])[[*keys, "published"]]
-    declared = _read_tests(folder / "tests.csv")[[*keys, "degree"]]
+    declared = _read_tests(folder / "tests.csv").dropna(subset="statistic")
 
     by_name = dict(iter(_read_tests(folder / "readings.csv").groupby("reading", sort=False)))
     readings: list[ReadingTried] = []
@@ -97,12 +101,13 @@ def readings_of(folder: Path, numbers: pd.DataFrame) -> list[ReadingTried]:
         is_s_test = compared["channel"] == "s"
         same = [one.name for one in readings if _have_same_statistics(by_name[one.name], tests)]
         both = tests.merge(declared, on=keys, suffixes=("", "_declared")).dropna(subset="statistic")
+        gaps = (both["quadratic"] - both["quadratic_declared"]).abs()
         reading = ReadingTried(
             name=name,
             channels=Agreement.of(compared[~is_s_test]),
             s_tests=Agreement.of(compared[is_s_test]),
             same_as=same[0] if same else None,
-            changed=both[both["degree"] != both["degree_declared"]].to_dict("records"),
+            changed=both[gaps > SAME_STATISTIC * both["quadratic"]].to_dict("records"),
         )
         readings.append(reading)
     return readings

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from markdown_it import MarkdownIt
 
 import spilltest as st
 from workflow.audit.numbers import PLACE, SIMULATIONS, our_numbers
-from workflow.cells import read_cells, rows_by_cell
+from workflow.cells import Cell, decimals, read_cells, rows_by_cell, why_undefined
 from workflow.configuration import shuffle_draws, table_numbers
 from workflow.files import read_texts, write_text
 from workflow.provenance import read_source
@@ -16,6 +17,7 @@ from workflow.rendering import side_by_side
 from workflow.rendering.curve_plot import geometry
 from workflow.rendering.environments import load_template
 from workflow.rendering.findings import caution_on, pvalues_by_test
+from workflow.rendering.models import describe_models
 from workflow.rendering.overview import MOSTLY, conclusion, overview, unexplained
 from workflow.rendering.readings import readings_of
 from workflow.rendering.size_plot import size_plot
@@ -61,7 +63,7 @@ def _our_tests(study: Study, settings: Settings, folder: Path) -> list[Context]:
     for cell, result, spec in zip(cells, results, study.specifications, strict=True):
         rejecting = [name for name, channel in result.channels.items() if channel.reject]
         rows.append({"cell": cell, "channels": rejecting, "curves": _curves(result, spec, study)})
-    for test, pvalues in pvalues_by_test(cells, settings, folder).items():
+    for test, pvalues in pvalues_by_test(study, settings, folder).items():
         for row, pvalue in zip(rows, pvalues, strict=True):
             row[test] = pvalue
     return rows
@@ -81,6 +83,23 @@ def _samples(study: Study, folder: Path) -> list[Context]:
         used = dropped.pop(USED)
         lines.append({"names": names, "used": used, "dropped": dropped})
     return lines
+
+
+def _rebuilt_otherwise(redraws: list[Context], cells: list[Cell]) -> list[str]:
+    """Name the specifications whose estimates change once their peer terms are rebuilt."""
+    by_name = {cell.name: cell for cell in cells}
+    names = []
+    for row in redraws:
+        cell = by_name[f"{row['panel'] or ''}({row['spec']})"]
+        if decimals(row["coef"], 4) != decimals(cell.estimates[row["term"]].coef, 4):
+            names.append(cell.name)
+    return list(dict.fromkeys(names))
+
+
+def _departures(page: Path) -> str:
+    """Turn the manual's page into HTML, without its title and with its headings one level down."""
+    body = page.read_text(encoding="utf-8").partition("\n")[2].replace("\n## ", "\n### ")
+    return MarkdownIt().enable("table").render(body)
 
 
 def _linked_files(study: Study, settings: Settings) -> list[str]:
@@ -118,6 +137,8 @@ def _study(
         if row.quantity == "degrees"
     }
     ours = _our_tests(study, settings, folder)
+    cells = [row["cell"] for row in ours]
+    redraws = _records(folder / "redraws.csv") if study.assignment else []
     return {
         "name": name,
         "study": study,
@@ -134,16 +155,17 @@ def _study(
         "samples": _samples(study, folder),
         "matrices": _records(folder / "peers.csv"),
         "ours": ours,
+        "models": describe_models(study, source),
+        "why_undefined": why_undefined(cells),
         "other_degrees": [
-            row["cell"]
-            for row in ours
-            if degrees.get(row["cell"].name) != " ".join(map(str, row["cell"].degrees))
+            cell for cell in cells if degrees.get(cell.name) != " ".join(map(str, cell.degrees))
         ],
         "readings": readings_of(folder, tests) if study.readings else [],
         "detectable": _records(folder / "detectable.csv") if settings.get("detectable") else [],
         "shuffle_draws": shuffle_draws(settings),
         "balance": _records(folder / "balance.csv") if study.assignment else [],
-        "redraws": _records(folder / "redraws.csv") if study.assignment else [],
+        "redraws": redraws,
+        "rebuilt_otherwise": _rebuilt_otherwise(redraws, cells),
     }
 
 
@@ -179,7 +201,9 @@ def _golf_diagnosis(results: Path, compared: pd.DataFrame) -> list[Context]:
     ]
 
 
-def write_report(config: Settings, results: Path, paper: Path, output: Path) -> None:
+def write_report(
+    config: Settings, results: Path, paper: Path, departures: Path, output: Path
+) -> None:
     compared = read_texts(results / "comparison.csv")
     causes = read_texts(paper / "causes.csv")
     summaries = dict(zip(causes["cause"], causes["summary"], strict=True))
@@ -204,6 +228,7 @@ def write_report(config: Settings, results: Path, paper: Path, output: Path) -> 
     page = load_template(paper / "report" / "page.html.j2", latex=False).render(
         conclusion=sentences,
         mostly=MOSTLY,
+        departures=_departures(departures),
         studies=studies,
         simulations=simulations,
         unexplained=unexplained(numbers).to_dict("records"),

@@ -1,8 +1,9 @@
 """The LaTeX tables."""
 
 from pathlib import Path
+from typing import Any
 
-from workflow.cells import Cell, read_cells
+from workflow.cells import Cell, read_cells, why_undefined
 from workflow.configuration import shuffle_draws, table_numbers
 from workflow.files import write_text
 from workflow.provenance import read_source
@@ -13,8 +14,6 @@ from workflow.simulations.designs import DESIGNS
 from workflow.simulations.grid import SIZE_COLUMNS, SIZE_TABLE, read_grid
 from workflow.study import Settings, load_study
 
-SUPPLEMENT = "supplement.tex.j2"
-
 
 def _in_columns(cells: list[Cell], numerals: list[str]) -> list[object]:
     """Lay a panel's cells out under the numerals, with a blank for one that the panel lacks."""
@@ -23,30 +22,45 @@ def _in_columns(cells: list[Cell], numerals: list[str]) -> list[object]:
     return [by_numeral.get(numeral, blank) for numeral in numerals]
 
 
-def write_study_tables(name: str, settings: Settings, results: Path, template: Path) -> None:
-    """Write the two tables for which the study's template has a macro, and the supplement."""
+def _context(name: str, settings: Settings, results: Path, paper: Path) -> dict[str, Any]:
     study = load_study(name, settings)
-    folder = results / name
-    cells = read_cells(study, folder)
-    source = read_source(folder)
-    numbers = table_numbers(settings)
-    context = {
+    cells = read_cells(study, results / name)
+    source = read_source(results / name)
+    return {
         "study": study,
         "settings": settings,
         "source": source,
-        "numbers": numbers,
+        "numbers": table_numbers(settings),
         "cells": cells,
+        "why_undefined": why_undefined(cells),
         "in_columns": _in_columns,
         "models": describe_models(study, source),
-        "pvalues": pvalues_by_test(cells, settings, folder),
-        "shuffle_draws": shuffle_draws(settings),
-        "caution": caution_on(name, study, template.parent),
+        "caution": caution_on(name, study, paper),
     }
-    for macro_name, number in numbers.items():
-        path = template.with_name(SUPPLEMENT) if macro_name == "supplement" else template
-        macros = load_template(path, latex=True).make_module(context | {"number": number})
-        write_text(getattr(macros, macro_name)(), results / "tables" / f"table{number}.tex")
-        print(f"{name}: Table {number} was built from {source['label']} data.")
+
+
+def _write_table(
+    name: str, macro: str, context: dict[str, Any], template: Path, results: Path
+) -> None:
+    number = context["numbers"][macro]
+    macros = load_template(template, latex=True).make_module(context | {"number": number})
+    write_text(getattr(macros, macro)(), results / "tables" / f"table{number}.tex")
+    print(f"{name}: Table {number} was built from {context['source']['label']} data.")
+
+
+def write_study_tables(name: str, settings: Settings, results: Path, template: Path) -> None:
+    """Write the paper's two tables, for each of which the study's template has a macro."""
+    context = _context(name, settings, results, template.parent)
+    for macro in ("tests", "regressions"):
+        _write_table(name, macro, context, template, results)
+
+
+def write_supplement(name: str, settings: Settings, results: Path, template: Path) -> None:
+    """Write the table of our own tests."""
+    context = _context(name, settings, results, template.parent)
+    context["pvalues"] = pvalues_by_test(context["study"], settings, results / name)
+    context["shuffle_draws"] = shuffle_draws(settings)
+    _write_table(name, "supplement", context, template, results)
 
 
 def write_size_table(settings: Settings, sizes: Path, template: Path, output: Path) -> None:

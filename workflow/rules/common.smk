@@ -8,9 +8,11 @@ from itertools import chain
 from pathlib import Path
 
 from spilltest import SpilltestError
-from workflow.advice import Advice
+from workflow.advice import Advice, unused_settings
+from workflow.checkout import current_commit
+from workflow.configuration import FILE_SETTINGS
 from workflow.dependencies import LIBRARY, code, generator_module
-from workflow.provenance import current_commit, is_synthetic, package_versions
+from workflow.provenance import is_synthetic, package_versions
 from workflow.study import load_study
 
 RAW_DATA = Path(os.environ.get("SPILLTEST_RAW_DATA") or config["raw_data"]).expanduser()
@@ -31,10 +33,6 @@ KEEP_FREED_MEMORY = f"MALLOC_TRIM_THRESHOLD_={2**27} MALLOC_MMAP_THRESHOLD_={2**
 PROCESSORS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 if "processors" not in workflow.resource_settings.resources:
     workflow.register_resource("processors", PROCESSORS)
-
-if workflow.is_main_process:
-    files = {study: settings["file"] for study, settings in STUDIES.items()}
-    atexit.register(Advice(files, RAW_DATA).show)
 
 
 onstart:

@@ -16,23 +16,27 @@ def required_real_file(study):
     return str(path)
 
 
-def data_file(wildcards):
-    study = wildcards.study
+def falls_back_on_synthetic_data(study):
     # A broken link counts as present, because it is a fault to report and no reason to fall back.
     is_present = os.path.lexists(real_file(study))
-    if is_present or config["data"] == "real" or not generator_module(study):
-        return required_real_file(study)
-    return f"results/{study}/synthetic.dta"
+    return not is_present and config["data"] != "real" and bool(generator_module(study))
+
+
+def data_file(wildcards):
+    study = wildcards.study
+    return f"results/{study}/synthetic.dta" if falls_back_on_synthetic_data(study) else required_real_file(study)
 
 
 def file_identity(wildcards):
     """Make a replaced file count as a change, even if it carries an old date."""
-    path = real_file(wildcards.study)
-    return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
+    main, second = real_file(wildcards.study), DECLARED[wildcards.study].second_file
+    paths = [main, main.parent / second.name] if second else [main]
+    return [(path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()]
 
 
 def declared_settings(study):
-    used = {key: value for key, value in STUDIES[study].items() if key not in JOB_SETTINGS}
+    unused = JOB_SETTINGS + (FILE_SETTINGS if falls_back_on_synthetic_data(study) else ())
+    used = {key: value for key, value in STUDIES[study].items() if key not in unused}
     return as_json(used, seed=config["seed"])
 
 

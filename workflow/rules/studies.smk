@@ -23,8 +23,17 @@ def study_results(study):
     return [f"results/{study}/{name}" for name in names]
 
 
-def study_tables(study):
-    return [f"results/tables/table{number}.tex" for number in table_numbers(STUDIES[study]).values()]
+def study_tables(study, kinds=("tests", "regressions", "supplement")):
+    numbers = table_numbers(STUDIES[study])
+    return [f"results/tables/table{numbers[kind]}.tex" for kind in kinds]
+
+
+def printed_tables(study):
+    return study_tables(study, ("tests", "regressions"))
+
+
+def printed_results(study):
+    return [f"results/{study}/{name}" for name in ("source.json", "samples.csv", "regressions.csv", "tests/paper.csv")]
 
 
 rule run_regressions:
@@ -245,14 +254,14 @@ for study in STUDIES:
 
     rule:
         name:
-            f"render_{study}"
+            f"render_printed_{study}"
         input:
-            estimates=study_results(study),
+            estimates=printed_results(study),
             template=f"paper/{study}.tex.j2",
-            shared=["paper/macros.tex.j2", "paper/supplement.tex.j2", *VALIDATED_SIZES],
+            shared=["paper/macros.tex.j2", *VALIDATED_SIZES],
             code=code("rendering.tables", f"studies.{study}"),
         output:
-            tables=study_tables(study),
+            tables=printed_tables(study),
         log:
             f"results/logs/{study}/tables.log",
         params:
@@ -266,6 +275,28 @@ for study in STUDIES:
 
     rule:
         name:
+            f"render_{study}"
+        input:
+            estimates=study_results(study) + printed_results(study),
+            printed=printed_tables(study),
+            shared=["paper/macros.tex.j2", *VALIDATED_SIZES],
+            template="paper/supplement.tex.j2",
+            code=code("rendering.tables", f"studies.{study}"),
+        output:
+            tables=study_tables(study, ["supplement"]),
+        log:
+            f"results/logs/{study}/supplement.log",
+        params:
+            study=study,
+            settings=as_param(as_json(STUDIES[study])),
+        priority: 1
+        message:
+            "Rendering our own table for {params.study}"
+        shell:
+            job("rendering.tables:write_supplement {params.study} {params.settings:q} results {input.template:q}")
+
+    rule:
+        name:
             study
         input:
             study_results(study),
@@ -273,5 +304,6 @@ for study in STUDIES:
 
     listed = ", ".join(table_numbers(STUDIES[study]).values())
     describe(f"analyse_{study}", f"Compute all the numbers for {study}, without the tables.")
+    describe(f"render_printed_{study}", f"Write the paper's two tables for {study}.")
     describe(f"render_{study}", f"Write Tables {listed} from the numbers for {study}.")
     describe(study, f"Build everything for {study}: W, the regressions, the tests and Tables {listed}.")

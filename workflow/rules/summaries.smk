@@ -3,7 +3,30 @@
 ALL_RESULTS = [*chain.from_iterable(map(study_results, STUDIES)), rules.collect_sizes.output.table]
 ALL_TABLES = [*chain.from_iterable(map(study_tables, STUDIES)), rules.render_size_table.output.table]
 STUDY_MODULES = [f"studies.{study}" for study in STUDIES]
+PRINTED_TABLES = [*chain.from_iterable(map(printed_tables, STUDIES)), rules.render_size_table.output.table]
+PRINTED_TESTS = expand("results/{study}/tests/paper.csv", study=STUDIES)
 EXPECTED = Path("paper/expected")
+
+if workflow.is_main_process:
+    advice = Advice(
+        files={study: settings["file"] for study, settings in STUDIES.items()},
+        raw_data=RAW_DATA,
+        on_settings=[line for study in STUDIES for line in unused_settings(study, DECLARED[study], STUDIES[study])],
+        summaries={
+            "results/report.html": ALL_RESULTS,
+            "results/tables.pdf": ALL_TABLES,
+            "results/deposit.zip": [*ALL_RESULTS, *ALL_TABLES],
+        },
+    )
+    atexit.register(advice.show)
+
+
+rule tables:
+    """Build the paper's nine tables, and none of our own tests."""
+    input:
+        PRINTED_TABLES,
+    message:
+        "Done: the paper's tables are in results/tables."
 
 
 rule diagnose_golf:
@@ -34,7 +57,7 @@ rule diagnosis:
 rule compare_with_paper:
     """Set each printed number beside ours."""
     input:
-        results=ALL_RESULTS,
+        results=ALL_RESULTS + PRINTED_TESTS,
         published=sorted(map(str, Path("paper/published").glob("*.csv"))),
         causes="paper/causes.csv",
         code=code("audit.comparison", *STUDY_MODULES),
@@ -53,7 +76,7 @@ rule compare_with_paper:
 rule check_claims:
     """Check each statement in the paper's text that rests on a table."""
     input:
-        results=ALL_RESULTS,
+        results=ALL_RESULTS + PRINTED_TESTS,
         code=code("audit.statements", *STUDY_MODULES),
     output:
         table=report("results/claims.csv", category="Replication"),
@@ -87,7 +110,8 @@ rule record_provenance:
 rule write_report:
     """Write report.html: which printed numbers are reproduced, and why the others are not."""
     input:
-        results=ALL_RESULTS,
+        results=ALL_RESULTS + PRINTED_TESTS,
+        departures="docs/departures.md",
         comparison=rules.compare_with_paper.output.table,
         claims=rules.check_claims.output.table,
         paper="paper/published/source.sha256",
@@ -108,7 +132,7 @@ rule write_report:
     message:
         "Writing the report"
     shell:
-        job("rendering.report:write_report {params.settings:q} results paper {output.page:q}")
+        job("rendering.report:write_report {params.settings:q} results paper {input.departures:q} {output.page:q}")
 
 
 rule typeset_tables:

@@ -1,5 +1,6 @@
 """The rows of a specification. Its regression and its tests use the same ones."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 import spilltest as st
 from workflow.study import Specification, Study
+from workflow.wording import counted, joined
 
 USED = "used"
 OUTSIDE = "outside the specification's sample"
@@ -33,7 +35,10 @@ def _exclusions(data: pd.DataFrame, spec: Specification) -> Iterator[tuple[str |
             "Add a column of the file to the study's `numbers` or `labels`."
         )
     if spec.sample:
-        yield None, ~data.eval(spec.sample)
+        is_outside = ~data.eval(spec.sample)
+        for name in data.columns.intersection(re.findall(r"\w+", spec.sample)):
+            yield name, is_outside & data[name].isna()
+        yield None, is_outside
     for name in _used_columns(spec):
         is_excluded = data[name].isna()
         if name == spec.weights:
@@ -61,7 +66,7 @@ def _reason(column: str | None, spec: Specification, study: Study) -> str:
     return f"{name} is zero or missing" if column == spec.weights else f"{name} is missing"
 
 
-def account_for_rows(data: pd.DataFrame, spec: Specification, study: Study) -> pd.DataFrame:
+def count_rows(data: pd.DataFrame, spec: Specification, study: Study) -> dict[str, int]:
     """Count the rows that are used, and the others under the first reason that excludes them."""
     is_kept = pd.Series(True, index=data.index)
     dropped: dict[str, int] = {}
@@ -71,6 +76,44 @@ def account_for_rows(data: pd.DataFrame, spec: Specification, study: Study) -> p
             reason = _reason(column, spec, study)
             dropped[reason] = dropped.get(reason, 0) + count
             is_kept &= ~is_excluded
-    counts = {USED: int(is_kept.sum()), **dropped}
+    return {USED: int(is_kept.sum()), **dropped}
+
+
+def account_for_rows(data: pd.DataFrame, spec: Specification, study: Study) -> pd.DataFrame:
+    counts = count_rows(data, spec, study)
     columns = {"panel": spec.panel, "spec": spec.spec, "status": list(counts)}
     return pd.DataFrame(columns).assign(rows=list(counts.values()))
+
+
+def _blame(counts: dict[str, int], spec: Specification, study: Study) -> str:
+    causes = [
+        f"{reason} on {counted(rows, 'row')}"
+        for reason, rows in counts.items()
+        if reason not in (USED, OUTSIDE)
+    ]
+    in_sample = sum(rows for reason, rows in counts.items() if reason != OUTSIDE)
+    if in_sample < (spec.rows_in_paper or 0):
+        names = study.names_in_file
+        query = re.sub(r"\w+", lambda word: names.get(word[0], word[0]), spec.sample or "")
+        causes.insert(
+            0, f"the file has only {in_sample:,} rows with {query}".removesuffix(" with ")
+        )
+    return joined(causes)
+
+
+def notes_on_smaller_samples(prepared: pd.DataFrame, study: Study) -> list[str]:
+    """Name the columns to blame for each sample that is smaller than the printed one."""
+    sizes_by_cause: dict[str, dict[str, list[str]]] = {}
+    for spec in study.specifications:
+        if spec.rows_in_paper is None:
+            continue
+        counts = count_rows(spec.data_from(prepared), spec, study)
+        if counts[USED] < spec.rows_in_paper:
+            sizes = sizes_by_cause.setdefault(_blame(counts, spec, study), {})
+            sizes.setdefault(f"{counts[USED]:,} for {spec.rows_in_paper:,}", []).append(spec.name)
+
+    notes = []
+    for cause, sizes in sizes_by_cause.items():
+        places = "; ".join(f"{size} in {joined(names)}" for size, names in sizes.items())
+        notes.append(f"Fewer rows are used than in the paper ({places}), because {cause}.")
+    return notes

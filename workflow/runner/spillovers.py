@@ -1,6 +1,6 @@
 """The s test on each specification, by each of the methods in tests.csv."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import spilltest as st
 from workflow.files import write_results
 from workflow.runner.matrices import WrittenMatrices
 from workflow.runner.samples import is_used
-from workflow.runner.study_data import open_study
+from workflow.runner.study_data import StudyData, open_study
 from workflow.study import CHANNELS, LEVEL, Assignment, Settings, Specification, is_formula
 
 # The codes in the column "method", besides "paper", "calibrated" and "shuffle". The first is the
@@ -26,6 +26,12 @@ COLUMNS = [
     *("panel", "spec", "method", "channel", "degree", "q", "df"),
     *("quadratic", "statistic", "pvalue", "reject", "reason", "n"),
 ]
+# The fields of a channel, and their types.
+OF_CHANNEL = {
+    **dict.fromkeys(("degree", "q", "df"), "Int64"),
+    **dict.fromkeys(("quadratic", "statistic", "pvalue", "pvalue_chi2"), "float"),
+    **{"reject": "boolean", "reason": "object"},
+}
 # These are filled in for the method "paper" alone. See `_with_other_verdicts`.
 OTHER_VERDICTS = ["pvalue_chi2", "reject_chi2", "statistic_q", "reject_q", "reject_chi2_q"]
 
@@ -52,12 +58,13 @@ def arguments_of(data: pd.DataFrame, spec: Specification, method: str, seed: int
     regressors = list(spec.controls)
     if method == BEYOND_LINEAR:
         regressors += spec.peer_terms
+    further_instruments = () if method == "paper" else spec.further_instruments
     arguments: dict[str, Any] = {
         "formula": null_formula(spec, regressors),
         "data": data,
         "attributes": spec.attributes,
         "exposures": () if spec.attributes else spec.peer_terms,
-        "instruments": spec.instruments,
+        "instruments": [*further_instruments, *spec.instruments],
         "cluster": "^".join(spec.cluster),
         "weights": spec.weights,
         "sample": is_used(data, spec),
@@ -90,9 +97,6 @@ def shuffle_arguments(
     return arguments | {"shuffle": assignment.shuffle}
 
 
-Results = list[tuple[Specification, st.Result]]
-
-
 def _with_other_verdicts(tests: pd.DataFrame) -> pd.DataFrame:
     """Add the verdicts by χ² critical values, and with the nominal q in place of the rank df."""
     q = tests["q"].astype(float)
@@ -110,43 +114,55 @@ def _with_other_verdicts(tests: pd.DataFrame) -> pd.DataFrame:
     return tests.assign(statistic_q=statistic_q, **verdicts)
 
 
-def _rows_of(spec: Specification, result: st.Result, method: str) -> pd.DataFrame:
-    tests = result.to_frame().assign(panel=spec.panel, spec=spec.spec, method=method)
+def _rows_of(
+    spec: Specification, method: str, found: st.Verdicts | st.Result, n: int
+) -> pd.DataFrame:
+    rows = {
+        name: {field: getattr(channel, field) for field in OF_CHANNEL}
+        for name, channel in found.channels.items()
+    }
+    reasons = "; ".join(f"{name}: {row['reason']}" for name, row in rows.items())
+    rows["s"] = {"pvalue": found.pvalue, "reject": found.reject}
+    if found.reject is None:
+        rows["s"]["reason"] = reasons
+
+    tests = pd.DataFrame(rows.values()).astype(OF_CHANNEL)
+    tests = tests.assign(panel=spec.panel, spec=spec.spec, method=method, channel=list(rows), n=n)
     tests = _with_other_verdicts(tests) if method == "paper" else tests[COLUMNS]
-    return tests.reindex(columns=[*COLUMNS, *OTHER_VERDICTS])
-
-
-def _write_rows(results: Results, method: str, kind: str, output: Path) -> None:
-    tests = pd.concat([_rows_of(spec, result, method) for spec, result in results])
     is_part_of_tests_csv = method not in (BEYOND_LINEAR, OBSERVED)
-    write_results(tests if is_part_of_tests_csv else tests[COLUMNS], kind, output)
+    return tests.reindex(columns=[*COLUMNS, *OTHER_VERDICTS]) if is_part_of_tests_csv else tests
 
 
-def _run_tests(name: str, settings: Settings, folder: Path, method: str) -> tuple[Results, str]:
-    """Return the results, and the kind of data that they come from."""
-    study, stored, kind = open_study(name, settings, folder)
+def _with_data(
+    opened: StudyData, folder: Path
+) -> Iterator[tuple[Specification, pd.DataFrame, st.Peers]]:
     matrices = WrittenMatrices(folder)
-    results = []
-    for spec in study.specifications:
-        data, peers = matrices.for_specification(spec.data_from(stored), spec)
-        arguments = arguments_of(data, spec, method, settings["seed"])
-        results.append((spec, st.s_test(peers=peers, **arguments)))
-    return results, kind
+    for spec in opened.study.specifications:
+        yield spec, *matrices.for_specification(spec.data_from(opened.table), spec)
 
 
 def write_tests(name: str, settings: Settings, folder: Path, method: str, output: Path) -> None:
-    results, kind = _run_tests(name, settings, folder, method)
-    _write_rows(results, method, kind, output)
+    """Only the verdicts are written, so no time goes into slopes and curves."""
+    opened = open_study(name, settings, folder)
+    tables = []
+    for spec, data, peers in _with_data(opened, folder):
+        test = st.prepare(peers=peers, **arguments_of(data, spec, method, settings["seed"]))
+        tables.append(_rows_of(spec, method, test.test(), test.n))
+    write_results(pd.concat(tables), opened.kind, output)
 
 
 def write_default_tests(
     name: str, settings: Settings, folder: Path, output: Path, whole_results: Path
 ) -> None:
     """Also save the results whole, with their slopes and curves."""
-    results, kind = _run_tests(name, settings, folder, DEFAULT)
-    _write_rows(results, DEFAULT, kind, output)
-    named = {f"{spec.name}, {kind} data": result for spec, result in results}
-    st.table(named).to_json(whole_results)
+    opened = open_study(name, settings, folder)
+    tables, results = [], {}
+    for spec, data, peers in _with_data(opened, folder):
+        result = st.s_test(peers=peers, **arguments_of(data, spec, DEFAULT, settings["seed"]))
+        tables.append(_rows_of(spec, DEFAULT, result, result.n))
+        results[f"{spec.name}, {opened.kind} data"] = result
+    write_results(pd.concat(tables), opened.kind, output)
+    st.table(results).to_json(whole_results)
 
 
 def write_shuffled_tests(
@@ -156,24 +172,23 @@ def write_shuffled_tests(
     assignment = study.assignment
     assert assignment is not None
     matrices = WrittenMatrices(folder)
-    results = []
+    tables = []
     for spec in study.specifications:
         data, peers = matrices.for_assignment(spec.data_from(stored), assignment.group)
         arguments = shuffle_arguments(data, spec, assignment, settings["seed"])
-        results.append((spec, st.s_test(peers=peers, draws=draws, **arguments)))
-    _write_rows(results, "shuffle", kind, output)
+        test = st.prepare(peers=peers, draws=draws, **arguments)
+        tables.append(_rows_of(spec, "shuffle", test.test(), test.n))
+    write_results(pd.concat(tables), kind, output)
 
 
 def write_readings(name: str, settings: Settings, folder: Path, output: Path) -> None:
     """Compute the paper's formula under each of the study's other readings of the paper."""
-    study, stored, kind = open_study(name, settings, folder)
-    matrices = WrittenMatrices(folder)
+    opened = open_study(name, settings, folder)
     tables = []
-    for declared in study.specifications:
-        data, peers = matrices.for_specification(declared.data_from(stored), declared)
-        for reading, change in study.readings.items():
+    for declared, data, peers in _with_data(opened, folder):
+        for reading, change in opened.study.readings.items():
             spec = change(declared)
-            result = st.s_test(peers=peers, **arguments_of(data, spec, "paper", settings["seed"]))
-            rows = _rows_of(spec, result, "paper")
-            tables.append(rows.assign(reading=reading, clusters=result.clusters))
-    write_results(pd.concat(tables), kind, output)
+            test = st.prepare(peers=peers, **arguments_of(data, spec, "paper", settings["seed"]))
+            rows = _rows_of(spec, "paper", test.test(), test.n)
+            tables.append(rows.assign(reading=reading, clusters=test.clusters))
+    write_results(pd.concat(tables), opened.kind, output)

@@ -1,50 +1,26 @@
 """Economists and their departments: Tables 4 and E4.
 
-We have not seen the real file, so the config maps its column names to ours.
+We have not seen the real file, so the config says what form it has. `academics_rows` reads that.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-import spilltest as st
-from workflow import checks
-from workflow.study import Check, Settings, Specification, Study
+from workflow.studies import academics_rows as rows
+from workflow.studies.academics_rows import AUTHOR_YEAR, DEPARTMENT, FIELD
+from workflow.study import SecondFile, Settings, Specification, Study, named_columns
 
-AUTHOR_YEAR = ["author", "university", "year"]
-DEPARTMENT = ["university", "year"]
-FIELD = [*DEPARTMENT, "jel"]
 CLUSTERS = {"university-year": DEPARTMENT, "university": ["university"], "author": ["author"]}
-FIELDS = 18
+ROWS_IN_PAPER = 771_498
+# These are read only if the config names them, and are otherwise built.
+STORED_PEER_TERMS = ("peer_count", "peer_output", "peer_field_output", "peer_age")
 ALONE = "the author has no colleague with a known career output in that university and year"
 
 
-def prepare(data: pd.DataFrame) -> pd.DataFrame:
-    """Build the peer count and the peers' means, unless the file has them."""
-    if "weight" not in data:
-        data = data.assign(weight=1.0)
-    by_author_year = data.groupby(AUTHOR_YEAR)
-    data = data.assign(total_career_output=by_author_year["career_output"].transform("sum"))
-    department = st.Peers.from_groups(data, DEPARTMENT, unit="author")
-    field = st.Peers.from_groups(data, FIELD, unit="author")
-    built = {
-        "peer_count": data.groupby(DEPARTMENT)["author"].transform("nunique") - 1,
-        "peer_output": department.exposure(data, "total_career_output"),
-        "peer_field_output": field.exposure(data, "career_output"),
-        "peer_age": department.exposure(data, "age"),
-    }
-    data = data.assign(**{name: values for name, values in built.items() if name not in data})
-    return data.assign(
-        woman_x_peer_field_output=data["woman"] * data["peer_field_output"],
-        age_x_peer_field_output=(data["age"] - data["age"].mean()) * data["peer_field_output"],
-    )
-
-
-def author_years(data: pd.DataFrame) -> pd.DataFrame:
-    """Add up output over the fields, for the one specification that does not tell them apart."""
-    grouped = data.groupby(AUTHOR_YEAR)
-    means = grouped[["age", "weight", "peer_count", "peer_output", "peer_age"]].mean()
-    return means.assign(output=grouped["output"].sum(min_count=1)).reset_index()
+def with_career_output_as_instrument(spec: Specification) -> Specification:
+    return replace(spec, instruments=[*spec.further_instruments, *spec.instruments])
 
 
 def caution(sizes: pd.DataFrame) -> str:
@@ -59,30 +35,21 @@ def caution(sizes: pd.DataFrame) -> str:
     )
 
 
-def _checks(labels: list[str]) -> list[Check]:
-    return [
-        checks.with_remedy(
-            checks.complete(*labels),
-            "A row without it has no peers or fixed effects. Fill it in, or drop every row of "
-            "those author-years, and build again.",
-        ),
-        checks.unique(*labels),
-        checks.with_remedy(
-            checks.group_sizes(AUTHOR_YEAR, {FIELDS}),
-            f"Give each author and year a row for each of the {FIELDS} JEL codes, with an output "
-            "of 0 where nothing was published, and build again.",
-        ),
-        checks.with_remedy(
-            checks.values("woman", {0, 1}),
-            "Recode it to 1 for a woman and 0 for a man, leave it missing where the sex is not "
-            "known, and build again.",
-        ),
-    ]
+def _second_file(settings: Settings) -> SecondFile | None:
+    totals = settings.get("totals")
+    if not totals:
+        return None
+    needed = [*AUTHOR_YEAR, "output"]
+    return SecondFile(totals["file"], needed, named_columns(totals), totals.get("codes", {}))
 
 
 def declare(settings: Settings) -> Study:
-    names = {ours: theirs for ours, theirs in settings["columns"].items() if theirs is not None}
-    labels = [*AUTHOR_YEAR, "jel"]
+    names = named_columns(settings)
+    second_file = _second_file(settings)
+    only_in_second = (second_file.names_in_file.keys() if second_file else set()) - names.keys()
+    stored = [name for name in STORED_PEER_TERMS if name in names or name in only_in_second]
+    is_unweighted = settings.get("columns", {}).get("weight", "weight") is None
+    numbers = ["output", "career_output", "woman", "age", *([] if is_unweighted else ["weight"])]
     column = partial(
         Specification,
         title="JEL",
@@ -93,14 +60,17 @@ def declare(settings: Settings) -> Study:
         cluster=CLUSTERS[settings["cluster"]],
         second_cluster="author",  # Career output ties an author's years together.
         unit="author",
+        table=rows.by_field,
+        rows_in_paper=ROWS_IN_PAPER,
+        # The paper's instruments are peers' regressors. Age is the only one, and has to be named
+        # because the author and year fixed effects leave nothing of it in the regression.
+        instruments=["peer_age"],
     )
-    # Age is collinear with the author and year fixed effects, so the y channel cannot use peers'
-    # regressors. Its instruments are named instead.
     by_department = partial(
         column,
         peer_terms=["peer_count", "peer_output"],
         group=DEPARTMENT,
-        instruments=["peer_output", "peer_age"],
+        further_instruments=["peer_output"],
     )
 
     def by_field(spec: str, interacted: list[str], degrees: tuple[int, int, int]) -> Specification:
@@ -109,9 +79,9 @@ def declare(settings: Settings) -> Study:
             "peer_field_output",
             *(f"{name}_x_peer_field_output" for name in interacted),
         ]
-        instruments = ["peer_field_output", "peer_age"]
+        further = ["peer_field_output"]
         return column(
-            spec=spec, peer_terms=terms, group=FIELD, instruments=instruments, degrees=degrees
+            spec=spec, peer_terms=terms, group=FIELD, further_instruments=further, degrees=degrees
         )
 
     return Study(
@@ -123,23 +93,33 @@ def declare(settings: Settings) -> Study:
         obtain="Unpack the archive at https://zenodo.org/records/6457037, and give its "
         "author-year-JEL file and that file's column names under studies: academics in "
         "config.local.yaml (the default names are ours).",
-        rows_in_paper=771_498,
-        labels=labels,
-        numbers=[name for name in names if name not in labels],
-        names_in_file=names,
+        rows_in_paper=ROWS_IN_PAPER,
+        labels=[*AUTHOR_YEAR, "jel"],
+        numbers=[*numbers, *stored],
         optional={
+            **dict.fromkeys(only_in_second.intersection(stored), ""),
+            "career_output": "No career output was read, so peers' output is the stored one.",
             "weight": "No weight column was read, so nothing is weighted. The printed estimates "
-            "are weighted ones."
+            "are weighted ones.",
         },
-        checks=_checks(labels),
-        prepare=prepare,
+        second_file=second_file,
+        own_settings=["cluster", "stand_in_scale", "all_fields", "omits_zeros", "totals"],
+        keep=partial(rows.with_totals_marked, settings),
+        checks=rows.checks_of_rows(settings),
+        prepare=partial(rows.prepare, omits_zeros=settings.get("omits_zeros", False)),
+        remarks=rows.remarks,
         why_missing={
-            **{name: ALONE for name in ("peer_output", "peer_field_output") if name not in names},
-            "woman_x_peer_field_output": f"{names['woman']} is missing",
-            "age_x_peer_field_output": f"{names['age']} is missing",
+            **{name: ALONE for name in ("peer_output", "peer_field_output") if name not in stored},
+            "woman_x_peer_field_output": f"{names.get('woman', 'woman')} is missing",
+            "age_x_peer_field_output": f"{names.get('age', 'age')} is missing",
         },
+        readings={"peers' career output among the instruments": with_career_output_as_instrument},
         caution=caution,
-        words={"year^jel": "year by JEL code", "university^year": "university-year"},
+        words={
+            "peer_age": "peers' mean age",
+            "year^jel": "year by JEL code",
+            "university^year": "university-year",
+        },
         terms={
             "peer_count": "w′Peer",
             "peer_output": "w′Output (department)",
@@ -151,7 +131,8 @@ def declare(settings: Settings) -> Study:
             by_department(
                 spec="i",
                 title="Total",
-                table=author_years,
+                table=rows.author_years,
+                rows_in_paper=42_521,
                 effects=AUTHOR_YEAR,
                 degrees=(17, 17, 11),
             ),

@@ -7,7 +7,15 @@ import pandas as pd
 
 import spilltest as st
 from workflow import checks
-from workflow.study import NUMERALS, Assignment, Reading, Settings, Specification, Study
+from workflow.study import (
+    NUMERALS,
+    Assignment,
+    Reading,
+    Settings,
+    Specification,
+    Study,
+    with_dummies_in_x,
+)
 
 TRAITS = ("extra", "agree", "open", "neur", "cons")
 MEASURES = (
@@ -79,8 +87,7 @@ def with_measure(measure: str, data: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_dummies(spec: Specification) -> Specification:
-    """Cluster by desk, and put the fixed effects among the regressors and so among the moments."""
-    return replace(spec, cluster=["desk"], effects=(), controls=[*spec.controls, "class_by_height"])
+    return with_dummies_in_x(replace(spec, cluster=["desk"]), "class_by_height")
 
 
 # The paper's formula needs more clusters than there are classes. These are the finer ones.

@@ -7,7 +7,7 @@ import pandas as pd
 
 import spilltest as st
 from workflow import checks
-from workflow.study import Assignment, Settings, Specification, Study
+from workflow.study import Assignment, Settings, Specification, Study, with_dummies_in_x
 
 SKILLS = ("drivdist", "putts", "greenrd")
 PARTNERS_SKILLS = tuple(f"{skill}_i" for skill in SKILLS)
@@ -60,6 +60,7 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
         party=data["grouping_id"].astype(str).str.partition("_")[0],
         # Fifteen players change category between the rounds.
         first_cat=data.sort_values("round").groupby(["player", "tourn"])["cat"].transform("first"),
+        tournament_by_category=data["tourn"].astype(str) + " " + data["cat"].astype(str),
         weight=data["ntourn"] / data["handicap_c2"],
         round2=(data["round"] == 2).astype(float),
         handicap_x_hand_i=centred["handicap"] * centred["hand_i"],
@@ -103,7 +104,12 @@ def declare(settings: Settings) -> Study:
             checks.peer_mean("hand_i", of="handicap", group="grouping_id"),
         ],
         prepare=prepare,
-        readings={"the degrees of the paper's rule": at_degrees_of_rule},
+        readings={
+            "the degrees of the paper's rule": at_degrees_of_rule,
+            "the fixed effects as dummies in X": partial(
+                with_dummies_in_x, category="tournament_by_category"
+            ),
+        },
         terms=TERMS,
         words={
             "scorerd": "the score in a round",

@@ -1,9 +1,12 @@
 """University students and their roommates: Tables 2 and E2. We have not seen the real file."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from workflow import checks
-from workflow.study import NUMERALS, KnownFigure, Settings, Specification, Study
+from workflow.study import NUMERALS, Check, KnownFigure, Settings, Specification, Study
+from workflow.wording import counted, joined
 
 OUTCOMES = ("GPA", "examspassed", "continue", "PCAperf")
 TITLES = ("GPA", "Exams passed", "Eligible to continue", "Performance index")
@@ -19,6 +22,8 @@ ROOMMATE_CONTROLS = (
 )
 # Each panel's sample, and the degrees that the paper prints for it.
 PANELS = {"A": ("white == 1", (5, 5, 2)), "B": ("black == 1", (7, 7, 3)), "C": (None, (8, 8, 4))}
+ROWS_IN_PAPER = {"A": (117,) * 4, "B": (332,) * 4, "C": (499, 499, 498, 498)}
+RACE_CODES = {1: "Black", 2: "Coloured", 3: "White", 4: "Indian", 5: "any other race"}
 
 
 def _count(description: str, query: str, value: int) -> KnownFigure:
@@ -69,6 +74,53 @@ def prepare(data: pd.DataFrame) -> pd.DataFrame:
     return data.assign(mixed_room=data["roomnum_base"].where(mixed))
 
 
+def second_round(data: pd.DataFrame) -> pd.DataFrame:
+    return data[data["round"] == 2] if "round" in data else data
+
+
+def _roommates_without_outcome(data: pd.DataFrame) -> Iterator[str]:
+    counts = []
+    for outcome in OUTCOMES:
+        is_known = data[outcome].notna()
+        known_in_room = is_known.groupby(data["mixed_room"]).transform("sum")
+        if count := int((is_known & (known_in_room == 1)).sum()):
+            counts.append(f"{outcome!r} for {counted(count, 'student')}")
+    if counts:
+        yield (
+            f"The roommate of another race lacks {joined(counts)}. The exposure in outcomes is "
+            "then 0, as for a roommate who is not in the file."
+        )
+
+
+def remarks(data: pd.DataFrame) -> Iterator[str]:
+    if count := int(data["Race"].isna().sum()):
+        yield (
+            f"'Race' is missing for {counted(count, 'student')}. W links the students of a room "
+            "only if their known races differ."
+        )
+    if count := int((data["roomnum_base"].value_counts() > 2).sum()):
+        yield (
+            f"'roomnum_base' puts more than two students in {counted(count, 'room')}. Where their "
+            "races differ, W links each of them to all the others."
+        )
+    yield from _roommates_without_outcome(data)
+
+
+def _checks() -> list[Check]:
+    which_round = "We need 2 for the round of the survey that has the outcomes. "
+    which_round += checks.how_to_recode("round")
+    return [
+        checks.with_remedy(checks.some_rows("in which 'round' is 2"), which_round),
+        checks.complete("nstudent"),
+        checks.with_remedy(checks.unique("nstudent"), which_round),
+        checks.coded("Race", RACE_CODES),
+        *(
+            checks.coded(flag, {0: "no", 1: "yes"})
+            for flag in ("black", *RACES, "mixracebas", "continue")
+        ),
+    ]
+
+
 def caution(sizes: pd.DataFrame) -> str:
     return (
         "With so many controls for so few students, the printed formula rejects far too often. On "
@@ -87,6 +139,7 @@ def declare(settings: Settings) -> Study:
         "students, B the Black students, and C all.",
         obtain="Take ForJournals_a/Data/Clean/uctdata_balanced.dta from "
         "https://doi.org/10.3886/E174501V1 (login needed).",
+        rows_in_paper=499,
         labels=["nstudent", "roomnum_base", "Res_base", "regprogram", "blackRes", "whiteRes"],
         numbers=[
             "round",
@@ -98,16 +151,11 @@ def declare(settings: Settings) -> Study:
             *OWN_CONTROLS,
             *ROOMMATE_CONTROLS,
         ],
-        keep=lambda data: data[data["round"] == 2],
-        checks=[
-            checks.rows(499),
-            checks.complete("nstudent", "roomnum_base", "Race", "mixracebas"),
-            checks.unique("nstudent"),
-            checks.group_sizes(["roomnum_base"], {1, 2}),
-            checks.values("Race", {1, 2, 3, 4, 5}),
-            *(checks.values(flag, {0, 1}) for flag in ("black", *RACES, "mixracebas", "continue")),
-        ],
+        optional={"round": "No column for the round was read, so all the rows are used."},
+        keep=second_round,
+        checks=_checks(),
         prepare=prepare,
+        remarks=remarks,
         known_figures=KNOWN_FIGURES,
         words=WORDS,
         caution=caution,
@@ -131,8 +179,11 @@ def declare(settings: Settings) -> Study:
                 group=["mixed_room"],
                 isolates="zero",
                 degrees=degrees,
+                rows_in_paper=rows,
             )
             for panel, (sample, degrees) in PANELS.items()
-            for numeral, outcome, title in zip(NUMERALS, OUTCOMES, TITLES, strict=False)
+            for numeral, outcome, title, rows in zip(
+                NUMERALS, OUTCOMES, TITLES, ROWS_IN_PAPER[panel], strict=False
+            )
         ],
     )

@@ -69,7 +69,4 @@ def with_output(careers: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame
 
 
 def generate(rng: np.random.Generator, settings: Settings) -> pd.DataFrame:
-    data = with_output(draw_careers(rng, settings["stand_in_scale"]), rng)
-    # The file gets the configured names, like a real one. The reader builds the columns it lacks.
-    names = {ours: theirs for ours, theirs in settings["columns"].items() if theirs}
-    return data.rename(columns=names)
+    return with_output(draw_careers(rng, settings["stand_in_scale"]), rng)

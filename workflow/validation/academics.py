@@ -7,7 +7,7 @@ import pandas as pd
 import spilltest as st
 from workflow.files import write_csv
 from workflow.seeds import stream
-from workflow.studies.academics import FIELD, prepare
+from workflow.studies.academics_rows import FIELD, prepared_fields
 from workflow.study import Settings
 from workflow.synthetic.academics import draw_careers, with_output
 
@@ -50,10 +50,10 @@ def write_rates(settings: Settings, output: Path) -> None:
         data = with_output(careers, rng)
         unrelated_output = with_output(careers, rng)["career_output"]
         tables = {
-            FROM_OUTCOME: prepare(data),
-            UNRELATED: prepare(data.assign(career_output=unrelated_output)),
+            FROM_OUTCOME: prepared_fields(data),
+            UNRELATED: prepared_fields(data.assign(career_output=unrelated_output)),
         }
-        peers = st.Peers.from_groups(data, FIELD, unit="author")
+        peers = st.Peers.from_groups(tables[FROM_OUTCOME], FIELD, unit="author")
         for source, cluster in VARIANTS:
             rejects = _rejects(tables[source], peers, cluster, replication)
             verdicts.append({"career_output": source, "cluster": cluster, "robust": rejects})
