@@ -25,6 +25,8 @@ include_patterns = [
     "docs/*.md",
     "raw_data",
     "raw_data/*.md",
+    "results",
+    "results/README.md",
 ]
 
 myst_enable_extensions = ["dollarmath"]
