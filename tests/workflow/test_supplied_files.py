@@ -145,7 +145,7 @@ def test_column_i_comes_from_the_second_file(supply, academics):
     assert source["second_file"]["file"] == "second.dta"
 
     with pytest.raises(st.DataError, match="no row for all the fields has the 'author'"):
-        supply("academics", academics, second.assign(year=1800), totals=totals)
+        supply("academics", academics, second.assign(year=second["year"] + 100), totals=totals)
 
 
 @pytest.mark.parametrize("stored", [["peer_field_output"], ["peer_field_output", "peer_output"]])

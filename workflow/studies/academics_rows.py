@@ -91,10 +91,11 @@ def checks_of_rows(settings: Settings) -> list[Check]:
     has_totals = bool(settings.get("totals")) or settings.get("all_fields") is not None
     needs_ids = "A row without it has no peers or fixed effects. Fill it in, or drop the row."
     needs_field = 'If a blank stands for all the fields, write all_fields: "." under the study.'
+    needs_one_row = "Keep one row for each, or check which columns config.local.yaml names."
     return [
         checks.with_remedy(checks.complete(*AUTHOR_YEAR), needs_ids),
         checks.with_remedy(lambda data: checks.complete("jel")(by_field(data)), needs_field),
-        checks.unique(*AUTHOR_YEAR, "jel"),
+        checks.with_remedy(checks.unique(*AUTHOR_YEAR, "jel"), needs_one_row),
         lambda data: _check_totals(has_totals, data),
         lambda data: _check_fields(settings.get("omits_zeros", False), data),
         _check_career_output,
