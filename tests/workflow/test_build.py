@@ -99,7 +99,7 @@ def tables(project):
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("build") / "my project"
-    for name in ("spilltest", "workflow", "paper", "profiles"):
+    for name in ("spilltest", "workflow", "validation", "paper", "profiles"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "Snakefile", folder)
     (folder / "docs").mkdir()
@@ -316,7 +316,6 @@ def test_forcing_a_regression_reruns_only_it_and_what_depends_on_it(built):
 
 def test_the_papers_tables_wait_for_nothing_of_ours(built):
     plan = snakemake(built[0], "tables", "--dry-run", "--forceall")
-    assert set(re.findall(r"results/tables/table(\w+)\.tex", plan)) == set(PAPERS_LABELS)
     assert set(re.findall(r"^(\w+) +\d+$", plan, re.MULTILINE)) == {
         *("digest_library", "write_stand_in", "read_data", "build_peers", "run_regressions"),
         *("test_at_printed_degrees", "simulate_cell", "collect_sizes", "render_size_table"),
@@ -324,6 +323,8 @@ def test_the_papers_tables_wait_for_nothing_of_ours(built):
         *("tables", "total"),
     }
     assert "calibrated" not in plan
+    files = snakemake(built[0], "tables", "--summary")
+    assert set(re.findall(r"results/tables/table(\w+)\.tex", files)) == set(PAPERS_LABELS)
 
 
 def test_a_setting_that_a_study_does_not_use_draws_a_warning(project):

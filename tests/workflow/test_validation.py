@@ -3,10 +3,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import spreg
-
-from spilltest.peers.communities import LARGE_GRAPH_LINKS
-from tests.library.maps import MAP, make_map
-from tests.support import ROOT
 from workflow.validation import (
     advice,
     blocks,
@@ -18,6 +14,10 @@ from workflow.validation import (
     practice,
     summary,
 )
+
+from spilltest.peers.communities import LARGE_GRAPH_LINKS
+from tests.library.maps import MAP, make_map
+from tests.support import ROOT
 
 FEW = {"seed": 0, "null_replications": 2, "power_replications": 2}
 

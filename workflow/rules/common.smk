@@ -51,10 +51,10 @@ wildcard_constraints:
     study="|".join(STUDIES),
 
 
-def job(call):
+def job(call, package="workflow"):
     """Build a job's shell command, with a log. `script:` would fail under a path with a space."""
     python = shlex.quote(sys.executable)
-    return f"{KEEP_FREED_MEMORY} {python} -m workflow {call} 2>&1 | tee {{log:q}}"
+    return f"{KEEP_FREED_MEMORY} {python} -m {package} {call} 2>&1 | tee {{log:q}}"
 
 
 def as_json(section, **more):

@@ -3,13 +3,16 @@
 import numpy as np
 import pytest
 
-import spilltest as st
-from tests.support import make_table, notes, run
-from workflow.validation import plan
-from workflow.validation.coverage import COVERAGE, coverage
-from workflow.validation.design import draw
-from workflow.validation.experiment import DESIGNS, rejection_rates
-from workflow.validation.randomization import EXPERIMENTS
+from validation.designs.ordinary import ORDINARY
+from validation.designs.textbook import TEXTBOOK
+from validation.tables import JOBS
+
+DESIGNS = TEXTBOOK | ORDINARY
+
+
+def measured(job, replications):
+    counts = dict.fromkeys(["null_replications", "power_replications"], replications)
+    return JOBS[job].rows({"seed": 0, **counts})[0]
 
 
 @pytest.mark.parametrize(
@@ -17,40 +20,35 @@ from workflow.validation.randomization import EXPERIMENTS
 )
 def test_size(name):
     rng = np.random.default_rng(0)
-    design = DESIGNS[name].build(rng)
-    options = {"attributes": "x", "draws": 199} | design.options
-    results = (
-        st.prepare(design.formula, draw(design, rng), design.peers, **options).test(seed=seed)
-        for seed in range(500)
-    )
-    assert 0.025 <= np.mean([result.reject for result in results]) <= 0.08
+    fixed = DESIGNS[name].draw(rng).changed(draws=199)
+    assert 0.025 <= np.mean([fixed.redrawn(rng).rejects(seed) for seed in range(500)]) <= 0.08
 
 
 @pytest.mark.parametrize("shape", ["linear", "sine"])
 def test_power_in_trios(shape):
-    rates = rejection_rates("trios-3000", f"attribute-{shape}", replications=60, seed=0)
+    rates = measured(f"cells/trios-3000_attribute-{shape}", replications=60)
     assert rates["robust"] >= 0.75
     assert shape != "sine" or rates["linear"] < 0.6
 
 
 @pytest.mark.parametrize("name", ["group-shocks-rows", "space-rows", "noisy-attribute"])
 def test_false_alarms_carry_a_note(name):
-    rates = rejection_rates(name, "none", replications=60, seed=0)
+    rates = measured(f"cells/{name}_none", replications=60)
     assert rates["robust"] > 0.1
     assert rates["unwarned"] <= 0.05
 
 
 def test_an_omitted_curve_in_an_own_value_is_named():
     rng = np.random.default_rng(0)
-    design = DESIGNS["ceiling"].build(rng)
-    result = run(draw(design, rng), design.formula, design.peers, guards=False)
+    design = DESIGNS["ceiling"].draw(rng)
+    result = run(design.redrawn(rng).data, design.formula, design.peers, guards=False)
     assert "add a cubic in own 'x'" in notes(result)
 
 
 def test_an_omitted_interaction_is_named():
     rng = np.random.default_rng(0)
-    design = DESIGNS["tracking"].build(rng)
-    result = run(draw(design, rng), design.formula, design.peers, guards=False)
+    design = DESIGNS["tracking"].draw(rng)
+    result = run(design.redrawn(rng).data, design.formula, design.peers, guards=False)
     assert result.reject
     assert "omits 'x:z'" in notes(result)
 
@@ -81,18 +79,6 @@ def test_the_bootstrap_skips_the_refit_only_with_many_clusters_and_few_parameter
 
 
 def test_intervals_and_bands_cover():
-    found = coverage("30-clusters", replications=200, seed=0)
+    found = measured("coverage/30-clusters", replications=200)
     assert 0.9 <= min(found["interval"], found["band"]) <= max(found["interval"], found["band"]) < 1
     assert found["se_to_spread"] == pytest.approx(1, abs=0.2)
-
-
-def test_the_plan_names_every_design():
-    assert (
-        {design for design, _ in plan.JOBS},
-        plan.COVERAGE_DESIGNS,
-        plan.RANDOMIZED_DESIGNS,
-    ) == (
-        set(DESIGNS),
-        tuple(COVERAGE),
-        tuple(EXPERIMENTS),
-    )

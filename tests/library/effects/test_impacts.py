@@ -8,8 +8,8 @@ from linearmodels.iv import IV2SLS
 
 import spilltest as st
 from tests.support import make_table, notes
-from workflow.validation import treatments
-from workflow.validation.impacts import true_means
+from validation.designs import treatments
+from validation.measures.impacts import true_means
 
 MEANS = ("spillover", "total", "overall")
 CELLS = "C(cell)"
@@ -141,17 +141,17 @@ def test_row_order_units_and_labels_do_not_matter(data, call, request):
 def test_the_guards_remove_the_bias_of_who_is_a_comparison_unit(name):
     rng, errors = np.random.default_rng(0), []
     for _ in range(25):
-        sample = treatments.TREATMENTS[name][1](rng)
-        guarded = sample.estimated(0).total.estimate
+        sample = treatments.TREATMENTS[name].draw(rng)
+        guarded = sample.impacts(0).total.estimate
         sample.options["guards"] = False
         truth = true_means(sample)["total"]
-        errors.append([guarded - truth, sample.estimated(0).total.estimate - truth])
+        errors.append([guarded - truth, sample.impacts(0).total.estimate - truth])
     with_guards, without = np.abs(np.mean(errors, axis=0))
     assert with_guards < 0.08 and without > 0.15
 
 
 def test_each_ring_has_its_spillover_and_they_average_to_the_whole():
-    found = treatments.rings(np.random.default_rng(0)).estimated(0)
+    found = treatments.rings(np.random.default_rng(0)).impacts(0)
     rows = [one.rows for one in found.responses if not one.is_treated]
     of_rings = [one.estimate for one in found.rings.values()]
     assert len(of_rings) == 2

@@ -9,7 +9,7 @@ from linearmodels.iv import IV2SLS
 
 import spilltest as st
 from tests.support import run
-from workflow.validation import feedback
+from validation.designs import feedback
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from spilltest.model.resemblance import Resemblance
 from tests.library.dense import group_matrix
 from tests.library.dense_robust import spline
 from tests.support import assert_same, links_within_groups, make_table, notes, run
-from workflow.validation import fixed_effects, trials
+from validation.designs import fixed_effects, trials
 
 
 def drawn(draw, seed=0, **options):

@@ -1,0 +1,1 @@
+"""Synthetic designs. Each is a function of a random generator that returns a `Call`."""

@@ -1,0 +1,1 @@
+"""What is measured on a design. Each measure takes its name, the design and the settings."""
