@@ -13,6 +13,7 @@ ChannelName = Literal["c", "y", "cy"]
 Outcomes = Literal["predicted", "observed"]
 Isolates = Literal["keep", "zero", "drop"]
 Bootstrap = Literal["auto", "refit", "flip"]
+Estimator = Literal["auto", "regression", "imputation"]
 Aggregate = Literal["mean", "sum"]
 Decay = Literal["inverse", "inverse-square", "triangular", "gaussian", "exponential"]
 Metric = Literal["planar", "great-circle"]
@@ -20,5 +21,9 @@ PredictedLinks = Literal["binary", "probability"]
 DecimalMark = Literal[".", ","]
 Uncertainty = Literal["interval", "se"]
 Adjustment = Literal["holm"]
+
+# The further estimates of `impacts` that a table can show, and its pictures.
+TABLE_PARTS = ("direct_at", "cells", "events")
+FIGURES = ("auto", "cells", "curves", "rings", "events")
 
 CHANNELS: tuple[ChannelName, ...] = get_args(ChannelName)

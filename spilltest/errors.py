@@ -3,11 +3,14 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
 
 PACKAGE_FOLDER = f"{Path(__file__).parent}{os.sep}"
+_given_in_call: ContextVar[set[str] | None] = ContextVar("warnings_given", default=None)
 
 
 class SpilltestError(Exception):
@@ -23,6 +26,10 @@ class SpilltestError(Exception):
         ...     print(error)
         There is no file absent.dta.
     """
+
+    def _render_traceback_(self) -> list[str]:
+        """A notebook shows these lines in place of a traceback through the library."""
+        return [f"{type(self).__name__}: {self}"]
 
 
 class ColumnError(SpilltestError):
@@ -45,7 +52,7 @@ class DataError(SpilltestError):
         ...     st.absorb(pd.DataFrame({"x": [1.0, np.inf]}), "x")
         ... except st.DataError as error:
         ...     print(error)
-        'x' is infinite on 1 row. Set those values to missing.
+        'x' is infinite on 1 row. ...
     """
 
 
@@ -148,7 +155,22 @@ def _stack_level_of_user() -> int:
 
 def warn(message: str) -> None:
     """Issue a `SpilltestWarning` that points at the user's own line."""
+    given = _given_in_call.get()
+    if given is not None:
+        if message in given:
+            return
+        given.add(message)
     warnings.warn(message, SpilltestWarning, stacklevel=_stack_level_of_user())
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """A column is read many times in one call, and one odd cell needs only one warning."""
+    token = _given_in_call.set(set())
+    try:
+        yield
+    finally:
+        _given_in_call.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -1,18 +1,23 @@
 """Completing the verdicts of a test with estimates and notes, to make a `Result`."""
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from spilltest.api.estimation import common_fields
 from spilltest.api.methods import Method
 from spilltest.diagnostics.cautions import y_repeats_c
+from spilltest.diagnostics.false_alarms import sorted_variables
 from spilltest.diagnostics.lost_variation import taken_by_guards
-from spilltest.diagnostics.sorting import sorted_variables
 from spilltest.effects.profiles import residual_profile
 from spilltest.model.exposures import Exposure
+from spilltest.model.null_fit import standardized_columns
 from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import Floats
 from spilltest.outcomes.moran import moran_test
 from spilltest.outcomes.observed import why_not_redrawn
-from spilltest.results.parts import Effect, FrozenMap, Profile, Verdicts
+from spilltest.results.parts import Deferred, Effect, FrozenMap, Verdicts
 from spilltest.results.result import Result
 
 
@@ -32,14 +37,24 @@ def _names_of_tested(problem: Problem) -> FrozenMap[tuple[str, ...]]:
     return FrozenMap(names)
 
 
-def _profiles(problem: Problem) -> tuple[Profile, ...]:
-    profiles = []
-    for exposure in _tested_in("cy", problem):
-        support = problem.sample.support_of(exposure)
-        if support.varies:
-            profile = residual_profile(exposure.name, support, problem.plain_fit, problem.sample)
-            profiles.append(profile)
-    return tuple(profiles)
+def _profiles(problem: Problem) -> Deferred:
+    """Only a saved result, or a picture without curves, needs these. So they wait until then."""
+    sample, fit = problem.sample, problem.plain_fit
+    arrays = (fit.residuals * fit.residual_scale, sample.root_weights, sample.clusters)
+    supports = {one: sample.support_of(one) for one in _tested_in("cy", problem)}
+    return Deferred(
+        partial(residual_profile, exposure.name, support, *arrays)
+        for exposure, support in supports.items()
+        if support.varies
+    )
+
+
+def _spread_within_fixed_effects(outcome: Floats, problem: Problem) -> float | None:
+    sample = problem.plain_sample
+    if not sample.factors:
+        return None
+    column, [length] = standardized_columns([outcome], slice(None), sample.root_weights)
+    return float(length * np.linalg.norm(sample.fixed_effects.residuals_of(column)) / sample.n**0.5)
 
 
 def _effects_in(network: str | None, effects: dict[Exposure, Effect]) -> FrozenMap[Effect]:
@@ -56,12 +71,13 @@ def _can_observe_outcomes(problem: Problem) -> bool:
 
 def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Result:
     request, sample = problem.request, problem.sample
-    effects, notes_on_estimates = method.estimates(problem)
+    effects, notes_on_estimates, terms = method.estimates(problem)
     moran = {name: moran_test(peers, problem) for name, peers in problem.networks.items()}
     networks = {}
     for name, network in verdicts.networks.items():
         networks[name] = replace(network, effects=_effects_in(name, effects), moran=moran[name])
 
+    outcome = problem.model.outcome[sample.rows]
     randomization = problem.randomization
     # Under a declared random assignment, any resemblance between peers is chance.
     may_be_sorted = verdicts.reject and not randomization.shuffle
@@ -78,7 +94,9 @@ def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Res
         draws=verdicts.draws,
         enumerated=verdicts.enumerated,
         bootstrap=verdicts.bootstrap,
-        coefficients=FrozenMap(problem.plain_fit.coefficients),
+        coefficients=FrozenMap(problem.coefficients),
+        terms=terms.main,
+        terms_of_dummies=terms.dummies,
         notes=(*method.checks.notes_on_test(problem, verdicts), *notes_on_estimates),
         profiles=_profiles(problem),
         tested=_names_of_tested(problem),
@@ -94,6 +112,9 @@ def assemble_result(method: Method, problem: Problem, verdicts: Verdicts) -> Res
         dependence=problem.dependence if sample.has_default_clusters else None,
         taken_by_guards=FrozenMap() if verdicts.reject else taken_by_guards(problem),
         can_observe_outcomes=_can_observe_outcomes(problem),
-        outcome_sd=float(problem.model.outcome[sample.rows].std(ddof=1)),
+        outcome_sd=float(outcome.std(ddof=1)),
+        outcome_mean=float(np.average(outcome, weights=sample.root_weights**2)),
+        within_sd=_spread_within_fixed_effects(outcome, problem),
+        networks_overlap=problem.design.networks_overlap,
         informative_clusters=problem.informative_clusters,
     )

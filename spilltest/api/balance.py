@@ -14,6 +14,7 @@ from spilltest.model.exposures import column_of_attribute, read_attributes
 from spilltest.model.problem import aligned_networks
 from spilltest.model.request import check_level_and_draws, require_enough_draws
 from spilltest.numerics.arrays import Ints
+from spilltest.peers.panel_index import PanelIndex
 from spilltest.peers.peers import Peers
 from spilltest.randomization.assignment import Assignment, Shuffle
 from spilltest.randomization.balance import assess_balance
@@ -91,14 +92,15 @@ def balance_test(
     """
     table = as_table(data)
     names = as_names(attributes, "attributes")
-    check_level_and_draws(alpha, draws, seed)
+    draws, seed = check_level_and_draws(alpha, draws, seed)
     require_enough_draws(alpha, draws)
     networks = aligned_networks(peers, table)
     if not networks:
         raise PeersError("The balance test needs peers.")
     if not names:
         raise OptionError("Name at least one attribute to test for balance.")
-    shuffle, notes = with_units_of_panel(shuffle, table, networks)
+    index = PanelIndex.of(networks.values(), table)
+    shuffle, notes = with_units_of_panel(shuffle, table, index)
     values = read_attributes(table, names)
     rows = np.flatnonzero(selected_rows(table, sample, "sample"))
     if len(rows) == 0:
@@ -110,7 +112,7 @@ def balance_test(
     columns = [column_of_attribute(table, name) for name in names]
     assignment = Assignment.of(shuffle, table, sort_by=ids + columns)
     assignment_draws = AssignmentDraws(assignment, table, networks, int(draws), seed, alpha)
-    refuse_larger_units(assignment_draws, {})
+    refuse_larger_units(assignment_draws, index, {})
     if assignment_draws.of_groups and assignment_draws.column in columns:
         raise OptionError(f"{shuffle.column!r} defines the groups, and so is no attribute.")
 

@@ -1,13 +1,12 @@
 """What the results of `s_test`, `impacts` and `multiplier` say alike about their problem."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any
 
 from spilltest.columns.tables import LABELS
 from spilltest.diagnostics import cautions
-from spilltest.errors import TooLargeError
+from spilltest.errors import TooLargeError, each_warning_once
 from spilltest.model.cells import fixed_effects_in
 from spilltest.model.guard_choice import describe_guards
 from spilltest.model.problem import Problem
@@ -15,13 +14,16 @@ from spilltest.results.parts import FrozenMap
 from spilltest.support.progress import showing_progress
 
 
-def common_fields(problem: Problem, variables: Iterable[str] = ()) -> dict[str, Any]:
-    """Describe the regression and the sample. `variables` are further ones whose labels to keep."""
-    request, model, sample = problem.request, problem.model, problem.sample
+def common_fields(problem: Problem) -> dict[str, Any]:
+    """Describe the regression, the design and the sample."""
+    request, model, sample = problem.request, problem.written_model, problem.sample
     fixed_effects = fixed_effects_in(model)
     in_file = problem.table.attrs.get(LABELS) or {}
     names = [model.outcome_name, *request.attributes, *request.exposures, request.by or ""]
-    names += [*variables, *chain.from_iterable(fixed_effects)]
+    names += [request.treatment or "", *model.variables]
+    controls = [
+        one.variable for one in model.exogenous.values() if request.treatment not in one.sources
+    ]
     counts = sample.clustering.counts
     return {
         "formula": model.formula,
@@ -33,6 +35,8 @@ def common_fields(problem: Problem, variables: Iterable[str] = ()) -> dict[str, 
         "clustered_by": sample.clustering.description,
         "fixed_effects": fixed_effects,
         "guards": describe_guards(problem),
+        "controls": tuple(dict.fromkeys(controls)),
+        "design": problem.design.described(sample.rows),
         "seed": int(request.seed),
         "labels": FrozenMap({name: str(in_file[name]) for name in names if name in in_file}),
     }
@@ -49,7 +53,7 @@ def notes_on_data(problem: Problem) -> list[str]:
 def working(what: str, remedy: str, progress: bool) -> Iterator[None]:
     """Show progress if that was asked for, and explain a lack of memory."""
     try:
-        with showing_progress(progress):
+        with showing_progress(progress), each_warning_once():
             yield
     except MemoryError as error:
         raise TooLargeError(f"{what} ran out of memory. {remedy}") from error

@@ -6,18 +6,19 @@ from functools import partial
 from typing import Any
 
 from spilltest.bootstrap.calibrated import calibrated_test
+from spilltest.bootstrap.networks import holding_other_networks_fixed
 from spilltest.bootstrap.robust import robust_test
 from spilltest.bootstrap.wild import wild_bootstrap
 from spilltest.columns.tables import as_table
 from spilltest.diagnostics import notes
 from spilltest.effects.estimates import (
     Estimates,
+    estimate_as_default,
     estimate_effects,
-    estimate_with_guards,
-    estimate_without_observed_outcomes,
     no_estimates,
 )
 from spilltest.errors import OptionError
+from spilltest.model.cells import Cells
 from spilltest.model.channels import (
     ChannelRule,
     InstrumentedChannels,
@@ -25,10 +26,13 @@ from spilltest.model.channels import (
 )
 from spilltest.model.clusters import named_dimensions
 from spilltest.model.default_clusters import ClusterRule, RobustClusters, UnitClusters
-from spilltest.model.guard_choice import all_guards, own_attribute_guards
+from spilltest.model.design import Design
+from spilltest.model.guard_choice import all_guards
+from spilltest.model.own_guards import own_attribute_guards
 from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.request import Request, require_enough_draws
 from spilltest.model.robust_channels import RobustChannels
+from spilltest.model.swapping import Swapper
 from spilltest.outcomes.observed import ObservedChannels, build_observed_problem, redrawn_outcomes
 from spilltest.randomization.assignment import Shuffle, require_shuffle
 from spilltest.randomization.problem import build_randomized_problem
@@ -51,6 +55,7 @@ class Method:
         requirements: Each refuses requests that the method cannot serve.
         footprint: Says how much memory the statistic needs.
         build: Prepares the problem.
+        given_other_networks: Tests whether a network adds to those that it shares links with.
     """
 
     statistic: Callable[[Any], Verdicts]
@@ -60,6 +65,7 @@ class Method:
     requirements: tuple[Callable[[Request], None], ...]
     footprint: memory.FootprintRule
     build: Callable[..., Problem] = build_problem
+    given_other_networks: Callable[[Problem], Verdicts] | None = None
 
     def problem_for(self, request: Request) -> Problem:
         for require in self.requirements:
@@ -69,9 +75,17 @@ class Method:
     def require_memory(self, problem: Problem) -> None:
         memory.require_memory_for_test(problem, self.footprint)
 
+    def prepared(self, request: Request) -> Swapper:
+        problem = self.problem_for(request)
+        self.require_memory(problem)
+        return Swapper(request, problem, self.problem_for, can_swap=self.build is build_problem)
+
     def test(self, problem: Problem) -> Verdicts:
         keep_freed_memory()
-        return self.statistic(problem)
+        verdicts = self.statistic(problem)
+        if self.given_other_networks is None:
+            return verdicts
+        return holding_other_networks_fixed(verdicts, problem, self.given_other_networks)
 
 
 def _enough_draws(request: Request) -> None:
@@ -90,9 +104,17 @@ def _nothing_that_needs_pooling(request: Request) -> None:
         )
 
 
+def _as_fixed_effects(design: Design) -> list[Cells]:
+    return design.dummies_as_fixed_effects
+
+
+_by_wild_bootstrap = partial(robust_test, resample=wild_bootstrap)
+_by_redrawn_outcomes = partial(robust_test, resample=redrawn_outcomes)
+
 ROBUST = Method(
-    statistic=partial(robust_test, resample=wild_bootstrap),
-    parts=ModelParts(RobustClusters(), RobustChannels(), all_guards),
+    statistic=_by_wild_bootstrap,
+    given_other_networks=_by_wild_bootstrap,
+    parts=ModelParts(RobustClusters(), RobustChannels(), all_guards, _as_fixed_effects),
     estimates=estimate_effects,
     checks=notes.FOR_ROBUST,
     requirements=(_enough_draws,),
@@ -120,9 +142,10 @@ METHODS = {"robust": ROBUST, "calibrated": CALIBRATED, "paper": PAPER}
 # What the robust method becomes under `outcomes="observed"`, and under `shuffle=`.
 OBSERVED_OUTCOMES = replace(
     ROBUST,
-    statistic=partial(robust_test, resample=redrawn_outcomes),
-    parts=ModelParts(UnitClusters(), ObservedChannels(), all_guards),
-    estimates=partial(estimate_without_observed_outcomes, parts=ROBUST.parts),
+    statistic=_by_redrawn_outcomes,
+    given_other_networks=_by_redrawn_outcomes,
+    parts=ModelParts(UnitClusters(), ObservedChannels(), all_guards, _as_fixed_effects),
+    estimates=partial(estimate_as_default, parts=ROBUST.parts),
     checks=notes.FOR_OBSERVED_OUTCOMES,
     build=build_observed_problem,
 )
@@ -131,7 +154,7 @@ RANDOMIZATION = replace(
     statistic=partial(robust_test, resample=redrawn_assignments),
     # The other guards would depend on the assignment.
     parts=ModelParts(ClusterRule(), UncheckedChannels(), own_attribute_guards),
-    estimates=partial(estimate_with_guards, guards=all_guards),
+    estimates=partial(estimate_as_default, parts=ROBUST.parts),
     checks=notes.FOR_RANDOMIZATION,
     footprint=memory.whole_columns_in_each_draw,
     build=build_randomized_problem,

@@ -1,122 +1,31 @@
 """`power`: what a study like the pilot could detect, and how large it would have to be."""
 
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import partial
-from itertools import product
-from numbers import Real
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import pandas as pd
 
 from spilltest.api.estimation import common_fields, notes_on_data, working
-from spilltest.api.simulation import Simulation, Study
+from spilltest.api.methods import ROBUST, find_method
+from spilltest.api.prepared import prepare, require_arguments_of
 from spilltest.columns.tables import as_names, as_table
-from spilltest.errors import OptionError, PeersError, TooLargeError, warn
-from spilltest.model.request import require_whole_number
+from spilltest.errors import OptionError, PeersError
+from spilltest.model.request import Request
 from spilltest.peers.peers import Peers
 from spilltest.planning.assignments import Assign, describe_assignment
-from spilltest.planning.pilot import Pilot
-from spilltest.planning.search import Probit
-from spilltest.planning.shapes import SHAPES, Shape, Shapes, named_shapes
+from spilltest.planning.attribute import Attribute
+from spilltest.planning.copies import notes_on_shared_dummies
+from spilltest.planning.runs import Search, Task, power_curve, simulate_all
+from spilltest.planning.shapes import SHAPES, Shapes, named_shapes
+from spilltest.planning.simulation import Simulation, Study
 from spilltest.results.parts import FrozenMap
-from spilltest.results.plan import ENOUGH_CLUSTERS, Plan, PowerCurve
+from spilltest.results.plan import DetectableEffect, Plan
 from spilltest.results.plans import Plans
-from spilltest.support.processes import run_in_processes
-
-FEWEST_REPLICATIONS = 40
-# The rows of all the simulated samples together. This many take about half a day.
-MOST_SIMULATED_ROWS = 5 * 10**9
-# A run that is expected to take longer than this says so at its start.
-LONG_RUN_SECONDS = 600
-# Starting other processes takes a few seconds, and so pays only for work that takes this long.
-SECONDS_WORTH_PROCESSES = 10
-
-
-class _Task(NamedTuple):
-    """One power curve or, without a shape, the size."""
-
-    scale: int
-    design: str
-    shape: str | None
-
-
-@dataclass(frozen=True)
-class _Search:
-    """What is to be found for each design."""
-
-    shapes: dict[str, Shape]
-    scales: tuple[int, ...]
-    target: float
-    replications: int
-    height: float | None
-
-    def __post_init__(self) -> None:
-        for scale in self.scales or [0]:
-            require_whole_number("scales", scale, 1)
-        require_whole_number("replications", self.replications, FEWEST_REPLICATIONS)
-        if not isinstance(self.target, Real) or not 0.5 <= self.target <= 0.95:
-            raise OptionError(f"target={self.target!r} must be a power from 0.5 to 0.95.")
-        if self.height is not None and not (isinstance(self.height, Real) and self.height > 0):
-            raise OptionError(f"height={self.height!r} must be a positive number.")
-
-    def simulated_scales(self, pilot: Pilot) -> dict[int, int]:
-        """Say at which scale each is simulated. From there on the square-root law is good."""
-        enough = math.ceil(ENOUGH_CLUSTERS / max(pilot.problem.informative_clusters, 1))
-        return {int(scale): min(int(scale), enough) for scale in sorted(set(self.scales))}
-
-    def copies_of_pilot(self, pilot: Pilot) -> int:
-        scales = set(self.simulated_scales(pilot).values())
-        return self.replications * (1 + len(self.shapes) * sum(scales))
-
-
-def _expected_seconds(study: Study, first: Simulation, search: _Search) -> float:
-    """Estimate the time on one core. Long work is announced, and far too much is refused."""
-    copies = search.copies_of_pilot(first.pilot) * len(study.designs)
-    remedy = "Ask for fewer shapes, scales, designs or replications."
-    rows = copies * len(study.table)
-    if rows > MOST_SIMULATED_ROWS:
-        raise TooLargeError(
-            f"This would simulate {rows:,} rows, and the limit is {MOST_SIMULATED_ROWS:,}. {remedy}"
-        )
-    seconds = copies * first.seconds_for_a_test()
-    if seconds > LONG_RUN_SECONDS:
-        length = f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
-        warn(f"The simulation may take up to {length}. {remedy}")
-    return seconds
-
-
-def _simulate(study: Study, search: _Search, task: _Task) -> Probit | float | None:
-    simulation = study.simulation(task.design)
-    if task.shape is None:
-        return simulation.size(search.replications)
-    shape = search.shapes[task.shape]
-    return simulation.power_curve(shape, task.scale, search.target, search.replications)
-
-
-def _simulate_all(study: Study, first: Simulation, search: _Search) -> dict[_Task, Any]:
-    """The largest scales start first, so that no core is left with one of them at the end."""
-    scales = sorted(set(search.simulated_scales(first.pilot).values()), reverse=True)
-    tasks = [_Task(*parts) for parts in product(scales, study.designs, search.shapes)]
-    tasks += [_Task(1, design, None) for design in study.designs]
-    jobs = [partial(_simulate, study, search, task) for task in tasks]
-    if _expected_seconds(study, first, search) < SECONDS_WORTH_PROCESSES:
-        return {task: job() for task, job in zip(tasks, jobs, strict=True)}
-    return dict(zip(tasks, run_in_processes(jobs, "Simulating"), strict=True))
-
-
-def _curve(shape: str, scale: int, simulated_at: int, probit: Probit | None) -> PowerCurve:
-    if probit is None:
-        return PowerCurve(shape, scale, simulated_at, None, None, None, None)
-    gain = (scale / simulated_at) ** 0.5
-    heights = (probit.height / gain, probit.se / gain)
-    return PowerCurve(shape, scale, simulated_at, *heights, probit.intercept, probit.slope * gain)
 
 
 def _notes_on(simulation: Simulation) -> list[str]:
     pilot = simulation.pilot
-    notes = notes_on_data(pilot.problem)
+    notes = notes_on_data(pilot.problem) + notes_on_shared_dummies(pilot.problem)
     if reason := simulation.why_no_verdict():
         notes.insert(0, f"At the pilot's size the test has no verdict: {reason}.")
     if len(pilot.problem.networks) > 1:
@@ -129,28 +38,32 @@ def _notes_on(simulation: Simulation) -> list[str]:
     return notes
 
 
-def _plan_of(
-    study: Study, design: str, simulation: Simulation, search: _Search, found: dict[_Task, Any]
-) -> Plan:
-    pilot, assign, curves = simulation.pilot, study.designs[design], []
+def _plan_of(design: str, simulation: Simulation, search: Search, found: dict[Task, Any]) -> Plan:
+    study, pilot, curves, effects = simulation.study, simulation.pilot, [], []
+    assign = study.designs[design]
+    for scale, at in search.simulated_scales(pilot).items():
+        for name, size in found.get(Task(at, design, None, True), {}).items():
+            effects.append(DetectableEffect(name, scale, size and size * (at / scale) ** 0.5))
     for shape in search.shapes:
         for scale, at in search.simulated_scales(pilot).items():
-            curves.append(_curve(shape, scale, at, found[_Task(at, design, shape)]))
+            curves.append(power_curve(shape, scale, at, found[Task(at, design, shape)]))
     fields = common_fields(pilot.problem)
     return Plan(
         **{name: fields[name] for name in ("outcome", "alpha", "n", "clustered_by", "seed")},
-        formula=study.formula,
+        formula=study.request.formula,
         labels=fields["labels"],
         clusters=pilot.problem.informative_clusters,
-        attribute=pilot.attribute,
+        attribute=pilot.attribute.name,
         assignment=None if assign is None else describe_assignment(assign),
         exposure_range=(simulation.unit_range.low, simulation.unit_range.high),
         target=float(search.target),
         height=None if search.height is None else float(search.height),
         replications=int(search.replications),
-        size=found[_Task(1, design, None)],
+        size=found[Task(1, design, None)],
         curves=tuple(curves),
         notes=tuple(_notes_on(simulation)),
+        effects=tuple(effects),
+        noise_range=pilot.noise_range,
     )
 
 
@@ -208,19 +121,24 @@ def power(
         scales: The sizes of the study, as whole numbers of independent copies of the pilot.
         assign: How the attribute is drawn anew in each replication: a `Shuffle`, a `saturation`, or
             a function of a random generator and the table that returns the column. The table need
-            not have that column yet. A dict of several designs compares them.
+            not have that column yet. A dict of several designs compares them. For a treatment, the
+            plan then also has the direct, spillover and total effects that `impacts` would detect.
         target: The power that counts as detecting.
         height: A height that you want to detect. The printed plan says what sample that takes.
         replications: The number of simulated tests for each shape and scale, and for the size.
         progress: Whether to show progress bars on standard error.
-        options: Any other arguments of `s_test`, such as `cluster`, `degree` or `seed`. Here
-            `channels` is "c" by default.
+        options: Any other arguments of `s_test`, such as `cluster`, `unit`, `period` or `seed`.
+            Here `channels` is "c" by default.
 
     Returns:
         A `Plan` or, if `assign` is a dict, `Plans`.
 
     Raises:
         SpilltestError: For any bad input, or for more than 5 billion simulated rows in all.
+
+    References:
+        Baird, Bohren, McIntosh and Özler (2018), "Optimal Design of Experiments in the Presence of
+        Interference", Review of Economics and Statistics 100(5), 844-860.
 
     Examples:
         >>> plan = st.power("score ~ girl + baseline", pupils, teams, attribute="girl",
@@ -233,20 +151,25 @@ def power(
     if peers is None:
         raise PeersError("power needs peers, through whom it plants the spillover.")
     listed = tuple(scales) if isinstance(scales, Iterable) else (scales,)
-    search = _Search(named_shapes(shapes), listed, target, replications, height)
-    attributes = dict.fromkeys([attribute, *as_names(options.get("attributes"), "attributes")])
-    options = {"channels": "c", **options, "attributes": list(attributes)}
-    designs: dict[str, Assign | None] = (
-        dict(assign) if isinstance(assign, Mapping) else {"": assign}
-    )
+    search = Search(named_shapes(shapes), listed, target, replications, height)
+    designs: dict[str, Assign | None] = {"": None if isinstance(assign, Mapping) else assign}
+    if isinstance(assign, Mapping):
+        designs = {str(name): one for name, one in assign.items()}
     if not designs:
         raise OptionError("assign= is an empty dict. Give it one or more designs.")
 
-    study = Study(formula, as_table(data), peers, attribute, designs, options)
+    require_arguments_of(prepare, options, "power")
+    table, shuffle = as_table(data), options.pop("shuffle", None)
+    attributes = dict.fromkeys([attribute, *as_names(options.get("attributes"), "attributes")])
+    request = Request(
+        formula, table, peers, **{"channels": "c", **options, "attributes": list(attributes)}
+    )
+    method = find_method(request, shuffle)
     with working("The simulation", "Ask for smaller scales.", progress):
-        simulations = {name: study.simulation(name) for name in designs}
-        found = _simulate_all(study, next(iter(simulations.values())), search)
-    plans = {
-        str(name): _plan_of(study, name, one, search, found) for name, one in simulations.items()
-    }
+        read = Attribute.of(table, attribute, is_drawn=None not in designs.values())
+        further_ids = (*shuffle.within, *shuffle.unit) if shuffle else ()
+        study = Study(request, method, ROBUST.parts, read, designs, further_ids)
+        simulations = {name: Simulation.of(study, name) for name in designs}
+        found = simulate_all(simulations, search)
+        plans = {name: _plan_of(name, one, search, found) for name, one in simulations.items()}
     return Plans(FrozenMap(plans)) if isinstance(assign, Mapping) else plans[""]

@@ -25,6 +25,8 @@ def s_test(
     attributes: Names = (),
     exposures: Names = (),
     instruments: Names = (),
+    unit: Names = None,
+    period: str | None = None,
     cluster: Names = "auto",
     weights: str | None = None,
     sample: Selection = None,
@@ -64,6 +66,9 @@ def s_test(
         exposures: Ready-made exposures, as columns or as expressions such as `"age * peers(x)"`.
             A missing value marks a unit without peers.
         instruments: Ready-made exposures that the y channel uses in place of peers' regressors.
+        unit: The column or columns that identify a unit of a panel, if the peers do not have them.
+            This does not change who is whose peer.
+        period: The column of the periods, if the peers do not have it.
         cluster: The clusters within which errors may be correlated. "auto" keeps peers together.
             Otherwise name a column, a combination such as `"firm^year"`, or two dimensions such as
             `"firm + worker"`. None makes each row a cluster.
@@ -132,6 +137,8 @@ def s_test(
         attributes=attributes,
         exposures=exposures,
         instruments=instruments,
+        unit=unit,
+        period=period,
         cluster=cluster,
         weights=weights,
         sample=sample,

@@ -60,15 +60,20 @@ def _add_exposures(parser: argparse.ArgumentParser) -> None:
 
 def _add_treatment(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("treatment").add_argument
-    add("--treatment", metavar="COL", required=True, help="a column with two values")
-    add("--exposure", metavar="COL", help="a ready-made exposure, in place of peers' treatment")
+    add("--treatment", metavar="COL", help="leave it out if its source lies outside the table")
+    add("--treated", metavar="VALUE", help="the value that marks the treated")
+    add("--control", metavar="VALUE", help="with more than two arms, the base")
+    add("--exposure", **COLUMNS, help="in place of peers' treatment; of rings, the nearest first")
+    add("--estimator", choices=get_args(choices.Estimator), help="default: auto")
+    add("--parts", nargs="+", choices=choices.TABLE_PARTS, help="add these rows to a table")
+    add("--figure", choices=choices.FIGURES, help="what --plot draws (default: auto)")
     add("--reference", type=float, help="the highest exposure of a comparison unit (default: 0)")
 
 
 def _add_instrument(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("instrument").add_argument
     add("--attributes", **COLUMNS, help="columns whose values among peers have their own effect")
-    add("--instruments", **COLUMNS, help="one exposure (default: peers' predicted outcome)")
+    add("--instruments", **COLUMNS, help="exposures (default: peers' predicted outcome)")
 
 
 def _add_plan(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +92,8 @@ def _add_plan(parser: argparse.ArgumentParser) -> None:
         metavar=("COL", "SHARE"),
         help="draw the attribute at these saturations by COL; repeat it to compare designs",
     )
+    add("--saturation-within", **COLUMNS, help="the strata within which saturations are drawn")
+    add("--eligible", metavar="QUERY", help="the units that a saturation can treat")
     add("--reassign", nargs="*", metavar="COL", help="shuffle the attribute, within these strata")
     add("--isolates", choices=get_args(choices.Isolates), help="as for run")
 
@@ -102,7 +109,7 @@ def _add_peers(parser: argparse.ArgumentParser) -> None:
         "Give --group, --edges or --coordinates. Repeat or mix them to test several networks.",
     ).add_argument
     add("--group", **COLUMNS_OF_A_NETWORK, default=[], help="peers share these values")
-    add("--unit", **COLUMNS, help="in a panel, the rows of one unit are not each other's peers")
+    add("--unit", **COLUMNS, help="a panel's unit; in a group, its rows are not each other's peers")
     add(
         "--edges",
         action="append",
@@ -197,7 +204,14 @@ def _add_printing(parser: argparse.ArgumentParser) -> None:
         default="holm",
         help="how a table adjusts the p-values of several formulas (default: holm)",
     )
-    add("--details", action="store_true", help="also print each channel, the guards and the method")
+    add("--terms", nargs="*", metavar="TERM", help="a table of the regression's terms, or of these")
+    add(
+        "--no-tests",
+        dest="tests",
+        action="store_const",
+        const=False,
+        help="a table without p-values",
+    )
 
 
 def _add_picture(parser: argparse.ArgumentParser) -> None:
@@ -207,6 +221,7 @@ def _add_picture(parser: argparse.ArgumentParser) -> None:
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("table").add_argument
+    add("--details", action="store_true", help="print the result in full, with the design")
     add("--table", action="store_true", help="show a single formula as a table too")
     add(
         "--uncertainty",
@@ -298,7 +313,7 @@ def build_parser() -> Parser:
 def _with_data_first(words: list[str]) -> list[str]:
     """Let DATA follow `--target COL` or the like, although those can take several columns."""
     for position in range(1, len(words) - 2):
-        if words[position] in ("--id", "--source", "--target"):
+        if words[position] in ("--id", "--source", "--target", "--exposure"):
             candidate = Path(words[position + 2])
             if candidate.suffix and candidate.is_file():
                 data = words.pop(position + 2)

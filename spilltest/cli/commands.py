@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from spilltest.api.balance import balance_test
-from spilltest.api.inspection import describe_columns, describe_request
 from spilltest.api.methods import find_method
 from spilltest.api.peer_coefficient import multiplier
 from spilltest.api.planning import power
@@ -17,6 +16,7 @@ from spilltest.api.spillover_test import s_test
 from spilltest.api.treatment_effects import impacts
 from spilltest.choices import Adjustment
 from spilltest.cli.arguments import READING_OPTIONS, given
+from spilltest.cli.inspection import describe_columns, describe_request
 from spilltest.cli.networks import build_networks, check_peer_options
 from spilltest.cli.output import check_destinations, output_format, print_text, write_output
 from spilltest.errors import OptionError
@@ -28,13 +28,13 @@ from spilltest.results.multiplier import Multiplier
 from spilltest.results.summary_table import table
 from spilltest.results.table_rows import AnyResult
 
-TABLE_OPTIONS = ("uncertainty", "stars", "fixed_effects")
-ESTIMATION_OPTIONS = ("cluster", "weights", "sample", "guards", "alpha", "seed")
+TABLE_OPTIONS = ("uncertainty", "stars", "fixed_effects", "terms", "parts", "tests")
+ESTIMATION_OPTIONS = ("cluster", "weights", "sample", "guards", "alpha", "seed", "unit", "period")
 BALANCE_OPTIONS = ("attributes", "sample", "alpha", "draws", "seed")
 TEST_OPTIONS = (
     *BALANCE_OPTIONS,
     *("exposures", "instruments", "cluster", "weights", "isolates"),
-    *("guards", "channels", "degree", "outcomes", "by", "bootstrap"),
+    *("guards", "channels", "degree", "outcomes", "by", "bootstrap", "unit", "period"),
 )
 
 
@@ -57,12 +57,15 @@ def _write_results(
 ) -> None:
     """Write one result as it prints, and several as a table, with their notes on standard error."""
     labels, style = dict(arguments.labels), given(arguments, *TABLE_OPTIONS)
+    if style.get("terms") == []:
+        style["terms"] = True
     adjust: Adjustment | None = "holm" if getattr(arguments, "adjust", None) == "holm" else None
     side_by_side = table(results, adjust, labels=labels, **style)
     first = results[0]
+    kind = {"kind": arguments.figure} if given(arguments, "figure") else {}
     draw: Callable[[str], object] | None = side_by_side.plot
     if len(results) == 1:
-        draw = None if isinstance(first, Multiplier) else partial(first.plot, labels=labels)
+        draw = None if isinstance(first, Multiplier) else partial(first.plot, labels=labels, **kind)
     if len(results) == 1 and not (arguments.table or style or as_table):
         write_output(first, arguments, draw)
         return
@@ -83,12 +86,16 @@ def _for_each_formula(
     return [function(formula, data, peers, **options) for formula in arguments.formula]
 
 
-def run(arguments: Namespace) -> None:
+def _check_details(arguments: Namespace) -> None:
     is_table = len(arguments.formula) > 1 or arguments.table or given(arguments, *TABLE_OPTIONS)
     if arguments.details and (is_table or output_format(arguments) != "text"):
         raise OptionError(
             "--details goes with the plain text of one formula, and not with a table."
         )
+
+
+def run(arguments: Namespace) -> None:
+    _check_details(arguments)
     results = _for_each_formula(
         s_test, arguments, "method", *TEST_OPTIONS, shuffle=_shuffle(arguments)
     )
@@ -96,11 +103,21 @@ def run(arguments: Namespace) -> None:
 
 
 def estimate_impacts(arguments: Namespace) -> None:
-    names = ("treatment", "exposure", "reference", *ESTIMATION_OPTIONS)
+    _check_details(arguments)
+    names = (
+        "treatment",
+        "treated",
+        "control",
+        "exposure",
+        "reference",
+        "estimator",
+        *ESTIMATION_OPTIONS,
+    )
     _write_results(_for_each_formula(impacts, arguments, *names), arguments)
 
 
 def estimate_multiplier(arguments: Namespace) -> None:
+    _check_details(arguments)
     names = ("attributes", "instruments", *ESTIMATION_OPTIONS)
     _write_results(_for_each_formula(multiplier, arguments, *names), arguments)
 
@@ -112,9 +129,16 @@ def _designs(arguments: Namespace) -> dict[str, Assign]:
             numbers = [float(share) for share in shares]
         except ValueError as error:
             raise OptionError("--saturation takes a column and shares: village 0 0.5.") from error
-        designs[" ".join([cluster, *shares])] = saturation(cluster, numbers)
+        options = {
+            "unit": arguments.unit,
+            "within": arguments.saturation_within,
+            "eligible": arguments.eligible,
+        }
+        designs[" ".join([cluster, *shares])] = saturation(cluster, numbers, **options)
+    if not designs and given(arguments, "saturation_within", "eligible"):
+        raise OptionError("--saturation-within and --eligible have no effect without --saturation.")
     if arguments.reassign is not None:
-        designs["shuffled"] = Shuffle(arguments.attribute, arguments.reassign)
+        designs["shuffled"] = Shuffle(arguments.attribute, arguments.reassign, arguments.unit)
     return designs
 
 

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 
 from spilltest.cli.arguments import parse_arguments
 from spilltest.errors import SpilltestError
@@ -18,8 +19,10 @@ def _report(kind: str, message: object) -> None:
     print(f"spilltest: {kind}: {one_line}", file=sys.stderr)
 
 
-def _report_warning(message: object, *details: object, **more_details: object) -> None:
-    _report("warning", message)
+def _report_warning(seen: set[str], message: object, *details: object, **more: object) -> None:
+    if str(message) not in seen:
+        seen.add(str(message))
+        _report("warning", message)
 
 
 def _set_encodings() -> None:
@@ -41,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # These are meant for programmers.
-            warnings.showwarning = _report_warning
+            warnings.showwarning = partial(_report_warning, set())
             COMMANDS[arguments.command](arguments)
     except SpilltestError as error:
         _report("error", error)

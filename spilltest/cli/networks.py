@@ -16,9 +16,7 @@ from spilltest.readers.geoda import WEIGHT_ENDINGS, read_weights
 
 # An option on the left has an effect only together with one of those on the right.
 NEEDS_ONE_OF = {
-    "unit": ("group",),
     "id": ("edges", "period"),
-    "period": ("edges", "coordinates", "group"),
     "source": ("edges",),
     "target": ("edges",),
     "edge_weight": ("edges",),
@@ -44,7 +42,7 @@ def _flag(name: str) -> str:
 
 def check_peer_options(arguments: Namespace) -> None:
     has_peers = arguments.group or arguments.edges or arguments.coordinates
-    if not has_peers and not given(arguments, "exposures"):
+    if not has_peers and not given(arguments, "exposures", "exposure"):
         raise OptionError(
             "Say who the peers are, with --group, --edges or --coordinates, or give --exposures."
         )

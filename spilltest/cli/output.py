@@ -1,13 +1,15 @@
 """Writing a command's result to standard output or to files."""
 
+import os
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from spilltest.cli.arguments import given
-from spilltest.errors import OptionError, listing
-from spilltest.results.result import Result
+from spilltest.errors import FileError, OptionError, listing
 from spilltest.support.files import Destination, atomic_path, require_writable, write_if_asked
 
 FORMAT_BY_ENDING = {
@@ -58,10 +60,17 @@ def output_format(arguments: Namespace) -> str:
 
 
 def print_text(text: str) -> None:
-    print(text, end="", flush=True)
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # What is still in the buffer would fail again when Python ends.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise FileError(f"Cannot write to standard output: {error.strerror}.") from error
 
 
-def _write_details(result: Result, path: Destination = None) -> str:
+def _write_details(result: Any, path: Destination = None) -> str:
     return write_if_asked(f"{result.details()}\n", path)
 
 
@@ -70,7 +79,7 @@ def write_output(
 ) -> None:
     """Write a result or a table, and its picture. Neither file appears unless both can."""
     write = getattr(found, f"to_{output_format(arguments)}")
-    if getattr(arguments, "details", False) and isinstance(found, Result):
+    if getattr(arguments, "details", False):
         write = partial(_write_details, found)
 
     def draw_if_asked() -> None:

@@ -79,7 +79,9 @@ def refuse_infinite(values: Floats, name: str) -> Floats:
     infinite = int(np.isinf(values).sum())
     if infinite:
         raise DataError(
-            f"{name!r} is infinite on {counted(infinite, 'row')}. Set those values to missing."
+            f"{name!r} is infinite on {counted(infinite, 'row')}. If that is the log of 0, use the "
+            "level or np.arcsinh, since dropping those rows would select on their value. Set only "
+            "true errors to missing."
         )
     return values
 

@@ -21,11 +21,12 @@ MOST_NUMBERS_AS_NAMES = 10
 # The keys under which `read_table` leaves notes in `DataFrame.attrs`.
 LABELS = "variable_labels"
 VALUE_LABELS = "value_label_names"
+LABELS_OF_CODES = "value_labels"
 TYPED_HEADER = "typed_header"
 IS_MATRIX = "is_square_matrix"
 
 
-class VariableLabels(dict[str, str]):
+class VariableLabels(dict[str, Any]):
     """A label for each column. Pandas copies `attrs` in every operation, which this makes quick."""
 
     def __deepcopy__(self, memo: object) -> "VariableLabels":

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import special
 
 from spilltest.bootstrap.refits import flipping_is_enough
-from spilltest.errors import counted
+from spilltest.effects.contrasts import FEWEST_EVENTS, expected_events
+from spilltest.errors import counted, warn
+from spilltest.model.cells import marked_rows
 from spilltest.model.problem import Problem
 from spilltest.numerics.distinct import Support
 from spilltest.peers.blocks import FEWEST_BLOCKS, SPATIAL_BLOCKS
@@ -102,6 +104,42 @@ def on_named_clusters(problem: Problem, rejects: bool = True) -> list[str]:
     ]
 
 
+def on_ambiguous_mask(problem: Problem) -> list[str]:
+    """A mask of untreated rows may select on eligibility, or on the treatment itself."""
+    design, notes = problem.design, []
+    if design.selected_by or design.is_selected.all() or not problem.request.guards:
+        return []
+    for name, attribute in problem.exposures.own_attributes.items():
+        inside = np.unique(attribute.values[design.is_selected & ~np.isnan(attribute.values)])
+        has_one_arm = len(inside) == 1 and marked_rows(attribute.values) is not None
+        if has_one_arm and (attribute.values[~design.is_selected] == inside[0]).any():
+            notes.append(
+                f"The rows of the mask all have one value of {name!r}, and so do some others. It "
+                f"was taken to mark who was eligible. If it selects on {name!r} itself, that costs "
+                "power: give sample= as a query."
+            )
+            warn(notes[-1])
+    return notes
+
+
+def on_rare_events(problem: Problem, verdicts: Verdicts) -> list[str]:
+    """With a rare outcome and a rare exposure, a verdict hangs on a handful of rows."""
+    sample = problem.sample
+    is_event = marked_rows(problem.model.outcome[sample.rows])
+    if is_event is None:
+        return []
+    for exposure in problem.varying_exposures:
+        counts = sample.support_of(exposure).counts
+        expected = expected_events(is_event, counts.sum() - counts.max())
+        if expected < FEWEST_EVENTS:
+            return [
+                f"Only about {expected:.1f} of the outcome's rare events are expected among the "
+                f"rows that {exposure.name} sets apart, so the level is not assured. If the "
+                "attribute was assigned at random, use shuffle=."
+            ]
+    return []
+
+
 def on_parameters(problem: Problem, verdicts: Verdicts) -> list[str]:
     """Many parameters shrink the residuals, which makes the bootstrap reject too often."""
     parameters, sample = problem.fit.parameters, problem.sample
@@ -146,7 +184,8 @@ def on_identical_channels(problem: Problem, verdicts: Verdicts) -> list[str]:
     if problem.request.observes_outcomes or not y_repeats_c(problem):
         return []
     return [
-        "The y channel spans the same columns as the c channel, so the two cannot be told apart."
+        "Peers' predicted outcome only repeats their attributes, so the channels y and c cannot be "
+        "told apart."
     ]
 
 
@@ -187,7 +226,8 @@ def on_lost_restrictions(problem: Problem, verdicts: Verdicts) -> list[str]:
     if not losses:
         return []
     return [
-        f"Restrictions lost to few distinct values, repeats or the controls: {', '.join(losses)}."
+        f"Some polynomial terms add nothing, because an exposure has few values or the controls "
+        f"explain them: {', '.join(losses)}."
     ]
 
 

@@ -8,11 +8,10 @@ from scipy import special
 from spilltest.errors import listing
 from spilltest.model.channels import varying_regressors
 from spilltest.model.exposures import Exposure
-from spilltest.model.guard_choice import regressors_about_peers
+from spilltest.model.own_guards import regressors_about_peers
 from spilltest.model.problem import Problem
-from spilltest.model.resemblance import resembling
+from spilltest.model.resemblance import CLEAR_Z, LIKELY_Z, resembling
 from spilltest.model.robust_channels import variables_of
-from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats
 from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import orthonormal_rotation
@@ -94,13 +93,10 @@ def on_shared_regressors(problem: Problem) -> list[str]:
     ]
 
 
-def _are_correlated(own: Floats, of_peers: Floats, sample: Sample) -> bool:
-    pairs = np.vstack([own[sample.rows], of_peers[sample.rows]])
-    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-    count = pairs.shape[1]
-    if count < 3 or np.ptp(pairs, axis=1).min() == 0:
-        return False
-    return bool(abs(np.corrcoef(pairs)[0, 1]) * count**0.5 > CRITICAL_Z)
+def sorted_variables(problem: Problem) -> tuple[str, ...]:
+    """Name the tested variables in which units resemble their peers, or differ, beyond chance."""
+    found = resembling(problem.tested, problem.networks, problem.plain_sample, CLEAR_Z, True)
+    return tuple(dict.fromkeys(str(exposure.variable) for exposure in found))
 
 
 def _score_test(values: Floats, degree: int, problem: Problem) -> float:
@@ -136,14 +132,18 @@ def _variables_like_those_of_peers(problem: Problem) -> dict[str, Floats]:
         if regressor.variable in own_regressors:
             exposures.append(regressor)
     variables = {}
-    for exposure in exposures:
+    for exposure in resembling(exposures, problem.networks, problem.plain_sample, LIKELY_Z, True):
         own = exposure.column
         # An endogenous variable or an outside instrument cannot be added as a control.
-        if own is None or not problem.model.first_stage_variables.isdisjoint(own.sources):
-            continue
-        if _are_correlated(own.values, exposure.values, problem.sample):
+        if own and problem.model.first_stage_variables.isdisjoint(own.sources):
             variables[own.name] = own.values
     return variables
+
+
+def _types_of_group(problem: Problem) -> dict[str, Floats]:
+    """Return the single dummies that peers share, which the test absorbs as fixed effects."""
+    dummies = [cells for cells in problem.design.shared_cells if len(cells.dummies) == 1]
+    return {cells.name: np.where(cells.codes == MISSING, np.nan, cells.codes) for cells in dummies}
 
 
 def on_own_nonlinearity(problem: Problem) -> list[str]:
@@ -159,6 +159,7 @@ def on_own_nonlinearity(problem: Problem) -> list[str]:
             f"pass for a spillover: add {remedy} to the formula and test again."
         )
 
+    variables |= _types_of_group(problem)
     paired = list(variables)[:MOST_PAIRED]
     centred = {name: variables[name] - np.nanmean(variables[name]) for name in paired}
     products = {f"{a}:{b}": centred[a] * centred[b] for a, b in combinations(paired, 2)}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spilltest.model.guard_choice import describe_block_effects
-from spilltest.model.guards import Guard, guard_columns
+from spilltest.model.guard_choice import GuardSet, guard_sets
+from spilltest.model.guards import guard_columns
 from spilltest.model.null_fit import standardized_columns
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import Floats, column_sums_of_squares
@@ -15,22 +15,16 @@ from spilltest.results.parts import MOST_TAKEN_BY_GUARDS, FrozenMap
 def _strongest_guard(remainder: Floats, problem: Problem) -> str:
     """Name the guard that by itself explains most of what the regression leaves of an exposure."""
     sample = problem.sample
-    by_description: dict[str, list[Guard]] = {}
-    for guard in problem.guards:
-        if guard.spline.support.varies:
-            by_description.setdefault(guard.description, []).append(guard)
 
-    explained: dict[str, float] = {}
-    for description, guards in by_description.items():
-        columns = problem.plain_fit.residualize(guard_columns(guards, sample.root_weights))
+    def explained(one: GuardSet) -> float:
+        if one.factor is not None:
+            within = sample.fixed_effects.residuals_of(remainder[:, None])
+            return float(remainder @ remainder - np.sum(within**2))
+        columns = problem.plain_fit.residualize(guard_columns(one.guards, sample.root_weights))
         rotation = orthonormal_rotation(root_of(columns), GUARD_RANK_TOLERANCE)
-        explained[description] = float(np.sum((remainder @ columns @ rotation) ** 2))
-    if sample.blocks is not None and problem.absorbs_blocks:
-        within = sample.fixed_effects.residuals_of(remainder[:, None])
-        explained[describe_block_effects(sample.blocks)] = float(
-            remainder @ remainder - np.sum(within**2)
-        )
-    return max(explained, key=lambda description: explained[description])
+        return float(np.sum((remainder @ columns @ rotation) ** 2))
+
+    return max(guard_sets(problem), key=explained).description
 
 
 def taken_by_guards(problem: Problem) -> FrozenMap[str]:

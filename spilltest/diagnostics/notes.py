@@ -54,7 +54,10 @@ _FALSE_ALARMS = (false_alarms.on_correlated_residuals, false_alarms.on_own_nonli
 
 FOR_BOOTSTRAP = Checks(_OF_CLUSTERS, (*_OF_MODEL, cautions.on_monte_carlo_error), _FALSE_ALARMS)
 FOR_ROBUST = replace(
-    FOR_BOOTSTRAP, of_rejection=(*_FALSE_ALARMS, false_alarms.on_shared_regressors)
+    FOR_BOOTSTRAP,
+    of_clusters=(*_OF_CLUSTERS, cautions.on_ambiguous_mask),
+    of_verdict=(*FOR_BOOTSTRAP.of_verdict, cautions.on_rare_events),
+    of_rejection=(*_FALSE_ALARMS, false_alarms.on_shared_regressors),
 )
 FOR_PAPER = Checks(_OF_CLUSTERS, (*_OF_MODEL, cautions.on_normal_approximation), _FALSE_ALARMS)
 # Links between clusters, and correlated residuals along them, are what this test looks at.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from spilltest.effects.contrasts import LinearFit
 from spilltest.effects.jackknife import AddedColumns, add_columns
 from spilltest.effects.profiles import bin_means, bin_of_each_value
 from spilltest.model.clusters import candidate_covariances, combined_variance
@@ -30,6 +31,13 @@ SIGNIFICANT_DIGITS = 12
 GAP_SHARE = 0.1
 # The size of a curve is measured on at most this many quantiles of the exposure.
 MOST_POINTS_FOR_SIZE = 500
+# Clusters count as few and unequal if their effective number is below both of these.
+UNEQUAL_SHARE = 1 / 3
+MANY_CLUSTERS = 15
+# Binned data are drawn only if the controls leave more than this share of the exposure's variance.
+LEAST_SHARE_FOR_POINTS = 0.25
+# A curve is cut at its widest gaps, into no more pieces than this.
+MOST_PIECES = 3
 
 
 @cache
@@ -72,12 +80,14 @@ def _is_in_few_clusters(support: Support, sample: Sample) -> Bools:
 
 
 def _rests_on_few_clusters(df: float, sample: Sample) -> bool:
-    return df < sample.cluster_count - 1 and not sample.is_clustered_on_blocks
+    are_few = df + 1 < min(UNEQUAL_SHARE * sample.cluster_count, MANY_CLUSTERS)
+    return are_few and not sample.is_clustered_on_blocks
 
 
 def margin_of_band(
-    contrasts: Floats, spline: Spline, added: AddedColumns, sample: Sample, alpha: float, df: float
+    contrasts: Floats, spline: Spline, added: LinearFit, alpha: float, df: float
 ) -> Floats:
+    sample = added.sample
     covariances = [contrasts @ covariance @ contrasts.T for covariance in added.covariances]
     variance = combined_variance([np.diag(covariance) for covariance in covariances])
     # Leaving out a cluster says little about a part of the curve that the cluster itself decides.
@@ -92,12 +102,16 @@ def margin_of_band(
 
 
 def _binned_scatter(
-    support: Support, curve: Floats, added: AddedColumns, sample: Sample
+    support: Support, curve: Floats, added: AddedColumns, sample: Sample, share_left: float
 ) -> tuple[Floats, Floats]:
     """Return the bins' mean exposure, and their mean of the curve plus the residual.
 
-    `curve` has the curve's height at each distinct value.
+    `curve` has the curve's height at each distinct value. If the controls explain most of the
+    exposure, as unit effects can, the residuals have a mean of zero in every bin. The points would
+    then lie on the curve by construction, and so there are none.
     """
+    if share_left < LEAST_SHARE_FOR_POINTS:
+        return np.empty(0), np.empty(0)
     codes = support.codes[support.is_observed]
     root_weights = sample.root_weights[support.is_observed]
     residuals = added.residuals[support.is_observed] / root_weights
@@ -122,7 +136,9 @@ def _gaps(spline: Spline, grid: Floats) -> Floats:
     values = spline.support.values
     starts = np.flatnonzero(np.diff(values) > GAP_SHARE * np.ptp(grid))
     ends = np.column_stack([values[starts], values[starts + 1]]).clip(grid[0], grid[-1])
-    return ends[:0] if spline.is_discrete else ends[ends[:, 0] < ends[:, 1]]
+    ends = ends[ends[:, 0] < ends[:, 1]]
+    widest = np.sort(np.argsort(ends[:, 0] - ends[:, 1], kind="stable")[: MOST_PIECES - 1])
+    return ends[:0] if spline.is_discrete else ends[widest]
 
 
 def curve_on(
@@ -146,9 +162,8 @@ def curve_on(
     )
 
 
-def _root_of_spread(spline: Spline) -> Floats:
-    """Return R, a root of the covariance of the spline's columns on the middle 95% of the rows."""
-    support = spline.support
+def _inner_rows(support: Support) -> tuple[Floats, Floats]:
+    """Return the values of the middle 95% of the rows, and the share of those rows at each."""
     low, high = support.quantiles(GRID_ENDS)
     if len(support.values) > MOST_POINTS_FOR_SIZE:
         midpoints = (np.arange(MOST_POINTS_FOR_SIZE) + 0.5) / MOST_POINTS_FOR_SIZE
@@ -158,16 +173,22 @@ def _root_of_spread(spline: Spline) -> Floats:
         is_inner = (support.values >= low) & (support.values <= high)
         is_inner |= is_inner.sum() < 2  # A rare exposure varies only in its tails.
         points, counts = support.values[is_inner], support.counts[is_inner]
-    shares = counts / counts.sum()
+    return points, counts / counts.sum()
+
+
+def _root_of_spread(spline: Spline) -> Floats:
+    """Return R, a root of the covariance of the spline's columns on those rows."""
+    points, shares = _inner_rows(spline.support)
     columns = spline.at(points)
     return root_of((columns - shares @ columns) * np.sqrt(shares)[:, None])
 
 
 class Shape(NamedTuple):
-    """An exposure's curve, and an upper confidence limit for its standard deviation."""
+    """An exposure's curve, and the bound on it as `Effect` describes that."""
 
     curve: Curve | None = None
     bound: float | None = None
+    bound_as_gap: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +200,7 @@ class _FittedSpline:
         position: Where its columns are among the added ones.
         means: What was subtracted from them.
         df: The degrees of freedom of its exposure's slope.
+        share_left: The share of its exposure's variance that the controls leave.
         added: The fit of all the splines.
         sample: The sample.
     """
@@ -187,6 +209,7 @@ class _FittedSpline:
     position: slice
     means: Floats
     df: float
+    share_left: float
     added: AddedColumns
     sample: Sample
 
@@ -212,36 +235,42 @@ class _FittedSpline:
         contrasts = self._among_all(spline.at(grid) - self.means)
         if not added.identifies(contrasts):
             return Shape()
-        margin = margin_of_band(contrasts, spline, added, self.sample, alpha, self.df)
+        margin = margin_of_band(contrasts, spline, added, alpha, self.df)
         curve = curve_on(grid, contrasts @ added.coefficients, margin, spline, shift)
 
         coefficients = added.coefficients[self.position]
         on_support = spline.fitted_on_support(coefficients) - self.means @ coefficients
-        at, points = _binned_scatter(spline.support, on_support, added, self.sample)
+        at, points = _binned_scatter(
+            spline.support, on_support, added, self.sample, self.share_left
+        )
         curve = replace(
             curve, points_at=tuple((at + shift).tolist()), points=tuple(points.tolist())
         )
-        return Shape(curve, self.bound(alpha))
+        bound, (inner, shares) = self.bound(alpha), _inner_rows(spline.support)
+        spread = np.sqrt(shares @ (inner - shares @ inner) ** 2)
+        return Shape(curve, bound, float(bound * np.ptp(grid) / spread) if spread else None)
 
 
 def fit_curves(
     supports: list[Support],
     dfs: list[float],
+    shares_left: list[float],
     fit: NullFit,
     sample: Sample,
     alpha: float,
-    shift: float,
+    shifts: list[float],
 ) -> list[Shape]:
     """Add a spline in each exposure to the fit, all at once.
 
-    `dfs` holds the degrees of freedom of each exposure's slope, and `shift` moves the horizontal
-    axis.
+    The next two lists describe each exposure's slope, and `shifts` move the horizontal axes.
     """
     splines = [Spline(support, spline_size(sample.n)) for support in supports]
     columns, positions, means = spline_columns(splines, sample.n)
     added = add_columns(columns, fit, sample)
     shapes = []
-    for spline, position, df in zip(splines, positions, dfs, strict=True):
-        fitted = _FittedSpline(spline, position, means[position], df, added, sample)
+    for spline, position, df, share, shift in zip(
+        splines, positions, dfs, shares_left, shifts, strict=True
+    ):
+        fitted = _FittedSpline(spline, position, means[position], df, share, added, sample)
         shapes.append(fitted.shape(alpha, shift))
     return shapes

@@ -1,35 +1,33 @@
 """The slope and the curve of each tested exposure, in the null model with its guards."""
 
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from spilltest.effects.contrasts import with_interval
+from spilltest.effects.contrasts import Contrast, equality_pvalue, first_coefficients
 from spilltest.effects.curves import fit_curves
 from spilltest.effects.jackknife import AddedColumns, add_columns
-from spilltest.errors import listing
-from spilltest.model.clusters import candidate_covariances, combined_variance
+from spilltest.effects.terms import Terms, estimate_terms
+from spilltest.effects.unguarded import fit_with_sets, notes_on_guards
+from spilltest.errors import DataError, listing
 from spilltest.model.exposures import Exposure
-from spilltest.model.guard_choice import copies_of_exposures, describe_guards
-from spilltest.model.guards import Guard
-from spilltest.model.null_fit import NullFit
+from spilltest.model.guard_choice import GuardSet, describe_guards, guard_sets
+from spilltest.model.null_fit import NullFit, fit_null
+from spilltest.model.own_guards import copies_of_exposures
 from spilltest.model.problem import ModelParts, Problem, build_problem
 from spilltest.model.sample import Sample
 from spilltest.numerics.distinct import Support
-from spilltest.results.formatting import joined
-from spilltest.results.parts import Effect, FrozenMap
-
-# Clusters count as few and unequal if their effective number is below both of these.
-UNEQUAL_SHARE = 1 / 3
-MANY_CLUSTERS = 15
+from spilltest.results.formatting import joined, slope_of
+from spilltest.results.parts import Effect, Estimate, FrozenMap
 
 
 class Estimates(NamedTuple):
     effects: dict[Exposure, Effect]
     notes: list[str]
+    terms: Terms = Terms(FrozenMap(), FrozenMap())
 
 
 def _standard_deviation(support: Support) -> float:
@@ -37,109 +35,101 @@ def _standard_deviation(support: Support) -> float:
     return float(np.sqrt(squares / (support.counts.sum() - 1)))
 
 
-def _degrees_of_freedom(position: int, linear: AddedColumns, sample: Sample) -> float:
-    """Return G - 1, with the effective number for G where the clusters are few and unequal.
-
-    Blocks always are. Other clusters are if an exposure varies in only a few of them.
-    """
-    if not linear.identifies(np.eye(len(linear.coefficients))[[position]]):
-        return sample.cluster_count - 1
-    if sample.is_clustered_on_blocks:
-        return linear.effective_clusters(position, sample.clusters) - 1
-    counts: list[float] = [sample.cluster_count]
-    for clusters, count in zip(sample.clustering.codes, sample.clustering.counts, strict=True):
-        effective = linear.effective_clusters(position, clusters)
-        if effective < min(UNEQUAL_SHARE * count, MANY_CLUSTERS):
-            counts.append(effective)
-    return min(counts) - 1
+def _add_linearly(supports: list[Support], fit: NullFit, sample: Sample) -> AddedColumns:
+    return add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
 
 
-def _with_slope(
-    effect: Effect, position: int, support: Support, df: float, linear: AddedColumns, alpha: float
-) -> Effect:
-    variances = [covariance[position, position] for covariance in linear.covariances]
-    se = float(combined_variance(variances)) ** 0.5
-    contrast = np.eye(len(linear.coefficients))[[position]]
-    if not linear.identifies(contrast):
-        return effect
-
-    slope = float(linear.coefficients[position])
-    effect = replace(effect, slope=slope, per_sd=slope * _standard_deviation(support))
-    found = with_interval(slope, se, df, alpha)
-    if found.reason:
-        return replace(effect, curve=None, bound=None)
-    return replace(effect, se=se, lower=found.lower, upper=found.upper, pvalue=found.pvalue)
+def _share_left(position: int, linear: AddedColumns) -> float:
+    """Return the share of a column's variance that the other regressors leave."""
+    inflation = np.sum((linear.to_units[position] * linear.lengths[position]) ** 2)
+    return float(linear.outcome_scale**2 / inflation) if inflation else 0.0
 
 
-def _equal_slopes_pvalue(
-    positions: list[int], linear: AddedColumns, sample: Sample
-) -> float | None:
-    """Carry out Hotelling's test. With two-way clusters the largest p-value counts."""
-    slopes = np.eye(len(linear.coefficients))[positions]
-    contrasts = slopes[1:] - slopes[:1]
-    restrictions = len(contrasts)
-    if restrictions == 0 or not linear.identifies(contrasts):
-        return None
-    df = min(_degrees_of_freedom(position, linear, sample) for position in positions)
-    if df < restrictions:
-        return None
+class _Slopes:
+    """Estimates some exposures together, in a regression from which the `copies` were dropped."""
 
-    covariances = [contrasts @ covariance @ contrasts.T for covariance in linear.covariances]
-    covariances = candidate_covariances(covariances)
-    gaps = contrasts @ linear.coefficients
-    usable = [covariance for covariance in covariances if np.linalg.eigvalsh(covariance)[0] > 0]
-    if not usable:
-        return None
-    wald = min(gaps @ np.linalg.solve(covariance, gaps) for covariance in usable)
-    residual_df = df - restrictions + 1
-    return float(special.fdtrc(restrictions, residual_df, wald * residual_df / (df * restrictions)))
+    def __init__(self, problem: Problem, copies: Collection[str] = ()) -> None:
+        self._problem, self._alpha = problem, problem.request.alpha
+        self._model = problem.model.without(copies)
+        self._plain_sample = problem.plain_sample.with_clusters(problem.sample.clustering)
+        self._plain_fit = fit_null(self._model, self._plain_sample) if copies else problem.plain_fit
+        self._fit, _ = problem.fit_without(copies)
+        self.notes: list[str] = []
 
+    def _estimates(self, supports: list[Support], fit: NullFit, sample: Sample) -> list[Estimate]:
+        slopes = first_coefficients(_add_linearly(supports, fit, sample), len(supports))
+        return [slope.estimate(self._alpha) if slope else Estimate() for slope in slopes]
 
-def _fill_in(
-    blanks: dict[Exposure, Effect], fit: NullFit, problem: Problem, shift: float
-) -> tuple[dict[Exposure, Effect], AddedColumns | None]:
-    """Fill in these effects, from one fit with all the slopes and one with all the curves.
+    def _with_one_guard(self, supports: list[Support], position: int, one: GuardSet) -> Estimate:
+        fit, sample = fit_with_sets(self._model, self._plain_sample, [one])
+        return self._estimates(supports, fit, sample)[position]
 
-    The first fit is returned too. It has a column for each of the exposures that vary.
-    """
-    sample = problem.sample
-    effects = dict(blanks)
-    varying = [exposure for exposure in blanks if sample.support_of(exposure).varies]
-    if not varying or sample.cluster_count < 2:
-        return effects, None
+    def _fill_in(
+        self, blanks: dict[Exposure, Effect], shifts: dict[str | None, float]
+    ) -> tuple[dict[Exposure, Effect], dict[Exposure, Contrast]]:
+        """Fill in these effects, from one fit with all the slopes and one with all the curves."""
+        sample, effects = self._problem.sample, dict(blanks)
+        varying = [exposure for exposure in blanks if sample.support_of(exposure).varies]
+        if not varying or sample.cluster_count < 2:
+            return effects, {}
 
-    supports = [sample.support_of(exposure) for exposure in varying]
-    linear = add_columns(np.column_stack([support.centred() for support in supports]), fit, sample)
-    dfs = [_degrees_of_freedom(position, linear, sample) for position in range(len(varying))]
-    shapes = fit_curves(supports, dfs, fit, sample, problem.request.alpha, shift)
-    for position, exposure in enumerate(varying):
-        curve, bound = shapes[position]
-        with_curve = replace(blanks[exposure], curve=curve, bound=bound)
-        effects[exposure] = _with_slope(
-            with_curve, position, supports[position], dfs[position], linear, problem.request.alpha
-        )
-    return effects, linear
+        supports = [sample.support_of(exposure) for exposure in varying]
+        linear = _add_linearly(supports, self._fit, sample)
+        slopes = first_coefficients(linear, len(varying))
+        dfs = [slope.df if slope else sample.cluster_count - 1 for slope in slopes]
+        shares = [_share_left(position, linear) for position in range(len(varying))]
+        del linear  # It holds columns as long as the sample.
+        moved = [shifts.get(exposure.network, 0.0) for exposure in varying]
+        shapes = fit_curves(supports, dfs, shares, self._fit, sample, self._alpha, moved)
 
+        guarded = [slope.estimate(self._alpha) if slope else Estimate() for slope in slopes]
+        sets = guard_sets(self._problem)
+        plain = self._estimates(supports, self._plain_fit, self._plain_sample) if sets else guarded
+        for position, (exposure, found) in enumerate(zip(varying, guarded, strict=True)):
+            effect = replace(blanks[exposure], plain=plain[position])
+            if not found.reason:
+                effect = replace(effect, **shapes[position]._asdict())
+            if found.estimate is not None:
+                effect = _with_slope(effect, found, _standard_deviation(supports[position]))
+            effects[exposure] = effect
+            if not effect.reduced_form:
+                with_one = partial(self._with_one_guard, supports, position)
+                title = f"the slope on {exposure.name}"
+                self.notes += notes_on_guards(title, slope_of(effect), effect.plain, sets, with_one)
+        return effects, {one: slope for one, slope in zip(varying, slopes, strict=True) if slope}
 
-def _estimate_jointly(
-    blanks: dict[Exposure, Effect], fit: NullFit, problem: Problem, shift: float = 0.0
-) -> dict[Exposure, Effect]:
-    """Estimate the pooled effects and, under `by=`, those within each level."""
-    sample = problem.sample
-    effects = _fill_in(blanks, fit, problem, shift)[0]
-    if sample.levels is None:
+    def of(
+        self, blanks: dict[Exposure, Effect], shifts: dict[str | None, float]
+    ) -> dict[Exposure, Effect]:
+        """Estimate the pooled effects and, under `by=`, those within each level."""
+        problem, levels = self._problem, self._problem.sample.levels
+        effects = self._fill_in(blanks, shifts)[0]
+        if levels is None:
+            return effects
+
+        blank_parts = {part: blanks[whole] for whole in blanks for part in problem.parts_of(whole)}
+        of_parts, slopes = self._fill_in(blank_parts, shifts)
+        for whole in blanks:
+            parts = problem.parts_of(whole)
+            by_level = dict(zip(levels.names, map(of_parts.__getitem__, parts), strict=True))
+            pvalue = equality_pvalue([slopes[one] for one in parts if of_parts[one].se is not None])
+            effects[whole] = replace(
+                effects[whole], by=FrozenMap(by_level), equal_slopes_pvalue=pvalue
+            )
         return effects
 
-    blank_parts = {part: blanks[whole] for whole in blanks for part in problem.parts_of(whole)}
-    of_parts, linear = _fill_in(blank_parts, fit, problem, shift)
-    varying = [part for part in blank_parts if sample.support_of(part).varies]
-    for whole in blanks:
-        parts = problem.parts_of(whole)
-        by_level = dict(zip(sample.levels.names, map(of_parts.__getitem__, parts), strict=True))
-        positions = [varying.index(part) for part in parts if of_parts[part].lower is not None]
-        pvalue = _equal_slopes_pvalue(positions, linear, sample) if linear else None
-        effects[whole] = replace(effects[whole], by=FrozenMap(by_level), equal_slopes_pvalue=pvalue)
-    return effects
+
+def _with_slope(effect: Effect, found: Estimate, spread: float) -> Effect:
+    assert found.estimate is not None
+    return replace(
+        effect,
+        slope=found.estimate,
+        per_sd=found.estimate * spread,
+        se=found.se,
+        lower=found.lower,
+        upper=found.upper,
+        pvalue=found.pvalue,
+    )
 
 
 def _intercept_of(index: Exposure, problem: Problem) -> float:
@@ -156,26 +146,6 @@ def _blank_effect(exposure: Exposure) -> Effect:
     if exposure.column and not exposure.expression:
         return Effect(exposure.column.name, "attribute", level=exposure.column.level)
     return Effect(exposure.name, "exposure")
-
-
-def _effects(problem: Problem) -> dict[Exposure, Effect]:
-    if problem.obstacle:
-        return {}
-    attributes = [
-        exposure for exposure in problem.channels.attributes if exposure in problem.tested
-    ]
-    blanks = {exposure: _blank_effect(exposure) for exposure in attributes}
-    # A regressor that is one of these exposures is dropped, since its slope is still wanted.
-    fit, _ = problem.fit_without(copies_of_exposures(problem, attributes))
-    effects = _estimate_jointly(blanks, fit, problem)
-
-    # The index is made of the attributes' exposures, so it is fitted without them.
-    indices = [] if problem.exposures.instruments else problem.channels.outcomes
-    for index in indices:
-        if index in problem.tested and problem.sample.support_of(index).varies:
-            blank = {index: Effect(problem.model.outcome_name, "outcome")}
-            effects |= _estimate_jointly(blank, problem.fit, problem, _intercept_of(index, problem))
-    return effects
 
 
 def _notes_on_effects(effects: dict[Exposure, Effect]) -> list[str]:
@@ -204,29 +174,47 @@ def no_estimates(problem: Problem) -> Estimates:
 
 
 def estimate_effects(problem: Problem) -> Estimates:
-    effects = _effects(problem)
-    return Estimates(effects, _notes_on_effects(effects))
+    attributes = [one for one in problem.channels.attributes if one in problem.tested]
+    terms = estimate_terms(problem, attributes)
+    if problem.obstacle:
+        return Estimates({}, [], terms)
+
+    # A regressor that is one of these exposures is dropped, since its slope is still wanted.
+    slopes = _Slopes(problem, copies_of_exposures(problem, attributes))
+    effects = slopes.of({exposure: _blank_effect(exposure) for exposure in attributes}, {})
+
+    # An index is made of the attributes' exposures, so it is fitted without them. Those of several
+    # networks are fitted together, so that each holds the others fixed.
+    outcomes = [] if problem.exposures.instruments else problem.channels.outcomes
+    indices = [one for one in outcomes if one in problem.varying_exposures]
+    blanks = dict.fromkeys(indices, Effect(problem.model.outcome_name, "outcome"))
+    effects |= _Slopes(problem).of(
+        blanks, {one.network: _intercept_of(one, problem) for one in indices}
+    )
+    return Estimates(effects, [*slopes.notes, *_notes_on_effects(effects)], terms)
 
 
-def estimate_without_observed_outcomes(problem: Problem, parts: ModelParts) -> Estimates:
-    """Estimate with the clusters of `parts`, unless the user named them.
+def estimate_as_default(problem: Problem, parts: ModelParts) -> Estimates:
+    """Estimate as the default test does, so that no slope depends on how the p-value was found.
 
-    The very spillover that observed outcomes are tested for would make peers' residuals correlated.
+    Observed outcomes cluster on rows, and a shuffle has few guards and may use half of the sample.
     """
-    if not problem.sample.has_default_clusters:
-        return estimate_effects(problem)
-    problem = build_problem(replace(problem.request, outcomes="predicted"), parts)
-    effects, notes = estimate_effects(problem)
-    clusters = problem.sample.clustering.description
-    note = f"The slopes and curves are those of the default, clustered on {clusters}."
-    return Estimates(effects, [note, *notes] if effects else [])
+    try:
+        default = build_problem(replace(problem.request, outcomes="predicted"), parts)
+    except DataError:  # A shuffle tests some attributes that the default refuses.
+        return no_estimates(problem)
+    effects, notes, terms = estimate_effects(default)
 
-
-def estimate_with_guards(problem: Problem, guards: Callable[[Problem], list[Guard]]) -> Estimates:
-    """Estimate with other guards than the test's. A slope need not be exact, as a shuffle must."""
-    guarded = replace(problem, parts=replace(problem.parts, guards=guards))
-    effects, notes = estimate_effects(guarded)
-    further = [one for one in describe_guards(guarded) if one not in describe_guards(problem)]
-    if effects and further:
-        notes.insert(0, f"The slopes and curves also have guards for {joined(further)}.")
-    return Estimates(effects, notes)
+    differences = []
+    if default.sample.n != problem.sample.n:
+        differences.append(f"use all {default.sample.n:,} rows")
+    if default.sample.clustering.description != problem.sample.clustering.description:
+        differences.append(f"are clustered on {default.sample.clustering.description}")
+    further = [one for one in describe_guards(default) if one not in describe_guards(problem)]
+    if further:
+        differences.append(f"also have guards for {joined(further)}")
+    if effects and differences:
+        notes.insert(
+            0, f"The slopes and curves are the default test's. They {joined(differences)}."
+        )
+    return Estimates(effects, notes, terms)

@@ -5,34 +5,35 @@ the regression is fitted on the comparison rows alone, and each other row's effe
 (Borusyak, Jaravel and Spiess 2024; Butts 2023). Variances come from leaving out groups of clusters.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from spilltest.bootstrap.signs import ranks_of_clusters
-from spilltest.effects.arms import Arm, Arms
-from spilltest.effects.cell_means import MeanEffects
-from spilltest.effects.contrasts import Contrast
-from spilltest.effects.curves import critical_value
-from spilltest.errors import counted
+from spilltest.effects.arm_columns import columns_for_direct
+from spilltest.effects.arm_regression import FittedEffects
+from spilltest.effects.arms import Arms
+from spilltest.effects.contrasts import Contrast, degrees_of_freedom, first_coefficients
+from spilltest.formula.columns import values_of
+from spilltest.formula.null_model import NullModel
 from spilltest.model.clusters import Clustering
 from spilltest.model.fixed_effects import FixedEffects
+from spilltest.model.null_fit import standardized_columns
 from spilltest.model.sample import Sample
-from spilltest.numerics.arrays import Bools, Floats, Ints
-from spilltest.numerics.distinct import Support
+from spilltest.numerics.arrays import Bools, Floats, Ints, row_chunks
 from spilltest.numerics.linalg import orthonormal_rotation, root_of
-from spilltest.numerics.partitions import effective_count
-from spilltest.numerics.tolerances import ESTIMATE_RANK_TOLERANCE, IDENTIFICATION_TOLERANCE
-from spilltest.results.parts import Curve
+from spilltest.numerics.tolerances import (
+    ESTIMATE_RANK_TOLERANCE,
+    GRAM_RANK_TOLERANCE,
+    IDENTIFICATION_TOLERANCE,
+)
 from spilltest.support.threads import map_in_threads
 
 # The fits of one dimension go through about this many rows in all, within these numbers of groups.
 REFITTED_ROWS = 10**7
 FEWEST_GROUPS = 20
 MOST_GROUPS = 100
-# The picture has a point for each of at most this many bins of an arm's exposure.
-MOST_BINS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def in_seeded_groups(sample: Sample, keys: list[Floats], seed: int) -> Sample:
     merged = _MergedClustering(
         sample.clustering.dimensions, tuple(groups[:2]), intersections=tuple(groups[2:])
     )
-    return replace(sample, clustering=merged)
+    return sample.with_clusters(merged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +68,20 @@ class Imputation:
     """Predicts what each row's outcome would have been as a comparison row.
 
     Attributes:
-        outcome: (n,).
-        regressors: (n, k), not weighted, at about unit length.
-        sample: Gives the fixed effects and the weights.
+        model: The regression without the treatment, and with any guards.
+        sample: Gives the fixed effects, the weights, and the groups that are left out.
+        is_comparison: (n,).
     """
 
-    outcome: Floats
-    regressors: Floats
+    model: NullModel
     sample: Sample
+    is_comparison: Bools
+
+    @cached_property
+    def regressors(self) -> Floats:
+        """(n, k), not weighted, at about unit length."""
+        ones = np.ones(self.sample.n)
+        return standardized_columns(values_of(self.model.exogenous), self.sample.rows, ones)[0]
 
     @cached_property
     def _factors(self) -> list[Ints]:
@@ -92,11 +99,12 @@ class Imputation:
         probe = self.regressors @ rng.standard_normal(self.regressors.shape[1]) * n**0.5
         for codes in self._factors:
             probe += rng.standard_normal(codes.max() + 1)[codes]
-        columns = np.column_stack([self.outcome - self.outcome.mean(), probe])
+        outcome = self.model.outcome[self.sample.rows]
+        columns = np.column_stack([outcome - outcome.mean(), probe])
         lengths = np.linalg.norm(columns, axis=0)
         return columns / lengths, lengths
 
-    def effects(self, is_fitted: Bools) -> Floats:
+    def _residuals(self, is_fitted: Bools) -> Floats:
         """Return (n,) residuals, which are NaN where the fitted rows do not determine them."""
         if not is_fitted.any():
             return np.full(self.sample.n, np.nan)
@@ -120,111 +128,110 @@ class Imputation:
         residuals *= lengths
         return np.where(np.abs(residuals[:, 1]) < IDENTIFICATION_TOLERANCE, residuals[:, 0], np.nan)
 
+    @cached_property
+    def effects(self) -> Floats:
+        """(n,), which is NaN for the comparison rows and for those that cannot be imputed."""
+        return np.where(self.is_comparison, np.nan, self._residuals(self.is_comparison))
 
-def _bins_of_arm(arm: Arm, arms: Arms, is_known: Bools) -> list[Bools]:
-    """Give each of an arm's few values a bin, and otherwise cut at its quantiles."""
-    is_member = arm.is_member & is_known
-    if arm.position is None or not is_member.any():
-        return [is_member] if is_member.any() else []
-    support = Support.of(np.where(is_member, arms.exposures[arm.position], np.nan))
-    bins = np.arange(len(support.values))
-    if len(bins) > MOST_BINS:
-        middle_ranks = np.cumsum(support.counts) - support.counts / 2
-        bins = (middle_ranks / support.counts.sum() * MOST_BINS).astype(np.int64)
-    bin_of_row = np.append(bins, -1)[support.codes]
-    return [bin_of_row == one for one in np.unique(bins)]
+    @cached_property
+    def imputed(self) -> Ints:
+        """The positions of the m rows that have an effect."""
+        return np.flatnonzero(~np.isnan(self.effects))
+
+    @cached_property
+    def changes(self) -> list[Floats]:
+        """(groups, m) for each partition: how each effect changes when a group is left out.
+
+        It is NaN for the group's own rows, and for any that can then not be imputed.
+        """
+
+        def without(is_kept: Bools) -> Floats:
+            changes = self._residuals(self.is_comparison & is_kept) - self.effects
+            return np.where(is_kept, changes, np.nan)[self.imputed].astype(np.float32)
+
+        by_partition = []
+        for codes in self.sample.clustering.partitions:
+            kept = [codes != group for group in range(codes.max() + 1)]
+            by_partition.append(
+                np.array(list(map_in_threads(without, kept, "Leaving out clusters")))
+            )
+        return by_partition
+
+    def df_of(self, shares: Floats) -> float:
+        """Both the m imputed rows, with these shares, and the comparison rows bring noise."""
+        of_comparison = self.sample.root_weights**2 * self.is_comparison
+        of_imputed = np.bincount(self.imputed, shares, self.sample.n).astype(np.float64)
+        return min(degrees_of_freedom(one, self.sample) for one in (of_imputed, of_comparison))
+
+    def mean(self, is_target: Bools) -> Contrast | None:
+        if not is_target[self.imputed].any():
+            return None
+        return first_coefficients(_SecondStage(self, 1.0 * is_target[:, None]))[0]
+
+    def fit(self, columns: Floats) -> FittedEffects:
+        return _SecondStage(self, columns)
+
+    def direct(self, arms: Arms) -> Contrast | None:
+        columns = columns_for_direct(arms, self.sample, above_reference=True)
+        return first_coefficients(_SecondStage(self, columns))[0]
 
 
-def _mean_effects(
-    targets: list[Bools], arms: Arms, imputation: Imputation, effects: Floats
-) -> list[Contrast | None]:
-    """Average the effects over each target, in the sample and without each group in turn."""
-    sample, is_comparison = imputation.sample, arms.is_comparison
-    weights = sample.root_weights**2
-    rows_of_targets = [np.flatnonzero(is_target) for is_target in targets]
+class _SecondStage:
+    """The regression of the imputed effects on some columns. On one dummy it gives their mean."""
 
-    def means(effects: Floats, is_kept: Bools) -> Floats:
-        # The comparison rows have no effect, whatever their residuals.
-        effects = np.where(is_comparison, 0.0, effects)
-        kept_weights = weights * (is_kept & ~np.isnan(effects))
-        weighted = kept_weights * np.nan_to_num(effects)
-        totals = np.array(
-            [[weighted[rows].sum(), kept_weights[rows].sum()] for rows in rows_of_targets]
+    def __init__(self, imputation: Imputation, columns: Floats) -> None:
+        self._imputation, self.sample = imputation, imputation.sample
+        self._columns = columns[imputation.imputed].astype(np.float64)
+        self._weights = self.sample.root_weights[imputation.imputed] ** 2
+        self._weighted = self._columns * self._weights[:, None]
+        self._gram = self._weighted.T @ self._columns
+        self._inverse = np.linalg.pinv(self._gram, GRAM_RANK_TOLERANCE, hermitian=True)
+        effects = imputation.effects[imputation.imputed]
+        self.coefficients = self._inverse @ (effects @ self._weighted)
+        self._residuals = effects - self._columns @ self.coefficients
+        self.modelled_covariance = np.zeros_like(self._gram)
+
+    @property
+    def linear(self) -> "_SecondStage":
+        return self
+
+    def means(self, targets: list[Bools]) -> list[Contrast | None]:
+        return list(map(self._imputation.mean, targets))
+
+    def _moves_for(self, changes: Floats) -> Floats:
+        """Solve the normal equations again without each group, giving (groups, columns)."""
+        count, width = len(changes), len(self._gram)
+        grams, totals = np.zeros((count, width * width)), np.zeros((count, width))
+        used = np.flatnonzero(self._columns.any(axis=1))
+        for chunk in row_chunks(len(used), max(count, width * width)):
+            rows = used[chunk]
+            products = self._weighted[rows, :, None] * self._columns[rows, None, :]
+            grams += ~np.isnan(changes[:, rows]) @ products.reshape(len(rows), -1)
+            totals += np.nan_to_num(changes[:, rows] + self._residuals[rows]) @ self._weighted[rows]
+        inverses = np.linalg.pinv(
+            grams.reshape(count, width, width), GRAM_RANK_TOLERANCE, hermitian=True
         )
-        return totals[:, 0] / np.where(totals[:, 1] > 0, totals[:, 1], np.nan)
+        return -(inverses @ totals[:, :, None])[:, :, 0] * ((count - 1) / count) ** 0.5
 
-    values = means(effects, np.ones(sample.n, dtype=bool))
-    moves = []
-    for codes in sample.clustering.partitions:
-        count = int(codes.max()) + 1
+    @cached_property
+    def _moves(self) -> list[Floats]:
+        return list(map(self._moves_for, self._imputation.changes))
 
-        def without(group: int, codes: Ints = codes) -> Floats:
-            return means(imputation.effects(is_comparison & (codes != group)), codes != group)
+    @property
+    def covariances(self) -> list[Floats]:
+        return [moves.T @ moves for moves in self._moves]
 
-        left_out = np.array(list(map_in_threads(without, range(count), "Leaving out clusters")))
-        moves.append((values - left_out) * ((count - 1) / count) ** 0.5)
+    def moves(self, contrasts: Floats) -> list[Floats]:
+        return [moves @ contrasts.T for moves in self._moves]
 
-    contrasts: list[Contrast | None] = []
-    for position, is_target in enumerate(targets):
-        is_averaged = is_target & ~is_comparison & ~np.isnan(effects)
-        if not is_averaged.any():
-            contrasts.append(None)
-            continue
-        of_target = [of_dimension[:, position] for of_dimension in moves]
-        counts = []
-        for codes in sample.clustering.codes:
-            counts += [
-                effective_count(codes, weights * rows) for rows in (is_averaged, is_comparison)
-            ]
-        df = 0.0 if np.isnan(np.concatenate(of_target)).any() else min(counts) - 1
-        contrasts.append(Contrast(float(values[position]), of_target, df))
-    return contrasts
+    def identifies(self, contrasts: Floats) -> bool:
+        lost = contrasts - contrasts @ self._inverse @ self._gram
+        return bool(np.abs(lost).max() <= IDENTIFICATION_TOLERANCE * np.abs(contrasts).max())
 
-
-def _binned_response(
-    arm: Arm, arms: Arms, bins: list[Bools], means: list[Contrast | None], alpha: float
-) -> Curve | None:
-    usable = [(rows, mean) for rows, mean in zip(bins, means, strict=True) if mean and mean.df >= 1]
-    if not usable:
-        return None
-    exposure = (
-        np.zeros(len(arm.is_member)) if arm.position is None else arms.exposures[arm.position]
-    )
-    fit = np.array([mean.value for _, mean in usable])
-    moves = np.column_stack([mean.moves[0] for _, mean in usable])
-    margins = []
-    for _, mean in usable:
-        margins.append(critical_value(moves.T @ moves, alpha, mean.df) * mean.variance**0.5)
-    return Curve(
-        at=tuple(float(exposure[rows].mean()) for rows, _ in usable),
-        fit=tuple(fit.tolist()),
-        lower=tuple((fit - margins).tolist()),
-        upper=tuple((fit + margins).tolist()),
-        discrete=True,
-        centre=float(exposure[arm.is_member].mean()),
-        points_at=(),
-        points=(),
-        shares=tuple(float(rows.sum() / arm.is_member.sum()) for rows, _ in usable),
-    )
-
-
-def means_by_imputation(arms: Arms, imputation: Imputation, alpha: float) -> MeanEffects:
-    effects = imputation.effects(arms.is_comparison)
-    is_known = ~np.isnan(effects)
-    targets = {name: is_target for name, is_target in arms.targets().items() if is_target.any()}
-    bins_by_arm = [_bins_of_arm(arm, arms, is_known) for arm in arms.others]
-    all_bins = [rows for bins in bins_by_arm for rows in bins]
-    found = iter(_mean_effects([*targets.values(), *all_bins], arms, imputation, effects))
-
-    means = {name: next(found) for name in targets}
-    curves = []
-    for arm, bins in zip(arms.others, bins_by_arm, strict=True):
-        curves.append(_binned_response(arm, arms, bins, [next(found) for _ in bins], alpha))
-    notes = []
-    if not is_known.all():
-        notes.append(
-            f"The means leave out {counted(int((~is_known).sum()), 'row')} whose fixed effects or "
-            "regressors the comparison rows do not determine, such as those of units that were "
-            "treated or exposed from the start."
-        )
-    return MeanEffects(means, curves, notes)
+    def degrees_of_freedom(self, contrast: Floats) -> float:
+        """There are none if leaving out one group loses every row that the contrast is about."""
+        shares = self._weights * (self._columns @ (self._inverse @ contrast)) ** 2
+        for changes in self._imputation.changes:
+            if np.isnan(changes[:, shares > 0]).all(axis=1).any():
+                return 0.0
+        return self._imputation.df_of(shares)

@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spilltest.effects.contrasts import degrees_of_freedom
 from spilltest.model.null_fit import NullFit
 from spilltest.model.sample import Sample
 from spilltest.numerics import sizes
@@ -31,7 +32,7 @@ from spilltest.numerics.linalg import (
     sparse_product,
     weight_to_unit_length,
 )
-from spilltest.numerics.partitions import effective_count, rows_in_order
+from spilltest.numerics.partitions import rows_in_order
 from spilltest.numerics.tolerances import (
     ESTIMATE_RANK_TOLERANCE,
     IDENTIFICATION_TOLERANCE,
@@ -122,7 +123,7 @@ class AddedColumns:
     """The fit of the added columns, in their own units and those of the outcome.
 
     Attributes:
-        coefficients: (columns,).
+        coefficients: (columns,). Those of any endogenous regressors come last.
         modelled_covariance: The covariance if the errors were alike, and equally correlated within
             all the clusters of the first dimension.
         residuals: (n,), weighted.
@@ -131,8 +132,9 @@ class AddedColumns:
         basis: (n, rank), U without the controls.
         to_units: (columns, rank). The coefficients are `to_units @ basis.T` times the outcome.
         jackknife: Leaves out the clusters.
-        partitions: The partitions that a variance is summed over.
+        sample: The sample, whose partitions a variance is summed over.
         factors: What the sum of squared moves is multiplied by, for each of those.
+        outcome_scale: What the outcome was divided by.
     """
 
     coefficients: Floats
@@ -143,14 +145,15 @@ class AddedColumns:
     basis: Floats
     to_units: Floats
     jackknife: _Jackknife
-    partitions: list[Ints]
+    sample: Sample
     factors: list[float]
+    outcome_scale: float
 
     @cached_property
     def covariances(self) -> list[Floats]:
         """The jackknife covariance of the coefficients, for each of the partitions."""
         covariances = []
-        for clusters, factor in zip(self.partitions, self.factors, strict=True):
+        for clusters, factor in zip(self.sample.clustering.partitions, self.factors, strict=True):
             of_coordinates = self.jackknife.sum_of_products(clusters)
             covariances.append(factor * self.to_units @ of_coordinates @ self.to_units.T)
         return covariances
@@ -162,17 +165,12 @@ class AddedColumns:
         covariance. Those of two fits on the same clusters therefore give their joint covariance.
         """
         moves = []
-        for clusters, factor in zip(self.partitions, self.factors, strict=True):
+        for clusters, factor in zip(self.sample.clustering.partitions, self.factors, strict=True):
             moves.append(factor**0.5 * self.jackknife.moves_of(contrasts @ self.to_units, clusters))
         return moves
 
-    def effective_clusters(self, position: int, clusters: Ints) -> float:
-        """Count the clusters by their shares in the variance of one coefficient.
-
-        This is the effective number of Carter, Schnepel and Steigerwald (2017), for independent
-        errors.
-        """
-        return effective_count(clusters, (self.basis @ self.to_units[position]) ** 2)
+    def degrees_of_freedom(self, contrast: Floats) -> float:
+        return degrees_of_freedom((self.basis @ (contrast @ self.to_units)) ** 2, self.sample)
 
     def identifies(self, contrasts: Floats) -> bool:
         """Tell whether `contrasts @ coefficients` is identified."""
@@ -213,22 +211,36 @@ def _with_endogenous(columns: Floats, fit: NullFit) -> tuple[Floats, Floats]:
     return np.hstack([columns, predicted]), np.hstack([columns, endogenous])
 
 
+def covariance_within(residuals: Floats, clusters: Ints, root_weights: Floats) -> float:
+    """Return the mean product of two of a cluster's errors, given the weighted residuals."""
+    weights = root_weights**2
+    if clusters.max() + 1 == len(clusters):
+        return 0.0
+    pairs = np.sum(np.bincount(clusters, weights) ** 2) - weights @ weights
+    products = np.sum(np.bincount(clusters, root_weights * residuals) ** 2) - weights @ residuals**2
+    return float(products / pairs)
+
+
 def _modelled_covariance(basis: Floats, residuals: Floats, sample: Sample) -> Floats:
     """Return the covariance of the coordinates if each cluster has a random effect."""
     variance = residuals @ residuals / sample.n
     summing = sample.cluster_sums(sample.root_weights)
-    weights = sample.root_weights**2
-    pairs = np.sum(np.bincount(sample.clusters, weights) ** 2) - weights @ weights
-    products = np.sum((summing @ residuals) ** 2) - weights @ residuals**2
-    shared = np.clip(products / pairs, 0, variance) if sample.cluster_count < sample.n else 0.0
+    shared = np.clip(
+        covariance_within(residuals, sample.clusters, sample.root_weights), 0, variance
+    )
     sums = sparse_product(summing, basis)  # (clusters, rank)
     return (variance - shared) * np.eye(basis.shape[1]) + shared * sums.T @ sums
 
 
 def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
-    """Add unweighted columns, of shape (n, columns), to the fit. The array is overwritten."""
-    width = columns.shape[1]
+    """Add unweighted columns, of shape (n, columns), to the fit. The array is overwritten.
+
+    The coefficients of endogenous regressors are right only for a fit that has no guards.
+    """
+    of_endogenous = [fit.coefficients.get(name, np.nan) for name in fit.endogenous_lengths]
+    so_far = np.append(np.zeros(columns.shape[1]), of_endogenous)
     lengths = weight_to_unit_length(columns, sample.root_weights)
+    lengths = np.append(lengths, list(fit.endogenous_lengths.values()))
     fitted, regressors = _with_endogenous(fit.residualize(columns), fit)
     is_least_squares = regressors is fitted
 
@@ -246,28 +258,29 @@ def add_columns(columns: Floats, fit: NullFit, sample: Sample) -> AddedColumns:
         u = np.hstack([u, controls])
         r = u if is_least_squares else np.hstack([r, controls])
 
-    to_units = rotation[:width] * fit.residual_scale / lengths[:, None]
-    degrees_of_freedom = max(sample.n - fit.parameters - rank, 1)
+    to_units = rotation * fit.residual_scale / lengths[:, None]
+    residual_df = max(sample.n - fit.parameters - rank, 1)
     factors = []
     for clusters in sample.clustering.partitions:
         correction = 1.0
         if controls is None:
             # The shortcut misses that the controls shrink the residuals. Fixed effects that are
             # nested in the clusters do not count.
-            correction = (sample.n - sample.levels_nested_in(clusters) - rank) / degrees_of_freedom
+            correction = (sample.n - sample.levels_nested_in(clusters) - rank) / residual_df
         count = int(clusters.max()) + 1
         factors.append(correction * (count - 1) / count)
 
-    modelled = _modelled_covariance(basis, residuals, sample) * sample.n / degrees_of_freedom
+    modelled = _modelled_covariance(basis, residuals, sample) * sample.n / residual_df
     return AddedColumns(
-        coefficients=to_units @ coordinates,
+        coefficients=so_far + to_units @ coordinates,
         modelled_covariance=to_units @ modelled @ to_units.T,
         residuals=residuals * fit.residual_scale,
-        lost=right[rank:, :width].T,
+        lost=right[rank:].T,
         lengths=lengths,
         basis=basis,
         to_units=to_units,
         jackknife=_Jackknife(u, r, residuals, rank),
-        partitions=sample.clustering.partitions,
+        sample=sample,
         factors=factors,
+        outcome_scale=fit.residual_scale,
     )

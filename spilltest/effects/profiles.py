@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spilltest.model.null_fit import NullFit
-from spilltest.model.sample import Sample
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
 from spilltest.results.parts import Profile
@@ -15,10 +13,10 @@ MOST_BINS = 20
 CONFIDENCE = 0.95
 
 
-def bin_of_each_value(support: Support) -> Ints:
-    """Form bins with about equally many rows, without ever splitting a value."""
+def bin_of_each_value(support: Support, bins: int | None = None) -> Ints:
+    """Form at most so many bins with about equally many rows, without ever splitting a value."""
     rows = support.counts.sum()
-    bins = int(np.clip(rows**0.5 / 2, FEWEST_BINS, MOST_BINS))
+    bins = bins or int(np.clip(rows**0.5 / 2, FEWEST_BINS, MOST_BINS))
     if len(support.values) <= bins:
         return np.arange(len(support.values))
     middle_rank = np.cumsum(support.counts) - support.counts / 2
@@ -48,17 +46,19 @@ def _margins(deviations: Floats, bins: Ints, clusters: Ints, weights: Floats) ->
     return [margin if count > 1 else None for margin, count in pairs]
 
 
-def residual_profile(name: str, support: Support, fit: NullFit, sample: Sample) -> Profile:
-    """Bin the residuals of the rows that are not isolates."""
+def residual_profile(
+    name: str, support: Support, residuals: Floats, root_weights: Floats, clusters: Ints
+) -> Profile:
+    """Bin the weighted residuals of the rows that are not isolates."""
     is_observed = support.is_observed
     codes = support.codes[is_observed]
-    root_weights = sample.root_weights[is_observed]
+    root_weights = root_weights[is_observed]
     weights = root_weights**2
-    residuals = fit.residuals[is_observed] * fit.residual_scale / root_weights
+    residuals = residuals[is_observed] / root_weights
 
     bins = bin_of_each_value(support)[codes]
     means = bin_means(residuals, bins, weights)
-    margins = _margins(residuals - means[bins], bins, sample.clusters[is_observed], weights)
+    margins = _margins(residuals - means[bins], bins, clusters[is_observed], weights)
     return Profile(
         exposure=name,
         at=tuple(bin_means(support.values[codes], bins, weights).tolist()),

@@ -1,57 +1,86 @@
-"""The coefficient on peers' outcomes, as the ratio of two slopes on one instrument.
+"""The coefficient on peers' outcomes, from the slopes of y and of Wy on q instruments.
 
-Let b be the slope of the outcome and a that of peers' outcome. Anderson and Rubin's interval holds
-every ρ for which b - ρa does not differ significantly from zero. With their joint covariance V,
-
-    (a² - t² V_aa) ρ² - 2 (ab - t² V_ab) ρ + (b² - t² V_bb) ≤ 0,
-
-which is Fieller's quadratic. The set is unbounded unless a itself differs significantly from zero.
+Let b be the slopes of the outcome, a those of peers' outcome, and G the Gram matrix of the
+instruments net of the controls. The 2SLS estimate is a'Gb / a'Ga. Anderson and Rubin's set holds
+every ρ for which b - ρa does not differ significantly from zero. With one instrument that is
+Fieller's interval. It is unbounded unless a itself differs significantly from zero.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+import scipy  # Its slow subpackages are loaded when they are first used.
 from scipy import special
 
-from spilltest.effects.contrasts import TOO_FEW_CLUSTERS, Contrast
-from spilltest.model.clusters import candidate_covariances
+from spilltest.effects.contrasts import (
+    TOO_FEW_CLUSTERS,
+    Contrast,
+    joint_covariances,
+    joint_pvalue,
+    wald_statistic,
+    weighted_sum,
+)
 from spilltest.numerics.arrays import Floats
 from spilltest.results.parts import Estimate
 
 WEAK_INSTRUMENT = "the instrument is weak, so the interval is unbounded; find a stronger one"
+INSTRUMENTS_DISAGREE = (
+    "the instruments disagree, so that no value fits them all; one of them probably has an effect "
+    "of its own"
+)
+# The set is searched at this many angles, whose tangents are distances in standard errors.
+ANGLES = 201
 
 
-def _joint_covariances(reduced_form: Contrast, first_stage: Contrast) -> list[Floats]:
-    """Return V for each dimension of clusters and, with two, the usual two-way one as well."""
-    covariances = []
-    for moves in zip(reduced_form.moves, first_stage.moves, strict=True):
-        covariances.append(np.array(moves) @ np.array(moves).T)
-    return candidate_covariances(covariances)
+class Slopes(NamedTuple):
+    """b, a and G."""
+
+    reduced_form: list[Contrast]
+    first_stage: list[Contrast]
+    gram: Floats
+
+    @property
+    def weights(self) -> Floats:
+        """The combination of the slopes b that is the 2SLS estimate."""
+        a = np.array([one.value for one in self.first_stage])
+        return self.gram @ a / (a @ self.gram @ a)
 
 
-def _fieller_ends(b: float, a: float, covariance: Floats, t: float) -> list[float]:
-    squared = a**2 - t**2 * covariance[1, 1]
-    if squared <= 0:
-        return [-math.inf, math.inf]
-    linear, constant = a * b - t**2 * covariance[0, 1], b**2 - t**2 * covariance[0, 0]
-    discriminant = linear**2 - squared * constant
-    if discriminant < 0:  # Only a two-way covariance that is not positive can do this.
+def _anderson_rubin_set(slopes: Slopes, rho: float, se: float, alpha: float) -> list[float]:
+    """Return the least and the greatest value that is not rejected, or nothing if all are."""
+    both, q = [*slopes.reduced_form, *slopes.first_stage], len(slopes.gram)
+    values, covariances = np.array([one.value for one in both]), joint_covariances(both)
+    critical = q * special.fdtri(q, min(one.df for one in slopes.reduced_form), 1 - alpha)
+
+    def excess(angle: float) -> float:
+        """Test ρ + se tan(angle). Multiplying by the cosine keeps the infinite ends in reach."""
+        cosine, sine = math.cos(angle), math.sin(angle)
+        to_gap = np.hstack([cosine * np.eye(q), -(rho * cosine + se * sine) * np.eye(q)])
+        wald = wald_statistic(to_gap @ values, [to_gap @ one @ to_gap.T for one in covariances])
+        return (wald or 0.0) - critical
+
+    angles = np.linspace(-math.pi / 2, math.pi / 2, ANGLES)
+    inside = np.flatnonzero(np.array([excess(angle) for angle in angles]) <= 0)
+    if len(inside) == 0:
         return []
-    return [float((linear + sign * discriminant**0.5) / squared) for sign in (-1, 1)]
+    if inside[0] == 0 or inside[-1] == ANGLES - 1:
+        return [-math.inf, math.inf]
+    brackets = (angles[inside[0] - 1 : inside[0] + 1], angles[inside[-1] : inside[-1] + 2])
+    return [rho + se * math.tan(scipy.optimize.brentq(excess, *ends)) for ends in brackets]
 
 
-def ratio_of(reduced_form: Contrast, first_stage: Contrast, alpha: float) -> Estimate:
-    b, a = reduced_form.value, first_stage.value
-    pvalue = reduced_form.estimate(alpha).pvalue
+def ratio_of(slopes: Slopes, alpha: float) -> Estimate:
+    of_outcome = weighted_sum(slopes.reduced_form, slopes.weights)
+    rho, pvalue = of_outcome.value, joint_pvalue(slopes.reduced_form)
     if pvalue is None:
-        return Estimate(b / a, reason=TOO_FEW_CLUSTERS)
-    t = -float(special.stdtrit(reduced_form.df, alpha / 2))
-    ends = [b / a]
-    for covariance in _joint_covariances(reduced_form, first_stage):
-        ends += _fieller_ends(b, a, covariance, t)
-    se = reduced_form.minus(first_stage, times=b / a).variance ** 0.5 / abs(a)
-    reason = WEAK_INSTRUMENT if math.isinf(max(ends)) else None
-    return Estimate(b / a, se, min(ends), max(ends), pvalue, reason)
+        return Estimate(rho, reason=TOO_FEW_CLUSTERS)
+    se = of_outcome.minus(weighted_sum(slopes.first_stage, slopes.weights), rho).variance ** 0.5
+    ends = _anderson_rubin_set(slopes, rho, se, alpha)
+    if not ends:
+        return Estimate(rho, se, reason=INSTRUMENTS_DISAGREE)
+    lower, upper = ends
+    return Estimate(rho, se, lower, upper, pvalue, WEAK_INSTRUMENT if math.isinf(upper) else None)
 
 
 def social_multiplier(coefficient: Estimate) -> Estimate:
@@ -59,6 +88,10 @@ def social_multiplier(coefficient: Estimate) -> Estimate:
     rho, se = coefficient.estimate, coefficient.se
     if rho is None or se is None or coefficient.lower is None or coefficient.upper is None:
         return Estimate(reason=coefficient.reason)
+    if rho <= -1:
+        return Estimate(
+            reason="the coefficient is -1 or less, at which the feedback would never settle"
+        )
     lower, upper = (
         1 / (1 - end) if end < 1 else math.inf for end in (coefficient.lower, coefficient.upper)
     )

@@ -1,6 +1,7 @@
 """The null model, `y ~ x | fixed effects | endogenous ~ instruments`, on the whole table."""
 
 import ast
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -21,6 +22,8 @@ from spilltest.formula.syntax import split_outside_brackets
 from spilltest.formula.terms import TermEvaluator, all_columns
 from spilltest.numerics.arrays import Floats, Ints
 
+# In fixest, id[year] gives each id a slope in year.
+VARYING_SLOPES = re.compile(r"(\w+)\[+(\w+)\]+")
 HOW_TO_WRITE = (
     "Write it as 'y ~ x1 + x2', 'y ~ x | fixed effects' or "
     "'y ~ x | fixed effects | endogenous ~ instruments'."
@@ -126,10 +129,14 @@ def _fixed_effect_column(factor: str, expression: Expression) -> str:
         return expression.columns[factor]
     if factor.isidentifier():
         raise unknown_column(factor, expression.known)
-    raise FormulaError(
-        f"{expression.with_names(factor)!r} cannot be absorbed as fixed effects. "
-        "Name plain columns, as in 'a + b^c'."
-    )
+    written = expression.with_names(factor)
+    remedy = "Name plain columns, as in 'a + b^c'."
+    if slopes := VARYING_SLOPES.fullmatch(written):
+        unit, time = slopes.groups()
+        remedy = (
+            f"For a trend in each {unit}, absorb {unit}, and add C({unit}):{time} before the |."
+        )
+    raise FormulaError(f"{written!r} cannot be absorbed as fixed effects. {remedy}")
 
 
 def _fixed_effect_variables(text: str, expression: Expression) -> dict[str, list[str]]:

@@ -8,11 +8,13 @@ such rows are treated as isolates.
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from spilltest.errors import counted, listing
 from spilltest.formula.columns import values_of
 from spilltest.formula.null_model import NullModel
-from spilltest.model.cells import Cells, cells_of
+from spilltest.model.cells import Cells
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.sample import Sample
 from spilltest.model.variation import is_line_within
@@ -20,7 +22,7 @@ from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.numerics.partitions import fill_with_singletons
 from spilltest.numerics.tolerances import COPY_TOLERANCE, STORED_MEAN_TOLERANCE
 from spilltest.peers.links import GroupLinks, MatrixLinks
-from spilltest.peers.peers import Networks, Peers
+from spilltest.peers.peers import Peers
 
 
 def _in_cells_within_a_group(links: GroupLinks, cells: Ints, rows: Ints) -> Bools:
@@ -52,14 +54,22 @@ def _absorbed_rows(peers: Peers, cells: Ints, rows: Ints) -> Bools:
     return is_absorbed & (peers.row_counts[rows] > 0)
 
 
+def _moves_in_every_cell(own: Floats, exposure: Floats, cells: Ints) -> bool:
+    """A peer mean moves with the own value in every group, unlike the product after × near."""
+    own_varies, exposure_varies = (
+        pd.Series(values).groupby(cells).nunique() > 1 for values in (own, exposure)
+    )
+    return bool(exposure_varies[own_varies].all())
+
+
 class AbsorbedPeers:
     """Finds the rows whose peers the fixed effects absorb, and takes them out of the exposures."""
 
-    def __init__(self, model: NullModel, networks: Networks, sample: Sample) -> None:
+    def __init__(self, model: NullModel, design: Design, sample: Sample) -> None:
         self._model = model
-        self._networks = networks
+        self._networks = design.networks
         self._rows = sample.rows
-        self._cells = cells_of(model)
+        self._cells = design.cells
         self._found: dict[tuple[str | None, int], Bools] = {}
         self._causes: dict[str, Bools] = {}
 
@@ -83,9 +93,8 @@ class AbsorbedPeers:
         for own in values_of(self._model.exogenous):
             is_copy = is_line_within(own[rows], values[rows], np.zeros_like(rows))
             codes = cells.codes[rows]
-            if not is_copy and is_line_within(
-                own[rows], values[rows], codes, STORED_MEAN_TOLERANCE
-            ):
+            is_line = is_line_within(own[rows], values[rows], codes, STORED_MEAN_TOLERANCE)
+            if not is_copy and is_line and _moves_in_every_cell(own[rows], values[rows], codes):
                 return True
         return False
 

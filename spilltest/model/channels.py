@@ -8,13 +8,14 @@ import numpy as np
 from spilltest.errors import DataError, counted
 from spilltest.formula.columns import Columns, values_of
 from spilltest.formula.null_model import NullModel
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.null_fit import NullFit
 from spilltest.model.outcome_index import predicted_outcomes
 from spilltest.model.request import Request
 from spilltest.model.sample import Sample
 from spilltest.model.variation import is_constant_among_peers
-from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.arrays import Bools, Floats, Ints
 from spilltest.peers.peers import Networks
 
 
@@ -29,6 +30,8 @@ class ChannelExposures:
         why_skipped: Why some attributes were left out of the c channel, if any were.
         why_no_outcomes: Why peers' regressors were left out of the y channel, if all were.
         notes: Remarks on what was left out of a channel that can still be tested.
+        predictors: Under the robust method, the exposures Wx that make up the predicted outcome.
+        left_out: Those that it leaves out of that, because peers may share them.
     """
 
     attributes: list[Exposure]
@@ -37,6 +40,8 @@ class ChannelExposures:
     why_skipped: str | None = None
     why_no_outcomes: str | None = None
     notes: tuple[str, ...] = ()
+    predictors: tuple[Exposure, ...] = ()
+    left_out: tuple[Exposure, ...] = ()
 
     def tested_in(self, channel: str) -> list[Exposure]:
         return self._select(channel, self.outcomes)
@@ -108,7 +113,13 @@ class ChannelRule:
     def attributes_to_test(self, named: Columns, model: NullModel) -> Columns:
         return dict(named)
 
-    def tests_only_a_line_in_outcomes(self, model: NullModel, fit: NullFit, sample: Sample) -> bool:
+    def faults(self, exposures: Exposures, networks: Networks) -> dict[str, Bools]:
+        """Mark, by their cause, any further rows that must leave the sample."""
+        return {}
+
+    def tests_only_a_line_in_outcomes(
+        self, model: NullModel, design: Design, fit: NullFit, sample: Sample
+    ) -> bool:
         """Tell whether the draws would be wrong for higher powers of peers' observed outcomes."""
         return False
 
@@ -116,7 +127,7 @@ class ChannelRule:
         self,
         exposures: Exposures,
         model: NullModel,
-        networks: Networks,
+        design: Design,
         sample: Sample,
         request: Request,
     ) -> Exposures:
@@ -138,8 +149,9 @@ class ChannelRule:
         )
 
     def choose(
-        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+        self, exposures: Exposures, fit: NullFit, design: Design, sample: Sample
     ) -> ChannelExposures:
+        networks = design.networks
         regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
         outcomes = exposures.instruments or predicted_outcomes(regressors, fit.coefficients)
         return ChannelExposures(exposures.attributes, outcomes, outcomes)
@@ -165,8 +177,9 @@ class InstrumentedChannels(ChannelRule):
         return ChannelExposures(exposures.attributes, exposures.outcomes, instruments)
 
     def choose(
-        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+        self, exposures: Exposures, fit: NullFit, design: Design, sample: Sample
     ) -> ChannelExposures:
+        networks = design.networks
         regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
         instruments = exposures.instruments or regressors
         return ChannelExposures(exposures.attributes, exposures.outcomes, instruments)

@@ -9,9 +9,8 @@ import numpy as np
 import scipy  # Its slow subpackages are loaded when they are first used.
 
 from spilltest.errors import counted, listing
-from spilltest.formula.null_model import NullModel
-from spilltest.model.cells import Cells, cells_of
 from spilltest.model.clusters import Dimension
+from spilltest.model.design import Design
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import (
     MISSING,
@@ -28,12 +27,11 @@ from spilltest.peers.blocks import (
     crossing_groups,
     needs_blocks,
 )
-from spilltest.peers.graph import panel_of
-from spilltest.peers.history import is_calendar
-from spilltest.peers.peers import Peers
 from spilltest.peers.separation import (
+    FEWEST_LASTING,
     Partition,
-    are_enough_to_cluster,
+    columns_that_may_last,
+    largest_to_cluster,
     lasting_groups,
     lasting_parts,
     linked_among,
@@ -43,6 +41,8 @@ from spilltest.peers.separation import (
 MOST_POINTS_FOR_CENTRES = 50_000
 # A set of fixed effects becomes a second dimension of clusters if it has this many levels.
 FEWEST_LEVELS_TO_CLUSTER = 50
+# So does one whose levels hold at most this many whole clusters on average, as matched pairs do.
+MOST_CLUSTERS_IN_A_SMALL_STRATUM = 3.2
 
 
 def _k_means_blocks(points: Floats, units: int, seed: int) -> Ints:
@@ -63,11 +63,12 @@ def _k_means_blocks(points: Floats, units: int, seed: int) -> Ints:
     return fill_with_singletons(blocks)
 
 
-def _dimension_without_graph(networks: Sequence[Peers], rows: Ints, seed: int) -> Dimension:
+def _dimension_without_graph(design: Design, rows: Ints, seed: int) -> Dimension:
     """Keep peers together as far as that is possible without cutting the graph into blocks."""
-    points, panel = networks[0].points, networks[0].panel
+    networks, of_panel = list(design.networks.values()), design.index.units
+    points = networks[0].points
     if len(networks) == 1 and points is not None:
-        units = count_parts(panel.codes[rows]) if panel else len(rows)
+        units = len(rows) if of_panel is None else count_parts(of_panel[rows])
         blocks = np.full(len(points), MISSING, dtype=np.int64)
         blocks[rows] = _k_means_blocks(points[rows], units, seed)
         return Dimension(SPATIAL_BLOCKS, blocks)
@@ -77,45 +78,44 @@ def _dimension_without_graph(networks: Sequence[Peers], rows: Ints, seed: int) -
     return Dimension("rows (the network does not fall into many small components)")
 
 
-def _second_dimension(
-    networks: Sequence[Peers], fixed_effects: dict[str, Ints], rows: Ints
-) -> Dimension | None:
-    """Find what ties rows together across peers: a panel's unit, or the finest fixed effects."""
-    panel = panel_of(networks)
-    if panel:
-        return Dimension(listing(["^".join(panel.names)]), panel.codes)
-    if not fixed_effects:
+def unit_dimension(design: Design) -> Dimension | None:
+    index = design.index
+    return None if index.units is None else Dimension(index.unit_name, index.units)
+
+
+def _finest_fixed_effects(design: Design, rows: Ints) -> Dimension | None:
+    levels = [count_parts(cells.codes[rows]) for cells in design.cells]
+    if max(levels, default=0) < FEWEST_LEVELS_TO_CLUSTER:
         return None
-    levels = {name: count_parts(codes[rows]) for name, codes in fixed_effects.items()}
-    finest = max(levels, key=lambda name: levels[name])
-    if levels[finest] < FEWEST_LEVELS_TO_CLUSTER:
-        return None
-    return Dimension(listing([finest]), fixed_effects[finest])
+    finest = design.cells[int(np.argmax(levels))]
+    return Dimension(listing([finest.name]), finest.codes)
 
 
-def _sides_of_crossing(
-    parts: Partition, networks: Sequence[Peers], model: NullModel, rows: Ints
-) -> list[Partition]:
-    """If the groups are the crossing of two sets of fixed effects, return those that may last.
+def _small_strata(first: Dimension, design: Design, rows: Ints) -> Dimension | None:
+    """Find fixed effects for pairs or triples of clusters, within which those are not independent.
 
-    Which of the two is the period is known only if it holds dates or years.
+    See de Chaisemartin and Ramirez-Cuellar (2024).
     """
-    rows = linked_among(networks, rows)
-    if len(rows) == 0:
-        return []
+    clusters = first.on(rows)
+    count = count_parts(clusters)
+    for cells in design.cells:
+        levels = count_parts(cells.codes[rows])
+        are_small = FEWEST_LASTING <= levels < count <= MOST_CLUSTERS_IN_A_SMALL_STRATUM * levels
+        if are_small and is_nested(clusters, cells.codes[rows]):
+            return Dimension(listing([cells.name]), cells.codes)
+    return None
+
+
+def _sides_of_crossing(parts: Partition, design: Design, rows: Ints) -> list[Partition]:
+    """If the groups are the crossing of two sets of fixed effects, return those that may last."""
     groups = parts.codes[rows]
-
-    def is_period(cells: Cells) -> bool:
-        table = networks[0].origin
-        return any(name in table and is_calendar(table, name) for name in cells.variables)
-
     wider = []
-    for cells in cells_of(model):
+    for cells in design.cells:
         if is_nested(groups, cells.codes[rows]) and not is_nested(cells.codes[rows], groups):
             wider.append(cells)
     for pair in combinations(wider, 2):
         if same_partition(groups, intersect(pair[0].codes[rows], pair[1].codes[rows])):
-            lasting = [cells for cells in pair if not is_period(cells)] or pair
+            lasting = [one for one in pair if not design.index.follows_the_period(one.codes, rows)]
             return [Partition(listing([cells.name]), cells.codes) for cells in lasting]
     return []
 
@@ -125,21 +125,31 @@ class DefaultClusters(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def _clusters_that_last(
-    parts: Partition, networks: Sequence[Peers], model: NullModel, rows: Ints
-) -> DefaultClusters:
-    """Cluster on what lasts of the groups, or warn if there is too little of that."""
-    sides = _sides_of_crossing(parts, networks, model, rows)
-    lasting = [side for side in sides if are_enough_to_cluster(side.codes, networks, rows)]
+def _clusters_that_last(parts: Partition, design: Design, rows: Ints) -> DefaultClusters:
+    """Cluster on what may last of the groups, or warn if there is too little of that."""
+    networks, index = list(design.networks.values()), design.index
+    linked = linked_among(networks, rows)
+    if len(linked) == 0:
+        return DefaultClusters([Dimension(*parts)])
+    sides = columns_that_may_last(parts, networks, index, rows)
+    sides = sides or _sides_of_crossing(parts, design, linked)
+    lasting = largest_to_cluster(sides, networks, rows)
     if lasting:
-        return DefaultClusters([Dimension(*side) for side in lasting])
-    too_few = [*lasting_groups(parts, networks, rows), *sides]
+        note = (
+            f"The peer groups are combinations of {' and '.join(side.name for side in sides)}, and "
+            "any of those may have lasting shocks. If one is the period, name it in period=."
+        )
+        notes = [note] if index.period is None else []
+        return DefaultClusters([Dimension(*side) for side in lasting], notes)
+
+    too_few = [*lasting_groups(parts, networks, index, rows), *sides]
     if not too_few:
         return DefaultClusters([Dimension(*parts)])
-    count = count_parts(too_few[0].codes[linked_among(networks, rows)])
+    count = max(count_parts(one.codes[linked]) for one in too_few)
     note = (
-        f"The peers are {counted(count, 'group')} seen again and again, which are too few to "
-        "cluster on. If a group's shocks last over the periods, the level is not assured."
+        f"The peers lie in {counted(count, 'wider group')}, such as states that are seen again and "
+        "again, which are too few to cluster on. If those have lasting shocks, the level is not "
+        "assured."
     )
     return DefaultClusters([Dimension(*parts)], [note])
 
@@ -147,59 +157,48 @@ def _clusters_that_last(
 class ClusterRule:
     """Keep peers together in one dimension, without cutting a connected network."""
 
-    def blocks(self, networks: Sequence[Peers], rows: Ints, seed: int) -> Blocks | None:
+    def blocks(self, design: Design, rows: Ints, seed: int) -> Blocks | None:
         """Return the blocks of the graph, if the rule would use them. They are cut only later."""
         return None
 
     def dimensions(
-        self,
-        networks: Sequence[Peers],
-        model: NullModel,
-        rows: Ints,
-        seed: int,
-        blocks: Blocks | None,
+        self, design: Design, rows: Ints, seed: int, blocks: Blocks | None
     ) -> DefaultClusters:
-        return DefaultClusters([_dimension_without_graph(networks, rows, seed)])
+        return DefaultClusters([_dimension_without_graph(design, rows, seed)])
 
 
 class UnitClusters(ClusterRule):
     """Cluster on the rows or on a panel's units, as suits peers who share no shocks."""
 
     def dimensions(
-        self,
-        networks: Sequence[Peers],
-        model: NullModel,
-        rows: Ints,
-        seed: int,
-        blocks: Blocks | None,
+        self, design: Design, rows: Ints, seed: int, blocks: Blocks | None
     ) -> DefaultClusters:
-        return DefaultClusters([_second_dimension(networks, {}, rows) or Dimension("rows")])
+        return DefaultClusters([unit_dimension(design) or Dimension("rows")])
 
 
 class RobustClusters(ClusterRule):
     """Follow groups over time, cut a connected graph into blocks, and add a second dimension."""
 
-    def blocks(self, networks: Sequence[Peers], rows: Ints, seed: int) -> Blocks | None:
-        return Blocks(networks, rows, seed) if needs_blocks(networks, rows) else None
+    def blocks(self, design: Design, rows: Ints, seed: int) -> Blocks | None:
+        networks, index = list(design.networks.values()), design.index
+        return Blocks(networks, index, rows, seed) if needs_blocks(networks, index, rows) else None
 
     def dimensions(
-        self,
-        networks: Sequence[Peers],
-        model: NullModel,
-        rows: Ints,
-        seed: int,
-        blocks: Blocks | None,
+        self, design: Design, rows: Ints, seed: int, blocks: Blocks | None
     ) -> DefaultClusters:
-        crossing = crossing_groups(networks, rows)
+        networks = list(design.networks.values())
+        crossing = crossing_groups(networks, design.index, rows)
         if crossing:
             return DefaultClusters([Dimension(*groups) for groups in crossing])
-        parts = None if blocks else lasting_parts(networks, rows)
+
+        parts = None if blocks else lasting_parts(networks, design.index, rows)
         if parts:
-            dimensions, notes = _clusters_that_last(parts, networks, model, rows)
+            dimensions, notes = _clusters_that_last(parts, design, rows)
+            dimensions[0] = _small_strata(dimensions[0], design, rows) or dimensions[0]
         else:
             assert blocks is not None
             dimensions, notes = [Dimension(*blocks.first)], ()
-        second = _second_dimension(networks, model.fixed_effects, rows)
+        second = unit_dimension(design) or _finest_fixed_effects(design, rows)
         if second and len(dimensions) == 1:
             dimensions.append(second)
         return DefaultClusters(dimensions, notes)

@@ -89,10 +89,8 @@ class ExposureBuilder:
         for text in exposures_with_shares(request.exposures, table):
             exposure, ingredients = self._ready_made(text, table, networks)
             attributes.append(exposure)
-            for ingredient in ingredients:
-                columns += ingredient.sources
-                if self._needs_a_guard(ingredient, exposure):
-                    own_attributes[ingredient.name] = ingredient
+            columns += [name for ingredient in ingredients for name in ingredient.sources]
+            own_attributes |= self._to_guard(ingredients, exposure)
         self._refuse_outcome_among(columns)
 
         outcomes, regressors, instruments = [], [], []
@@ -102,7 +100,9 @@ class ExposureBuilder:
                 outcomes = self._apply_each([outcome], networks)
             if request.instruments:
                 for text in exposures_with_shares(request.instruments, table):
-                    instruments.append(self._ready_made(text, table, networks)[0])
+                    instrument, ingredients = self._ready_made(text, table, networks)
+                    instruments.append(instrument)
+                    own_attributes |= self._to_guard(ingredients, instrument)
             else:
                 regressors = self._peers_regressors(attributes, networks)
 
@@ -118,6 +118,10 @@ class ExposureBuilder:
             attribute_columns=tuple(dict.fromkeys(columns)),
             is_isolated=is_isolated,
         )
+
+    def ready_made(self, table: pd.DataFrame, networks: Networks) -> list[Exposure]:
+        texts = exposures_with_shares(self.request.exposures, table)
+        return [self._ready_made(text, table, networks)[0] for text in texts]
 
     def with_other_peers(
         self, exposure: Exposure, table: pd.DataFrame, networks: Networks
@@ -172,11 +176,15 @@ class ExposureBuilder:
                     exposures.append(self._apply(own, network, peers))
         return exposures
 
-    def _needs_a_guard(self, ingredient: Column, exposure: Exposure) -> bool:
-        if ingredient.uses_peers:
-            return False
-        # Other regressors are covered by the guard on the part of each exposure that they predict.
-        return ingredient is exposure.column or ingredient.name not in self.model.exogenous
+    def _to_guard(self, ingredients: list[Column], exposure: Exposure) -> Columns:
+        """Other regressors are covered by the guard on what they predict of each exposure."""
+        return {
+            one.name: one
+            for one in ingredients
+            if not one.uses_peers
+            and self.model.outcome_variable not in one.sources
+            and (one is exposure.column or one.name not in self.model.exogenous)
+        }
 
     def _refuse_outcome_among(self, columns: list[str]) -> None:
         outcome = self.model.outcome_variable

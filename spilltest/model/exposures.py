@@ -69,7 +69,7 @@ class Exposures:
         outcomes: Wy, if observed outcomes are tested.
         regressors: Wx for each exogenous regressor x.
         instruments: The exposures that the user named to take the place of Wx.
-        own_attributes: The units' own values of the variables behind `attributes`.
+        own_attributes: The units' own values of the variables behind those and the instruments.
         attribute_columns: The table's columns behind `attributes`, in the order of their mention.
         is_isolated: The rows that have no observed peer for some exposure.
         notes: Remarks on rows that were made isolates.

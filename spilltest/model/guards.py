@@ -5,6 +5,7 @@ whatever the regression gets wrong about those, and that looks like a spillover.
 unit's own values absorb it first. This module fits them, and `guard_choice` chooses them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +18,21 @@ from spilltest.numerics.distinct import Support
 from spilltest.numerics.linalg import weight_to_unit_length
 from spilltest.numerics.splines import Spline, spline_columns, spline_size
 
+# A spline in something that clusters share must be small beside their number.
+CLUSTERS_PER_COLUMN = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Guard:
-    """A spline in one variable, and the words in which the result names that variable."""
+    """A spline in one variable, the words that name the variable, and what it protects against."""
 
     description: str
     spline: Spline
+    purpose: str = ""
+
+
+def size_beside_clusters(sample: Sample) -> int:
+    return max(1, min(spline_size(sample.n), sample.cluster_count // CLUSTERS_PER_COLUMN))
 
 
 def spline_guard(description: str, values: Floats) -> Guard:
@@ -49,7 +58,7 @@ def within_levels(guards: list[Guard], sample: Sample) -> list[Guard]:
         values = np.append(support.values, np.nan)[support.codes]
         for part in map(Support.of, levels.within_each(values, sample.rows)):
             size = min(guard.spline.size, spline_size(int(part.counts.sum())))
-            split.append(Guard(f"{guard.description}, by level", Spline(part, size)))
+            split.append(Guard(f"{guard.description}, by level", Spline(part, size), guard.purpose))
     return split
 
 
@@ -58,7 +67,7 @@ def _is_repeat(spline: Spline, earlier: list[Spline]) -> bool:
     return any(other.support.affine_sign(spline.support) for other in same_size)
 
 
-def guard_columns(guards: list[Guard], root_weights: Floats) -> Floats:
+def guard_columns(guards: Sequence[Guard], root_weights: Floats) -> Floats:
     """Return the (n, columns) matrix of the guards, weighted and of unit length."""
     splines: list[Spline] = []
     for guard in guards:

@@ -53,6 +53,7 @@ class NullFit:
         residual_scale: What they must be multiplied by to be in the units of the outcome.
         coefficients: The coefficients of the user's regressors, in their own units.
         notes: Remarks on collinear columns and weak instruments.
+        endogenous_lengths: What each of the endogenous regressors was divided by, by its name.
     """
 
     fixed_effects: FixedEffects
@@ -64,6 +65,7 @@ class NullFit:
     residual_scale: float
     coefficients: dict[str, float]
     notes: list[str]
+    endogenous_lengths: dict[str, float]
 
     @property
     def exogenous(self) -> Floats:
@@ -226,6 +228,7 @@ def fit_null(model: NullModel, sample: Sample) -> NullFit:
         residual_scale=root_mean_square * outcome_length,
         coefficients=dict(zip(regressor_names, slopes.tolist(), strict=True)),
         notes=notes,
+        endogenous_lengths={names[position]: float(lengths[position]) for position in endogenous},
     )
 
 

@@ -71,4 +71,5 @@ def with_other_outcome(
         return None
     shared = {field.name: getattr(problem, field.name) for field in fields(Problem)}
     shared["model"] = replace(problem.model, outcome=outcome)
+    shared["written_model"] = replace(problem.written_model, outcome=outcome)
     return OtherOutcome(**shared, original=problem, refitted=refitted, kept=kept)

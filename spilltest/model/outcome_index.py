@@ -56,7 +56,7 @@ def origin_free_regressors(model: NullModel, networks: Networks) -> Columns:
     for interaction in model.interactions:
         if _depends_on_origin(interaction, model, networks):
             moderators += interaction.moderators
-            for name in interaction.columns:
+            for name in model.exogenous.keys() & interaction.columns:
                 if not _is_left_out_of_index(model.exogenous[name].values, True, model, networks):
                     affected.add(name)
     if not affected:

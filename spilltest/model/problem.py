@@ -10,17 +10,18 @@ import pandas as pd
 
 from spilltest.columns.tables import as_table
 from spilltest.errors import DataError, PeersError
-from spilltest.formula.expressions import Expression
 from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.model.categories import formula_with_shares
+from spilltest.model.cells import Cells, absorbing
 from spilltest.model.channels import (
     ChannelExposures,
     ChannelRule,
 )
 from spilltest.model.default_clusters import ClusterRule
 from spilltest.model.dependence import allowing_for_dependence, measure_dependence
+from spilltest.model.design import Design, columns_in
 from spilltest.model.exposure_builder import ExposureBuilder
-from spilltest.model.exposures import Exposure, Exposures, notes_on_categories
+from spilltest.model.exposures import Exposure, Exposures, column_of_attribute, notes_on_categories
 from spilltest.model.guards import Guard, fit_with_guards, within_levels
 from spilltest.model.null_fit import NullFit, fit_null
 from spilltest.model.outcome_index import origin_free_regressors
@@ -41,6 +42,10 @@ BLOCKS_LEAVE_NOTHING = (
 )
 
 
+def _no_cells(design: Design) -> list[Cells]:
+    return []
+
+
 @dataclass(frozen=True)
 class ModelParts:
     """The parts of a method that shape its problem.
@@ -49,11 +54,13 @@ class ModelParts:
         clusters: Chooses the clusters under `cluster="auto"`.
         channels: Chooses the exposures that each channel tests.
         guards: Chooses the flexible controls that join the null model, unless `guards=False`.
+        absorbed: Chooses the sets of dummies that are treated as fixed effects.
     """
 
     clusters: ClusterRule
     channels: ChannelRule
     guards: Callable[["Problem"], list[Guard]] | None = None
+    absorbed: Callable[[Design], list[Cells]] = _no_cells
 
 
 class Randomization(NamedTuple):
@@ -69,12 +76,23 @@ class Randomization(NamedTuple):
 class Problem:
     """The data of one test. The fits are computed when they are first needed.
 
+    Several things come in pairs, of which the first is the user's and the second is the method's.
+
+    | The user's        | The method's | Use the user's for                                     |
+    |-------------------|--------------|--------------------------------------------------------|
+    | `written_model`   | `model`      | naming and reporting the regression's own coefficients |
+    | `built_exposures` | `exposures`  | anything that must not lose rows to the method's rules |
+    | `plain_sample`    | `sample`     | going with `plain_fit`, whose fixed effects it has     |
+    | `plain_fit`       | `fit`        | what is estimated or checked without the guards        |
+
     Attributes:
         request: What was asked.
         parts: The parts of the method that was asked for.
         table: The user's whole table.
         networks: The peers, in the order of the table's rows.
-        model: The null model, on the whole table.
+        design: The one reading of the study's structure.
+        written_model: The null model as it was written, on the whole table.
+        model: The same, with any dummies absorbed that the method treats as fixed effects.
         peer_calls: The uses of peers() in the formula.
         builder: Builds the exposures, and can do so again for other values or peers.
         built_exposures: The exposures as they were built, on the whole table.
@@ -86,6 +104,8 @@ class Problem:
     parts: ModelParts
     table: pd.DataFrame
     networks: Networks
+    design: Design
+    written_model: NullModel
     model: NullModel
     peer_calls: list[PeerCall]
     builder: ExposureBuilder
@@ -97,7 +117,7 @@ class Problem:
     def exposures(self) -> Exposures:
         """The exposures, without the rows on which the method finds that they say nothing."""
         return self.parts.channels.usable(
-            self.built_exposures, self.model, self.networks, self.plain_sample, self.request
+            self.built_exposures, self.model, self.design, self.plain_sample, self.request
         )
 
     @cached_property
@@ -106,10 +126,20 @@ class Problem:
         return fit_null(self.model, self.plain_sample)
 
     @cached_property
+    def coefficients(self) -> dict[str, float]:
+        """The coefficients of the regression as it was written, with all its dummies."""
+        if self.model is self.written_model:
+            return self.plain_fit.coefficients
+        factors = list(self.written_model.fixed_effects.values())
+        return fit_null(
+            self.written_model, replace(self.plain_sample, factors=factors)
+        ).coefficients
+
+    @cached_property
     def channels(self) -> ChannelExposures:
         """The exposures of each channel. Unless it is instrumented, y has the predicted outcome."""
         rule = self.parts.channels
-        return rule.choose(self.exposures, self.plain_fit, self.networks, self.plain_sample)
+        return rule.choose(self.exposures, self.plain_fit, self.design, self.plain_sample)
 
     @cached_property
     def tested(self) -> list[Exposure]:
@@ -118,6 +148,10 @@ class Problem:
         for channel in self.request.channels:
             exposures += self.channels.tested_in(channel)
         return list(dict.fromkeys(exposures))
+
+    @property
+    def varying_exposures(self) -> list[Exposure]:
+        return [one for one in self.tested if self.sample.support_of(one).varies]
 
     @property
     def channels_under_test(self) -> ChannelExposures:
@@ -130,7 +164,9 @@ class Problem:
     @cached_property
     def tests_only_a_line_in_outcomes(self) -> bool:
         rule = self.parts.channels
-        return rule.tests_only_a_line_in_outcomes(self.model, self.plain_fit, self.plain_sample)
+        return rule.tests_only_a_line_in_outcomes(
+            self.model, self.design, self.plain_fit, self.plain_sample
+        )
 
     @cached_property
     def _by_level(self) -> dict[Exposure, list[Exposure]]:
@@ -222,22 +258,12 @@ class Problem:
         return Randomization()
 
     @property
-    def strata(self) -> list[Ints]:
-        """For any declared strata of a random assignment, the stratum of each row of the table."""
-        return []
-
-    @property
     def untestable(self) -> list[Exposure]:
         """The exposures that no draw changes, and about which the verdict says nothing."""
         return []
 
     def columns_in(self, text: object) -> list[str]:
-        """Return the table's columns behind a name, an expression or a query."""
-        if not isinstance(text, str):
-            return []
-        if text in self.table.columns:
-            return [text]
-        return list(Expression.of(text, self.table).columns.values())
+        return columns_in(text, self.table)
 
     @property
     def other_columns(self) -> list[str]:
@@ -250,7 +276,14 @@ class Problem:
                 names += self.columns_in(name)
         request = self.request
         texts = (*request.exposures, *request.instruments)
-        for text in (*texts, request.weights, request.sample, request.by):
+        for text in (
+            *texts,
+            *request.unit,
+            request.period,
+            request.weights,
+            request.sample,
+            request.by,
+        ):
             names += self.columns_in(text)
         return names
 
@@ -281,6 +314,16 @@ def aligned_networks(peers: Peers | Mapping[str, Peers] | None, table: pd.DataFr
     return {str(name): network.aligned_to(table) for name, network in named.items()}
 
 
+def _read_design(
+    request: Request, parts: ModelParts, table: pd.DataFrame, networks: Networks, model: NullModel
+) -> Design:
+    names = [*request.attributes, *filter(None, [request.treatment])]
+    studied = [column_of_attribute(table, name) for name in names]
+    ready_made = ExposureBuilder(request, model, {}, parts.channels).ready_made(table, networks)
+    studied += [name for one in ready_made if one.column for name in one.column.sources]
+    return Design.of(request, table, networks, model, studied, [one.values for one in ready_made])
+
+
 def _build(
     request: Request,
     parts: ModelParts,
@@ -290,8 +333,10 @@ def _build(
     known_blocks: Blocks | None,
 ) -> Problem:
     peer_calls = PeerCalls(networks, request, filling_rows)
-    model = evaluate_formula(formula_with_shares(request.formula, table), table, peer_calls)
-    model = replace(model, formula=request.formula)
+    written = evaluate_formula(formula_with_shares(request.formula, table), table, peer_calls)
+    written = replace(written, formula=request.formula)
+    design = _read_design(request, parts, table, networks, written)
+    model = absorbing(written, parts.absorbed(design))
     regressors = origin_free_regressors(model, networks)
     builder = ExposureBuilder(request, model, regressors, parts.channels)
     exposures = builder.build(table, networks)
@@ -299,14 +344,25 @@ def _build(
     is_isolated = exposures.is_isolated
     for call in peer_calls.made:
         is_isolated = is_isolated | call.is_isolated
+    faults = parts.channels.faults(exposures, networks)
     sample = select_sample(
-        request, table, networks, model, is_isolated, parts.clusters, known_blocks
+        request, table, design, model, is_isolated, faults, parts.clusters, known_blocks
     )
-
-    notes = [*model.notes, *notes_on_categories(request, table)]
-    notes += parts.channels.check(exposures, model, networks, sample)
+    notes = [*model.notes, *design.index.notes, *notes_on_categories(request, table)]
+    notes += parts.channels.check(exposures, written, networks, sample)
     return Problem(
-        request, parts, table, networks, model, peer_calls.made, builder, exposures, sample, notes
+        request=request,
+        parts=parts,
+        table=table,
+        networks=networks,
+        design=design,
+        written_model=written,
+        model=model,
+        peer_calls=peer_calls.made,
+        builder=builder,
+        built_exposures=exposures,
+        plain_sample=sample,
+        notes=notes,
     )
 
 

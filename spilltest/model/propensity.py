@@ -53,6 +53,18 @@ def _fits(target: Floats, regressors: Floats, fixed_effects: FixedEffects) -> tu
     return _Fit(residuals, fixed_effects.rank), with_regressors
 
 
+def predict_given_each_other(is_marked: Bools, first: Ints, second: Ints) -> bool:
+    """Tell whether each of two sets of fixed effects predicts a dummy, given the other."""
+    ones = np.ones(len(is_marked))
+    target, _ = standardized_columns([is_marked.astype(np.float64)], slice(None), ones)
+    fits = []
+    for factors in ([first, second], [first], [second]):
+        fixed_effects = FixedEffects(factors, ones)
+        fits.append(_Fit(fixed_effects.residuals_of(target)[:, 0], fixed_effects.rank))
+    both, *alone = fits
+    return all(_predicts(both, one) for one in alone)
+
+
 def fitted_chance(
     is_marked: Bools, is_known: Bools, factors: list[Ints], regressors: list[Floats]
 ) -> Floats | None:
@@ -67,6 +79,8 @@ def fitted_chance(
     Returns:
         The chance, which is NaN where the attribute is, or None if nothing predicts it.
     """
+    if not factors and not regressors:
+        return None
     attribute = is_marked[is_known].astype(np.float64)
     ones = np.ones(len(attribute))
     target, [length] = standardized_columns([attribute], slice(None), ones)

@@ -2,23 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, get_args
 
 import numpy as np
 
 from spilltest.choices import CHANNELS, Bootstrap, Isolates, MethodName, Outcomes
 from spilltest.columns.tables import Names, as_names
-from spilltest.errors import OptionError, require_choice
+from spilltest.errors import OptionError, require_choice, warn
 from spilltest.formula.evaluation import Selection
 from spilltest.peers.peers import Peers
 
 Degree = int | Mapping[str, int] | None
 
 
-def require_whole_number(option: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+def require_whole_number(option: str, value: Any, least: int) -> int:
+    """Accept 199.0 as well, since that is how whole numbers arrive from R."""
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    if not is_whole or value < least:
         raise OptionError(f"{option}={value!r} must be a whole number of at least {least}.")
+    return int(value)
 
 
 def _check_degree(degree: Degree) -> None:
@@ -30,11 +33,16 @@ def _check_degree(degree: Degree) -> None:
         require_whole_number("degree", degree, 1)
 
 
-def check_level_and_draws(alpha: float, draws: int, seed: int) -> None:
-    require_whole_number("draws", draws, 1)
-    require_whole_number("seed", seed, 0)
+def check_level_and_draws(alpha: float, draws: int, seed: int) -> tuple[int, int]:
+    """Return the number of draws and the seed as integers."""
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
         raise OptionError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 is a 5% test.")
+    if alpha > 0.5:
+        warn(
+            f"alpha={alpha:g} is the significance level. For {alpha:.0%} intervals pass "
+            f"{1 - alpha:g}."
+        )
+    return require_whole_number("draws", draws, 1), require_whole_number("seed", seed, 0)
 
 
 def require_enough_draws(alpha: float, draws: int) -> None:
@@ -48,8 +56,9 @@ def require_enough_draws(alpha: float, draws: int) -> None:
 class Request:
     """The arguments of `s_test`, where each of them is described.
 
-    `attributes`, `exposures`, `instruments` and `channels` can be given as one name or several, and
-    are held as tuples.
+    `attributes`, `exposures`, `instruments`, `channels` and `unit` can be given as one name or
+    several, and are held as tuples. `strata` are those of a shuffle, and `treatment` is the column
+    whose effects `impacts` estimates.
     """
 
     formula: str
@@ -72,9 +81,13 @@ class Request:
     draws: int = 999
     seed: int = 0
     bootstrap: Bootstrap = "auto"
+    unit: Any = ()
+    period: str | None = None
+    strata: tuple[str, ...] = ()
+    treatment: str | None = None
 
     def __post_init__(self) -> None:
-        for option in ("attributes", "exposures", "instruments", "channels"):
+        for option in ("attributes", "exposures", "instruments", "channels", "unit"):
             names = as_names(getattr(self, option), option)
             object.__setattr__(self, option, tuple(names))
 
@@ -92,7 +105,9 @@ class Request:
                 "instruments= stand in for peers' outcomes, which outcomes='observed' tests "
                 "themselves. Give only one of the two."
             )
-        check_level_and_draws(self.alpha, self.draws, self.seed)
+        draws, seed = check_level_and_draws(self.alpha, self.draws, self.seed)
+        object.__setattr__(self, "draws", draws)
+        object.__setattr__(self, "seed", seed)
 
     def fixed_degree(self, channel: str) -> int | None:
         """Return the degree that the user chose for this channel, if any."""

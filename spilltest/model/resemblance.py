@@ -22,6 +22,9 @@ from spilltest.peers.peers import Networks, Peers
 
 # It is low on purpose. Missing a resemblance gives false findings, and assuming one costs power.
 RESEMBLANCE_Z = 1.28
+# These are for a remark to the user, and for a claim that the resemblance is beyond chance.
+LIKELY_Z = 1.96
+CLEAR_Z = 2.58
 # The correction of the variance for fixed effects is rough, and may not remove more than this.
 LARGEST_CORRECTION = 0.9
 
@@ -119,13 +122,17 @@ class Resemblance:
 
 
 def resembling(
-    exposures: list[Exposure], networks: Networks, sample: Sample, critical_z: float = RESEMBLANCE_Z
+    exposures: list[Exposure],
+    networks: Networks,
+    sample: Sample,
+    critical_z: float = RESEMBLANCE_Z,
+    or_differing: bool = False,
 ) -> list[Exposure]:
-    """Keep the exposures in whose variable peers may resemble each other."""
+    """Keep the exposures in whose variable peers resemble each other, or perhaps differ."""
     by_network = {name: Resemblance(peers, sample) for name, peers in networks.items()}
     kept = []
     for exposure in exposures:
-        own = exposure.own
-        if own is not None and by_network[exposure.network].z(own) > critical_z:
+        z = 0.0 if exposure.own is None else by_network[exposure.network].z(exposure.own)
+        if (abs(z) if or_differing else z) > critical_z:
             kept.append(exposure)
     return kept

@@ -4,7 +4,9 @@ from spilltest.errors import listing
 from spilltest.formula.columns import Column, Columns
 from spilltest.formula.null_model import NullModel
 from spilltest.model.absorbed_peers import AbsorbedPeers
+from spilltest.model.cells import marked_rows
 from spilltest.model.channels import ChannelExposures, ChannelRule, varying_regressors
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.null_fit import NullFit
 from spilltest.model.outcome_index import predicted_outcomes
@@ -39,7 +41,7 @@ def variables_of(exposures: list[Exposure]) -> str:
     )
 
 
-def _as_instrument(control: Column) -> str:
+def as_instrument(control: Column) -> str:
     name = control.sources[0]
     quoted = name if name.isidentifier() else f"`{name}`"
     return f"peers(C({quoted}))" if control.is_dummy_of_category else f"peers({quoted})"
@@ -56,13 +58,10 @@ def controls_among(regressors: list[Exposure], exposures: Exposures) -> list[Exp
     return controls
 
 
-def _note_on_shared_controls(controls: list[Exposure]) -> str:
-    assert controls[0].column is not None
-    return (
-        f"Peers' predicted outcome leaves out {variables_of(controls)}, in which peers may "
-        "resemble each other. If no shock that they share is behind that, bring such a control "
-        f"back with instruments=[{_as_instrument(controls[0].column)!r}]."
-    )
+def _are_all_two_valued(exposures: Exposures) -> bool:
+    """A category counts as its dummies do, so that a trial's arms can be written either way."""
+    columns = [exposure.column for exposure in exposures.attributes]
+    return bool(columns) and all(one and marked_rows(one.values) is not None for one in columns)
 
 
 def _own_instruments(model: NullModel) -> Columns:
@@ -97,10 +96,29 @@ class RobustChannels(ChannelRule):
         """Find the controls on which peers resemble each other, if any attribute was named.
 
         Whatever made peers alike in a control, such as their village, is probably in the error too.
+        A trial asks about its treatment alone, and so leaves out every control. A resemblance that
+        is too small to be seen would be enough to mislead it.
         """
         if not exposures.attributes:
             return []
-        return resembling(controls_among(regressors, exposures), networks, sample)
+        controls = controls_among(regressors, exposures)
+        return (
+            controls if _are_all_two_valued(exposures) else resembling(controls, networks, sample)
+        )
+
+    def why_controls_are_left_out(self, exposures: Exposures) -> str:
+        if _are_all_two_valued(exposures):
+            return "since the attributes are dummies or categories, as a treatment is"
+        return "in which peers may resemble each other"
+
+    def _note_on_shared_controls(self, controls: list[Exposure], exposures: Exposures) -> str:
+        assert controls[0].column is not None
+        why = self.why_controls_are_left_out(exposures)
+        return (
+            f"Peers' predicted outcome leaves out {variables_of(controls)}, {why}. If no shock "
+            "that peers share is behind a control, bring it back with "
+            f"instruments=[{as_instrument(controls[0].column)!r}]."
+        )
 
     def attributes_to_test(self, named: Columns, model: NullModel) -> Columns:
         """Put an endogenous attribute's instruments in its place."""
@@ -115,12 +133,12 @@ class RobustChannels(ChannelRule):
         self,
         exposures: Exposures,
         model: NullModel,
-        networks: Networks,
+        design: Design,
         sample: Sample,
         request: Request,
     ) -> Exposures:
         # Observed outcomes would reject nearly always there, so guards=False does not restore them.
-        absorbed = AbsorbedPeers(model, networks, sample)
+        absorbed = AbsorbedPeers(model, design, sample)
         return absorbed.taken_out_of(exposures, only_outcomes=not request.guards)
 
     def check(
@@ -130,13 +148,15 @@ class RobustChannels(ChannelRule):
         return notes + _notes_on_endogenous(exposures, model)
 
     def choose(
-        self, exposures: Exposures, fit: NullFit, networks: Networks, sample: Sample
+        self, exposures: Exposures, fit: NullFit, design: Design, sample: Sample
     ) -> ChannelExposures:
+        networks = design.networks
+
         def is_shared(exposure: Exposure) -> bool:
             return is_constant_among_peers(exposure, networks, sample.rows)
 
         def follows_from_own(exposure: Exposure) -> bool:
-            return is_function_of_own(exposure, networks, sample.rows)
+            return is_function_of_own(exposure, networks, design.index.periods, sample.rows)
 
         notes = list(exposures.notes)
         shared = list(filter(is_shared, exposures.attributes))
@@ -152,7 +172,7 @@ class RobustChannels(ChannelRule):
         controls = self.shared_controls(regressors, exposures, networks, sample)
         regressors = [exposure for exposure in regressors if exposure not in controls]
         if controls:
-            notes.append(_note_on_shared_controls(controls))
+            notes.append(self._note_on_shared_controls(controls, exposures))
 
         indices = predicted_outcomes(regressors, fit.coefficients)
         determined = []
@@ -164,7 +184,14 @@ class RobustChannels(ChannelRule):
         outcomes = exposures.instruments or indices
         why_no_outcomes = _reason_for_determined(determined)
         if controls and not regressors:
-            why_no_outcomes = "peers may resemble each other in every regressor"
+            why_no_outcomes = "every regressor is left out of peers' predicted outcome"
         return ChannelExposures(
-            attributes, outcomes, outcomes, why_skipped, why_no_outcomes, tuple(notes)
+            attributes,
+            outcomes,
+            outcomes,
+            why_skipped,
+            why_no_outcomes,
+            tuple(notes),
+            tuple(regressors),
+            tuple(controls),
         )

@@ -13,19 +13,19 @@ from scipy import sparse
 from spilltest.columns.numbers import as_numbers, refuse_infinite
 from spilltest.columns.tables import column
 from spilltest.errors import DataError, OptionError, counted
-from spilltest.formula.evaluation import selected_rows
 from spilltest.formula.null_model import NullModel
 from spilltest.model.clusters import Clustering, named_dimensions, notes_on_list_of_columns
-from spilltest.model.default_clusters import ClusterRule
+from spilltest.model.default_clusters import ClusterRule, unit_dimension
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure
 from spilltest.model.fixed_effects import FixedEffects
 from spilltest.model.levels import LevelColumn, Levels
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Bools, Floats, Ints, dummy_matrix
 from spilltest.numerics.distinct import Support
-from spilltest.numerics.partitions import count_parts, is_nested
+from spilltest.numerics.partitions import count_parts, is_nested, renumber
 from spilltest.peers.blocks import Blocks
-from spilltest.peers.peers import Networks, Peers
+from spilltest.peers.peers import Peers
 
 MOST_CAUSES_SHOWN = 8
 
@@ -127,6 +127,25 @@ class Sample:
             self._supports[exposure] = Support.of(exposure.values[self.rows])
         return self._supports[exposure]
 
+    def with_clusters(self, clustering: Clustering) -> "Sample":
+        """Return the same rows and fixed effects, with other clusters."""
+        if clustering is self.clustering:
+            return self
+        other = replace(self, clustering=clustering)
+        object.__setattr__(other, "fixed_effects", self.fixed_effects)
+        return other
+
+    def restricted_to(self, is_kept: Bools) -> "Sample":
+        """Return some of the rows, given an (n,) mask."""
+        codes = tuple(renumber(of_dimension[is_kept]) for of_dimension in self.clustering.codes)
+        root_weights = self.root_weights[is_kept]
+        return replace(
+            self,
+            rows=self.rows[is_kept],
+            root_weights=root_weights / np.sqrt(np.mean(root_weights**2)),
+            clustering=Clustering(self.clustering.dimensions, codes),
+        )
+
     def for_other_exposures(self) -> "Sample":
         """Return a copy that shares the costly matrices, but does not pile up supports here."""
         other = replace(self)
@@ -182,28 +201,42 @@ def _usable_rows(is_selected: Bools, faults: Mapping[str, Bools]) -> tuple[Ints,
 
 
 def _blocks(
-    rule: ClusterRule, networks: list[Peers], rows: Ints, seed: int, known: Blocks | None
+    rule: ClusterRule, design: Design, rows: Ints, seed: int, known: Blocks | None
 ) -> Blocks | None:
     if known is not None and np.array_equal(known.rows, rows):
         return known
-    return rule.blocks(networks, rows, seed) if networks else None
+    return rule.blocks(design, rows, seed) if design.networks else None
+
+
+def _note_on_isolates(count: int, request: Request) -> str:
+    if request.treatment is not None:
+        fate = "They count as not exposed."
+    elif request.zeroes_isolates:
+        fate = "They were given an exposure of 0."
+    else:
+        fate = "They help to fit the regression, and add no evidence about that exposure."
+    return (
+        f"The sample has {counted(count, 'isolate')}, with no observed peer for some exposure. "
+        f"{fate}"
+    )
 
 
 def select_sample(
     request: Request,
     table: pd.DataFrame,
-    networks: Networks,
+    design: Design,
     model: NullModel,
     is_isolated: Bools,
+    further_faults: Mapping[str, Bools],
     cluster_rule: ClusterRule,
     known_blocks: Blocks | None,
 ) -> Sample:
     """Choose the rows and their clusters. `known_blocks` are used again if the rows are theirs."""
-    is_selected = selected_rows(table, request.sample, "sample")
+    is_selected = design.is_selected
     weights = analytic_weights(table, request.weights, is_selected)
     dimensions = named_dimensions(request.cluster, table)
 
-    faults = _missing_in_model(model)
+    faults = _missing_in_model(model) | dict(further_faults)
     faults[f"weight {request.weights!r} zero or missing"] = ~(weights > 0)
     for dimension in dimensions or []:
         if dimension.codes is not None:
@@ -212,7 +245,7 @@ def select_sample(
     if by:
         faults[f"{by.name!r} missing"] = by.is_missing
     if request.isolates == "drop":
-        faults["isolates"] = is_isolated
+        faults["isolates, who have no observed peer"] = is_isolated
     rows, notes = _usable_rows(is_selected, faults)
 
     if request.isolates == "drop":
@@ -220,25 +253,21 @@ def select_sample(
     else:
         isolates = int(is_isolated[rows].sum())
         if isolates:
-            zero = "an exposure" if request.zeroes_isolates else "a basis"
-            notes.append(
-                f"{counted(isolates, 'isolate')} (no observed peer for some exposure): "
-                f"kept, with {zero} of 0."
-            )
+            notes.append(_note_on_isolates(isolates, request))
 
-    peers = list(networks.values())
-    blocks = _blocks(cluster_rule, peers, rows, request.seed, known_blocks)
+    blocks = _blocks(cluster_rule, design, rows, request.seed, known_blocks)
     has_default_clusters = dimensions is None
-    cluster_notes: Sequence[str]
-    if dimensions is None:
-        if not peers:
+    cluster_notes: Sequence[str] = ()
+    if dimensions is None and design.networks:
+        dimensions, cluster_notes = cluster_rule.dimensions(design, rows, request.seed, blocks)
+    elif dimensions is None:
+        units = unit_dimension(design)
+        if units is None:
             raise OptionError(
                 "Without peers there are no clusters to follow. Name cluster=, or pass None for "
                 "rows."
             )
-        dimensions, cluster_notes = cluster_rule.dimensions(
-            peers, model, rows, request.seed, blocks
-        )
+        dimensions = [units]
     else:
         cluster_notes = notes_on_list_of_columns(dimensions[0], table, rows)
     levels = by.levels_in(rows) if by else None

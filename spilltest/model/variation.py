@@ -34,7 +34,7 @@ def _equal_where_observed(own: Floats, of_peers: Floats) -> bool:
 
 def _first_row_differs(values: Floats, links: Links, rows: Ints | slice) -> bool:
     """One row usually settles the question, and saves a product with the whole matrix."""
-    if not isinstance(links, MatrixLinks) or isinstance(rows, slice):
+    if not isinstance(links, MatrixLinks) or isinstance(rows, slice) or len(rows) == 0:
         return False
     row = rows[0]
     start, stop = links.matrix.indptr[row : row + 2]
@@ -75,14 +75,9 @@ def is_line_within(
     return bool(unexplained < tolerance * np.linalg.norm(of_peers))
 
 
-def _periods_that_are_not_clusters(peers: Peers) -> Ints | None:
-    """Groups can be compared with each other, even if each period has only one."""
-    if isinstance(peers.structure, GroupLinks) or not peers.panel:
-        return None
-    return peers.panel.periods
-
-
-def is_function_of_own(exposure: Exposure, networks: Networks, rows: Ints) -> bool:
+def is_function_of_own(
+    exposure: Exposure, networks: Networks, periods: Ints | None, rows: Ints
+) -> bool:
     """Tell whether a unit's own value, and perhaps the period, determine its exposure."""
     if exposure.own is None:
         return False
@@ -90,6 +85,8 @@ def is_function_of_own(exposure: Exposure, networks: Networks, rows: Ints) -> bo
     rows = rows[is_compared]
     if len(rows) < FEWEST_ROWS_TO_COMPARE:
         return False
-    periods = _periods_that_are_not_clusters(networks[exposure.network])
-    periods = np.zeros(len(rows), dtype=np.int64) if periods is None else periods[rows]
-    return is_line_within(exposure.own[rows], exposure.values[rows], periods)
+    in_sample: Ints = np.zeros(len(rows), dtype=np.int64)
+    # Groups can be compared with each other, even if each period has only one.
+    if periods is not None and not isinstance(networks[exposure.network].structure, GroupLinks):
+        in_sample = periods[rows] + 1
+    return is_line_within(exposure.own[rows], exposure.values[rows], in_sample)

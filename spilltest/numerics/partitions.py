@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spilltest.numerics.arrays import Floats, Ints
+from spilltest.numerics.arrays import Bools, Floats, Ints
 
 # The code of a row that belongs to no part.
 MISSING = -1
@@ -70,7 +70,7 @@ def effective_count(codes: Ints, sizes: Floats) -> float:
     return float(totals.sum() ** 2 / (totals @ totals))
 
 
-def is_nested(inner: Ints, outer: Ints) -> bool:
+def is_nested(inner: Ints, outer: Ints | Bools) -> bool:
     """Tell whether each part of `inner` lies within a single part of `outer`."""
     outer_of_part = np.zeros(inner.max() + 1, dtype=outer.dtype)
     outer_of_part[inner] = outer

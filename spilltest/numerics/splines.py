@@ -88,8 +88,9 @@ class Spline:
     def at(self, points: Floats) -> Floats:
         """Evaluate the columns, without centring them, giving (points, columns)."""
         if self.is_discrete:
-            values = self.support.values
-            return np.eye(len(values))[values.searchsorted(points), 1:]
+            # Between two values, the dummies are interpolated.
+            places = np.interp(points, self.support.values, np.arange(self.width + 1))
+            return (1 - np.abs(places[:, None] - np.arange(1, self.width + 1))).clip(0)
         return _b_splines(points, self._knots, self._degree)[:, 1:]
 
     @cached_property

@@ -23,7 +23,6 @@ from spilltest.numerics.partitions import renumber
 from spilltest.numerics.tolerances import STANDARDIZED_TIE, TINY
 from spilltest.outcomes.redraws import ErrorDraws, error_draws
 from spilltest.outcomes.sample_weights import SampleWeights
-from spilltest.peers.graph import panel_of
 from spilltest.peers.peers import Peers
 from spilltest.results.parts import Moran
 from spilltest.support.threads import map_in_threads
@@ -133,8 +132,8 @@ def moran_test(peers: Peers, problem: Problem) -> Moran | None:
     scale = sample.n / total_weight.sum()
     statistic = float(scale * (e @ of_peers) / (e @ e))
 
-    panel = panel_of(list(problem.networks.values()))
-    units = renumber(panel.codes[sample.rows]) if panel else np.arange(sample.n)
+    of_panel = problem.design.index.units
+    units = np.arange(sample.n) if of_panel is None else renumber(of_panel[sample.rows])
     key = e * (e + SECOND_KEY_WEIGHT * scale * of_peers)
     errors = error_draws(problem, problem.plain_fit, sample, units, [key])
     draws = scale * _ratios_in_draws(weights, errors, problem)

@@ -12,7 +12,7 @@ from spilltest.bootstrap.pooled import Resampled
 from spilltest.bootstrap.signs import reason_if_too_few_patterns
 from spilltest.errors import OptionError
 from spilltest.formula.null_model import NullModel
-from spilltest.model.cells import cells_of
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure
 from spilltest.model.null_fit import NullFit
 from spilltest.model.problem import ModelParts, Problem, build_problem
@@ -46,10 +46,12 @@ class ObservedChannels(RobustChannels):
     picks up the errors' skewness, which draws that flip their signs do not have.
     """
 
-    def tests_only_a_line_in_outcomes(self, model: NullModel, fit: NullFit, sample: Sample) -> bool:
+    def tests_only_a_line_in_outcomes(
+        self, model: NullModel, design: Design, fit: NullFit, sample: Sample
+    ) -> bool:
         if zero_to_keep(model.outcome[sample.rows], fit, sample.cluster_count) is not None:
             return False
-        has_cells = any(count_parts(cells.codes[sample.rows]) > 2 for cells in cells_of(model))
+        has_cells = any(count_parts(cells.codes[sample.rows]) > 2 for cells in design.cells)
         return has_cells and bool(abs(np.mean(fit.residuals**3)) > LARGEST_SKEWNESS)
 
 

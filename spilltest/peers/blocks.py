@@ -10,10 +10,18 @@ from scipy import sparse
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.partitions import intersect, narrow_codes
 from spilltest.peers.communities import find_blocks
-from spilltest.peers.graph import Graph, LinksBetween, build_graph, panel_of
+from spilltest.peers.graph import Graph, LinksBetween, build_graph
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.matrix_w import MatrixW
-from spilltest.peers.separation import Partition, lasting_parts, linked_among, separate_parts
+from spilltest.peers.panel_index import PanelIndex
+from spilltest.peers.separation import (
+    Partition,
+    columns_that_may_last,
+    largest_to_cluster,
+    lasting_parts,
+    linked_among,
+    separate_parts,
+)
 from spilltest.peers.trends import smoothest_patterns
 
 SPATIAL_BLOCKS = "spatial blocks"
@@ -32,20 +40,22 @@ def _is_map(networks: Sequence[MatrixW]) -> bool:
     return all(peers.points is not None for peers in networks)
 
 
-def crossing_groups(networks: Sequence[MatrixW], rows: Ints) -> list[Partition]:
+def crossing_groups(networks: Sequence[MatrixW], index: PanelIndex, rows: Ints) -> list[Partition]:
     """Return two groupings of a cross-section that cross. They can be clustered on as they are."""
     are_groups = all(isinstance(peers.structure, GroupLinks) for peers in networks)
-    if len(networks) != 2 or not are_groups or panel_of(networks):
+    if len(networks) != 2 or not are_groups or index.unit:
         return []
     if separate_parts(networks, rows):
         return []
     return [Partition(f"the {peers.description}", peers.structure.components) for peers in networks]
 
 
-def needs_blocks(networks: Sequence[MatrixW], rows: Ints) -> bool:
+def needs_blocks(networks: Sequence[MatrixW], index: PanelIndex, rows: Ints) -> bool:
     if _is_map(networks):
         return True
-    return not crossing_groups(networks, rows) and lasting_parts(networks, rows) is None
+    return (
+        not crossing_groups(networks, index, rows) and lasting_parts(networks, index, rows) is None
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,33 +64,33 @@ class Blocks:
 
     Attributes:
         networks: The peers.
+        index: The units, whose rows stay together, and the periods.
         rows: The rows of the sample, among which the blocks are balanced.
         seed: The seed of the partitions.
     """
 
     networks: Sequence[MatrixW]
+    index: PanelIndex
     rows: Ints
     seed: int
 
     @cached_property
     def graph(self) -> Graph:
-        return build_graph(self.networks)
+        return build_graph(self.networks, self.index)
 
     @cached_property
     def periods(self) -> Ints:
         """(rows of the table,), each row's period, which is 0 throughout in a cross-section."""
-        for peers in self.networks:
-            if peers.panel and peers.panel.periods is not None:
-                return peers.panel.periods - peers.panel.periods.min()
+        if self.index.periods is not None:
+            return self.index.periods - self.index.periods.min()
         return np.zeros(self.networks[0].units, dtype=np.int64)
 
     @cached_property
     def _sizes(self) -> Floats:
         """(nodes,), the number of units in the sample. Isolates tell the test nothing."""
         rows = linked_among(self.networks, self.rows)
-        panel = panel_of(self.networks)
-        if panel:
-            _, first_of_unit = np.unique(panel.codes[rows], return_index=True)
+        if self.index.units is not None:
+            _, first_of_unit = np.unique(self.index.units[rows], return_index=True)
             rows = rows[first_of_unit]
         sizes = np.bincount(self.graph.node_of_row[rows], minlength=self.graph.size)
         return sizes.astype(np.float64)
@@ -143,7 +153,12 @@ class Blocks:
         return intersect(levels[self.graph.node_of_row], self.periods)
 
 
-def first_partition(networks: Sequence[MatrixW], rows: Ints, seed: int) -> Partition:
+def first_partition(
+    networks: Sequence[MatrixW], index: PanelIndex, rows: Ints, seed: int
+) -> Partition:
     """Return the partition that the default test clusters on."""
-    separate = None if _is_map(networks) else lasting_parts(networks, rows)
-    return separate or Blocks(networks, rows, seed).first
+    separate = None if _is_map(networks) else lasting_parts(networks, index, rows)
+    if separate is None:
+        return Blocks(networks, index, rows, seed).first
+    columns = columns_that_may_last(separate, networks, index, rows)
+    return next(iter(largest_to_cluster(columns, networks, rows)), separate)

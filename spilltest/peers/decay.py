@@ -13,7 +13,10 @@ from spilltest.numerics.arrays import Floats
 from spilltest.numerics.tolerances import DISTANCE_TIE
 from spilltest.peers.geography import EARTH_RADIUS_KM, Places
 from spilltest.peers.spatial import Radius, band_of
+from spilltest.support.memory import require_memory
 
+# While the links are weighted, each takes about this many numbers.
+NUMBERS_PER_LINK = 10
 POWERS = {"inverse": 1, "inverse-square": 2}
 # Each is a function of the distance over the bandwidth.
 KERNELS: dict[str, Callable[[Floats], Floats]] = {
@@ -53,6 +56,8 @@ def with_decay(
     radius: Radius | None,
 ) -> sparse.csr_array:
     """Weight each link by its length. A link whose weight is zero is dropped."""
+    what = f"Weighting {neighbours.nnz:,} links"
+    require_memory(NUMBERS_PER_LINK * neighbours.nnz, what, "Use fewer neighbours.")
     links = neighbours.tocoo()
     lengths = _lengths(links, places)
     if decay in KERNELS:

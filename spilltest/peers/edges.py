@@ -152,7 +152,10 @@ class EdgeList:
         codes, spellings = spelled_codes(unknown)
         commonest_first = np.lexsort((np.array(spellings), -np.bincount(codes)))
         shown = listing([spellings[code] for code in commonest_first], most=3)
-        return (f"The links name ids that the table lacks: {shown}.",)
+        return (
+            f"The links name ids that the table lacks: {shown}. An exposure is then over the other "
+            "peers alone. To count these too, add rows for them, with the outcome missing.",
+        )
 
     def _weights(self, weight: str | None, is_kept: Bools) -> Floats:
         if weight is None:

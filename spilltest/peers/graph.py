@@ -12,13 +12,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spilltest.columns.labels import sorted_group_codes
-from spilltest.errors import listing
 from spilltest.numerics.arrays import Floats, Ints, dummy_matrix
 from spilltest.numerics.partitions import is_nested, narrow_codes, ranks_by, renumber
 from spilltest.peers.geography import Places
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.matrix_w import MatrixW
-from spilltest.peers.panels import Units
+from spilltest.peers.panel_index import PanelIndex
 from spilltest.peers.spatial import neighbour_matrix, place_codes
 from spilltest.peers.thinning import FEWEST_NEAREST, closest_links, is_dense, most_links_kept
 from spilltest.support.memory import require_memory
@@ -105,11 +104,6 @@ class LinksBetween:
         return totals + sparse.triu(by_group.T @ by_group, k=1, format="csr")
 
 
-def panel_of(networks: Sequence[MatrixW]) -> Units | None:
-    """Return the units of the first network that is a panel."""
-    return next((peers.panel for peers in networks if peers.panel), None)
-
-
 def _undirected(sources: Ints, targets: Ints, weights: Floats, size: int) -> sparse.csr_array:
     is_link = sources != targets
     if not is_link.all():
@@ -175,15 +169,15 @@ def labels_of_rows(networks: Sequence[MatrixW]) -> Ints:
     return ranks_by(*keys, sorted_group_codes(index, ["label"]))
 
 
-def common_points(networks: Sequence[MatrixW]) -> Floats | None:
+def common_points(networks: Sequence[MatrixW], index: PanelIndex) -> Floats | None:
     """Return each row's position, if all the networks lie on one map and no unit moves on it."""
-    points, panel = networks[0].points, panel_of(networks)
+    points = networks[0].points
     if points is None:
         return None
     for peers in networks[1:]:
         if peers.points is None or not np.array_equal(peers.points, points, equal_nan=True):
             return None
-    if panel and not is_nested(panel.codes, place_codes(points)):
+    if index.units is not None and not is_nested(index.units, place_codes(points)):
         return None
     return points
 
@@ -207,9 +201,8 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _graph_of_units(networks: Sequence[MatrixW]) -> Graph:
-    panel = panel_of(networks)
-    units = renumber(panel.codes) if panel else np.arange(networks[0].units)
+def _graph_of_units(networks: Sequence[MatrixW], index: PanelIndex) -> Graph:
+    units = np.arange(networks[0].units) if index.units is None else renumber(index.units)
     units = units.astype(np.int32)
     first_group = size = int(units.max()) + 1
     sources, targets, weights = [], [], []
@@ -228,10 +221,10 @@ def _graph_of_units(networks: Sequence[MatrixW]) -> Graph:
             weights.append(np.abs(links.data))
             weights[-1] /= weights[-1].max()
     union = _undirected(_joined(sources), _joined(targets), _joined(weights), size)
-    return Graph(union, units, first_group, listing(["^".join(panel.names)]) if panel else "rows")
+    return Graph(union, units, first_group, index.unit_name if index.unit else "rows")
 
 
-def build_graph(networks: Sequence[MatrixW]) -> Graph:
+def build_graph(networks: Sequence[MatrixW], index: PanelIndex) -> Graph:
     """Join each place on a map to its nearest places, and otherwise take the union of the links."""
     held = [
         peers.units if isinstance(peers.structure, GroupLinks) else peers.links
@@ -240,13 +233,13 @@ def build_graph(networks: Sequence[MatrixW]) -> Graph:
     what = f"Finding blocks in a graph of {sum(held):,} links"
     require_memory(NUMBERS_PER_LINK * sum(held), what, "Test a part of the network at a time.")
 
-    points = common_points(networks)
+    points = common_points(networks, index)
     labels = labels_of_rows(networks)
     if points is not None:
         mean_peers = sum(peers.links / peers.units for peers in networks)
         return _in_canonical_order(_graph_of_places(points, mean_peers), labels)
 
-    weighted = _in_canonical_order(_graph_of_units(networks), labels)
+    weighted = _in_canonical_order(_graph_of_units(networks, index), labels)
     if is_dense(weighted.links) and weighted.first_group == weighted.size:
         return replace(weighted, links=_pattern(*closest_links(weighted.links), weighted.size))
     return replace(weighted, links=_with_weights_of_one(weighted.links))

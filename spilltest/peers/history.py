@@ -22,7 +22,6 @@ YEAR_AND_MONTH = (
     re.compile(r"(?P<month>\d\d?)[./-](?P<year>(?:18|19|20)\d\d)"),
     re.compile(r"(?P<year>(?:18|19|20)\d\d)\.(?P<month>0?[1-9]|1[0-2])"),
 )
-EARLIEST_YEAR, LATEST_YEAR = 1800, 2100
 
 
 def _as_months(values: pd.Series) -> Floats | None:
@@ -48,17 +47,6 @@ def _as_times(values: pd.Series) -> Floats | None:
     except ColumnError:  # These are dates that can be read in two ways.
         return None
     return None if words else times
-
-
-def is_calendar(table: pd.DataFrame, name: str) -> bool:
-    """Tell whether a column holds dates, or numbers that can only be years."""
-    values = column(table, name)
-    if values.dtype.kind == "M":
-        return True
-    times = _as_times(values.drop_duplicates().dropna())
-    if times is None or len(times) == 0:
-        return False
-    return bool(np.all((times % 1 == 0) & (times >= EARLIEST_YEAR) & (times <= LATEST_YEAR)))
 
 
 def _natural_order(label: str) -> list[int | str]:
@@ -100,27 +88,21 @@ def periods_in_order(table: pd.DataFrame, name: str) -> tuple[Ints, tuple[str, .
 
 
 def period_among(table: pd.DataFrame, group_columns: list[str], units: Ints) -> str | None:
-    """Find a group column of numbers or dates that tells each unit's rows apart.
+    """Find a group column that tells each unit's rows apart.
 
-    A column of numbers that identifies the groups on its own holds ids, and not times.
+    One that identifies the groups on its own holds their ids, unless it is stored as dates.
     """
-    if count_parts(units) == len(units):
-        return None
     groups = group_codes(table, group_columns)
+    is_known = groups >= 0
+    if count_parts(units) == len(units) or not is_known.any():
+        return None
     candidates = {}
     for name in group_columns:
-        times = _as_times(column(table, name))
-        if times is None:
-            continue
-        codes = pd.factorize(times)[0]
-        is_known = groups >= 0
-        if not is_known.any():
-            continue
-        cells = intersect(units[is_known], codes[is_known])
-        is_date = column(table, name).dtype.kind == "M"
-        holds_ids = not is_date and is_nested(codes[is_known], groups[is_known])
+        codes = group_codes(table, [name])[is_known]
+        cells = intersect(units[is_known], codes)
+        holds_ids = column(table, name).dtype.kind != "M" and is_nested(codes, groups[is_known])
         if cells.max() + 1 == len(cells) and not holds_ids:
-            candidates[name] = codes.max()
+            candidates[name] = count_parts(codes)
     return min(candidates, key=lambda name: candidates[name], default=None)
 
 

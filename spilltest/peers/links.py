@@ -188,3 +188,12 @@ def at_two_steps(links: MatrixLinks, units: Ints | None) -> MatrixLinks:
     is_kept = (pairs.data != 0) & (units[pairs.row] != units[pairs.col])
     entries = (pairs.data[is_kept], (pairs.row[is_kept], pairs.col[is_kept]))
     return MatrixLinks(sparse.csr_array(entries, shape=one_step.shape))
+
+
+def share_a_link(first: Links, second: Links) -> bool:
+    """Tell whether some row is another's peer in both."""
+    if isinstance(first, GroupLinks):
+        return bool(second.unweighted().within(first.groups).total_weights.any())
+    if isinstance(second, GroupLinks):
+        return share_a_link(second, first)
+    return first.matrix.multiply(second.matrix).nnz > 0

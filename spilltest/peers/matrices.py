@@ -36,17 +36,38 @@ def _values_and_labels(weights: Any) -> tuple[Any, Any]:
     return np.asarray(weights, dtype=np.float64), None
 
 
-def _require_square_and_finite(matrix: sparse.csr_array, size: int, units: int) -> None:
+def _require_square(matrix: sparse.csr_array, size: int, units: int) -> None:
     if matrix.shape != (size, size):
         shape = " × ".join(f"{length:,}" for length in matrix.shape)
         raise PeersError(
             f"W is {shape}, but the table has {units:,} units. Give it a row and a column for each."
         )
+
+
+def _without_diagonal(matrix: sparse.csr_array) -> tuple[sparse.csr_array, int]:
+    """The diagonal may be anything, as that of 1 / distance is infinite."""
+    is_own = matrix.indices == np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    dropped = int(np.count_nonzero(matrix.data[is_own]))
+    matrix.data[is_own] = 0
+    matrix.eliminate_zeros()
     faulty = int((~np.isfinite(matrix.data)).sum())
     if faulty:
         raise PeersError(
             f"W has {counted(faulty, 'missing or infinite weight')}. Use 0 for no link."
         )
+    return matrix, dropped
+
+
+def notes_on_scaling(matrix: sparse.csr_array, aggregate: str) -> tuple[str, ...]:
+    """Say so if weights that the user may have scaled are scaled again."""
+    totals = matrix.sum(axis=1)
+    is_unchanged = np.allclose(totals[totals != 0], 1)
+    if aggregate == "sum" or is_unchanged or (matrix.data == 1).all():
+        return ()
+    return (
+        "Each row of W was scaled to add up to 1. To use the weights as they were given, as after "
+        "a scaling of your own, pass aggregate='sum'.",
+    )
 
 
 def _refuse_ambiguous_positions(labels: Any, index: pd.Series) -> None:
@@ -111,7 +132,7 @@ def aligned_matrix(
     except (TypeError, ValueError) as error:
         raise PeersError(f"W must be a square matrix of numbers: {first_line(error)}") from error
     size = matrix.shape[0] if may_have_more_units else len(ids)
-    _require_square_and_finite(matrix, size, len(ids))
+    _require_square(matrix, size, len(ids))
 
     if labels is None:
         labels = carried_labels
@@ -126,7 +147,5 @@ def aligned_matrix(
             "rows, or leave id= out if they are in the table's order."
         )
 
-    diagonal = matrix.diagonal()
-    matrix = sparse.csr_array(matrix - sparse.diags_array(diagonal))
-    matrix.eliminate_zeros()
-    return matrix, {"self": int(np.count_nonzero(diagonal))}
+    matrix, on_diagonal = _without_diagonal(matrix)
+    return matrix, {"self": on_diagonal}

@@ -1,7 +1,6 @@
 """Panels, in which a row is found by its unit and its period."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,12 @@ from spilltest.columns.labels import group_codes
 from spilltest.columns.numbers import holds_dates, parse_numbers
 from spilltest.columns.tables import column
 from spilltest.errors import PeersError, counted, listing
-from spilltest.numerics.arrays import Ints
-from spilltest.numerics.partitions import MISSING, renumber
-from spilltest.peers.history import History
+from spilltest.numerics.arrays import Ints, dummy_matrix
+from spilltest.numerics.partitions import MISSING, intersect, renumber
+from spilltest.support.memory import require_memory
+
+# While links are multiplied out, each takes about this many numbers.
+NUMBERS_PER_LINK = 4
 
 
 def codes_without_blanks(table: pd.DataFrame, names: list[str], role: str) -> Ints:
@@ -26,6 +28,17 @@ def codes_without_blanks(table: pd.DataFrame, names: list[str], role: str) -> In
             f"The {role} {listing(names)} is blank on {counted(blank, 'row')}. Fill it in."
         )
     return codes
+
+
+def notes_on_repeats(units: Ints, periods: Ints, unit: list[str], period: str) -> tuple[str, ...]:
+    cells = intersect(units, periods)
+    repeated = int((cells >= 0).sum() - cells.max() - 1)
+    if not repeated:
+        return ()
+    return (
+        f"{listing(unit)} is repeated within one {period!r} on {counted(repeated, 'row')}. Each of "
+        "them counts as a peer of its own. If they are duplicates, drop them.",
+    )
 
 
 def _label_of_each_code(values: pd.Series, codes: Ints) -> pd.Series:
@@ -47,23 +60,21 @@ class Units:
     codes: Ints
     periods: Ints | None = None
 
-    @cached_property
-    def history(self) -> History | None:
-        return None if self.periods is None else History(self.codes, self.periods)
-
     def reordered(self, rows: Ints) -> "Units":
         periods = None if self.periods is None else self.periods[rows]
         return Units(self.names, self.codes[rows], periods)
 
 
 class Panel:
-    """A table with at most one row for each unit and period.
+    """The rows of a table by unit and period. One unit in one period is a cell.
 
     Attributes:
         units: (rows,), each row's unit.
         periods: (rows,), each row's period.
         ids: (units,), the id of each unit.
         unit_index: Finds a unit by its id.
+        cell_count: The number of cells.
+        notes: A remark if some cell has several rows.
     """
 
     def __init__(self, table: pd.DataFrame, id: list[str], period: str) -> None:
@@ -76,13 +87,10 @@ class Panel:
         self._period_index = IdIndex(period_labels, f"The column {period!r}")
         self._period_labels = period_labels
         self._period_count = len(period_labels)
-        self._cells = pd.Index(self.units * self._period_count + self.periods)
-        repeated = int(self._cells.duplicated().sum())
-        if repeated:
-            raise PeersError(
-                f"{counted(repeated, 'row')} repeat an {listing(id)} within one {period!r}. "
-                "Keep one row for each unit and period."
-            )
+        self._cell_of_row, cells = pd.factorize(self.units * self._period_count + self.periods)
+        self._cells = pd.Index(cells)
+        self.cell_count = len(cells)
+        self.notes = notes_on_repeats(self.units, self.periods, id, period)
 
     def _codes_of_periods(self, periods: pd.Series) -> Ints:
         """Match by label or, for dates that are written in another way, by day."""
@@ -97,27 +105,38 @@ class Panel:
             )
         return codes
 
-    def rows_of(self, ids: pd.Series, periods: pd.Series) -> Ints:
-        """Return the row of each id in its period, or MISSING for a blank, or UNKNOWN."""
+    def cells_of(self, ids: pd.Series, periods: pd.Series) -> Ints:
+        """Return the cell of each id in its period, or MISSING for a blank, or UNKNOWN."""
         unit_codes = self.unit_index.rows_of(ids)
         period_codes = self._codes_of_periods(periods)
-        rows = self._cells.get_indexer(unit_codes * self._period_count + period_codes)
-        rows[(unit_codes < 0) | (period_codes < 0) | (rows < 0)] = UNKNOWN
-        rows[(unit_codes == MISSING) | (period_codes == MISSING)] = MISSING
-        return rows
+        cells = self._cells.get_indexer(unit_codes * self._period_count + period_codes)
+        cells[(unit_codes < 0) | (period_codes < 0) | (cells < 0)] = UNKNOWN
+        cells[(unit_codes == MISSING) | (period_codes == MISSING)] = MISSING
+        return cells
+
+    def among_rows(self, among_cells: sparse.csr_array) -> sparse.csr_array:
+        """Turn links between cells into links from every row of one to every row of the other."""
+        if self.cell_count == len(self.units):
+            return among_cells
+        sizes = np.bincount(self._cell_of_row).astype(np.float64)
+        links = float(sizes @ (abs(among_cells.sign()) @ sizes))
+        remedy = "Average the rows of each unit and period first."
+        require_memory(NUMBERS_PER_LINK * links, f"Linking {links:,.0f} pairs of rows", remedy)
+        members = dummy_matrix(self._cell_of_row, np.ones(len(self.units)), self.cell_count)
+        return sparse.csr_array(members @ among_cells @ members.T)
 
     def in_every_period(self, among_units: sparse.csr_array) -> sparse.csr_array:
         """Turn (units, units) links into (rows, rows) links that hold within each period."""
         links = among_units.tocoo()
+        unit_of_cell, period_of_cell = np.divmod(self._cells.to_numpy(), self._period_count)
         weights, sources, targets = [], [], []
         for period in range(self._period_count):
-            rows = np.flatnonzero(self.periods == period)
-            row_of_unit = np.full(among_units.shape[0], MISSING)
-            row_of_unit[self.units[rows]] = rows
-            both_are_present = (row_of_unit[links.row] >= 0) & (row_of_unit[links.col] >= 0)
+            cells = np.flatnonzero(period_of_cell == period)
+            cell_of_unit = np.full(among_units.shape[0], MISSING)
+            cell_of_unit[unit_of_cell[cells]] = cells
+            both_are_present = (cell_of_unit[links.row] >= 0) & (cell_of_unit[links.col] >= 0)
             weights.append(links.data[both_are_present])
-            sources.append(row_of_unit[links.row[both_are_present]])
-            targets.append(row_of_unit[links.col[both_are_present]])
+            sources.append(cell_of_unit[links.row[both_are_present]])
+            targets.append(cell_of_unit[links.col[both_are_present]])
         entries = (np.concatenate(weights), (np.concatenate(sources), np.concatenate(targets)))
-        n = len(self.units)
-        return sparse.csr_array(entries, shape=(n, n))
+        return self.among_rows(sparse.csr_array(entries, shape=(self.cell_count, self.cell_count)))

@@ -28,9 +28,10 @@ from spilltest.peers.export import MOST_LINKS, edge_list, weight_matrix
 from spilltest.peers.geography import coordinate_columns, locate
 from spilltest.peers.history import period_among, periods_in_order
 from spilltest.peers.links import GroupLinks, MatrixLinks, at_two_steps, peer_mean
-from spilltest.peers.matrices import aligned_matrix
+from spilltest.peers.matrices import aligned_matrix, notes_on_scaling
 from spilltest.peers.matrix_w import MatrixW
-from spilltest.peers.panels import Panel, Units, codes_without_blanks
+from spilltest.peers.panel_index import PanelIndex
+from spilltest.peers.panels import Panel, Units, codes_without_blanks, notes_on_repeats
 from spilltest.peers.spatial import (
     Radius,
     describe_reach,
@@ -70,7 +71,7 @@ class Peers(MatrixW):
         panel: Each row's unit, if the table is a panel.
         notes: Remarks that are passed on to the result of a test.
         group: The columns that define the groups, if the peers are groups.
-        period: The one of those that is the period, if that is known.
+        period: The column of the periods, if that is known.
 
     Examples:
         >>> pupils = st.synthetic_pupils()
@@ -88,6 +89,9 @@ class Peers(MatrixW):
         object.__setattr__(self, "origin", self.origin.copy(deep=False))
 
         if self.links == 0:
+            for name in self.group:
+                if (group_codes(self.origin, [name]) < 0).all():
+                    raise PeersError(f"Nobody has a peer, because {name!r} is blank on every row.")
             raise PeersError(
                 f"Nobody has a peer in the {self.description}. Check that it links different rows; "
                 "a person's own id is not a group."
@@ -119,7 +123,7 @@ class Peers(MatrixW):
             unit: In a panel, the column or columns that identify a unit. A unit's own other rows
                 are then not among its peers.
             period: In a panel, the column that holds the period. Groups are formed within each.
-                If only `unit` is given, a group column of numbers or dates that tells a unit's
+                If only `unit` is given, one of several group columns that tells a unit's
                 rows apart is taken for the period.
             aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
 
@@ -147,6 +151,7 @@ class Peers(MatrixW):
             period = period or period_among(data, group_names, panel.codes)
             if period is not None:
                 periods, notes = periods_in_order(data, period)
+                notes += notes_on_repeats(panel.codes, periods, unit_names, period)
                 panel = replace(panel, periods=periods)
         structure = GroupLinks.of(group_codes(data, group_names), panel.codes if panel else None)
         group_columns = tuple(require_name(data, name) for name in group_names)
@@ -194,7 +199,8 @@ class Peers(MatrixW):
             weight: The column of `edges` with the links' weights.
             directed: If False, every link holds in both directions.
             period: In a panel, the column that holds the period. A link holds in its own period
-                if `edges` has this column too, and otherwise in every period.
+                if `edges` has this column too, and otherwise in every period. If a unit has
+                several rows in a period, as a state has people, all of them are peers.
             aggregate: Whether an exposure is the "mean" or the "sum" of the peers' values.
 
         Returns:
@@ -207,7 +213,7 @@ class Peers(MatrixW):
             Peers: means over the directed network on 'id'
               3 units, 3 links, 1 isolate
               Links dropped: 1 with an unknown id
-              The links name ids that the table lacks: '99'.
+              The links name ids that the table lacks: '99'. ...
         """
         data = as_table(data)
         id = as_names(id, "id")
@@ -231,8 +237,9 @@ class Peers(MatrixW):
             matrix = panel.in_every_period(among_units)
             description += f", the same in every {period!r}"
         else:
-            rows_of = partial(panel.rows_of, periods=link_periods)
-            matrix, dropped = links.to_matrix(rows_of, len(data), id, weight)
+            cells_of = partial(panel.cells_of, periods=link_periods)
+            among_cells, dropped = links.to_matrix(cells_of, panel.cell_count, id, weight)
+            matrix = panel.among_rows(among_cells)
             description += f", by {period!r}"
         if dropped["unknown"]:
             notes += links.notes_on_unknown_ids(panel.unit_index)
@@ -244,7 +251,8 @@ class Peers(MatrixW):
             keys=(*id, period),
             dropped=dropped,
             panel=Units(tuple(id), panel.units, periods),
-            notes=unused + notes,
+            notes=unused + notes + panel.notes,
+            period=require_name(data, period),
         )
 
     @classmethod
@@ -309,30 +317,40 @@ class Peers(MatrixW):
             periods = codes_without_blanks(data, [period], "period")
         matrix = neighbour_matrix(places, periods, k, radius)
         reach = f"{describe_reach(k, radius)}, {places.metric}"
+        dropped = {}
         if decay is not None:
+            within_reach = matrix.nnz
             matrix = with_decay(matrix, places, decay, bandwidth, radius)
+            dropped["zero"] = within_reach - matrix.nnz
             reach += f", {describe_decay(decay, bandwidth)}"
         structure = MatrixLinks(matrix)
         description = f"neighbourhood in {listing(names)} ({reach})"
 
         if period is None:
             notes = notes_on_repeated_places(points)
-            return cls(description, aggregate, structure, data, keys, points=points, notes=notes)
+            return cls(description, aggregate, structure, data, keys, dropped, points, notes=notes)
         periods, notes = periods_in_order(data, period)
         if id is None:
             units = Units(tuple(names), place_codes(points), periods)
         else:
             id = as_names(id, "id")
-            units = Units(tuple(id), Panel(data, id, period).units, periods)
+            units = Units(tuple(id), codes_without_blanks(data, id, "id"), periods)
+            if notes_on_repeats(units.codes, periods, id, period):
+                raise PeersError(
+                    f"Some rows repeat an {listing(id)} within one {period!r}, and so would be "
+                    "their own neighbours. Keep one row for each unit and period."
+                )
         return cls(
             description=f"{description}, by {period!r}",
             aggregate=aggregate,
             structure=structure,
             origin=data,
             keys=(*keys, period),
+            dropped=dropped,
             points=points,
             panel=units,
             notes=notes,
+            period=require_name(data, period),
         )
 
     @classmethod
@@ -418,9 +436,8 @@ class Peers(MatrixW):
             ids = ids_in(data, id) if id else pd.Series(data.index.to_flat_index())
             aligned, dropped = aligned_matrix(ids, matrix, named, labels)
             structure = MatrixLinks(aligned)
-            return cls(
-                "weight matrix", aggregate, structure, data, tuple(id), dropped, notes=unused
-            )
+            notes = unused + notes_on_scaling(aligned, aggregate)
+            return cls("weight matrix", aggregate, structure, data, tuple(id), dropped, notes=notes)
 
         if not id:
             raise OptionError("period= needs id=, the column that W's labels refer to.")
@@ -437,7 +454,8 @@ class Peers(MatrixW):
             keys=(*id, period),
             dropped=dropped,
             panel=Units(tuple(id), panel.units, periods),
-            notes=unused + notes,
+            notes=unused + notes + panel.notes + notes_on_scaling(among_units, aggregate),
+            period=require_name(data, period),
         )
 
     @property
@@ -532,7 +550,8 @@ class Peers(MatrixW):
         rows = np.flatnonzero(selected_rows(data, sample, "sample"))
         if len(rows) == 0:
             raise OptionError("sample= selects no rows.")
-        partition = first_partition([self.aligned_to(data)], rows, seed)
+        networks = [self.aligned_to(data)]
+        partition = first_partition(networks, PanelIndex.of(networks, data), rows, seed)
         return pd.Series(partition.codes, index=data.index, name="block")
 
     def apply(self, values: Floats) -> Floats:

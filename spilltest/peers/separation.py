@@ -15,12 +15,12 @@ from spilltest.numerics.partitions import (
     effective_count,
     fill_with_singletons,
     intersect,
+    is_nested,
     renumber,
 )
-from spilltest.peers.graph import panel_of
-from spilltest.peers.history import is_calendar
 from spilltest.peers.links import GroupLinks
 from spilltest.peers.matrix_w import MatrixW
+from spilltest.peers.panel_index import PanelIndex
 
 # A network's components serve as clusters if there are this many, and none is larger than this.
 FEWEST_COMPONENTS = 30
@@ -70,61 +70,88 @@ def linked_among(networks: Sequence[MatrixW], rows: Ints) -> Ints:
     return rows[np.any([peers.row_counts[rows] > 0 for peers in networks], axis=0)]
 
 
-def _groups_without_period(networks: Sequence[MatrixW]) -> Partition | None:
-    """Return the state, for groups that are a state in a year."""
+def _columns_of_groups(networks: Sequence[MatrixW]) -> dict[str, Ints]:
     peers = networks[0]
-    if len(networks) > 1 or len(peers.group) < 2:
+    if len(networks) > 1 or len(peers.group) < 2 or not set(peers.group) <= set(peers.origin):
+        return {}
+    return {name: group_codes(peers.origin, [name]) for name in peers.group}
+
+
+def _groups_without_period(
+    networks: Sequence[MatrixW], index: PanelIndex, rows: Ints
+) -> Partition | None:
+    """Return the state, for groups that are a state in a declared period."""
+    columns = _columns_of_groups(networks)
+    lasting = [name for name, codes in columns.items() if not index.follows_the_period(codes, rows)]
+    if not 0 < len(lasting) < len(columns):
         return None
-    periods = [peers.period] if peers.period else []
-    periods = periods or [name for name in peers.group if is_calendar(peers.origin, name)]
-    lasting = [name for name in peers.group if name not in periods]
-    if not periods or not lasting:
-        return None
-    codes = fill_with_singletons(group_codes(peers.origin, lasting))
+    codes = fill_with_singletons(group_codes(networks[0].origin, lasting))
     return Partition(f"{listing(['^'.join(lasting)])}, over all periods", codes)
 
 
-def _tied_by_units(parts: Partition, networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
+def _tied_by_units(parts: Partition, index: PanelIndex, rows: Ints) -> Partition | None:
     """Join the parts that one unit is ever in, unless that makes one set far too large."""
-    panel = panel_of(networks)
-    if panel is None:
+    if index.units is None:
         return None
-    codes = _joint_components([parts.codes, panel.codes]).astype(np.int64)
+    codes = _joint_components([parts.codes, index.units]).astype(np.int64)
     if np.bincount(codes[rows]).max() > LARGEST_LASTING_SHARE * len(rows):
         return None
     return Partition("the sets of units that are ever peers, over all periods", codes)
 
 
-def lasting_groups(parts: Partition, networks: Sequence[MatrixW], rows: Ints) -> list[Partition]:
-    """List what the parts are repeats of, in a panel or in repeated cross-sections."""
+def lasting_groups(
+    parts: Partition, networks: Sequence[MatrixW], index: PanelIndex, rows: Ints
+) -> list[Partition]:
+    """List what the parts are repeats of, given the declared unit and period."""
     rows = linked_among(networks, rows)
     if len(rows) == 0:
         return []
-    candidates = [_groups_without_period(networks), _tied_by_units(parts, networks, rows)]
+    candidates = [_groups_without_period(networks, index, rows), _tied_by_units(parts, index, rows)]
     count = count_parts(parts.codes[rows])
     return [one for one in candidates if one and count_parts(one.codes[rows]) < count]
+
+
+def columns_that_may_last(
+    parts: Partition, networks: Sequence[MatrixW], index: PanelIndex, rows: Ints
+) -> list[Partition]:
+    """If groups are combinations of columns and no period is declared, any of those may last."""
+    rows, columns = linked_among(networks, rows), _columns_of_groups(networks)
+    if index.period is not None or len(rows) == 0:
+        return []
+    if any(is_nested(codes[rows], parts.codes[rows]) for codes in columns.values()):
+        return []
+    return [Partition(listing([name]), fill_with_singletons(one)) for name, one in columns.items()]
+
+
+def largest_to_cluster(
+    candidates: list[Partition], networks: Sequence[MatrixW], rows: Ints
+) -> list[Partition]:
+    """Keep the two that have the most levels, if they have enough. The coarser comes first."""
+    enough = [one for one in candidates if are_enough_to_cluster(one.codes, networks, rows)]
+    return sorted(enough, key=lambda one: (count_parts(one.codes[rows]), one.name))[-2:]
 
 
 def are_enough_to_cluster(lasting: Ints, networks: Sequence[MatrixW], rows: Ints) -> bool:
     return count_parts(lasting[linked_among(networks, rows)]) >= FEWEST_LASTING
 
 
-def _are_only_periods(parts: Partition, networks: Sequence[MatrixW], rows: Ints) -> bool:
+def _are_only_periods(
+    parts: Partition, networks: Sequence[MatrixW], index: PanelIndex, rows: Ints
+) -> bool:
     """Tell whether a network has many components only because it is repeated in many periods."""
-    panel = panel_of(networks)
     are_groups = all(isinstance(peers.structure, GroupLinks) for peers in networks)
-    if are_groups or panel is None or panel.periods is None:
+    if are_groups or index.units is None or index.periods is None:
         return False
-    lasting = _joint_components([parts.codes, panel.codes]).astype(np.int64)
+    lasting = _joint_components([parts.codes, index.units]).astype(np.int64)
     if count_parts(lasting[rows]) == count_parts(parts.codes[rows]):
         return False
-    by_period = intersect(lasting[rows], panel.periods[rows] + 1)
+    by_period = intersect(lasting[rows], index.periods[rows] + 1)
     ones = np.ones(len(rows))
     pieces = effective_count(parts.codes[rows], ones) / effective_count(by_period, ones)
     return pieces < PIECES_OF_A_REDRAWN_NETWORK
 
 
-def lasting_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
+def lasting_parts(networks: Sequence[MatrixW], index: PanelIndex, rows: Ints) -> Partition | None:
     """Return the `separate_parts`, joined over the periods where they repeat.
 
     A shock to a group tends to last, so that its periods are not independent (Bertrand, Duflo and
@@ -133,7 +160,7 @@ def lasting_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:
     parts = separate_parts(networks, rows)
     if parts is None:
         return None
-    for lasting in lasting_groups(parts, networks, rows):
+    for lasting in lasting_groups(parts, networks, index, rows):
         if are_enough_to_cluster(lasting.codes, networks, rows):
             return lasting
-    return None if _are_only_periods(parts, networks, rows) else parts
+    return None if _are_only_periods(parts, networks, index, rows) else parts

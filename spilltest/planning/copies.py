@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from spilltest.columns.labels import sorted_group_codes
+from spilltest.model.cells import fixed_effects_in
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import Floats, Ints
-from spilltest.numerics.partitions import MISSING, is_nested
-from spilltest.peers.history import is_calendar
+from spilltest.numerics.partitions import MISSING, fill_with_singletons, is_nested
 from spilltest.peers.links import GroupLinks, Links, MatrixLinks
 from spilltest.peers.panels import Units
 from spilltest.peers.peers import Peers
@@ -23,33 +23,42 @@ def _apart(codes: Ints, copies: int) -> Ints:
     return np.where(codes == MISSING, MISSING, shifted).ravel()
 
 
-def _nested_fixed_effects(problem: Problem) -> list[str]:
-    """Find the variables that lie within the clusters or hold them whole, as strata do."""
-    sample, names = problem.plain_sample, []
-    for variables in problem.model.fixed_effect_variables.values():
-        for name in variables:
-            codes = sorted_group_codes(problem.table, [name])[sample.rows]
-            for clusters in sample.clustering.codes:
-                if is_nested(codes, clusters) or is_nested(clusters, codes):
-                    names.append(name)
-    return names
+def _goes_with_clusters(name: str, problem: Problem) -> bool:
+    """Tell whether a column's levels lie within the clusters or hold them whole, as strata do."""
+    sample = problem.plain_sample
+    codes = fill_with_singletons(sorted_group_codes(problem.table, [name]))[sample.rows]
+    return any(is_nested(codes, one) or is_nested(one, codes) for one in sample.clustering.codes)
 
 
 def ids_of_each_copy(problem: Problem, further: Iterable[str]) -> set[str]:
-    """List the columns that get new values in each copy. The periods stay the same."""
-    names = {*_nested_fixed_effects(problem), *further}
+    """List the columns that get new values in each copy: the units, and all that is a cluster.
+
+    A declared period stays the same, and so does anything else that cuts across the clusters.
+    """
+    index, model = problem.design.index, problem.written_model
+    candidates = [name for variables in fixed_effects_in(model) for name in variables]
+    candidates += [name for peers in problem.networks.values() for name in peers.group]
+    names = {
+        name for name in candidates if name in problem.table and _goes_with_clusters(name, problem)
+    }
+    names.update(further, index.unit)
     for dimension in problem.plain_sample.clustering.dimensions:
         for name in dimension.columns:
             names.update(problem.columns_in(name))
-    for peers in problem.networks.values():
-        names.update(peers.group, peers.panel.names if peers.panel else ())
-    periods = {peers.period for peers in problem.networks.values()}
-    numbers = {name for name in problem.model.exogenous if name in problem.table}
-    return {
-        name
-        for name in names - periods - numbers
-        if name in problem.table and not is_calendar(problem.table, name)
-    }
+    return {name for name in names - {index.period, *model.exogenous} if name in problem.table}
+
+
+def notes_on_shared_dummies(problem: Problem) -> list[str]:
+    """Dummies that the user made have no column whose ids could be renewed."""
+    sample, notes = problem.plain_sample, []
+    for cells in problem.design.dummies_as_fixed_effects:
+        is_users = len(cells.variables) == len(cells.dummies) > 1
+        if is_users and is_nested(cells.codes[sample.rows], sample.clusters):
+            notes.append(
+                f"The copies of the pilot share the dummies {cells.name}. To give each copy its "
+                "own, write them as fixed effects."
+            )
+    return notes
 
 
 def copies_of_table(table: pd.DataFrame, ids: set[str], copies: int) -> pd.DataFrame:

@@ -2,36 +2,28 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 from scipy import special, stats
 
-from spilltest.errors import ColumnError, DataError
-from spilltest.formula.columns import Column
+from spilltest.effects.jackknife import covariance_within
+from spilltest.errors import DataError
 from spilltest.model.clusters import combined_variance, variance_partitions
-from spilltest.model.exposures import read_attributes
-from spilltest.model.guard_choice import trend_guards
 from spilltest.model.guards import fit_with_guards, spline_guard
 from spilltest.model.null_fit import NullFit, standardized_columns
+from spilltest.model.peer_guards import trend_guards
 from spilltest.model.problem import Problem
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.distinct import Support
-from spilltest.numerics.partitions import count_parts, renumber
+from spilltest.numerics.partitions import count_parts, effective_count, renumber
 from spilltest.outcomes.redraws import ErrorDraws, error_draws, zero_to_keep
 from spilltest.peers.peers import Peers
+from spilltest.planning.attribute import Attribute
 
 # The latent errors of a mostly-zero outcome are never taken to be more correlated than this.
 HIGHEST_CORRELATION = 0.95
-
-
-def one_column(table: pd.DataFrame, attribute: str) -> Column:
-    """Read the attribute as numbers. Two categories become 0 and 1."""
-    columns = list(read_attributes(table, [attribute]).values())
-    if len(columns) != 1:
-        raise ColumnError(f"{attribute!r} has several categories. Make a dummy for one.")
-    return columns[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +33,21 @@ class Pilot:
     Attributes:
         problem: The test on the pilot.
         attribute: The column through which the spillover runs.
-        is_observed: False if that column is only a placeholder, as in a baseline survey.
+        values: Its numbers, which are a placeholder if the pilot is a baseline survey.
     """
 
     problem: Problem
-    attribute: str
-    is_observed: bool
+    attribute: Attribute
+    values: Floats
+
+    @property
+    def is_observed(self) -> bool:
+        return self.attribute.values is not None
 
     @property
     def peers(self) -> Peers:
         """With several networks, the spillover runs through the first."""
         return next(iter(self.problem.networks.values()))
-
-    @cached_property
-    def column(self) -> Column:
-        return one_column(self.problem.table, self.attribute)
 
     def exposure(self, values: Floats) -> Floats:
         return self.peers.apply(values)[self.problem.sample.rows]
@@ -103,7 +95,7 @@ class Pilot:
         sample = self.problem.plain_sample
         if not sample.is_clustered_on_blocks:
             return 1.0
-        exposure = Support.of(self.exposure(self.column.values)).centred()
+        exposure = Support.of(self.exposure(self.values)).centred()
         column, _ = standardized_columns([exposure], slice(None), sample.root_weights)
         scores = self.problem.plain_fit.residualize(column)[:, 0] * self._fit.residuals
         partitions = variance_partitions([self._clusters, sample.clusters])
@@ -124,12 +116,12 @@ class Pilot:
     @cached_property
     def _latent_correlation(self) -> float:
         """Find how correlated within clusters normal errors must be, to give the pilot's."""
-        clusters, residuals = self._clusters, self._fit.residuals
-        pairs = int(np.sum(np.bincount(clusters) ** 2)) - len(clusters)
-        products = np.sum(np.bincount(clusters, residuals) ** 2) - residuals @ residuals
+        shared = covariance_within(
+            self._fit.residuals, self._clusters, self.problem.sample.root_weights
+        )
         share = np.mean(self._outcome != self.zero)
         attenuation = stats.norm.pdf(special.ndtri(share)) ** 2 / (share * (1 - share))
-        return float(np.clip(products / max(pairs, 1) / attenuation, 0, HIGHEST_CORRELATION))
+        return float(np.clip(shared / attenuation, 0, HIGHEST_CORRELATION))
 
     def _random_numbers(self, rng: Generator) -> np.ndarray:
         errors = self._errors
@@ -146,8 +138,18 @@ class Pilot:
 
     @cached_property
     def own_effect(self) -> float:
-        coefficient = self.problem.plain_fit.coefficients.get(self.column.name, 0.0)
-        return coefficient if self.is_observed else 0.0
+        """The slope of the regression in the attribute, however the regression codes that."""
+        rows = self.problem.sample.rows
+        effect: Any = 0.0
+        own = Support.of(self.values[rows])
+        for name, column in self.problem.model.exogenous.items():
+            regressor = Support.of(column.values[rows])
+            if self.is_observed and column.sources == (self.attribute.name,):
+                per_unit = (
+                    own.affine_sign(regressor) * np.ptp(regressor.values) / np.ptp(own.values)
+                )
+                effect += self.problem.plain_fit.coefficients.get(name, 0.0) * per_unit
+        return float(effect)
 
     @cached_property
     def _mean_without_attribute(self) -> Floats:
@@ -155,7 +157,7 @@ class Pilot:
         fit, sample = self.problem.plain_fit, self.problem.plain_sample
         mean = self._outcome - fit.residuals * fit.residual_scale / sample.root_weights
         for name, column in self.problem.model.exogenous.items():
-            if not set(column.sources).isdisjoint(self.column.sources):
+            if self.attribute.name in column.sources:
                 values = column.values[sample.rows]
                 mean -= fit.coefficients.get(name, 0.0) * (values - values.mean())
         return mean
@@ -176,10 +178,17 @@ class Pilot:
             return np.inf
         return float(np.abs(self._outcome[self._outcome != self.zero] - self.zero).mean())
 
+    @property
+    def noise_range(self) -> tuple[float, float]:
+        """The factors by which the true noise may differ from the pilot's, nine times in ten."""
+        df = max(effective_count(self._clusters, self.problem.sample.root_weights**2) - 1, 1)
+        low, high = np.sqrt(df / special.chdtri(df, [0.05, 0.95]))
+        return float(low), float(high)
+
     def draw_outcome(self, rng: Generator, values: Floats, spillover: Floats) -> Floats:
         """Return the outcome on the whole table, given the attribute and the (n,) spillover."""
         rows = self.problem.sample.rows
-        change = np.nan_to_num(values[rows] - np.nanmean(self.column.values[rows]))
+        change = np.nan_to_num(values[rows] - np.nanmean(self.values[rows]))
         mean = self._mean_without_attribute + self.own_effect * change + self.direction * spillover
         outcome = self.problem.model.outcome.copy()
         outcome[rows] = self._errors.outcomes_around(mean[:, None], self._random_numbers(rng))[:, 0]

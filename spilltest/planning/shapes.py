@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -34,9 +34,9 @@ def named_shapes(shapes: Shapes) -> dict[str, Shape]:
     if isinstance(shapes, Mapping):
         pairs = [(str(name), shape) for name, shape in shapes.items()]
     else:
-        listed: list[str | Shape] = (
-            [shapes] if isinstance(shapes, str) or callable(shapes) else list(shapes)
-        )
+        listed: list[Any] = [shapes]
+        if isinstance(shapes, Iterable) and not isinstance(shapes, str):
+            listed = list(shapes)
         pairs = [(getattr(shape, "__name__", str(shape)), shape) for shape in listed]
     if not pairs or len(dict(pairs)) < len(pairs):
         raise OptionError("shapes needs one or more shapes with distinct names. Pass a dict.")

@@ -15,8 +15,7 @@ from spilltest.columns.labels import group_codes
 from spilltest.errors import OptionError, listing
 from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import MISSING, is_nested, same_partition
-from spilltest.peers.graph import panel_of
-from spilltest.peers.peers import Networks
+from spilltest.peers.panel_index import PanelIndex
 from spilltest.randomization.assignment import Assignment, Shuffle, require_shuffle
 from spilltest.randomization.draws import AssignmentDraws
 
@@ -34,22 +33,21 @@ def _count_mixed(parts: Ints, values: Ints) -> int:
 
 
 def with_units_of_panel(
-    shuffle: Shuffle, table: pd.DataFrame, networks: Networks
+    shuffle: Shuffle, table: pd.DataFrame, index: PanelIndex
 ) -> tuple[Shuffle, list[str]]:
     """Move a panel's units whole, if the assigned column never changes within one."""
     shuffle = require_shuffle(shuffle)
-    panel = panel_of(list(networks.values()))
-    if shuffle.unit or panel is None or not set(panel.names) <= set(table.columns):
+    if shuffle.unit or index.units is None or not set(index.unit) <= set(table.columns):
         return shuffle, []
-    has_repeats = np.bincount(panel.codes).max() > 1
+    has_repeats = np.bincount(index.units).max() > 1
     names = [shuffle.column, *(shuffle.within or ())]
-    if not has_repeats or not all(is_nested(panel.codes, group_codes(table, [n])) for n in names):
+    if not has_repeats or not all(is_nested(index.units, group_codes(table, [n])) for n in names):
         return shuffle, []
     note = (
-        f"{shuffle.column!r} never changes within {listing(panel.names)}, so it was shuffled among "
+        f"{shuffle.column!r} never changes within {listing(index.unit)}, so it was shuffled among "
         "those units, and not among rows."
     )
-    return replace(shuffle, unit=panel.names), [note]
+    return replace(shuffle, unit=index.unit), [note]
 
 
 def _moves_together(parts: Ints, draws: AssignmentDraws) -> bool:
@@ -62,15 +60,16 @@ def _moves_together(parts: Ints, draws: AssignmentDraws) -> bool:
     return bool(np.mean(breaks) >= FEWEST_BREAKS)
 
 
-def refuse_larger_units(draws: AssignmentDraws, partitions: Mapping[str, Ints]) -> None:
+def refuse_larger_units(
+    draws: AssignmentDraws, index: PanelIndex, partitions: Mapping[str, Ints]
+) -> None:
     """Refuse a shuffle that would split what the real assignment plainly kept together.
 
     `partitions` holds, by name, the sets of rows that the model ties together.
     """
     column = draws.column
-    panel = panel_of(list(draws.networks.values()))
-    if panel:
-        partitions = {"^".join(panel.names): panel.codes, **partitions}
+    if index.units is not None:
+        partitions = {"^".join(index.unit): index.units, **partitions}
     for name, parts in partitions.items():
         if _moves_together(parts, draws):
             raise OptionError(

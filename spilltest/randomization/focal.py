@@ -109,8 +109,8 @@ def _within_random_half(problem: Problem, draws: AssignmentDraws, because: str) 
     query = problem.request.sample
     half = draws.assignment.random_half(problem.request.seed)
     draws = _holding_fixed(draws, np.flatnonzero(half))
-    is_selected = selected_rows(problem.table, query, "sample")
-    problem = build_problem(replace(problem.request, sample=half & is_selected), problem.parts)
+    in_half = replace(problem.request, sample=half & problem.design.is_selected)
+    problem = replace(build_problem(in_half, problem.parts), request=problem.request)
     if isinstance(query, str) and draws.column in problem.columns_in(query):
         draws = _with_fixed_selection(query, draws, half)
     note = (
@@ -130,7 +130,7 @@ def choose_focal_units(problem: Problem, draws: AssignmentDraws) -> Focal:
             return _within_random_half(problem, draws, depends)
         # A selected row with a missing value stays too. Otherwise another row would take its arm,
         # and would then belong in the sample.
-        selected = np.flatnonzero(selected_rows(problem.table, query, "sample"))
+        selected = np.flatnonzero(problem.design.is_selected)
         draws = _holding_fixed(replace(draws, assignment=assignment), selected)
         draws = _with_fixed_selection(query, draws, slice(None))
         if _has_peers_to_shuffle(problem, draws):

@@ -11,14 +11,14 @@ from typing import Self
 
 import numpy as np
 
-from spilltest.columns.labels import group_codes, sorted_group_codes
+from spilltest.columns.labels import sorted_group_codes
 from spilltest.columns.tables import as_table
 from spilltest.errors import OptionError, listing
 from spilltest.formula.columns import values_of
 from spilltest.formula.null_model import NullModel, evaluate_formula
 from spilltest.model.exposures import Exposure
-from spilltest.model.guard_choice import copies_of_exposures
 from spilltest.model.null_fit import standardized_columns
+from spilltest.model.own_guards import copies_of_exposures
 from spilltest.model.problem import (
     ModelParts,
     Problem,
@@ -29,6 +29,7 @@ from spilltest.model.problem import (
 from spilltest.model.request import Request
 from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.tolerances import COPY_TOLERANCE
+from spilltest.peers.panel_index import PanelIndex
 from spilltest.peers.peers import Networks
 from spilltest.randomization.assignment import Assignment, Shuffle
 from spilltest.randomization.declaration import (
@@ -74,11 +75,6 @@ class RandomizedProblem(Problem):
             extent = f"{draws.count:,} assignments in all"
         shuffle = str(draws.assignment.shuffle)
         return Randomization(shuffle, draws.null, draws.treatment, draws.obstacle or extent)
-
-    @property
-    def strata(self) -> list[Ints]:
-        within = list(self.draws.assignment.shuffle.within or ())
-        return [group_codes(self.table, within)] if within else []
 
     @property
     def untestable(self) -> list[Exposure]:
@@ -191,7 +187,7 @@ def _traits(problem: Problem, draws: AssignmentDraws) -> Iterator[tuple[str, np.
 def _for_groups(problem: Problem, draws: AssignmentDraws, notes: list[str]) -> RandomizedProblem:
     _refuse_dependence_on_groups(problem, draws)
     if not draws.obstacle:
-        refuse_larger_units(draws, problem.model.fixed_effects)
+        refuse_larger_units(draws, problem.design.index, problem.model.fixed_effects)
         _refuse_stored_peer_terms(
             problem, [*problem.exposures.attributes, *problem.exposures.regressors]
         )
@@ -245,7 +241,7 @@ def _for_treatment(problem: Problem, draws: AssignmentDraws, notes: list[str]) -
         is_named = bool(dimension.columns) and draws.column not in dimension.columns
         if is_named and dimension.codes is not None:
             partitions["^".join(dimension.columns)] = dimension.codes
-    refuse_larger_units(draws, partitions)
+    refuse_larger_units(draws, problem.design.index, partitions)
 
     problem, draws, focal_notes = choose_focal_units(problem, draws)
     _refuse_dependence_on_others(problem, draws)
@@ -267,7 +263,8 @@ def build_randomized_problem(
 ) -> RandomizedProblem:
     table = as_table(request.data)
     networks = aligned_networks(request.peers, table)
-    shuffle, notes = with_units_of_panel(shuffle, table, networks)
+    index = PanelIndex.of(networks.values(), table, request.unit, request.period)
+    shuffle, notes = with_units_of_panel(shuffle, table, index)
     of_groups = assigns_groups(shuffle, table, networks)
     # Peers' outcomes respond to their own treatment, so a draw cannot rebuild the y channel.
     channels = request.channels if of_groups else ("c",)
@@ -276,7 +273,8 @@ def build_randomized_problem(
             "outcomes='observed' cannot be used with a shuffled treatment, because peers' outcomes "
             "would change with their own treatment. Leave out one of the two."
         )
-    problem = build_problem(replace(request, data=table, channels=channels), parts)
+    strata = tuple(shuffle.within or ())
+    problem = build_problem(replace(request, data=table, channels=channels, strata=strata), parts)
     _refuse_what_cannot_be_rebuilt(problem)
     draws = _assignment_draws(problem, shuffle)
     return (_for_groups if of_groups else _for_treatment)(problem, draws, notes)

@@ -28,6 +28,6 @@ def redrawn_assignments(problem: RandomizedProblem, hypotheses: list[Hypothesis]
     batches = list(map_in_threads(scores_of_batch, chunks(draws.count, at_once), "Shuffling"))
     return Resampled(
         joined_batches(batches, hypotheses),
-        why_constant=f"df is 0: no exposure changes with the shuffle; {draws.way_on}",
+        why_constant=f"no exposure changes with the shuffle; {draws.way_on}",
         is_enumerated=draws.is_enumerated,
     )

@@ -4,7 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from spilltest.columns.tables import IS_MATRIX, LABELS, VALUE_LABELS, VariableLabels, told_apart
+from spilltest.columns.labels import spelling
+from spilltest.columns.tables import (
+    IS_MATRIX,
+    LABELS,
+    LABELS_OF_CODES,
+    VALUE_LABELS,
+    VariableLabels,
+    told_apart,
+)
 from spilltest.errors import FileError, listing, suggestion
 from spilltest.readers.r_columns import columns_of, names_along, plain_values, split_matrix
 from spilltest.readers.r_objects import RObject, read_object
@@ -46,15 +54,18 @@ def _from_frame(frame: RObject) -> pd.DataFrame:
         columns.append((ROW_NAMES, plain_values(row_names), row_names))
 
     values, variable_labels, value_labels = {}, VariableLabels(), VariableLabels()
+    of_codes = VariableLabels()
     names = told_apart([name for name, _, _ in columns])
     for name, (_, column, vector) in zip(names, columns, strict=True):
         values[name] = column
         for label in filter(None, vector.attribute_values("label")[:1]):
             variable_labels[name] = str(label)
-        if vector.attribute("labels"):
+        if codes := vector.attribute("labels"):
             value_labels[name] = name
+            spelled = [str(spelling(code)) for code in plain_values(codes)]
+            of_codes[name] = dict(zip(spelled, codes.attribute_values("names"), strict=False))
     table = pd.DataFrame(values)
-    table.attrs = {LABELS: variable_labels, VALUE_LABELS: value_labels}
+    table.attrs = {LABELS: variable_labels, VALUE_LABELS: value_labels, LABELS_OF_CODES: of_codes}
     return table
 
 

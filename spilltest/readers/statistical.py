@@ -13,7 +13,14 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from spilltest.columns.tables import LABELS, VALUE_LABELS, VariableLabels, unknown_column
+from spilltest.columns.labels import spelling
+from spilltest.columns.tables import (
+    LABELS,
+    LABELS_OF_CODES,
+    VALUE_LABELS,
+    VariableLabels,
+    unknown_column,
+)
 from spilltest.errors import FileError
 from spilltest.readers.encodings import (
     FALLBACK_ENCODING,
@@ -111,6 +118,14 @@ def _read(
         value_labels[names[stored]] = header.variable_to_label[stored]
     if value_labels:
         table.attrs[VALUE_LABELS] = value_labels
+        table.attrs[LABELS_OF_CODES] = VariableLabels(
+            (
+                names[stored],
+                {str(spelling(code)): decode_label(text) for code, text in texts.items()},
+            )
+            for stored, texts in header.variable_value_labels.items()
+            if stored in names
+        )
     return table
 
 

@@ -13,7 +13,7 @@ from spilltest.results.formatting import at_level, format_estimate, format_pvalu
 from spilltest.results.grids import Grid
 from spilltest.results.output import Output
 from spilltest.results.page import Page
-from spilltest.results.parts import FrozenMap
+from spilltest.results.parts import Estimate, FrozenMap
 from spilltest.support.files import Source
 
 
@@ -108,6 +108,12 @@ class Balance(Output):
 
     def _page(self) -> Page:
         return Page("Balance test", [self._headline()], [self._grid()], self._remarks())
+
+    def _tidy_estimates(self) -> dict[str, Estimate]:
+        return {
+            name: Estimate(one.slope, one.sd, pvalue=one.pvalue, reason=one.reason)
+            for name, one in self.attributes.items()
+        }
 
     def _saved_entries(self) -> dict[str, Any]:
         return BALANCE.entries_of(self)

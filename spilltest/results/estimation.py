@@ -1,7 +1,7 @@
 """`Estimation`, the base of the results that hold estimates and no verdict."""
 
 from abc import abstractmethod
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -15,12 +15,14 @@ from spilltest.results.formatting import (
     percent,
 )
 from spilltest.results.grids import Grid
-from spilltest.results.output import Output
+from spilltest.results.other_tables import InOtherTables
+from spilltest.results.output import Output, tidy_frame
+from spilltest.results.page import Page, PlainText
 from spilltest.results.parts import Estimate, FrozenMap
 
 
 @dataclass(frozen=True, repr=False)
-class Estimation(Output):
+class Estimation(InOtherTables, Output):
     """The fields that `Impacts` and `Multiplier` share. They are described there."""
 
     _FORMAT: ClassVar[storage.Format]
@@ -39,6 +41,8 @@ class Estimation(Output):
     seed: int
     labels: FrozenMap[str]
     notes: tuple[str, ...]
+    controls: tuple[str, ...] | None = field(default=None, kw_only=True)
+    design: tuple[str, ...] = field(default=(), kw_only=True)
 
     @abstractmethod
     def _estimates(self) -> dict[str, Estimate]:
@@ -48,9 +52,32 @@ class Estimation(Output):
     def _titled_estimates(self) -> dict[str, Estimate]:
         """Return the same by their titles in a table."""
 
-    def _grid(self, heading: str) -> Grid:
+    def _tidy_estimates(self) -> dict[str, Estimate]:
+        return self._estimates()
+
+    def _printed_estimates(self) -> dict[str, Estimate]:
+        return self._titled_estimates()
+
+    def _detailed_page(self) -> Page:
+        page = self._page()
+        return replace(page, details=[*page.details, *self.design])
+
+    def details(self) -> str:
+        """Describe the result in full, with how the design was read.
+
+        Returns:
+            The text, which is shown as it is at a prompt.
+
+        Examples:
+            >>> found = st.impacts("score ~ girl | school", pupils, teams, treatment="girl")
+            >>> "Cells of the regression: 'school' (40 levels)" in found.details()
+            True
+        """
+        return PlainText(self._detailed_page().as_text())
+
+    def _grid(self, heading: str, estimates: dict[str, Estimate]) -> Grid:
         rows = [[heading, "Estimate", f"{percent(1 - self.alpha)} interval", "p"]]
-        for title, found in self._titled_estimates().items():
+        for title, found in estimates.items():
             rows.append([title, *format_interval(found, "withheld"), format_pvalue(found.pvalue)])
         return Grid(rows)
 
@@ -64,11 +91,11 @@ class Estimation(Output):
         ]
 
     def _remarks(self) -> list[str]:
-        names_by_reason: dict[str, list[str]] = {}
-        for name, found in self._estimates().items():
+        titles_by_reason: dict[str, list[str]] = {}
+        for title, found in self._titled_estimates().items():
             if found.reason:
-                names_by_reason.setdefault(found.reason, []).append(name)
-        reasons = [f"On {joined(names)}: {why}." for why, names in names_by_reason.items()]
+                titles_by_reason.setdefault(found.reason, []).append(title)
+        reasons = [f"{'; '.join(titles)}: {why}." for why, titles in titles_by_reason.items()]
         return [*reasons, *self.notes]
 
     def _saved_entries(self) -> dict[str, Any]:
@@ -85,9 +112,8 @@ class Estimation(Output):
             >>> found.to_frame()["quantity"].tolist()
             ['ignoring', 'direct', 'spillover', 'total', 'overall', 'bias']
         """
-        rows = [{"quantity": name, **asdict(found)} for name, found in self._estimates().items()]
-        numbers = dict.fromkeys(("estimate", "se", "lower", "upper", "pvalue"), float)
-        return pd.DataFrame(rows).astype(numbers).assign(n=self.n, clusters=self.clusters)
+        frame = tidy_frame(self._estimates()).rename(columns={"term": "quantity"})
+        return frame.assign(n=self.n, clusters=self.clusters)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:

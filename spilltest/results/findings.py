@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from spilltest.results.parts import (
     NO_SPILLOVERS,
     Channel,
+    DeferredField,
     Dependence,
     Effect,
+    Estimate,
     FrozenMap,
     Moran,
     Network,
@@ -38,7 +40,7 @@ class Findings:
     seed: int
     coefficients: FrozenMap[float]
     notes: tuple[str, ...]
-    profiles: tuple[Profile, ...]
+    profiles: tuple[Profile, ...] = DeferredField()  # type: ignore[assignment]
     guards: tuple[str, ...] = ()
     second_clusters: int | None = None
     tested: FrozenMap[tuple[str, ...]] = field(default_factory=FrozenMap)
@@ -58,6 +60,16 @@ class Findings:
     outcome_sd: float | None = None
     fixed_effects: tuple[tuple[str, ...], ...] | None = None
     informative_clusters: int | None = None
+    terms: FrozenMap[Estimate] = field(default_factory=FrozenMap)
+    terms_of_dummies: FrozenMap[Estimate] = field(default_factory=FrozenMap)
+    outcome_mean: float | None = None
+    within_sd: float | None = None
+    networks_overlap: bool = False
+    controls: tuple[str, ...] | None = None
+    design: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"profiles": self.profiles}
 
     @property
     def distinct_channels(self) -> dict[str, Channel]:

@@ -53,6 +53,12 @@ def format_estimate(value: float, scale: float) -> str:
     return f"{value:z.{decimals}f}"
 
 
+def three_digits(value: float) -> str:
+    """Write 0.0123, 12.3 or 12,300, without an exponent unless the value is extreme."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:z,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:z.3g}"
+
+
 def format_interval(found: Estimate, if_missing: str = "not identified") -> tuple[str, str]:
     """Return the estimate and its confidence interval. An end that is infinite reads "inf"."""
     if found.lower is None or found.upper is None:

@@ -24,9 +24,14 @@ class Multiplier(Estimation):
             strong.
         multiplier: 1 / (1 - ρ), the factor by which feedback among peers enlarges a change that
             reaches everyone. Its p-value is that of ρ = 0.
-        reduced_form: The slope of the outcome on the instrument.
+        reduced_form: The slope of the outcome on the instrument. Several instruments count as one,
+            which is the first stage's prediction of peers' outcome.
         first_stage: The slope of peers' outcome on the instrument.
-        first_stage_f: The square of that slope's t statistic.
+        first_stage_f: The jackknife's F statistic for the instruments in the first stage.
+        usual_se: The textbook standard error of ρ, for errors that are independent and alike.
+        instruments: The instruments that were named.
+        controls: The exogenous terms of the regression.
+        design: How the design was read: the unit, the period, the cells and the sample.
         instrument: The instrument, in words.
         attributes: The exposures that were controlled for, because they have effects of their own.
         formula: The regression, as it was written.
@@ -43,8 +48,8 @@ class Multiplier(Estimation):
         notes: What was dropped or assumed.
 
     Examples:
-        >>> found = st.multiplier("score ~ baseline", pupils, teams, instruments="peers(baseline)")
-        >>> found.first_stage_f > 100
+        >>> found = st.multiplier("score ~ baseline + girl | school", pupils, teams)
+        >>> found.coefficient.lower < 0 < found.coefficient.upper
         True
     """
 
@@ -58,6 +63,8 @@ class Multiplier(Estimation):
     first_stage_f: float | None
     instrument: str
     attributes: tuple[str, ...]
+    instruments: tuple[str, ...] = ()
+    usual_se: float | None = None
 
     def _estimates(self) -> dict[str, Estimate]:
         names = ("coefficient", "multiplier", "reduced_form", "first_stage")
@@ -65,6 +72,9 @@ class Multiplier(Estimation):
 
     def _titled_estimates(self) -> dict[str, Estimate]:
         return dict(zip(TITLES, self._estimates().values(), strict=True))
+
+    def _statistics(self) -> dict[str, tuple[str, float | None]]:
+        return {"first_stage_f": ("First-stage F", self.first_stage_f)}
 
     def _summary(self) -> list[str]:
         coefficient = self.coefficient
@@ -86,8 +96,8 @@ class Multiplier(Estimation):
                     f"{in_a_sentence(self.multiplier)}."
                 )
         sentences.append(
-            f"This assumes that {self.instrument} reaches a unit only through its peers' outcomes, "
-            "which the data cannot show."
+            f"This assumes that {self.instrument} can reach a unit only through its peers' "
+            "outcomes, which the data cannot show."
         )
         return sentences
 
@@ -100,10 +110,15 @@ class Multiplier(Estimation):
                 f"First-stage F: {self.first_stage_f:,.1f}. The interval is Anderson and Rubin's, "
                 "which allows for a weak instrument"
             )
+        if self.coefficient.se is not None and self.usual_se is not None:
+            details.append(
+                f"Standard error of the coefficient: {self.coefficient.se:.3g} by the jackknife, "
+                f"and {self.usual_se:.3g} if errors are alike"
+            )
         return Page(
             caption=f"Effect of peers' {self.outcome}",
             summary=self._summary(),
-            grids=[self._grid("")],
+            grids=[self._grid("", self._titled_estimates())],
             details=details,
             notes=self._remarks(),
         )

@@ -86,3 +86,7 @@ def moran_by_network(result: Findings) -> dict[str | None, Moran]:
 def capitalized(name: str) -> str:
     """Begin a line with "Peers'", but leave the letter case of the user's own names alone."""
     return "P" + name[1:] if name.startswith("peers' ") else name
+
+
+def ring_key(ring: str) -> str:
+    return f"spillover ({ring})"

@@ -1,6 +1,8 @@
 """`Output`, the base that gives every kind of result the same ways to be printed and saved."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -9,8 +11,17 @@ from spilltest.results import storage
 from spilltest.results.escaping import escape_cell
 from spilltest.results.grids import for_notebook
 from spilltest.results.page import Page
+from spilltest.results.parts import Estimate
 from spilltest.results.workbook import write_workbook
 from spilltest.support.files import Destination, write_if_asked
+
+TIDY_NUMBERS = ("estimate", "se", "lower", "upper", "pvalue")
+
+
+def tidy_frame(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
+    rows = [{"term": name, **asdict(found)} for name, found in estimates.items()]
+    frame = pd.DataFrame(rows, columns=["term", *TIDY_NUMBERS, "reason"], dtype=object)
+    return frame.astype(dict.fromkeys(TIDY_NUMBERS, float))
 
 
 class Output(ABC):
@@ -27,6 +38,21 @@ class Output(ABC):
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _tidy_estimates(self) -> Mapping[str, Estimate]: ...
+
+    def tidy(self) -> pd.DataFrame:
+        """Collect the estimates, in the same columns for every kind of result.
+
+        Returns:
+            A row for each, with its name in the column `term`, and the fields of `Estimate`.
+
+        Examples:
+            >>> balance.tidy().columns.tolist()
+            ['term', 'estimate', 'se', 'lower', 'upper', 'pvalue', 'reason']
+        """
+        return tidy_frame(self._tidy_estimates())
 
     def _full_page(self) -> Page:
         """Return what a workbook or a LaTeX table holds, if that is more than is printed."""

@@ -7,6 +7,13 @@ from dataclasses import dataclass
 from spilltest.results.grids import Grid, latex_table, wrapped
 
 
+class PlainText(str):
+    """Text that a prompt shows with its line breaks, and without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
 @dataclass(frozen=True)
 class Page:
     """The sentences and tables of a result, in the order in which they are shown.

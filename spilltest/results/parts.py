@@ -1,9 +1,9 @@
 """The parts that a result is made of. None of them can be changed once it is built."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -45,6 +45,30 @@ class FrozenMap(Mapping[str, Value]):
 
     def __hash__(self) -> int:
         return hash(frozenset(self._items.items()))
+
+
+class Deferred(tuple):
+    """Functions that give the items of a `DeferredField`, when those are first needed."""
+
+    def __new__(cls, functions: Iterable[Callable[[], Any]]) -> "Deferred":
+        return super().__new__(cls, functions)
+
+
+class DeferredField:
+    """A field that holds a tuple, and may be given as `Deferred`. Only the tuple is ever seen."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, holder: object, items: tuple) -> None:
+        vars(holder)[self._name] = items
+
+    def __get__(self, holder: object, owner: type) -> tuple:
+        if holder is None:
+            return ()  # A dataclass asks the class for the field's default.
+        if isinstance(vars(holder)[self._name], Deferred):
+            self.__set__(holder, tuple(compute() for compute in vars(holder)[self._name]))
+        return vars(holder)[self._name]
 
 
 @dataclass(frozen=True)
@@ -171,7 +195,8 @@ class Curve:
         discrete: Whether `at` holds all the values that the exposure takes.
         centre: The mean of the exposure.
         points_at: The mean exposure in each bin of a binned scatter plot.
-        points: The mean outcome in each bin, net of everything else in the model.
+        points: The mean outcome in each bin, net of everything else in the model. There are none
+            if the controls explain so much of the exposure that they would only repeat the curve.
         shares: The share of the rows at each value, or in equal steps from the first to the last.
         gaps: The ends of each wide stretch of `at` in which there are no data.
 
@@ -265,6 +290,80 @@ class Response:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """The effect on the units with one own treatment and exposure, against the comparison units.
+
+    Attributes:
+        treated: Whether these units are treated themselves.
+        exposed: False for the treated whose exposure is at most the reference.
+        network: With rings, the first through which they are exposed.
+        exposure: Their mean exposure.
+        lowest: Their lowest exposure, which differs from that only if the cell is a bin.
+        highest: Their highest exposure.
+        rows: The number of their rows.
+        clusters: The number of clusters that those lie in.
+        effect: The mean effect on them.
+
+    Examples:
+        >>> found = st.impacts("score ~ girl | school", pupils, teams, treatment="girl")
+        >>> [cell.exposure for cell in found.cells if cell.treated]
+        [0.0, 0.5, 1.0]
+    """
+
+    treated: bool
+    exposed: bool
+    network: str | None
+    exposure: float
+    lowest: float
+    highest: float
+    rows: int
+    clusters: int
+    effect: Estimate
+
+
+@dataclass(frozen=True)
+class DirectEffect:
+    """The effect of own treatment at one exposure: the treated less the untreated who have it.
+
+    Attributes:
+        exposure: That exposure.
+        effect: The estimate.
+
+    Examples:
+        >>> found = st.impacts("score ~ girl | school", pupils, teams, treatment="girl")
+        >>> [one.exposure for one in found.direct_effects]
+        [0.0, 0.5, 1.0]
+    """
+
+    exposure: float
+    effect: Estimate
+
+
+@dataclass(frozen=True)
+class Event:
+    """One point of an event study.
+
+    Attributes:
+        treated: Whether it is about units that are ever treated, or units that are only exposed.
+        network: With rings, the first through which the latter are exposed.
+        time: The number of periods since own adoption, or since the first exposure. A lead is
+            negative, and is measured against the earliest periods.
+        last_time: The same, unless thin times were pooled. It is then the last of them.
+        effect: The estimate.
+
+    Examples:
+        >>> st.Event(True, None, time=3, last_time=5, effect=st.Estimate(1.2)).last_time
+        5
+    """
+
+    treated: bool
+    network: str | None
+    time: int
+    last_time: int
+    effect: Estimate
+
+
+@dataclass(frozen=True)
 class Effect:
     """The size of one exposure's effect: a slope and a curve. What cannot be estimated is None.
 
@@ -285,6 +384,8 @@ class Effect:
         bound: A one-sided upper confidence limit for the size of a smooth spillover of any shape.
             The size is its standard deviation across units, in the units of the outcome. A large
             step or wave can exceed it, but the test then rejects.
+        bound_as_gap: The same limit for a line, as the difference between the curve's two ends.
+        plain: The slope without the guards, on the same rows and clusters.
 
     Examples:
         >>> effect = result.effects["baseline"]
@@ -305,6 +406,8 @@ class Effect:
     equal_slopes_pvalue: float | None = field(default=None, metadata=OPTIONAL)
     level: str | None = field(default=None, metadata=OPTIONAL)
     bound: float | None = field(default=None, metadata=OPTIONAL)
+    bound_as_gap: float | None = field(default=None, metadata=OPTIONAL)
+    plain: Estimate | None = field(default=None, metadata=OPTIONAL)
 
     @property
     def reduced_form(self) -> bool:

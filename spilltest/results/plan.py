@@ -15,7 +15,7 @@ from spilltest.results.grids import Grid
 from spilltest.results.naming import label_of
 from spilltest.results.output import Output
 from spilltest.results.page import Page
-from spilltest.results.parts import FrozenMap
+from spilltest.results.parts import Estimate, FrozenMap
 from spilltest.support.files import Destination
 
 if TYPE_CHECKING:
@@ -26,6 +26,11 @@ ENOUGH_CLUSTERS = 200
 # The size is well above the level if so many rejections are less likely than this.
 UNLIKELY = 0.01
 NOT_DETECTABLE = "not detectable"
+EFFECTS = {
+    "direct": "Direct effect",
+    "spillover": "Spillover on the untreated",
+    "total": "Total effect",
+}
 SHAPES_IN_WORDS = {"linear": "a linear spillover", "threshold": "a threshold", "hump": "a hump"}
 
 
@@ -68,6 +73,25 @@ class PowerCurve:
         return f"{height} ({se})"
 
 
+@dataclass(frozen=True)
+class DetectableEffect:
+    """The smallest effect of the treatment that `impacts` would find with the target power.
+
+    Attributes:
+        effect: "direct", "spillover" or "total".
+        scale: The number of copies of the pilot.
+        detectable: Its size, or None if the design too seldom gives it an interval.
+
+    Examples:
+        >>> [one.effect for one in plans["mixed"].effects]
+        ['direct', 'spillover', 'total']
+    """
+
+    effect: str
+    scale: int
+    detectable: float | None
+
+
 @dataclass(frozen=True, repr=False)
 class Plan(Output):
     """What `power` found for one design. Heights are in the units of the outcome.
@@ -90,6 +114,9 @@ class Plan(Output):
         seed: The seed of the simulation.
         labels: The data file's labels for the variables.
         notes: What was dropped or assumed.
+        effects: If a treatment was assigned, its detectable effects at each scale.
+        noise_range: The two factors between which the true noise lies nine times in ten, as a
+            multiple of the pilot's. Every detectable size is uncertain by as much.
 
     Examples:
         >>> plan.size < 0.2
@@ -113,6 +140,8 @@ class Plan(Output):
     seed: int
     labels: FrozenMap[str]
     notes: tuple[str, ...]
+    effects: tuple[DetectableEffect, ...] = ()
+    noise_range: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         pairs = {(curve.shape, curve.scale) for curve in self.curves}
@@ -153,6 +182,26 @@ class Plan(Output):
         """
         return self._curve(shape, scale).detectable
 
+    def detectable_effect(self, effect: str = "direct", scale: int | None = None) -> float | None:
+        """Return the smallest effect of the treatment that `impacts` would detect.
+
+        Args:
+            effect: "direct", "spillover" or "total".
+            scale: One of the plan's scales. The default is the smallest.
+
+        Returns:
+            Its size in the units of the outcome, or None if this design cannot show it.
+
+        Examples:
+            >>> plans["mixed"].detectable_effect("total") < 3
+            True
+        """
+        require_choice("effect", effect, list(EFFECTS))
+        if not self.effects:
+            raise OptionError("This plan has no effects of a treatment. They need assign=.")
+        wanted = (effect, self._curve(None, scale).scale)
+        return next(one.detectable for one in self.effects if (one.effect, one.scale) == wanted)
+
     def rejects(
         self, height: float, shape: str | None = None, scale: int | None = None
     ) -> float | None:
@@ -184,8 +233,8 @@ class Plan(Output):
 
         Returns:
             The scale, which is interpolated between those of the plan, and is never below the
-            smallest that detects the shape. It is None if the shape is not detectable, or if the
-            plan's scales end below it and below 200 clusters. Larger ones are then needed.
+            smallest that detects the shape. Beyond the largest it follows the square-root law,
+            which errs on the large side. It is None if the shape is not detectable.
 
         Examples:
             >>> round(plan.scale_for(plan.detectable("linear") / 3, "linear"))
@@ -199,8 +248,6 @@ class Plan(Output):
         if abs(height) >= heights[-1]:
             logs = np.interp(-np.log(abs(height)), -np.log(heights), np.log(scales))
             return float(np.exp(logs))
-        if scales[-1] * self.clusters < ENOUGH_CLUSTERS:
-            return None
         return float(scales[-1] * (heights[-1] / height) ** 2)
 
     def _on_size(self) -> list[str]:
@@ -234,19 +281,45 @@ class Plan(Output):
         sentence = f"{subject} cannot detect {what} of any height {how_often}."
         if detectable:
             sentence = f"{subject} would detect {what} of {two_digits(detectable):g} {how_often}."
-        return [sentence, *self._on_wanted_height(detectable)]
+        sentences = [sentence, *self._on_wanted_height(detectable)]
+        if self.effects and (direct := self.detectable_effect()):
+            sentences.append(f"It would detect a direct effect of {two_digits(direct):g}.")
+        return sentences
 
     def _assumption(self) -> str:
-        return (
+        sentence = (
             "This assumes that the new sample is like the pilot, whose noise is itself estimated "
             f"from {counted(self.clusters, 'cluster')}."
         )
+        if not self.noise_range:
+            return sentence
+        low, high = self.noise_range
+        return (
+            f"{sentence} Nine times in ten the true heights are {low:.2f} to {high:.2f} times "
+            "these."
+        )
 
     def _rows(self) -> list[list[str]]:
-        return [
+        rows = [
             [shape, *(str(self._curve(shape, scale)) for scale in self.scales)]
             for shape in self.shapes
         ]
+        for name, title in EFFECTS.items() if self.effects else ():
+            sizes = [self.detectable_effect(name, scale) for scale in self.scales]
+            rows.append(
+                [title, *(format_estimate(one, one) if one else NOT_DETECTABLE for one in sizes)]
+            )
+        return rows
+
+    def _tidy_estimates(self) -> dict[str, Estimate]:
+        sizes = {(one.shape, one.scale): (one.detectable, one.se) for one in self.curves}
+        sizes |= {
+            (f"{one.effect} effect", one.scale): (one.detectable, None) for one in self.effects
+        }
+        return {
+            f"{name}, scale {scale}": Estimate(size, se, reason=None if size else NOT_DETECTABLE)
+            for (name, scale), (size, se) in sizes.items()
+        }
 
     def _header(self) -> list[str]:
         scales = [f"Scale {scale} ({scale * self.n:,} rows)" for scale in self.scales]

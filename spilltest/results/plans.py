@@ -11,7 +11,7 @@ from spilltest.results.formats import PLAN
 from spilltest.results.grids import Grid
 from spilltest.results.output import Output
 from spilltest.results.page import Page
-from spilltest.results.parts import FrozenMap
+from spilltest.results.parts import Estimate, FrozenMap
 from spilltest.results.plan import Plan
 from spilltest.support.files import Destination, Source
 
@@ -34,7 +34,7 @@ class Plans(Output, Mapping[str, Plan]):
     designs: FrozenMap[Plan]
 
     def __getitem__(self, name: str) -> Plan:
-        return self.designs[name]
+        return self.designs[str(name)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.designs)
@@ -69,6 +69,13 @@ class Plans(Output, Mapping[str, Plan]):
             details=[*details, *self._first._specification()],
             notes=[*of_one, *shared],
         )
+
+    def _tidy_estimates(self) -> dict[str, Estimate]:
+        return {
+            f"{name}: {term}": one
+            for name, plan in self.items()
+            for term, one in plan._tidy_estimates().items()
+        }
 
     def _saved_entries(self) -> dict[str, Any]:
         return {name: plan._saved_entries() for name, plan in self.items()}

@@ -1,33 +1,48 @@
 """The picture of one or several results, with a panel for each exposure."""
 
 import os
+import sys
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from matplotlib import rc_context
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spilltest.errors import DataError, require_choice
 from spilltest.results.findings import Findings
-from spilltest.results.formatting import percent
 from spilltest.results.naming import all_labels, at_level_of, capitalized, label_of, shown_effects
-from spilltest.results.parts import Response
-from spilltest.results.plot_panels import HISTOGRAM_HEIGHT, draw_curve, draw_levels, draw_profile
+from spilltest.results.plot_panels import (
+    HISTOGRAM_HEIGHT,
+    STRIPS,
+    draw_curve,
+    draw_levels,
+    draw_profile,
+)
 from spilltest.support.files import Destination, Source, write_bytes
 
 FONT_SIZE = 9
+# One panel fills a journal's column, and several fill the width of its page.
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.0
 MOST_PANELS_IN_A_ROW = 3
+UNLABELLED = ("_child", "_container", "_nolegend_")
 
 
 class NotebookFigure(Figure):
-    """A figure that a notebook displays although pyplot, with its global state, is not loaded."""
+    """A figure that a notebook displays once, whether or not pyplot knows it."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display  # Only IPython calls this method.
+
+        display({"image/png": self._repr_png_(), "text/plain": repr(self)}, raw=True)
+        if self.canvas.manager:  # Otherwise the end of the cell would show it again.
+            sys.modules["matplotlib.pyplot"].close(self)
 
     def _repr_png_(self) -> bytes:
         image = BytesIO()
@@ -51,6 +66,7 @@ class Panel:
     draw: Callable[[Axes], list[float]]
     x_label: str
     y_label: str
+    has_strips: bool = False
 
 
 def panels_of_test(result: Findings, users_labels: Mapping[str, str] | None) -> list[Panel]:
@@ -67,12 +83,16 @@ def panels_of_test(result: Findings, users_labels: Mapping[str, str] | None) -> 
                 curves_by_level[f"Curve and band, {label.removeprefix(', ')}"] = [of_level.curve]
         if curves_by_level:
             draw = partial(draw_levels, curves=curves_by_level)
-            panels.append(Panel(draw, capitalized(name), f"{outcome}, net of controls"))
+            panels.append(
+                Panel(draw, capitalized(name), f"{outcome}, net of controls", has_strips=True)
+            )
         elif effect.curve:
             draw = partial(
                 draw_curve, curve=effect.curve, slope=effect.slope, confidence=confidence
             )
-            panels.append(Panel(draw, capitalized(name), f"{outcome}, net of controls"))
+            panels.append(
+                Panel(draw, capitalized(name), f"{outcome}, net of controls", has_strips=True)
+            )
     if panels:
         return panels
 
@@ -81,26 +101,6 @@ def panels_of_test(result: Findings, users_labels: Mapping[str, str] | None) -> 
         panels.append(Panel(draw, profile.exposure, f"residual of {outcome}"))
     if not panels:
         raise DataError("There is nothing to plot: no exposure varies in the sample.")
-    return panels
-
-
-def response_panels(
-    responses: Sequence[Response], exposure: str, outcome: str, confidence: float
-) -> list[Panel]:
-    """Return a panel for each network. The treated who are not exposed appear in all of them."""
-    if not responses:
-        raise DataError("There is nothing to plot: the mean effects could not be estimated.")
-    networks = dict.fromkeys(one.network for one in responses if one.is_exposed) or {None: None}
-    panels = []
-    for network in networks:
-        shown = [one for one in responses if one.network == network or not one.is_exposed]
-        curves = {}
-        for is_treated, name in ((False, "Untreated"), (True, "Treated")):
-            label = f"{name}, with a {percent(confidence)} band"
-            curves[label] = [one.curve for one in shown if one.is_treated == is_treated]
-        x_label = exposure if network is None else f"{exposure} ({network})"
-        y_label = f"{outcome}, against the comparison units"
-        panels.append(Panel(partial(draw_levels, curves=curves), x_label, y_label))
     return panels
 
 
@@ -118,33 +118,44 @@ def _draw_row(row: Sequence[Axes], panels: list[Panel]) -> None:
     """Draw panels that share their vertical scale."""
     heights = []
     for axes, panel in zip(row, panels, strict=True):
+        axes.locator_params(axis="x", nbins=5)
         heights += panel.draw(axes)
     span = (max(heights) - min(heights)) or 1.0
-    bottom = min(heights) - (HISTOGRAM_HEIGHT + 0.06) * span
+    bottom = min(heights) - (HISTOGRAM_HEIGHT * any(one.has_strips for one in panels) + 0.06) * span
     top = max(heights) + 0.04 * span
 
     for axes, panel in zip(row, panels, strict=True):
         is_first = axes is row[0]
         axes.set_ylim(bottom, top)
         axes.axhline(0, color="0.45", linewidth=0.7, zorder=1)
-        axes.set_xlabel(textwrap.fill(panel.x_label, 38), parse_math=False, fontsize=FONT_SIZE)
+        axes.set_xlabel(
+            textwrap.fill(panel.x_label, 38 if len(row) < 3 else 26),
+            parse_math=False,
+            fontsize=FONT_SIZE,
+        )
         if is_first:
             axes.set_ylabel(textwrap.fill(panel.y_label, 32), parse_math=False, fontsize=FONT_SIZE)
         axes.tick_params(labelsize=FONT_SIZE - 1, labelleft=is_first)
-        axes.locator_params(nbins=5)
+        axes.locator_params(axis="y", nbins=5)
+        axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
         axes.spines[["top", "right"]].set_visible(False)
 
 
 def add_legend(figure: Figure, most_columns: int) -> None:
-    handles_by_label: dict[str, Artist] = {}
+    handles_by_label: dict[str, Any] = {}
     for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        handles_by_label.update(zip(labels, handles, strict=True))
+        # Matplotlib's own search would skip a user's label that begins with an underscore.
+        handles: list[Any] = [*axes.lines, *axes.collections, *axes.containers]
+        for handle in handles:
+            label = str(handle.get_label() or "_child")
+            if not label.startswith(UNLABELLED):
+                handles_by_label[label] = handle
+    handles_by_label = dict(sorted(handles_by_label.items(), key=lambda item: item[0] == STRIPS))
     if not handles_by_label:
         return
     legend = figure.legend(
         list(handles_by_label.values()),
-        list(handles_by_label),
+        ["label"] * len(handles_by_label),
         loc="outside lower center",
         ncols=min(len(handles_by_label), most_columns),
         frameon=False,
@@ -152,13 +163,18 @@ def add_legend(figure: Figure, most_columns: int) -> None:
         columnspacing=1.2,
         handlelength=1.6,
     )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    for text, label in zip(legend.get_texts(), handles_by_label, strict=True):
+        text.set(text=label, parse_math=False)
 
 
-def empty_figure(rows: int, columns: int) -> Figure:
-    inches = (max(3.1 * columns, 4.2) + 0.3, 2.7 * rows + 0.35)
-    return NotebookFigure(figsize=inches, layout="constrained")
+def empty_figure(rows: int, columns: int, is_for_a_file: bool) -> Figure:
+    """A figure for the screen joins pyplot if that is in use, so that `plt.show()` shows it."""
+    inches = (COLUMN_INCHES if columns == 1 else PAGE_INCHES, 2.5 * rows + 0.5)
+    if is_for_a_file or not {"matplotlib.pyplot", "ipykernel"} & sys.modules.keys():
+        return NotebookFigure(figsize=inches, layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=inches, layout="constrained", FigureClass=NotebookFigure)
 
 
 def save_if_asked(figure: Figure, path: Destination) -> Figure:
@@ -176,7 +192,7 @@ def plot_panels(by_heading: Mapping[str, list[Panel]], path: Destination) -> Fig
     """Draw each result under its heading. There is no title, since a paper gives a caption."""
     rows = _rows_of_panels(by_heading)
     columns = max(len(panels) for _, panels in rows)
-    figure = empty_figure(len(rows), columns)
+    figure = empty_figure(len(rows), columns, path is not None)
 
     grid = figure.subplots(len(rows), columns, squeeze=False)
     for row, (heading, panels) in zip(grid, rows, strict=True):
@@ -184,5 +200,5 @@ def plot_panels(by_heading: Mapping[str, list[Panel]], path: Destination) -> Fig
         row[0].set_title(heading, loc="left", parse_math=False, fontsize=FONT_SIZE + 1)
         for unused in row[len(panels) :]:
             unused.remove()
-    add_legend(figure, most_columns=2 + 2 * columns)
+    add_legend(figure, most_columns=1 if columns == 1 else 3)
     return save_if_asked(figure, path)

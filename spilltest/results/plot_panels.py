@@ -1,11 +1,13 @@
 """Drawing one exposure on one pair of axes. Each function returns the heights to keep in view."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from spilltest.numerics.arrays import Floats
 from spilltest.results.formatting import percent
 from spilltest.results.parts import Curve, Profile
 
@@ -14,6 +16,11 @@ LINE_COLOUR = "#b4530a"
 LEVEL_COLOURS = (CURVE_COLOUR, LINE_COLOUR, "#2e8b57", "#8e44ad", "#555555", "#c2185b")
 # The exposure's distribution fills this share of the height, at the bottom.
 HISTOGRAM_HEIGHT = 0.12
+# A piece of a curve that is narrower than this share of the whole is drawn as a point.
+NARROWEST_PIECE = 0.03
+STRIPS = "Share of the rows at each exposure"
+# A band or an interval that is this many times as wide as the usual one may run off the picture.
+WIDEST_IN_VIEW = 2.5
 
 
 def _draw_distribution(
@@ -24,6 +31,7 @@ def _draw_distribution(
     bottom = strip * height
     heights = height * np.array(curve.shares) / (max(curve.shares) or 1.0)
     style: dict[str, Any] = {"color": colour, "transform": axes.get_xaxis_transform(), "zorder": 0}
+    style["label"] = STRIPS
     if strips > 1:
         heights *= 0.85
         style["alpha"] = 0.45
@@ -44,20 +52,32 @@ def _draw_points(
 
 
 def _draw_smooth(axes: Axes, curve: Curve, colour: str, label: str, band_label: str | None) -> None:
-    """Draw the curve and its band wherever there are data. A lone value gets a point."""
+    """Draw the curve and its band wherever there are data. A sliver gets a point."""
     style: dict[str, Any] = {"color": colour, "alpha": 0.18, "linewidth": 0}
     for piece in curve.pieces():
-        if len(piece.at) == 1:
-            _draw_points(axes, piece, colour, None)
+        if np.ptp(piece.at) <= NARROWEST_PIECE * np.ptp(curve.at):
+            ends = {name: getattr(piece, name)[:1] for name in ("at", "fit", "lower", "upper")}
+            _draw_points(axes, replace(piece, **ends), colour, None)
+            continue
         axes.plot(piece.at, piece.fit, color=colour, linewidth=1.6, label=label)
         axes.fill_between(piece.at, piece.lower, piece.upper, label=band_label, **style)
 
 
+def in_view(fit_lower_upper: Floats) -> list[float]:
+    """Return the heights to keep in view, so that no thin cell or stretch sets the axis."""
+    fit, lower, upper = fit_lower_upper
+    is_usual = upper - lower <= WIDEST_IN_VIEW * np.median(upper - lower)
+    return [*fit, *lower[is_usual], *upper[is_usual]]
+
+
 def _heights_of(curve: Curve) -> list[float]:
-    return [height for piece in curve.pieces() for height in (*piece.lower, *piece.upper)]
+    pieces = [curve] if curve.discrete else curve.pieces()
+    return in_view(np.hstack([(piece.fit, piece.lower, piece.upper) for piece in pieces]))
 
 
 def _draw_binned_data(axes: Axes, curve: Curve) -> list[float]:
+    if not curve.points:
+        return []
     at = np.array(curve.points_at)
     is_in_range = (at >= curve.at[0]) & (at <= curve.at[-1])
     heights = np.array(curve.points)[is_in_range]

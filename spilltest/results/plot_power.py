@@ -36,7 +36,7 @@ def plot_power(
     rows: Sequence[Mapping[str, Lines]], alpha: float, target: float, label: str, path: Destination
 ) -> Figure:
     """Draw rows of titled panels. The panels of a row share their axes."""
-    figure = empty_figure(len(rows), len(rows[0]))
+    figure = empty_figure(len(rows), len(rows[0]), path is not None)
     grid = figure.subplots(len(rows), len(rows[0]), squeeze=False, sharey=True)
     for row_of_axes, row in zip(grid, rows, strict=True):
         drawn = [line for lines in row.values() for line in lines.values() if line]
@@ -51,5 +51,5 @@ def plot_power(
             axes.tick_params(labelsize=FONT_SIZE - 1)
             axes.spines[["top", "right"]].set_visible(False)
         row_of_axes[0].set_ylabel("Power", fontsize=FONT_SIZE)
-    add_legend(figure, most_columns=4)
+    add_legend(figure, most_columns=3)
     return save_if_asked(figure, path)

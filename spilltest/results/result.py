@@ -9,8 +9,12 @@ import pandas as pd
 from spilltest.results import display, frames, storage
 from spilltest.results.findings import Findings
 from spilltest.results.formats import RESULT
-from spilltest.results.output import Output
-from spilltest.results.page import Page
+from spilltest.results.formatting import slope_of
+from spilltest.results.naming import named_effects, with_levels
+from spilltest.results.other_tables import InOtherTables
+from spilltest.results.output import Output, tidy_frame
+from spilltest.results.page import Page, PlainText
+from spilltest.results.parts import Estimate
 from spilltest.support.files import Destination, Source
 
 if TYPE_CHECKING:
@@ -19,15 +23,8 @@ if TYPE_CHECKING:
     from spilltest.results.plot import Panel
 
 
-class _Text(str):
-    """Text that a prompt shows with its line breaks, and without quotes."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
 @dataclass(frozen=True, repr=False)
-class Result(Findings, Output):
+class Result(Findings, InOtherTables, Output):
     """What `s_test` found. Print it for a summary in words, and `details()` for the rest.
 
     Attributes:
@@ -76,6 +73,15 @@ class Result(Findings, Output):
         outcome_sd: The standard deviation of the outcome in the sample.
         fixed_effects: The variables of each set of fixed effects.
         informative_clusters: How many of the `clusters` hold a row that is not an isolate.
+        terms: The coefficient of each regressor and exposure, when the exposures are added linearly
+            to the user's regression without guards. It is the column that a paper prints.
+        terms_of_dummies: The same for the dummies of a category that has at most 50.
+        outcome_mean: The mean of the outcome in the sample.
+        within_sd: Its standard deviation net of the fixed effects, if there are any.
+        networks_overlap: Whether two networks share a link. Each is then credited with a spillover
+            only if it adds to the others.
+        controls: The exogenous terms of the regression.
+        design: How the design was read: the unit, the period, the cells and the sample.
 
     Examples:
         >>> result = st.s_test("score ~ baseline + girl | school", pupils, teams,
@@ -114,15 +120,28 @@ class Result(Findings, Output):
             >>> "Guards (flexible controls added to it): own baseline" in result.details()
             True
         """
-        return _Text(self._full_page().as_text())
+        return PlainText(self._full_page().as_text())
 
-    def tidy(self) -> pd.DataFrame:
-        """Collect the slopes and their confidence intervals.
+    def _tidy_estimates(self) -> dict[str, Estimate]:
+        named = with_levels(named_effects(self, labels={}), self, labels={})
+        return {one.name: slope_of(one.effect) for one in named}
+
+    def _printed_estimates(self) -> Mapping[str, Estimate]:
+        return self.terms or self._tidy_estimates()
+
+    def _statistics(self) -> dict[str, tuple[str, float | None]]:
+        return {"s_pvalue": ("p, s test", self.pvalue)}
+
+    def tidy(self, *, terms: bool = False) -> pd.DataFrame:
+        """Collect the slopes, in the columns that every result's `tidy` has.
+
+        Args:
+            terms: Whether to collect `terms`, the regression without guards, in their place.
 
         Returns:
-            A row for each exposure, indexed by its name. The columns are `network` and the fields
-            of `Effect`, except the curve. Under `by=` each level has a row too, after the pooled
-            one. The frame is empty if the method estimates no effects.
+            A row for each exposure, indexed by its name. The further columns are `network` and the
+            fields of `Effect`, except the curve. Under `by=` each level has a row too, after the
+            pooled one. The frame is empty if the method estimates no effects.
 
         Examples:
             >>> result.tidy()[["slope", "lower", "upper"]].round(2)
@@ -131,7 +150,11 @@ class Result(Findings, Output):
             peers' baseline          0.03  -0.03   0.08
             peers' predicted score   0.04  -0.04   0.12
         """
-        return frames.effects_frame(self)
+        if terms:
+            return tidy_frame(self.terms)
+        slopes = frames.effects_frame(self)
+        common = tidy_frame(self._tidy_estimates()).set_axis(slopes.index)
+        return slopes.join(common[common.columns.difference(slopes.columns, sort=False)])
 
     def to_frame(self) -> pd.DataFrame:
         """Collect the tests.

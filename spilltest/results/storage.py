@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache
 from pathlib import Path
 from types import UnionType
@@ -23,12 +23,12 @@ def _as_dict(part: Any) -> dict[str, Any]:
     if not is_dataclass(part):
         return dict(part)
     entries = {}
-    for field in fields(part):
-        value = getattr(part, field.name)
+    for one in fields(part):
+        value = getattr(part, one.name)
         is_empty = value is None or value in ({}, ())
-        if not is_empty or field.metadata != OPTIONAL:
+        if not is_empty or one.metadata != OPTIONAL:
             # JSON has no infinity, which the end of an interval can be.
-            entries[field.name] = str(value) if value in INFINITE.values() else value
+            entries[one.name] = str(value) if value in INFINITE.values() else value
     return entries
 
 
@@ -68,15 +68,17 @@ def _rebuild(annotation: Any, saved: Any) -> Any:
         if container is UnionType:
             return None if saved is None else _rebuild(inner, saved)
         if container is tuple:
+            if not isinstance(saved, list):
+                raise TypeError(f"{saved!r} is no list")
             return tuple(_rebuild(inner, item) for item in saved)
         return FrozenMap({name: _rebuild(inner, item) for name, item in saved.items()})
 
     if isinstance(annotation, type) and is_dataclass(annotation):
         values = {}
         types = _field_types(annotation)
-        for field in fields(annotation):
-            if field.name in saved or field.metadata != OPTIONAL:
-                values[field.name] = _rebuild(types[field.name], saved[field.name])
+        for one in fields(annotation):
+            if one.name in saved or one.metadata != OPTIONAL:
+                values[one.name] = _rebuild(types[one.name], saved[one.name])
         return annotation(**values)
 
     if annotation is float and saved in INFINITE:
@@ -102,12 +104,14 @@ class Format:
         migrations: For each version after the first, what turns the one before into it.
         unmarked_entries: The entries by which to know a first version that was saved without a
             name or a version, if there was one.
+        choices: The values that some of the entries can take.
     """
 
     name: str
     description: str
     migrations: Mapping[int, Callable[[Entries], Entries]]
     unmarked_entries: frozenset[str] = frozenset()
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def version(self) -> int:
@@ -141,6 +145,9 @@ class Format:
             for later_version, migrate in self.migrations.items():
                 if version < later_version:
                     saved = migrate(saved)
+            for name, known in self.choices.items():
+                if saved[name] not in known:
+                    raise ValueError(f"the {name} {saved[name]!r} is not known")
             return _rebuild(result_class, saved)
         except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as error:
             raise FileError(

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, get_args
 import numpy as np
 import pandas as pd
 
-from spilltest.choices import Adjustment, Uncertainty
-from spilltest.errors import OptionError, require_choice
+from spilltest.choices import TABLE_PARTS, Adjustment, Uncertainty
+from spilltest.columns.tables import Names, as_names
+from spilltest.errors import OptionError, require_choice, suggestion
 from spilltest.results import storage
 from spilltest.results.formats import IMPACTS, MULTIPLIER, RESULT
 from spilltest.results.formatting import (
@@ -18,8 +19,7 @@ from spilltest.results.formatting import (
     format_estimate,
     format_interval,
     format_pvalue,
-    joined,
-    percent,
+    three_digits,
 )
 from spilltest.results.grids import Grid
 from spilltest.results.impacts import Impacts
@@ -33,14 +33,14 @@ from spilltest.results.output import Output
 from spilltest.results.page import Page
 from spilltest.results.parts import Estimate, FrozenMap
 from spilltest.results.result import Result
-from spilltest.results.table_rows import AnyResult, NumberRows, TableRows
+from spilltest.results.table_notes import STAR_LEVELS, Footnote
+from spilltest.results.table_rows import AnyResult, NumberRows, TableRows, is_term
 from spilltest.support.files import Destination, Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ESTIMATE_SUFFIXES = {"estimate": "", "se": ", se", "lower": ", lower", "upper": ", upper"}
-STAR_LEVELS = (0.1, 0.05, 0.01)
 KINDS = ((IMPACTS, Impacts), (MULTIPLIER, Multiplier))
 
 
@@ -49,12 +49,6 @@ def _as_text(rows: NumberRows, format_value: Callable[[float], str]) -> list[lis
     for title, values in rows.items():
         lines.append([title, *("" if value is None else format_value(value) for value in values)])
     return lines
-
-
-def _source_of_pvalues(result: Result) -> str:
-    if result.shuffle:
-        return "randomization inference"
-    return "a wild cluster bootstrap" if result.draws else "the normal distribution"
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,6 +62,9 @@ class Table(Output):
         uncertainty: Whether an estimate has its "interval" or its "se" beneath it.
         stars: Whether the estimates have stars.
         fixed_effects: Whether each set of fixed effects has a row.
+        terms: Whether the regressions' terms stand in place of the slopes, or which of them.
+        parts: The further parts of `impacts` that have rows.
+        tests: Whether the tests' p-values, Moran's I and the bounds are shown.
 
     Examples:
         >>> list(st.table([result, result]).results)
@@ -80,12 +77,17 @@ class Table(Output):
     uncertainty: Uncertainty = "interval"
     stars: bool = False
     fixed_effects: bool = False
+    terms: bool | tuple[str, ...] = False
+    parts: tuple[str, ...] = ()
+    tests: bool = True
 
     _FLOAT_FORMAT = "%.15g"
 
     @property
     def _rows(self) -> TableRows:
-        return TableRows(list(self.results.values()), self.labels)
+        return TableRows(
+            list(self.results.values()), self.labels, False, self.terms, self.parts, self.tests
+        )
 
     def _cells(self, found: Estimate | None, needs_interval: bool) -> tuple[str, str]:
         """Return an estimate, and what stands beneath it."""
@@ -104,7 +106,7 @@ class Table(Output):
         lines = [["", *self.results], ["Outcome", *outcomes]]
         treatments = [
             label_of(one.treatment, all_labels(one, self.labels))
-            if isinstance(one, Impacts)
+            if isinstance(one, Impacts) and one.treatment
             else ""
             for one in results
         ]
@@ -120,11 +122,15 @@ class Table(Output):
         for title, row in self._rows.estimates().items():
             cells = [self._cells(found, row.needs_interval) for found in row.estimates]
             estimates, beneath = zip(*cells, strict=True)
-            lines += [[capitalized(title), *estimates], ["", *beneath]]
+            if any(found and found.estimate is not None for found in row.estimates) or any(beneath):
+                lines.append([capitalized(title), *estimates])
+            if any(beneath):
+                lines.append(["", *beneath])
         return lines + _as_text(self._rows.bounds(), format_bound)
 
     def _sample_lines(self) -> list[list[str]]:
-        rows, lines = self._rows, []
+        rows = self._rows
+        lines = _as_text(rows.means(), three_digits)
         for title, values in rows.moran().items():
             as_text = format_pvalue if title.startswith("p, ") else format_correlation
             lines.append([title, *map(as_text, values)])
@@ -138,67 +144,23 @@ class Table(Output):
     def _grid(self) -> Grid:
         pvalues = _as_text(self._rows.pvalues(bool(self.adjust)), format_pvalue)
         sections = [self._heading_lines(), self._estimate_lines(), pvalues, self._sample_lines()]
+        sections = [section for section in sections if section]
         starts = list(accumulate(map(len, sections[:-1])))
         return Grid(list(chain.from_iterable(sections)), section_starts=starts, is_centred=True)
 
-    def _note_on_estimates(self) -> list[str]:
-        rows, results = self._rows, self.results.values()
-        if not rows.estimates():
-            return []
-        what = "Slopes" if len(rows.tests) == len(results) else "Estimates"
-        levels = joined(list(dict.fromkeys(percent(1 - result.alpha) for result in results)))
-        sentences = [f"{what} with {levels} cluster-jackknife intervals in brackets."]
-        if self.uncertainty == "se":
-            sentences = [f"{what} with cluster-jackknife standard errors in parentheses."]
-        if self.stars:
-            marks = [f"{'*' * count} p<{level}" for count, level in enumerate(STAR_LEVELS, 1)]
-            sentences.append(f"{', '.join(marks)}.")
-        if any(effect and effect.reduced_form for effect in chain(*rows.effects().values())):
-            sentences.append(
-                "The slope on peers' predicted outcome is a reduced form, "
-                "not a coefficient on their outcomes."
-            )
-        if rows.bounds():
-            sentences.append(
-                f"A bound is a one-sided {levels} limit for the standard deviation of a smooth "
-                "spillover."
-            )
-        if any(isinstance(result, Impacts) for result in results):
-            sentences.append(
-                "Spillover, total and overall effects are against the comparison units, who are "
-                "untreated and not exposed."
-            )
-            references = [
-                f"{one.reference:g}"
-                for one in results
-                if isinstance(one, Impacts) and one.reference
-            ]
-            if references:
-                sentences.append(f"An exposure of up to {joined(references)} counts as none.")
-        if rows.first_stages():
-            sentences.append(
-                "The coefficient on peers' outcome and the multiplier have Anderson-Rubin "
-                f"{levels} intervals."
-            )
-        return sentences
-
-    def _note_on_tests(self) -> list[str]:
-        tests = self._rows.tests.values()
-        if not tests:
-            return []
-        sources = [_source_of_pvalues(result) for result in tests if result.reject is not None]
-        methods = " or ".join(dict.fromkeys(sources)) or "no method"
-        sentences = [f"The p-values test for spillovers of any shape, by {methods}."]
-        if any(result.outcomes == "observed" for result in tests):
-            sentences.append("A test of observed outcomes assumes that peers share no shocks.")
-        if self._rows.moran():
-            sentences.append("Moran's I is that of the regression's residuals.")
-        return sentences
-
     def _page(self) -> Page:
-        caption = "Tests for spillovers" if self._rows.tests else "Effects with spillovers"
-        footnote = " ".join([*self._note_on_estimates(), *self._note_on_tests()])
+        caption = "Tests for spillovers" if self._rows.shown_tests else "Effects with spillovers"
+        footnote = " ".join(
+            Footnote(list(self.results), self._rows).sentences(self.uncertainty, self.stars)
+        )
         return Page(caption, grids=[self._grid()], footnote=footnote, uses_booktabs=True)
+
+    def _tidy_estimates(self) -> dict[str, Estimate]:
+        estimates: dict[str, Estimate] = {}
+        for title, row in self._rows.estimates().items():
+            in_columns = zip(self.results, row.estimates, strict=True)
+            estimates |= {f"{heading}: {title}": found for heading, found in in_columns if found}
+        return estimates
 
     def _saved_entries(self) -> dict[str, Any]:
         return {heading: result._saved_entries() for heading, result in self.results.items()}
@@ -209,7 +171,7 @@ class Table(Output):
         Returns:
             A column for each result. A slope, its standard error and the two ends of its interval
             each have a row. What the printed table leaves out as a repeat is included. `to_csv`
-            and `to_excel` add a row for each outcome, with a 1 in the columns that it belongs to.
+            and `to_excel` add a row for each outcome and treatment, with a 1 in its columns.
 
         Examples:
             >>> float(st.table([result]).to_frame().loc["p, s test", "(1)"])
@@ -226,6 +188,7 @@ class Table(Output):
         rows += all_rows.moran().items()
         rows += all_rows.bounds().items()
         rows += all_rows.first_stages().items()
+        rows += all_rows.means().items()
         if self.fixed_effects:
             rows += all_rows.fixed_effects().items()
         index = pd.Index([title for title, _ in rows], name="statistic")
@@ -236,6 +199,8 @@ class Table(Output):
         frame = self.to_frame()
         for heading, result in self.results.items():
             frame.loc[f"outcome: {result.outcome}", heading] = 1.0
+            if isinstance(result, Impacts) and result.treatment:
+                frame.loc[f"treatment: {result.treatment}", heading] = 1.0
         return frame.reset_index(allow_duplicates=True)
 
     def plot(self, path: Destination = None) -> "Figure":
@@ -270,6 +235,9 @@ def table(
     uncertainty: Uncertainty = "interval",
     stars: bool = False,
     fixed_effects: bool = False,
+    terms: bool | Names = False,
+    parts: Names = (),
+    tests: bool = True,
 ) -> Table:
     """Set results side by side, with their estimates, confidence intervals and p-values.
 
@@ -282,6 +250,10 @@ def table(
         uncertainty: "se" puts standard errors in parentheses, in place of the intervals.
         stars: Whether to mark estimates that are significant at 10%, 5% and 1%.
         fixed_effects: Whether to add a row for each set of fixed effects.
+        terms: True prints each test's `terms`, with the own effect beside the peer effect, in
+            place of its slopes. A list of names chooses among them, and can name a category.
+        parts: Any of "direct_at", "cells" and "events", to add those rows of `impacts`.
+        tests: False leaves out the tests' p-values, and with them Moran's I and the bounds.
 
     Returns:
         The table, which can be printed, or written as LaTeX, HTML, CSV or JSON.
@@ -313,6 +285,14 @@ def table(
         )
     if not isinstance(labels, Mapping | None):
         raise OptionError("labels takes a dict from variables' names to their labels.")
+    for part in as_names(parts, "parts"):
+        require_choice("parts", part, TABLE_PARTS)
+    chosen = terms if isinstance(terms, bool) else tuple(as_names(terms, "terms"))
+    of_tests = [one for one in by_heading.values() if isinstance(one, Result)]
+    known = [name for one in of_tests for name in (*one.terms, *one.terms_of_dummies)]
+    for wanted in () if isinstance(chosen, bool) else chosen:
+        if not any(is_term(name, wanted) for name in known):
+            raise OptionError(f"No result has the term {wanted!r}. {suggestion(wanted, known)}")
     return Table(
         FrozenMap(by_heading),
         adjust,
@@ -320,6 +300,9 @@ def table(
         uncertainty,
         bool(stars),
         bool(fixed_effects),
+        chosen,
+        tuple(as_names(parts, "parts")),
+        bool(tests),
     )
 
 

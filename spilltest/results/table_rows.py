@@ -25,6 +25,10 @@ NumberRows: TypeAlias = dict[str, list[float | None]]
 CHANNEL_TITLES = {"c": "p, attributes (c)", "y": "p, outcomes (y)", "cy": "p, both (cy)"}
 
 
+def is_term(name: str, wanted: str) -> bool:
+    return name == wanted or name.startswith((f"{wanted}[", f"C({wanted})["))
+
+
 class EstimateRow(NamedTuple):
     """One estimate in each result. Some have intervals that no standard error can stand for."""
 
@@ -34,16 +38,30 @@ class EstimateRow(NamedTuple):
 
 @dataclass(frozen=True)
 class TableRows:
-    """Collects the rows. With `with_repeats`, those that only repeat another are kept too."""
+    """Collects the rows, with the options of `table`.
+
+    With `with_repeats`, the rows that only repeat another are kept too.
+    """
 
     results: list[AnyResult]
     labels: Mapping[str, str]
     with_repeats: bool = False
+    terms: bool | tuple[str, ...] = False
+    parts: tuple[str, ...] = ()
+    with_tests: bool = True
 
     @property
     def tests(self) -> dict[int, Result]:
         """The results of `s_test`, by their columns."""
         return {at: one for at, one in enumerate(self.results) if isinstance(one, Result)}
+
+    @property
+    def shown_tests(self) -> dict[int, Result]:
+        return self.tests if self.with_tests else {}
+
+    @property
+    def impacts(self) -> dict[int, Impacts]:
+        return {at: one for at, one in enumerate(self.results) if isinstance(one, Impacts)}
 
     def _spread(self, entries: Iterable[tuple[str, int, float | None]]) -> NumberRows:
         rows: NumberRows = {}
@@ -71,15 +89,46 @@ class TableRows:
             rows[f"{titles[key]} ({key[1]})" if is_taken else titles[key]] = by_variable[key]
         return rows
 
+    def _terms_of(self, result: Result) -> dict[str, Estimate]:
+        """Return the terms by their labels. A name picks one term, or all a category's dummies."""
+        chosen = dict(result.terms)
+        if not isinstance(self.terms, bool):
+            every = chosen | dict(result.terms_of_dummies)
+            chosen = {
+                name: one
+                for wanted in self.terms
+                for name, one in every.items()
+                if is_term(name, wanted)
+            }
+        labels, titled = all_labels(result, self.labels), {}
+        for name, found in chosen.items():
+            variable = name.removeprefix("peers' ")
+            title = labels.get(name) or name.removesuffix(variable) + label_of(variable, labels)
+            titled[f"{title} ({name})" if title in titled else title] = found
+        return titled
+
+    def _estimates_of(self, result: AnyResult) -> dict[str, Estimate]:
+        if isinstance(result, Result):
+            return self._terms_of(result) if self.terms else {}
+        estimates = result._titled_estimates()
+        if isinstance(result, Impacts):
+            for ring in result.rings:
+                label = label_of(ring, all_labels(result, self.labels))
+                estimates = {
+                    title.replace(f" {ring}", f" {label}"): one for title, one in estimates.items()
+                }
+            for part in self.parts:
+                estimates |= result._parts()[part]
+        return estimates
+
     def estimates(self) -> dict[str, EstimateRow]:
         rows = {}
-        for title, effects in self.effects().items():
+        for title, effects in ({} if self.terms else self.effects()).items():
             rows[title] = EstimateRow([slope_of(effect) if effect else None for effect in effects])
         for column, result in enumerate(self.results):
-            if isinstance(result, Result):
-                continue
-            for title, found in result._titled_estimates().items():
-                empty = EstimateRow([None] * len(self.results), title in result._NEED_INTERVALS)
+            with_intervals = () if isinstance(result, Result) else result._NEED_INTERVALS
+            for title, found in self._estimates_of(result).items():
+                empty = EstimateRow([None] * len(self.results), title in with_intervals)
                 rows.setdefault(title, empty).estimates[column] = found
         return rows
 
@@ -87,7 +136,7 @@ class TableRows:
         """A bound is shown only where the test does not reject."""
         entries = []
         for title, effects in self.effects().items():
-            for column, result in self.tests.items():
+            for column, result in self.shown_tests.items():
                 effect = effects[column]
                 if effect and effect.bound and not effect.reduced_form and result.reject is False:
                     entries.append((f"Bound, {title}", column, effect.bound))
@@ -106,18 +155,38 @@ class TableRows:
         for column, result in self.tests.items():
             yield "p, s test", column, result.pvalue
 
+    def _pvalues_of_impacts(self) -> Iterator[tuple[str, int, float | None]]:
+        for column, result in self.impacts.items():
+            if result.pretrend_pvalue is not None:
+                yield "p, parallel trends before", column, result.pretrend_pvalue
+            if result.equal_direct_pvalue is not None and "direct_at" in self.parts:
+                yield "p, equal direct effects", column, result.equal_direct_pvalue
+
+    def means(self) -> NumberRows:
+        entries = [("Mean of the outcome", at, one.outcome_mean) for at, one in self.tests.items()]
+        entries += [
+            ("Mean of the comparison units", at, one.comparison_mean)
+            for at, one in self.impacts.items()
+        ]
+        return self._spread(entry for entry in entries if entry[2] is not None)
+
     def pvalues(self, is_adjusted: bool) -> NumberRows:
-        rows = self._spread(self._pvalue_entries())
-        if is_adjusted and self.tests:
+        rows = self._spread(self._pvalue_entries() if self.with_tests else ())
+        rows |= self._spread(self._pvalues_of_impacts())
+        if is_adjusted and self.shown_tests:
             rows["p, s test, Holm-adjusted"] = holm(rows["p, s test"])
         return rows
 
     def moran(self) -> NumberRows:
         entries = []
-        for column, result in self.tests.items():
+        for column, result in self.shown_tests.items():
             for network, moran in moran_by_network(result).items():
                 title = "Moran's I" if network is None else f"Moran's I ({network})"
-                entries += [(title, column, moran.statistic), (f"p, {title}", column, moran.pvalue)]
+                entries += [
+                    (title, column, moran.statistic),
+                    (f"{title}, expected", column, moran.expected),
+                    (f"p, {title}", column, moran.pvalue),
+                ]
         return self._spread(entries)
 
     def first_stages(self) -> NumberRows:
@@ -153,7 +222,10 @@ class TableRows:
             labels = all_labels(result, self.labels)
             for variables in result.fixed_effects or ():
                 named = " × ".join(label_of(name, labels) for name in variables)
-                titles.setdefault(frozenset(variables), f"Fixed effects: {named}")
+                title = f"Fixed effects: {named}"
+                if title in titles.values():  # Two sets share a label.
+                    title += f" ({'^'.join(variables)})"
+                titles.setdefault(frozenset(variables), title)
         entries = []
         for column, result in enumerate(self.results):
             if result.fixed_effects is not None:

@@ -9,6 +9,7 @@ from spilltest.results.formatting import (
     joined,
     percent,
     pvalue_in_brackets,
+    three_digits,
 )
 from spilltest.results.naming import moran_by_network, shown_effects, with_levels
 from spilltest.results.parts import MOST_TAKEN_BY_GUARDS, Dependence
@@ -50,7 +51,9 @@ def _headline(result: Findings) -> list[str]:
     if _rejects_only_through_outcomes(result):
         named = joined(result.tested.get("c", ["peers' attributes"]))
         pvalue = pvalue_in_brackets(result.channels["c"].pvalue)
-        sentences.append(f"But nothing was found in {named}{pvalue}.")
+        sentences.append(
+            f"But nothing was found in {named}{pvalue}, so this is no evidence about that."
+        )
     return sentences
 
 
@@ -74,7 +77,8 @@ def _where_the_evidence_lies(result: Findings) -> list[str]:
     if places:
         sentences.append(f"The evidence lies in {', and in '.join(places)}.")
     if result.networks:
-        sentences.append(f"It is carried by {listing(carriers) or 'no single network'}.")
+        given = ", given the others" if result.networks_overlap else ""
+        sentences.append(f"It is carried by {listing(carriers) or 'no single network'}{given}.")
     return sentences
 
 
@@ -114,8 +118,8 @@ def _assumption(result: Findings) -> str:
         return "The verdict assumes that peers share no shocks, as outcomes='observed' asserts."
     regression = "roughly right" if result.guards else "right"
     return (
-        f"The verdict assumes that the regression is {regression}, and that shocks stay within "
-        "clusters."
+        f"The verdict assumes that the regression is {regression}, and that the clusters, which "
+        f"are {result.clustered_by}, hold whole units of assignment and their shocks."
     )
 
 
@@ -175,9 +179,9 @@ def _on_correlated_residuals(result: Findings) -> list[str]:
         return []
     moran = min(moran_by_network(result).values(), key=lambda one: one.pvalue)
     sentence = (
-        f"But peers' residuals are correlated, with a Moran's I of {moran.statistic:z.3f}"
-        f"{pvalue_in_brackets(moran.pvalue)}. A spillover through outcomes would do that, and so "
-        "would a shock that peers share."
+        f"But peers' residuals are correlated, with a Moran's I of {moran.statistic:z.3f} against "
+        f"{moran.expected:z.3f} by chance{pvalue_in_brackets(moran.pvalue)}. A spillover through "
+        "outcomes would do that, and so would a shock that peers share."
     )
     if result.outcomes == "observed":
         return [sentence, "Moran's test looks for that alone, and can have more power."]
@@ -190,11 +194,20 @@ def _on_bounds(result: Findings) -> list[str]:
     for name, _, effect in with_levels(shown_effects(result, {}), result, {}):
         if effect.bound is None or effect.reduced_form or effect.by or not result.outcome_sd:
             continue
-        share = effect.bound / result.outcome_sd
-        size = f"{format_bound(effect.bound)} ({share:.2f} of the outcome's)"
-        sentences.append(
-            f"A smooth spillover of {name} with a standard deviation above {size} is ruled out."
+        spread = result.within_sd or result.outcome_sd
+        of_what = (
+            "what the fixed effects leave of the outcome's" if result.within_sd else "the outcome's"
         )
+        sentences.append(
+            f"A smooth spillover of {name} with a standard deviation above "
+            f"{format_bound(effect.bound)} ({effect.bound / spread:.2f} of {of_what}) is ruled out."
+        )
+        if effect.bound_as_gap and effect.curve and result.outcome_mean is not None:
+            low, high = (three_digits(effect.curve.at[end]) for end in (0, -1))
+            sentences.append(
+                f"That still allows a gap of {format_bound(effect.bound_as_gap)} between exposures "
+                f"of {low} and {high}, on a mean outcome of {three_digits(result.outcome_mean)}."
+            )
     if result.effects and not sentences:
         return ["The intervals show how large a linear effect may have gone unseen."]
     return sentences
@@ -261,7 +274,7 @@ def specification(result: Findings) -> list[str]:
         lines.append(f"Each curve may differ between the levels of {result.by}")
     if result.guards:
         lines.append(f"Guards (flexible controls added to it): {joined(result.guards)}")
-    lines.append(sample_line(result))
+    lines += [sample_line(result), *result.design]
     if result.dependence:
         lines.append(describe_dependence(result.dependence))
     lines.append(f"Method: {_method(result)}")

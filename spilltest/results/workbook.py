@@ -5,7 +5,7 @@ from io import BytesIO
 import numpy as np
 import pandas as pd
 
-from spilltest.support.files import Destination, write_bytes
+from spilltest.support.files import Destination, SavedBytes, write_bytes
 
 
 def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> bytes:
@@ -24,6 +24,8 @@ def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> 
         for row_number, row in enumerate(rows, start=1):
             for column_number, value in enumerate(row, start=1):
                 cell = sheet.cell(row_number, column_number)
+                if value in (np.inf, -np.inf):  # A workbook has no such number.
+                    value = str(value)
                 if isinstance(value, str):
                     cell.value = ILLEGAL_CHARACTERS_RE.sub("", value)
                     cell.data_type = "s"
@@ -31,6 +33,7 @@ def write_workbook(frame: pd.DataFrame, notes: list[str], path: Destination) -> 
                     cell.value = value
     contents = BytesIO()
     book.save(contents)
-    if path is not None:
-        write_bytes(contents.getvalue(), path)
-    return contents.getvalue()
+    if path is None:
+        return contents.getvalue()
+    write_bytes(contents.getvalue(), path)
+    return SavedBytes(contents.getvalue())

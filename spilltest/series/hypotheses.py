@@ -98,9 +98,9 @@ class Hypothesis:
             if exposure.why_empty:
                 return exposure.why_empty
         if self.instruments:
-            return "df is 0: nothing of the exposure is left after the controls"
+            return "the controls leave nothing of the exposure to test"
         causes = {"c": self.why_skipped or NO_ATTRIBUTE, "y": self.why_no_outcomes or NO_OUTCOME}
-        return "df is 0: " + "; ".join(causes[letter] for letter in self.channel)
+        return "; ".join(causes[letter] for letter in self.channel)
 
 
 def _parts_in(exposures: list[Exposure], network: str | None, problem: Problem) -> list[Exposure]:

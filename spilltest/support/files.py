@@ -18,6 +18,21 @@ Destination = Source | None
 STANDARD_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/")
 
 
+class _Unechoed:
+    """What was just saved to a file need not fill a notebook's cell as well."""
+
+    def _ipython_display_(self) -> None:
+        pass
+
+
+class SavedText(_Unechoed, str):
+    pass
+
+
+class SavedBytes(_Unechoed, bytes):
+    pass
+
+
 def _is_stream(path: Path) -> bool:
     """Tell whether the path is a device or a pipe, which is written into and not replaced."""
     # /dev/stdout is recognised by its name, because a redirection can make it lead to a file.
@@ -105,6 +120,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield temporary
     except BrokenPipeError:
         raise
+    except FileError as error:  # An inner write names the temporary file, and not the user's.
+        raise FileError(str(error).replace(str(temporary), str(path))) from error.__cause__
     except OSError as error:
         raise FileError(f"Cannot write {path}: {error.strerror or error}.") from error
 
@@ -137,4 +154,4 @@ def write_if_asked(text: str, path: Destination) -> str:
         write_bytes(text.encode(), path)
     elif path is not None:
         _write_to_stream(text, path)
-    return text
+    return text if path is None else SavedText(text)

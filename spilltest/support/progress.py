@@ -1,4 +1,4 @@
-"""Progress bars on standard error, for steps that last longer than a second."""
+"""A progress bar on standard error, for calls that last longer than a second."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,20 +9,50 @@ from tqdm import tqdm
 
 Item = TypeVar("Item")
 
-_is_shown = ContextVar("progress_is_shown", default=False)
+
+class _Bar:
+    """One bar for a whole call. Each outermost step takes it over, and inner ones do not."""
+
+    def __init__(self) -> None:
+        self._bar: tqdm | None = None
+        self._is_in_use = False
+
+    def following(self, items: list[Item], label: str) -> Iterator[Item]:
+        if self._is_in_use:
+            yield from items
+            return
+        if self._bar is None:
+            self._bar = tqdm(desc=label, total=len(items), delay=1, leave=False)
+        self._bar.total, self._bar.n, self._bar.last_print_n = len(items), 0, 0
+        self._bar.set_description(label, refresh=False)
+        self._is_in_use = True
+        try:
+            for item in items:
+                yield item
+                self._bar.update()
+        finally:
+            self._is_in_use = False
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+_shown: ContextVar[_Bar | None] = ContextVar("progress_bar", default=None)
 
 
 @contextmanager
 def showing_progress(is_shown: bool) -> Iterator[None]:
-    """Switch the bars on or off inside the block, so that no function has to pass that on."""
-    token = _is_shown.set(is_shown)
+    """Switch the bar on or off inside the block, so that no function has to pass that on."""
+    bar = _Bar()
+    token = _shown.set(bar if is_shown else None)
     try:
         yield
     finally:
-        _is_shown.reset(token)
+        _shown.reset(token)
+        bar.close()
 
 
 def with_progress(items: Iterable[Item], label: str) -> Iterable[Item]:
-    if not _is_shown.get():
-        return items
-    return tqdm(list(items), desc=label, delay=1, leave=False)
+    bar = _shown.get()
+    return items if bar is None else bar.following(list(items), label)

@@ -113,3 +113,10 @@ class Dense:
 
 def joint_pvalue(observed, against=None):
     return np.mean(np.min(against or observed, axis=0) <= min(value[0] for value in observed))
+
+
+def effective_df(model, term, clusters):
+    """Carter, Schnepel and Steigerwald's number of clusters, less 1, from a statsmodels model."""
+    influence = np.linalg.pinv(model.wexog)[model.exog_names.index(term)]
+    shares = np.bincount(np.unique(clusters, return_inverse=True)[1], influence**2)
+    return shares.sum() ** 2 / (shares @ shares) - 1

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import spilltest as st
+from tests.support import make_table, notes, run
 from validation.designs.ordinary import ORDINARY
 from validation.designs.textbook import TEXTBOOK
 from validation.tables import JOBS

@@ -3,7 +3,6 @@ import shlex
 import subprocess
 import sys
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 import libpysal
@@ -49,7 +48,7 @@ def by_link_model(table):
 
 
 CALLS = {
-    "--group group --bootstrap flip --alpha 0.9": lambda table: {"bootstrap": "flip", "alpha": 0.9},
+    "--group group --bootstrap flip --alpha 0.4": lambda table: {"bootstrap": "flip", "alpha": 0.9},
     "--group group --cluster none --weights w --sample 'east < 0.9' --seed 3 "
     "--bootstrap refit": lambda table: {
         "cluster": None,
@@ -132,7 +131,7 @@ def test_bad_input_gives_one_line_and_writes_nothing(command, tmp_path, options,
 
 def test_progress_shows_on_a_terminal_only(command, monkeypatch):
     monkeypatch.setattr(
-        progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0)
+        progress, "tqdm", lambda **options: tqdm(**options | {"delay": 0, "mininterval": 0})
     )
     assert command("--group group")[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
@@ -244,7 +243,7 @@ def test_several_formulas_give_one_table(command, table, tmp_path):
     )
     assert output == st.table([run(table), run(table, "y ~ x")], labels={"x": "ability"}).to_text()
     assert (status, (tmp_path / "all.png").exists()) == (0, True)
-    assert "note: (2) The y channel spans" in errors
+    assert "note: (2) Peers' predicted outcome only repeats" in errors
     assert (
         command("--group group --table --adjust none --format csv")[1]
         == st.table([run(table)], None).to_csv()
@@ -263,7 +262,7 @@ def test_shuffle_and_balance(command, table, monkeypatch):
     assert command(options, "balance data.dta --attributes x z ")[1] == expected.to_text()
     assert "without --shuffle" in command("--group group --shuffle-within hall")[2]
     monkeypatch.setattr(
-        progress, "tqdm", lambda *items, **options: partial(tqdm, *items, **options)(delay=0)
+        progress, "tqdm", lambda **options: tqdm(**options | {"delay": 0, "mininterval": 0})
     )
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Shuffling" in command(options)[2]

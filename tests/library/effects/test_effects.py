@@ -8,6 +8,7 @@ from scipy import stats
 
 import spilltest as st
 from spilltest.effects import jackknife
+from tests.library.dense import effective_df
 from tests.support import assert_same, make_table, notes, run
 
 
@@ -39,10 +40,12 @@ def test_the_slope_and_its_error_equal_plain_refits(exposed, effects):
     dummies = "".join(f" + C({name})" for name in effects)
     slope, variance = by_refits(f"y ~ x + z + wx + wz{dummies}", exposed, exposed["pair"])
     assert (effect.slope, effect.se) == pytest.approx((slope, variance**0.5), rel=1e-6)
+    model = smf.wls(f"y ~ x + z + wx + wz{dummies}", exposed, weights=exposed["w"])
+    df = effective_df(model, "wx", exposed["pair"])
     assert (effect.lower, effect.upper) == pytest.approx(
-        stats.t.interval(0.95, 29, slope, effect.se)
+        stats.t.interval(0.95, df, slope, effect.se)
     )
-    assert effect.pvalue == pytest.approx(2 * stats.t.sf(abs(slope) / effect.se, 29))
+    assert effect.pvalue == pytest.approx(2 * stats.t.sf(abs(slope) / effect.se, df))
     assert effect.per_sd == pytest.approx(slope * exposed["wx"].std())
 
 
@@ -110,7 +113,8 @@ def test_the_curve_is_a_centred_spline_with_a_band_wider_than_a_pointwise_one(ex
 
 
 def test_few_values_get_a_point_each_and_the_index_is_on_the_outcomes_scale(table):
-    result = run(table.assign(flag=table["cost"] > 0, y=table["y"] + 100), attributes=["flag"])
+    changed = table.assign(flag=table["cost"] > 0, y=table["y"] + 100)
+    result = run(changed, attributes=["flag", "x"])
     assert result.effects["flag"].curve.at == pytest.approx([0, 0.5, 1])
     assert result.effects["y"].reduced_form
     assert result.effects["y"].curve.centre == pytest.approx(table["y"].mean() + 100)

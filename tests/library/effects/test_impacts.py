@@ -100,16 +100,20 @@ def test_an_endogenous_control_agrees_with_linearmodels(trial):
 def test_imputation_and_its_jackknife_agree_with_statsmodels(panel, weights):
     panel["weight"] = panel[weights] if weights else 1.0
 
+    arms = [(panel["treated"] == 0) & (panel["exposure"] > 0), panel["treated"] == 1]
+    shares = [np.average(arm, weights=panel["weight"]) for arm in arms]
+
     def by_hand(rows):
         is_comparison = rows["treated"] + rows["exposure"] == 0
         fitted = rows[is_comparison]
         fit = smf.wls("y ~ x + C(firm) + C(year)", fitted, weights=fitted["weight"]).fit()
         effects = (rows["y"] - fit.predict(rows)).mask(is_comparison, 0.0)
-        targets = [~is_comparison & (rows["treated"] == 0), rows["treated"] == 1, effects.notna()]
-        return np.array([np.average(effects[one], weights=rows["weight"][one]) for one in targets])
+        targets = [~is_comparison & (rows["treated"] == 0), rows["treated"] == 1]
+        means = [np.average(effects[one], weights=rows["weight"][one]) for one in targets]
+        return np.array([*means, np.dot(shares, means)])
 
     found = over_time(panel, weights=weights, guards=False)
-    assert (found.method, found.direct.estimate) == ("imputation", None)
+    assert found.method == "imputation"
     means = found.to_frame().set_index("quantity").loc[list(MEANS)]
     assert means["estimate"].to_numpy() == pytest.approx(by_hand(panel))
     assert means["se"].to_numpy() == pytest.approx(jackknife_se(by_hand, panel, "industry"))

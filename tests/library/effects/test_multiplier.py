@@ -101,9 +101,7 @@ def test_sums_have_a_coefficient_but_no_multiplier(call):
     assert found.multiplier.estimate is None and "summed" in found.multiplier.reason
 
 
-def test_several_instruments_or_networks_are_refused(table):
-    with pytest.raises(st.OptionError, match="one instrument"):
-        estimate(table, instruments=["peers(x)", "peers(z)"])
+def test_several_networks_are_refused(table):
     networks = {name: st.Peers.from_groups(table, name) for name in ("group", "site")}
     with pytest.raises(st.PeersError, match="one network"):
         st.multiplier("y ~ x", table, networks)

@@ -55,7 +55,7 @@ def test_auto_adds_the_unit_or_else_a_fine_absorbed_factor(panel):
     peers = st.Peers.from_groups(panel, "group", unit="worker")
     assert_same(run(panel, peers=peers), run(panel, cluster="group + worker"))
     assert "two-way, 'worker'" in run(panel, "y ~ x | year + worker").clustered_by
-    assert run(panel, "y ~ x | pair").clusters == 70
+    assert run(panel, "y ~ x | pair").clusters == 35  # The groups come in pairs.
     assert run(panel, "y ~ x | worker", peers, method="calibrated").second_clusters is None
 
 

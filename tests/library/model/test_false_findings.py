@@ -62,7 +62,10 @@ def test_a_shared_control_is_left_out_and_can_be_brought_back():
     headline, second = str(restored).splitlines()[:2]
     assert "rejects" in headline
     pvalue = restored.channels["c"].pvalue
-    assert second == f"But nothing was found in peers' treated (p = {pvalue:.3f})."
+    assert second == (
+        f"But nothing was found in peers' treated (p = {pvalue:.3f}), so this is no evidence "
+        "about that."
+    )
 
 
 def test_without_attributes_a_rejection_names_what_peers_share():
@@ -102,7 +105,7 @@ def test_under_a_shuffle_the_strata_predict_the_chance_for_the_slopes_alone():
     call = drawn(trials.only_the_poor, groups=300).changed("y ~ treated")
     result = result_of(call, shuffle=st.Shuffle("treated", within="poor"), draws=19)
     assert result.guards == ("own treated",)
-    assert "slopes and curves also have guards for" in notes(result)
+    assert "own values predict and peers' expected treated" in notes(result)
     assert result.effects["treated"].lower < 0 < result.effects["treated"].upper
 
 
@@ -187,10 +190,10 @@ def test_the_same_share_in_every_group_leaves_nothing_to_test():
     [
         ("group", {"unit": "unit", "period": "year"}, "y ~ x | unit + year"),
         ("group", {"period": "year"}, "y ~ x"),
-        (["group", "year"], {}, "y ~ x"),
+        (["group", "year"], {"period": "year"}, "y ~ x"),
         ("cell", {"unit": "unit"}, "y ~ x"),
-        ("cell", {}, "y ~ x | group + year"),
-        ("cell", {}, "y ~ x + C(group) + C(year)"),
+        ("cell", {"period": "year"}, "y ~ x | group + year"),
+        ("cell", {"period": "year"}, "y ~ x + C(group) + C(year)"),
     ],
 )
 def test_groups_that_repeat_are_clustered_over_all_periods(group, options, formula):
@@ -199,6 +202,26 @@ def test_groups_that_repeat_are_clustered_over_all_periods(group, options, formu
     assert_same(run(data, formula, peers, cluster="group"), found := run(data, formula, peers))
     assert (found.clusters, found.second_clusters) == (12, None)
     assert run(data, formula, peers, method="calibrated").clusters == 120
+
+
+@pytest.mark.parametrize(
+    ("group", "formula"),
+    [
+        (["group", "year"], "y ~ x"),
+        ("cell", "y ~ x | group + year"),
+        ("cell", "y ~ x + C(group) + C(year)"),
+    ],
+)
+def test_without_a_declared_period_either_side_of_the_groups_may_last(group, formula):
+    data = drawn(fixed_effects.states, count=12).data
+    peers = st.Peers.from_groups(data, group)
+    assert_same(
+        run(data, formula, peers, cluster="group + year"), found := run(data, formula, peers)
+    )
+    assert "name it in period=" in notes(found)
+    assert_same(
+        run(data, formula, peers, cluster="group"), run(data, formula, peers, period="year")
+    )
 
 
 def test_movers_are_a_second_dimension_and_an_unknown_period_makes_both_sides_count():
@@ -212,7 +235,7 @@ def test_movers_are_a_second_dimension_and_an_unknown_period_makes_both_sides_co
 
 def test_too_few_lasting_groups_draw_a_warning():
     result = result_of(drawn(fixed_effects.firms_in_industries, industries=9))
-    assert "9 groups seen again and again" in notes(result)
+    assert "9 wider groups" in notes(result)
 
 
 def test_a_spatial_panels_clusters_do_not_depend_on_its_length():

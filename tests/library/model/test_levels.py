@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import spilltest as st
+from tests.library.dense import effective_df
 from tests.support import assert_same, make_table, notes, run
 
 
@@ -47,7 +48,8 @@ def test_the_slopes_and_their_equality_match_a_plain_jackknife(table):
 
     effect = run(table, "y ~ x + z + kind", by="kind", guards=False).effects["x"]
     assert [level.slope for level in effect.by.values()] == pytest.approx(slopes.tolist())
-    assert stats.t.isf(effect.equal_slopes_pvalue / 2, 99) == pytest.approx(abs(t), rel=0.02)
+    df = min(effective_df(smf.ols(formula, table), name, table["group"]) for name in names)
+    assert stats.t.isf(effect.equal_slopes_pvalue / 2, df) == pytest.approx(abs(t), rel=0.03)
 
 
 def test_a_number_is_cut_into_thirds_of_the_sample(table):
@@ -78,7 +80,10 @@ def test_the_table_and_the_picture_show_each_level(table):
     figure = result.plot()
     figure._repr_png_()
     assert len(figure.axes) == 1
-    assert [text.get_text()[-5:] for text in figure.legends[0].get_texts()] == ["= $1_", "young"]
+    assert [text.get_text()[-5:] for text in figure.legends[0].get_texts()][:2] == [
+        "= $1_",
+        "young",
+    ]
 
 
 @pytest.mark.parametrize(

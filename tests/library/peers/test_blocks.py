@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 import spilltest as st
 from spilltest.peers import communities
 from spilltest.peers.blocks import Blocks
+from spilltest.peers.panel_index import PanelIndex
 from tests.library.maps import MAP, as_network, edges_of, make_map, make_map_panel, nearest
 from tests.support import assert_same, run
 
@@ -137,7 +138,9 @@ def test_groups_and_a_network_share_their_blocks():
     result = run(table, peers=both)
     assert "blocks of the network" in result.clustered_by
 
-    blocks = Blocks(list(both.values()), np.arange(len(table)), seed=0)
+    blocks = Blocks(
+        list(both.values()), PanelIndex.of([], table, (), None), np.arange(len(table)), seed=0
+    )
     groups, values = table["group"].to_numpy(), table["x"].to_numpy()
     links = nearest(table) + (groups[:, None] == groups)
     by_block = pd.get_dummies(blocks.first.codes).to_numpy() * values[:, None]

@@ -54,12 +54,14 @@ def test_neighbours_are_sought_within_a_period(panel):
     )
 
 
-def test_a_panel_needs_period_and_one_row_a_unit_and_period(panel):
+def test_a_panel_needs_period_and_every_row_of_a_linked_id_is_a_peer(panel):
     links = pd.DataFrame({"source": [0], "target": [1]})
     with pytest.raises(st.PeersError, match="period="):
         st.Peers.from_edges(panel, links, id="id")
-    with pytest.raises(st.PeersError, match="repeat an 'id' within one 'site'"):
-        st.Peers.from_edges(panel, links, id="id", period="site")
+    people = pd.DataFrame({"state": [0, 0, 1, 1] * 2, "year": np.repeat([1, 2], 4), "x": range(8)})
+    peers = st.Peers.from_edges(people, links, id="state", period="year")
+    expected = [2.5, 2.5, np.nan, np.nan, 6.5, 6.5, np.nan, np.nan]
+    assert peers.exposure(people, "x").tolist() == pytest.approx(expected, nan_ok=True)
 
 
 def test_friends_across_columns_and_graphs(table):

@@ -31,9 +31,9 @@ def test_so_in_a_panel_and_in_a_graph():
 
 def test_a_code_for_nobody_is_shown_and_is_no_shift():
     links = pd.DataFrame({"source": [1, 2, 20, 3], "target": [2, 0, 0, 99]})
-    assert st.Peers.from_edges(PEOPLE, links, id="id").notes == (
-        "The links name ids that the table lacks: '0', '99'.",
-    )
+    [note] = st.Peers.from_edges(PEOPLE, links, id="id").notes
+    assert note.startswith("The links name ids that the table lacks: '0', '99'.")
+    assert "add rows for them" in note
 
 
 def test_an_id_as_r_writes_it():

@@ -10,10 +10,13 @@ from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
 import spilltest as st
-from spilltest.api import planning
-from spilltest.api.simulation import Study
+from spilltest.api.methods import ROBUST
 from spilltest.cli.main import main
+from spilltest.model.request import Request
+from spilltest.planning import runs
+from spilltest.planning.attribute import Attribute
 from spilltest.planning.search import find_height
+from spilltest.planning.simulation import Simulation, Study
 from tests.support import ROOT, compile_latex, make_table
 
 QUICK = {"attribute": "x", "shapes": "linear", "scales": 1, "replications": 40, "draws": 99}
@@ -27,7 +30,11 @@ def plan_for(table, formula="y ~ x + z", peers=None, **options):
 def simulation_of(table, formula, peers=None, assign=None, **options):
     options = {"channels": "c", "attributes": "x", **options}
     peers = peers or st.Peers.from_groups(table, "group")
-    return Study(formula, table, peers, "x", {"": assign}, options).simulation("")
+    request, attribute = (
+        Request(formula, table, peers, **options),
+        Attribute.of(table, "x", bool(assign)),
+    )
+    return Simulation.of(Study(request, ROBUST, ROBUST.parts, attribute, {"": assign}, ()), "")
 
 
 def test_a_line_in_equal_groups_agrees_with_the_textbook_formula():
@@ -66,7 +73,7 @@ def test_units_row_order_and_cores_do_not_matter(table, monkeypatch):
     plan = plan_for(table)
     changed = table.sample(frac=1, random_state=0).assign(y=10 * table["y"] + 3, x=table["x"] / 7)
     assert plan_for(changed).detectable() == pytest.approx(10 * plan.detectable(), rel=1e-3)
-    monkeypatch.setattr(planning, "SECONDS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(runs, "SECONDS_WORTH_PROCESSES", 0)
     with threadpool_limits(2):
         assert plan_for(table, shapes={"linear": lambda u: u}) == plan
 
@@ -98,7 +105,7 @@ def test_copies_have_their_own_peers_clusters_and_strata_but_share_the_years(tab
         formula = "y ~ x | person + wave"
         peers = st.Peers.from_groups(table, "team", unit="person", period="wave")
     simulation = simulation_of(table, formula, peers, sample="group > 0")
-    one, three = (simulation._test(scale)._problem for scale in (1, 3))
+    one, three = (simulation._test(scale).problem for scale in (1, 3))
     copied = three.networks[None].to_sparse().toarray()
     assert copied == pytest.approx(np.kron(np.eye(3), peers.to_sparse().toarray()))
     assert three.sample.n == 3 * one.sample.n
@@ -112,11 +119,11 @@ def test_a_binary_outcome_keeps_its_form_its_correlation_and_the_planted_height(
     shock = np.random.default_rng(1).standard_normal(300)[table["group"]]
     table["y"] = 1.0 * (table["cost"] + shock > 0.8)
     pilot, rng = simulation_of(table, "y ~ x").pilot, np.random.default_rng(0)
-    drawn = [pilot.draw_outcome(rng, pilot.column.values, np.zeros(1800)) for _ in range(20)]
+    drawn = [pilot.draw_outcome(rng, pilot.values, np.zeros(1800)) for _ in range(20)]
     assert set(np.unique(drawn)) == {0, 1}
     spread_of_means = np.reshape(drawn, (20, 300, 6)).mean(axis=2).std()
     assert spread_of_means == pytest.approx(table.groupby("group")["y"].mean().std(), rel=0.1)
-    raised = [pilot.draw_outcome(rng, pilot.column.values, np.full(1800, 0.2)) for _ in range(20)]
+    raised = [pilot.draw_outcome(rng, pilot.values, np.full(1800, 0.2)) for _ in range(20)]
     assert np.mean(raised) == pytest.approx(table["y"].mean() + 0.2, abs=0.02)
 
 
@@ -191,7 +198,7 @@ def test_a_size_well_above_the_level_is_the_first_thing_said():
 def test_long_work_is_announced_and_far_too_much_is_refused(table, monkeypatch):
     with pytest.raises(st.TooLargeError, match="the limit is"):
         plan_for(table, replications=10**8)
-    monkeypatch.setattr(planning, "LONG_RUN_SECONDS", 0)
+    monkeypatch.setattr(runs, "LONG_RUN_SECONDS", 0)
     with pytest.warns(st.SpilltestWarning, match="may take up to"):
         plan_for(table)
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 import spilltest as st
 from spilltest.cli.main import main
+from tests.library.dense import effective_df
 from tests.support import ROOT, compile_latex, make_table, run
 
 
@@ -39,7 +40,8 @@ def test_the_bound_is_its_formula_on_plain_refits(trial):
     moves = np.array([heights(trial[trial["group"] != g]) - heights(trial) for g in range(100)])
     covariance = 0.99 * moves.T @ moves
     root = np.linalg.cholesky(np.cov(pd.get_dummies(trial["others"]).T[1:], ddof=0)).T
-    margin = stats.t.ppf(0.95, 99) * np.linalg.eigvalsh(root @ covariance @ root.T)[-1] ** 0.5
+    df = effective_df(smf.ols("y ~ others + treated + x", trial), "others", trial["group"])
+    margin = stats.t.ppf(0.95, df) * np.linalg.eigvalsh(root @ covariance @ root.T)[-1] ** 0.5
     result = run(trial, "y ~ treated + x", attributes="treated", guards=False)
     expected = np.linalg.norm(root @ heights(trial)) + margin
     assert result.effects["treated"].bound == pytest.approx(expected, rel=1e-5)

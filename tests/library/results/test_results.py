@@ -36,7 +36,7 @@ def test_a_result_is_frozen(result):
 
 
 def test_a_saved_result_loads_whole(result, tmp_path):
-    assert json.loads(result.to_json(tmp_path / "saved.json"))["format_version"] == 4
+    assert json.loads(result.to_json(tmp_path / "saved.json"))["format_version"] == 5
     assert st.load_result(tmp_path / "saved.json") == result
     assert pickle.loads(pickle.dumps(result)) == result
 
@@ -45,7 +45,7 @@ def test_a_result_of_format_1_opens_whole():
     """Users keep such files. Never remake this one: add a migration instead."""
     path = ROOT / "tests/stored/synthetic_result_format_1.json"
     stored, loaded = json.loads(path.read_text()), json.loads(st.load_result(path).to_json())
-    assert (stored.pop("format_version"), loaded["format_version"], loaded["guards"]) == (1, 4, [])
+    assert (stored.pop("format_version"), loaded["format_version"], loaded["guards"]) == (1, 5, [])
     assert stored["formula"] in st.load_result(path).details()
     assert {name: loaded[name] for name in stored} == stored
 
@@ -79,7 +79,7 @@ def test_results_of_format_3_open_whole():
     [
         (lambda text: text[:200], "not whole JSON"),
         (lambda text: "[]", "not a saved spilltest result"),
-        (lambda text: text.replace('"format_version": 4', '"format_version": 9'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 5', '"format_version": 9'), "Upgrade"),
         (lambda text: text.replace('"rungs"', '"other"'), "damaged"),
         (lambda text: text.replace('"alpha": 0.05', '"alpha": null'), "damaged"),
         (lambda text: text.replace('"reject": false', '"reject": "no"'), "damaged"),
@@ -100,7 +100,7 @@ def test_the_printed_result_has_the_verdict_the_linear_test_and_the_notes(table)
         f"A test for linear effects alone does not reject (p = {result.linear_pvalue:.3f})"
         in str(result)
     )
-    assert "spans the same columns" in str(result)
+    assert "only repeats their attributes" in str(result)
 
 
 @pytest.mark.parametrize("label", AWKWARD)

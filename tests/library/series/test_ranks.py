@@ -12,7 +12,7 @@ def test_df_follows_the_values_of_a_binary_attributes_mean(method, size, df):
 
 
 def test_channels_that_coincide_or_cannot_be_formed_say_so(table):
-    assert "y channel spans the same columns" in notes(run(table, "y ~ x"))
+    assert "only repeats their attributes" in notes(run(table, "y ~ x"))
     result = run(table, "y ~ 1")
     assert result.channels["y"].reject is None
     assert "no exogenous regressor" in result.channels["y"].reason

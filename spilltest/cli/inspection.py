@@ -66,7 +66,7 @@ def _range_of(sizes: np.ndarray) -> str:
 
 
 def _model_lines(problem: Problem) -> list[str]:
-    model = problem.model
+    model = problem.written_model
     lines = [f"Outcome: {model.outcome_name!r}"]
     names_by_role = {
         "Regressors": list(model.exogenous),
@@ -128,6 +128,7 @@ def describe_request(method: Method, request: Request) -> Iterator[str]:
     yield _section("Model", _model_lines(problem))
     for name, peers in problem.networks.items():
         yield _section("Peers" if name is None else f"Peers: {name}", _peers_lines(peers))
+    yield _section("Design", list(problem.design.described(problem.plain_sample.rows)))
     yield _section("Rows", _rows_lines(problem, request))
     yield _clusters_section(method, problem)
     shuffle, null, _, extent = problem.randomization
