@@ -12,7 +12,7 @@ from validation.tables import TABLES, Table
 RECORDED = Path(__file__).with_name("recorded")
 HIGHEST_SIZE = 0.08
 LOWEST_COVERAGE = 0.92
-COUNTS = ("n", "clusters", "links", "blocks", "treated_groups")
+COUNTS = ("n", "clusters", "links", "blocks", "treated_groups", "cases")
 SAME = "the same"
 
 Figures = Mapping[str, pd.DataFrame]

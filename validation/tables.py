@@ -8,15 +8,20 @@ from typing import Any, NamedTuple
 
 from validation.design import Catalogue, Design
 from validation.designs.advice import ADVICE
+from validation.designs.as_written import AS_WRITTEN
 from validation.designs.connected import CONNECTED, INDEPENDENT
+from validation.designs.doubtful_instruments import DOUBTFUL_INSTRUMENTS
 from validation.designs.feedback import FEEDBACK
 from validation.designs.fixed_effects import FIXED_EFFECTS
 from validation.designs.for_coverage import COVERAGE, FEW_TREATED
+from validation.designs.for_guards import FOR_GUARDS
+from validation.designs.harder_treatments import HARDER_TREATMENTS
 from validation.designs.hostile import HOSTILE
 from validation.designs.large import LARGE
 from validation.designs.literature import LITERATURE
 from validation.designs.ordinary import ORDINARY
 from validation.designs.planned import STUDIES
+from validation.designs.planned_trials import PLANNED_TRIALS
 from validation.designs.randomized import EXPERIMENTS
 from validation.designs.textbook import TEXTBOOK
 from validation.designs.treatments import TREATMENTS
@@ -27,6 +32,7 @@ from validation.measures import (
     blocks,
     coverage,
     experiment,
+    guards,
     impacts,
     large,
     outcomes,
@@ -125,6 +131,15 @@ _in_practice = partial(
     columns={"n": "n", "no_verdict": "No verdict", **OF_ZERO, "power": "Power"},
 )
 MEANS = ("spillover", "total", "overall", "direct", "bias")
+PARTS = {
+    "spillover_on_treated": "On the treated",
+    "cells": "Cells",
+    "direct_at": "Direct, by exposure",
+    "events": "Events",
+    "leads": "Leads",
+}
+JOINT_TESTS = {"equal_direct": "Size, equal direct effects", "pretrend": "Size, trends"}
+ALL_TREATMENTS = TREATMENTS | {f"hard-{name}": one for name, one in HARDER_TREATMENTS.items()}
 
 TABLES = {
     "textbook": _sizes(
@@ -271,6 +286,43 @@ TABLES = {
         "These follow kinds of regression that are common in empirical work.",
         designs=LITERATURE,
     ),
+    "as_written": Table(
+        "Studies as they are written",
+        "*Unwarned* counts the false findings that came without the note that the level is not "
+        "assured. With two networks, the one that has no effect is judged.",
+        "written/{name}",
+        AS_WRITTEN,
+        practice.size_as_written,
+        {
+            "n": "n",
+            "no_verdict": "No verdict",
+            "size": "Size",
+            "unwarned": "Unwarned",
+            "interval": "Interval",
+        },
+        sizes=["size"],
+        coverages=["interval"],
+    ),
+    "guards": Table(
+        "What each guard is for, and what it costs",
+        "Each design is analysed with all the guards, and again without one. An error is a false "
+        "finding or, for `impacts`, an interval that misses. These rates rest on as many samples "
+        "as a power does. The last four columns are from real data: in how many of the published "
+        "studies the guard acts, the one whose interval it widens most, by what factor, and the "
+        "power that is then left of 0.8.",
+        "guards/{name}",
+        FOR_GUARDS,
+        guards.need_and_cost,
+        {
+            "guard": "Guard",
+            "with": "Errors with it",
+            "without": "Errors without",
+            "cases": "Cases",
+            "worst": "Costliest",
+            "width": "Width",
+            "power": "Power",
+        },
+    ),
     "advice": Table(
         "Does the advice help?",
         "Each row follows one piece of advice from a result or from this manual, in a design that "
@@ -292,10 +344,22 @@ TABLES = {
         "is the usual estimate's mean error. *Direct* is judged only where one number describes "
         "it. *Ignoring* is how often the usual interval holds the total effect.",
         "impacts/impacts_{name}",
-        TREATMENTS,
+        ALL_TREATMENTS,
         impacts.coverage_of_impacts,
-        {name: name.capitalize() for name in (*MEANS, "withheld", "ignoring")},
+        {name: name.capitalize() for name in (*MEANS, "withheld", "ignoring")}
+        | {"rmse": "RMSE, total"},
         coverages=MEANS,
+    ),
+    "parts": Table(
+        "Cells, direct effects by exposure, and event studies",
+        "These are the same samples. A coverage is the mean over a result's cells, exposures or "
+        "times. The two joint tests are judged where their null hypotheses hold.",
+        "impacts/impacts_{name}",
+        ALL_TREATMENTS,
+        impacts.coverage_of_impacts,
+        PARTS | JOINT_TESTS,
+        sizes=JOINT_TESTS,
+        coverages=PARTS,
     ),
     "multiplier": Table(
         "The multiplier",
@@ -310,6 +374,21 @@ TABLES = {
             for strength, figure in product(("strong", "weak"), ("covers", "unbounded", "withheld"))
         },
         coverages=["strong_covers", "weak_covers"],
+    ),
+    "instruments": Table(
+        "The multiplier with doubtful instruments",
+        "Here ρ is 0.4 unless the row says otherwise. *Warns* counts a warning about the "
+        "instrument, or the note that missing peers pull the estimate towards zero.",
+        "impacts/instruments_{name}",
+        DOUBTFUL_INSTRUMENTS,
+        impacts.coverage_or_warning,
+        {
+            "estimate": "Median estimate",
+            "covers": "Covers",
+            "warns": "Warns",
+            "either": "Covers or warns",
+        },
+        coverages=["covers", "either"],
     ),
     "bound": Table(
         "The bound",
@@ -335,6 +414,15 @@ TABLES = {
             "lowest": "Worst pilot",
             "size": "Reported size",
         },
+    ),
+    "planned_trials": Table(
+        "Planned trials",
+        "The pilots are baseline surveys, and are as many. Each column is the power in fresh "
+        "trials at the size that the plan calls detectable.",
+        "planning/{name}",
+        PLANNED_TRIALS,
+        planning.power_of_planned_trials,
+        {"test": "s test", "direct": "Direct", "spillover": "Spillover", "total": "Total"},
     ),
 }
 JOBS = {path: job for table in TABLES.values() for path, job in table.jobs.items()}

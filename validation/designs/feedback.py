@@ -18,10 +18,12 @@ STRENGTHS = {"strong": 1.0, "weak": 0.1}
 ROUNDS = 25
 
 
-def _with_feedback(formula: str, data: pd.DataFrame, peers: st.Peers, start: Floats) -> Call:
+def with_feedback(
+    formula: str, data: pd.DataFrame, peers: st.Peers, start: Floats, rho: float = RHO
+) -> Call:
     y = start
     for _ in range(ROUNDS):
-        y = start + RHO * np.nan_to_num(peers.apply(y))
+        y = start + rho * np.nan_to_num(peers.apply(y))
     return Call(formula, data.assign(y=y), peers)
 
 
@@ -29,7 +31,7 @@ def in_groups(rng: Generator, strength: float, groups: int, size: int) -> Call:
     data = grouped([size] * groups)
     data["x"] = rng.standard_normal(len(data))
     start = strength * data["x"].to_numpy() + correlated_normal(data["group"], rng, 0.2)
-    return _with_feedback("y ~ x", data, st.Peers.from_groups(data, "group"), start)
+    return with_feedback("y ~ x", data, st.Peers.from_groups(data, "group"), start)
 
 
 def with_a_shared_control(rng: Generator, strength: float) -> Call:
@@ -43,7 +45,7 @@ def with_a_shared_control(rng: Generator, strength: float) -> Call:
     data["baseline"] += shock
     start += common_normal(data["school"], rng)
     peers = st.Peers.from_groups(data, "group")
-    call = _with_feedback("y ~ x + baseline | school", data, peers, start.to_numpy())
+    call = with_feedback("y ~ x + baseline | school", data, peers, start.to_numpy())
     return call.changed(weights="weight")
 
 
@@ -57,7 +59,7 @@ def peers_of_peers(rng: Generator, strength: float, count: int = 40, size: int =
     data["x"] = x = rng.standard_normal(len(data))
     start = strength * (x + 0.5 * np.nan_to_num(peers.apply(x)))
     start += correlated_normal(data["village"], rng, 0.2)
-    return _with_feedback("y ~ x | village", data, peers, start).changed(attributes="x")
+    return with_feedback("y ~ x | village", data, peers, start).changed(attributes="x")
 
 
 def on_a_map(rng: Generator, strength: float) -> Call:
@@ -65,7 +67,7 @@ def on_a_map(rng: Generator, strength: float) -> Call:
     peers = st.Peers.from_coordinates(data, ["east", "north"], k=5)
     data["x"], noise = rng.standard_normal((2, len(data)))
     start = strength * data["x"].to_numpy() + noise + 0.5 * peers.apply(noise)
-    return _with_feedback("y ~ x", data, peers, start)
+    return with_feedback("y ~ x", data, peers, start)
 
 
 def named_instrument(rng: Generator, strength: float) -> Call:

@@ -13,9 +13,10 @@ from validation.draws import common_normal, correlated_normal, grouped, lasting,
 
 MAP = ["east", "north"]
 OWN_EFFECT = 0.5
+BY_PLACE = {"unit": "place"}
 
 
-def _with_effects(data: pd.DataFrame, peers: st.Peers, rng: Generator) -> pd.DataFrame:
+def with_effects(data: pd.DataFrame, peers: st.Peers, rng: Generator) -> pd.DataFrame:
     """Add an own effect and a concave spillover. Each has a spread of half its mean."""
     exposure = peers.exposure(data, "treated").fillna(0)
     own, from_peers = 1 + 0.5 * rng.standard_normal((2, len(data)))
@@ -23,9 +24,9 @@ def _with_effects(data: pd.DataFrame, peers: st.Peers, rng: Generator) -> pd.Dat
     return data.assign(exposure=exposure, effect=effect)
 
 
-def _in_groups(data: pd.DataFrame, rng: Generator, formula: str = "y ~ treated") -> Call:
+def in_groups(data: pd.DataFrame, rng: Generator, formula: str = "y ~ treated") -> Call:
     peers = st.Peers.from_groups(data, "group")
-    return Call(formula, _with_effects(data, peers, rng), peers, direct=OWN_EFFECT)
+    return Call(formula, with_effects(data, peers, rng), peers, direct=OWN_EFFECT)
 
 
 def villages(rng: Generator, count: int = 80, sizes: np.ndarray | None = None) -> Call:
@@ -33,7 +34,7 @@ def villages(rng: Generator, count: int = 80, sizes: np.ndarray | None = None) -
     data["saturation"] = rng.permutation(np.arange(count) % 4 / 4)[data["group"]]
     data["treated"] = treat_share(data["group"], data["saturation"].to_numpy(), rng)
     data["untreated_y"] = correlated_normal(data["group"], rng, 0.15)
-    return _in_groups(data, rng)
+    return in_groups(data, rng)
 
 
 def villages_that_differ(rng: Generator) -> Call:
@@ -60,7 +61,7 @@ def households(rng: Generator) -> Call:
     size = data.groupby("group")["group"].transform("size")
     data["treated"] = 1.0 * (rng.random(len(data)) < 0.4)
     data["untreated_y"] = correlated_normal(data["group"], rng, 0.3) - 0.4 * size
-    return _in_groups(data, rng)
+    return in_groups(data, rng)
 
 
 def households_that_respond_by_size(rng: Generator) -> Call:
@@ -75,7 +76,7 @@ def strata_with_unequal_chances(rng: Generator) -> Call:
     data["region"] = data["group"] % 2
     data["treated"] = 1.0 * (rng.random(len(data)) < 0.1 + 0.4 * data["region"])
     data["untreated_y"] = correlated_normal(data["group"], rng, 0.2) + data["region"]
-    sample = _in_groups(data, rng, "y ~ treated | region")
+    sample = in_groups(data, rng, "y ~ treated | region")
     sample.data["effect"] *= 1 + data["region"]
     return replace(sample, direct=np.nan)
 
@@ -87,7 +88,7 @@ def only_the_poor(rng: Generator) -> Call:
     data["poor"] = 1 * (rng.standard_normal(len(data)) > 0.8 * shock)
     data["treated"] = 1.0 * data["poor"] * rng.integers(2, size=len(data))
     data["untreated_y"] = 0.5 * (shock - data["poor"]) + rng.standard_normal(len(data))
-    return _in_groups(data, rng, "y ~ treated + poor")
+    return in_groups(data, rng, "y ~ treated + poor")
 
 
 def network_in_villages(rng: Generator, count: int = 36, size: int = 40) -> Call:
@@ -100,7 +101,7 @@ def network_in_villages(rng: Generator, count: int = 36, size: int = 40) -> Call
     peers = st.Peers.from_edges(data, edges, id="id")
     data["treated"] = 1.0 * (rng.random(len(data)) < 0.3)
     data["untreated_y"] = correlated_normal(data["village"], rng, 0.1) + 0.2 * friends
-    return Call("y ~ treated | village", _with_effects(data, peers, rng), peers, direct=OWN_EFFECT)
+    return Call("y ~ treated | village", with_effects(data, peers, rng), peers, direct=OWN_EFFECT)
 
 
 def _regional_values(places: Floats, rng: Generator, periods: int) -> Floats:
@@ -144,7 +145,7 @@ def staggered(
     data["treated"] = 1.0 * (year >= start[place])
     data["untreated_y"] = shocks.ravel() + 0.2 * year
     peers = st.Peers.from_coordinates(data, MAP, k=4, id="place", period="year")
-    data = _with_effects(data, peers, rng)
+    data = with_effects(data, peers, rng)
     years_reached = (data["treated"] + data["exposure"] > 0).groupby(place).cumsum()
     data["effect"] *= 0.5 + 0.4 * years_reached
     return Call("y ~ treated | place + year", data, peers)
@@ -159,7 +160,7 @@ def staggered_in_industries(rng: Generator, industries: int = 20) -> Call:
     shared = lasting(rng, 6, industries)[year, data["industry"]]
     data["untreated_y"] = 0.5 * shared + rng.standard_normal(len(data))
     peers = st.Peers.from_groups(data, "industry", unit="firm", period="year")
-    data = _with_effects(data, peers, rng)
+    data = with_effects(data, peers, rng)
     data["effect"] *= year / 3
     return Call("y ~ treated | firm + year", data, peers)
 
@@ -181,13 +182,16 @@ TREATMENTS: Catalogue = {
     "eligible": Design("only the poor are randomized", only_the_poor),
     "network": Design("a network in 36 villages", network_in_villages),
     "rings": Design("two rings on a map with regional shocks", rings),
-    "staggered": Design("a panel map, with effects that grow", staggered),
+    "staggered": Design("a panel map, with effects that grow", staggered, BY_PLACE),
     "regional-shocks": Design(
-        "the same, with regional shocks", partial(staggered, regional_shocks=True)
+        "the same, with regional shocks", partial(staggered, regional_shocks=True), BY_PLACE
     ),
     "regional-both": Design(
         "the same, with regional adoption too",
         partial(staggered, regional_adoption=True, regional_shocks=True),
+        BY_PLACE,
     ),
-    "industries": Design("a panel of firms in 20 industries", staggered_in_industries),
+    "industries": Design(
+        "a panel of firms in 20 industries", staggered_in_industries, {"unit": "firm"}
+    ),
 }

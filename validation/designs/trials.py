@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.random import Generator
 
 import spilltest as st
-from validation.design import DRAWS, Call, Design, changed
+from validation.design import DRAWS, Call, Design, changed, listed_in
 from validation.draws import common_normal, correlated_normal, grouped, treat_share
 
 OWN_EFFECT = 0.3
@@ -153,3 +153,30 @@ TRIALS = {
         "the same, with their rows deleted", partial(attrition, keeps_rows=False)
     ),
 }
+
+
+@listed_in(
+    TRIALS, "programme", "a programme for the poor of some villages, with village and year effects"
+)
+def programme_villages(rng: Generator) -> Call:
+    data = grouped([10] * 60 * 3)
+    data["village"], data["year"] = np.divmod(data["group"], 3)
+    poverty = common_normal(data["village"], rng)
+    data["poor"] = 1 * (rng.standard_normal(len(data)) < 0.5 * poverty)
+    data["treated"] = data["poor"] * (data["village"] % 2) * (data["year"] > 0)
+    noise = correlated_normal(data["group"], rng, 0.05) - 0.3 * poverty
+    data["y"] = OWN_EFFECT * (data["treated"] - data["poor"]) + noise
+    peers = st.Peers.from_groups(data, "village", period="year")
+    return Call("y ~ treated + poor | village + year", data, peers, source="treated")
+
+
+@listed_in(TRIALS, "unequal-strata", "20 strata with chances from 0.1 to 0.6")
+def unequal_chances(rng: Generator) -> Call:
+    data = grouped([4] * 300)
+    data["stratum"] = data["group"] % 20
+    chance = np.linspace(0.1, 0.6, 20)[data["stratum"]]
+    data["treated"] = 1.0 * (rng.random(len(data)) < chance)
+    data["y"] = (
+        OWN_EFFECT * data["treated"] + 3 * chance + correlated_normal(data["group"], rng, 0.2)
+    )
+    return _in_groups("y ~ treated | stratum", data)

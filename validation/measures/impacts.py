@@ -1,5 +1,7 @@
 """How often the intervals of `impacts` and `multiplier`, and the bound, hold the truth."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -12,23 +14,74 @@ from validation.design import (
 from validation.designs.feedback import RHO, STRENGTHS
 from validation.measures.rows import Row, covers, means_of
 from workflow.seeds import stream
-from workflow.study import Settings
+from workflow.study import LEVEL, Settings
 
-MEANS = ("spillover", "total", "overall")
 # The share of each end of an exposure's distribution that the size of a spillover leaves out.
 TAIL = 0.025
 
 
+def _counted(sample: Call) -> pd.DataFrame:
+    data = sample.data.assign(weight=sample.data.get(sample.options.get("weights"), 1.0))
+    return data[data["is_counted"]] if "is_counted" in data else data
+
+
+def _mean_effect(rows: pd.DataFrame) -> float:
+    return float(np.average(rows["effect"], weights=rows["weight"])) if len(rows) else np.nan
+
+
 def true_means(sample: Call) -> dict[str, float]:
     """Average the true effects over the rows of this very sample."""
-    data = sample.data
-    is_treated = data["treated"] == 1
-    targets = (~is_treated & (data["exposure"] > 0), is_treated, data["effect"].notna())
-    weights = data.get(sample.options.get("weights"), pd.Series(1.0, data.index))
+    data = _counted(sample)
+    is_treated, is_exposed = data["treated"] == 1, data["exposure"] > 0
+    of_exposed, of_unexposed = (
+        _mean_effect(data[is_treated & one]) for one in (is_exposed, ~is_exposed)
+    )
     return {
-        name: float(np.average(data["effect"][rows], weights=weights[rows]))
-        for name, rows in zip(MEANS, targets, strict=True)
+        "spillover": _mean_effect(data[~is_treated & is_exposed]),
+        "total": _mean_effect(data[is_treated]),
+        "overall": _mean_effect(data),
+        "spillover_on_treated": of_exposed - of_unexposed,
     }
+
+
+def _share_covered(pairs: list[tuple[st.Estimate, float]]) -> float:
+    return float(pd.Series([covers(found, truth) for found, truth in pairs], dtype=float).mean())
+
+
+def _cells_covered(found: st.Impacts, data: pd.DataFrame) -> float:
+    """With several networks the column "exposure" is not what the cells are made of."""
+    pairs = []
+    for cell in () if found.rings else found.cells:
+        is_within = data["exposure"].between(cell.lowest * (1 - 1e-5), cell.highest * (1 + 1e-5))
+        pairs.append(
+            (cell.effect, _mean_effect(data[is_within & (data["treated"] == cell.treated)]))
+        )
+    return _share_covered(pairs)
+
+
+def _events_covered(found: st.Impacts, data: pd.DataFrame, unit: str) -> dict[str, float]:
+    def since(is_marked: pd.Series) -> pd.Series:
+        return data["year"] - data["year"].where(is_marked).groupby(data[unit]).transform("min")
+
+    of_treated = since(data["treated"] == 1)
+    times = {True: of_treated, False: since(data["exposure"] > 0).where(of_treated.isna())}
+    lags = [
+        (one.effect, _mean_effect(data[times[one.treated].between(one.time, one.last_time)]))
+        for one in found.events
+        if one.time >= 0
+    ]
+    leads = [(one.effect, 0.0) for one in found.events if one.time < 0]
+    pretrend = np.nan if found.pretrend_pvalue is None else found.pretrend_pvalue <= LEVEL
+    return {"events": _share_covered(lags), "leads": _share_covered(leads), "pretrend": pretrend}
+
+
+def _parts_covered(found: st.Impacts, sample: Call, design: Design) -> Row:
+    data = _counted(sample)
+    row = {"cells": _cells_covered(found, data)}
+    row["direct_at"] = _share_covered([(one, sample.direct) for one in found.direct_at.values()])
+    if found.equal_direct_pvalue is not None and not np.isnan(sample.direct):
+        row["equal_direct"] = found.equal_direct_pvalue <= LEVEL
+    return row | (_events_covered(found, data, design.details["unit"]) if design.details else {})
 
 
 def coverage_of_impacts(name: str, design: Design, settings: Settings) -> Row:
@@ -43,11 +96,34 @@ def coverage_of_impacts(name: str, design: Design, settings: Settings) -> Row:
         row["ignoring"] = covers(found.ignoring, truths["total"])
         row["withheld"] = float(found.total.se is None)
         row["total_error"] = (found.total.estimate or np.nan) - truths["total"]
-        rows.append(row | {"n": found.n})
+        row["total_square"] = row["total_error"] ** 2
+        rows.append(row | _parts_covered(found, sample, design) | {"n": found.n})
         biases.append(found.bias)
         usual_errors.append((found.ignoring.estimate or np.nan) - truths["total"])
     true_bias = float(np.nanmean(usual_errors))
-    return means_of(rows) | means_of({"bias": covers(bias, true_bias)} for bias in biases)
+    shares = means_of(rows) | means_of({"bias": covers(bias, true_bias)} for bias in biases)
+    shares["rmse"] = shares.pop("total_square") ** 0.5
+    return shares
+
+
+def _multiplier(call: Call, seed: int) -> tuple[st.Multiplier, bool]:
+    """Return the result, and whether it casts doubt on its own estimate."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = st.multiplier(call.formula, call.data, call.peers, seed=seed, **call.options)
+    return found, bool(caught) or any("towards zero" in note for note in found.notes)
+
+
+def coverage_or_warning(name: str, design: Design, settings: Settings) -> Row:
+    """Here an interval that is withheld, or is empty, counts as not covering."""
+    rng, rows = stream(settings["seed"], "multiplier", name), []
+    for seed in range(settings["null_replications"]):
+        found, has_warned = _multiplier(design.draw(rng), seed)
+        has_covered = covers(found.coefficient, design.details.get("rho", RHO)) == 1
+        rows.append(
+            {"covers": has_covered, "warns": has_warned, "either": has_covered or has_warned}
+        )
+        rows[-1]["estimate"] = found.coefficient.estimate
+    return means_of(rows) | {"estimate": pd.DataFrame(rows)["estimate"].median()}
 
 
 def coverage_of_multiplier(name: str, design: Design, settings: Settings) -> Row:
@@ -58,8 +134,7 @@ def coverage_of_multiplier(name: str, design: Design, settings: Settings) -> Row
         rows = []
         for seed in range(settings["null_replications"]):
             call = design.draw(rng, coefficient)
-            found = st.multiplier(call.formula, call.data, call.peers, seed=seed, **call.options)
-            rho = found.coefficient
+            rho = _multiplier(call, seed)[0].coefficient
             row = {"covers": covers(rho, RHO), "unbounded": rho.upper == np.inf}
             rows.append(row | {"withheld": rho.lower is None})
         shares |= {f"{strength}_{name}": share for name, share in means_of(rows).items()}

@@ -68,3 +68,39 @@ def power_of_plans(name: str, design: Design, settings: Settings) -> Row:
         rows.append(fresh | {"size": plan.size, "not_detectable": plan.detectable() is None})
     lowest = pd.DataFrame(rows)["power_1"].min()
     return {**means_of(rows), "lowest": lowest, "pilots": len(rows)}
+
+
+def _detected_in_trial(design: Design, plan: st.Plan, rng: Generator, seed: int) -> Row:
+    """Draw a fresh trial, and plant in turn each of the sizes that the plan calls detectable."""
+    call = design.draw(rng)
+    call = call.with_columns(x=design.details["assign"](rng, call.data))
+    x, y = call.data["x"], call.data["y"]
+    exposure = call.peers.exposure(call.data, "x")
+    height = plan.detectable() or np.nan
+    found = {"test": call.with_columns(y=y + height * exposure).rejects(seed, channels="c")}
+    for name, reached in {"direct": x, "spillover": (1 - x) * (exposure > 0), "total": x}.items():
+        if size := plan.detectable_effect(name):
+            data = call.data.assign(y=y + size * reached)
+            effect = getattr(
+                st.impacts(call.formula, data, call.peers, treatment="x", seed=seed), name
+            )
+            found[name] = effect.lower is not None and effect.lower > 0
+    return found
+
+
+def power_of_planned_trials(name: str, design: Design, settings: Settings) -> Row:
+    rng, rows = stream(settings["seed"], "planning", name), []
+    for seed in range(max(settings["null_replications"] // FRESH_SAMPLES_OF_A_PILOT, 1)):
+        pilot = design.draw(rng)
+        options = {
+            "attribute": "x",
+            "shapes": "linear",
+            "scales": 1,
+            "seed": seed,
+            **design.details,
+        }
+        plan = st.power(pilot.formula, pilot.data, pilot.peers, **options)
+        rows += [
+            _detected_in_trial(design, plan, rng, one) for one in range(FRESH_SAMPLES_OF_A_PILOT)
+        ]
+    return means_of(rows)
