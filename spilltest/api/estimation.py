@@ -12,6 +12,7 @@ from spilltest.model.guard_choice import describe_guards
 from spilltest.model.problem import Problem
 from spilltest.results.parts import FrozenMap
 from spilltest.support.progress import showing_progress
+from spilltest.support.threads import threads_of_our_own
 
 
 def common_fields(problem: Problem) -> dict[str, Any]:
@@ -53,7 +54,7 @@ def notes_on_data(problem: Problem) -> list[str]:
 def working(what: str, remedy: str, progress: bool) -> Iterator[None]:
     """Show progress if that was asked for, and explain a lack of memory."""
     try:
-        with showing_progress(progress), each_warning_once():
+        with showing_progress(progress), each_warning_once(), threads_of_our_own():
             yield
     except MemoryError as error:
         raise TooLargeError(f"{what} ran out of memory. {remedy}") from error

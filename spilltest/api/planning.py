@@ -22,6 +22,11 @@ from spilltest.results.parts import FrozenMap
 from spilltest.results.plan import DetectableEffect, Plan
 from spilltest.results.plans import Plans
 
+DIRECT_AT_ONE_EXPOSURE = (
+    "The treated and the untreated never have the same exposure in this design. The direct effect "
+    "is therefore the first of direct_at, which compares their curves at one exposure."
+)
+
 
 def _notes_on(simulation: Simulation) -> list[str]:
     pilot = simulation.pilot
@@ -40,9 +45,13 @@ def _notes_on(simulation: Simulation) -> list[str]:
 
 def _plan_of(design: str, simulation: Simulation, search: Search, found: dict[Task, Any]) -> Plan:
     study, pilot, curves, effects = simulation.study, simulation.pilot, [], []
-    assign = study.designs[design]
+    assign, notes = study.designs[design], _notes_on(simulation)
     for scale, at in search.simulated_scales(pilot).items():
-        for name, size in found.get(Task(at, design, None, True), {}).items():
+        sizes = dict(found.get(Task(at, design, None, True), {}))
+        if at_one_exposure := sizes.pop("direct_at", None):
+            sizes["direct"] = at_one_exposure
+            notes.append(DIRECT_AT_ONE_EXPOSURE)
+        for name, size in sizes.items():
             effects.append(DetectableEffect(name, scale, size and size * (at / scale) ** 0.5))
     for shape in search.shapes:
         for scale, at in search.simulated_scales(pilot).items():
@@ -61,7 +70,7 @@ def _plan_of(design: str, simulation: Simulation, search: Search, found: dict[Ta
         replications=int(search.replications),
         size=found[Task(1, design, None)],
         curves=tuple(curves),
-        notes=tuple(_notes_on(simulation)),
+        notes=tuple(dict.fromkeys(notes)),
         effects=tuple(effects),
         noise_range=pilot.noise_range,
     )

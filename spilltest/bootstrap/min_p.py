@@ -46,8 +46,10 @@ class DegreeTest:
     @cached_property
     def pvalues(self) -> Floats:
         """For every draw, the share of the draws whose T is at least as large."""
-        just_below = self.draws - STATISTIC_TIE * (1 + self.draws)
-        smaller = np.searchsorted(np.sort(self.draws), just_below)
+        order = np.argsort(self.draws)
+        ascending = self.draws[order]
+        smaller = np.empty(len(order))
+        smaller[order] = np.searchsorted(ascending, ascending - STATISTIC_TIE * (1 + ascending))
         return (len(self.draws) - smaller) / len(self.draws)
 
     @cached_property

@@ -15,7 +15,7 @@ from spilltest.numerics import sizes
 from spilltest.numerics.arrays import Floats, Ints, chunks, ranks_with_ties
 from spilltest.numerics.tolerances import ORDER_TIE
 from spilltest.support.memory import require_memory
-from spilltest.support.progress import with_progress
+from spilltest.support.threads import map_in_threads
 
 # Up to this many clusters all sign patterns are used, however few draws were asked for.
 ALWAYS_ENUMERATED = 13
@@ -115,9 +115,11 @@ class Signs:
         what = f"{self.count:,} draws of {width:,} columns"
         require_memory(3 * self.count * width, what, "Lower draws=.")
         totals = np.zeros((self.count, width))
-        every_draw = slice(0, self.count)
-        for some in with_progress(
-            chunks(clusters, sizes.ROW_CHUNK_NUMBERS // self.count), "Bootstrap"
-        ):
-            totals += self.matrix(some, every_draw).T @ scores[some]
+
+        def totals_of(some: slice) -> Floats:
+            return np.dot(self.matrix(some, slice(0, self.count)).T, scores[some])
+
+        some_clusters = chunks(clusters, sizes.ROW_CHUNK_NUMBERS // self.count)
+        for part in map_in_threads(totals_of, some_clusters, "Bootstrap"):
+            totals += part
         return totals

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import linalg
@@ -9,7 +10,7 @@ from scipy import linalg
 from spilltest.bootstrap.pooled import PooledScores, Resampled, ScoresByDegree
 from spilltest.bootstrap.refits import RefittedScores, choose_bootstrap, totals_by_band
 from spilltest.bootstrap.signs import Signs, reason_if_too_few_patterns
-from spilltest.bootstrap.small_clusters import QuadraticForms, has_many_small_clusters
+from spilltest.bootstrap.small_clusters import QuadraticForms, forms_are_quicker
 from spilltest.model.clusters import combined_variance
 from spilltest.model.exposures import Exposure
 from spilltest.model.problem import Problem
@@ -32,27 +33,54 @@ def _linear_scores(supports: list[Support], problem: Problem) -> Floats:
     return np.column_stack(columns)
 
 
+class Refits(Protocol):
+    """One of the two ways to get the variances of draws in which the null model is refitted."""
+
+    def scores_and_squares(
+        self, partialled: Partialled, rotation: Floats, signs: Signs, bands: list[slice]
+    ) -> tuple[Floats, Floats]: ...
+
+
+class _Orthonormal(NamedTuple):
+    """Some exposures' polynomials, net of the null model. They do not depend on the outcome.
+
+    Attributes:
+        partialled: B~.
+        rotation: Makes each exposure's columns orthonormal, in the order of their degree.
+        places: Where each exposure is among the rotated columns.
+        ranks: Each exposure's number of such columns, at each of the degrees.
+    """
+
+    partialled: Partialled
+    rotation: Floats
+    places: dict[Support, slice]
+    ranks: dict[Support, list[int]]
+
+    @classmethod
+    def of(cls, columns: BasisColumns, degrees: list[int], problem: Problem) -> "_Orthonormal":
+        partialled = Partialled.of(columns, problem.fit)
+        rotations, ranks = {}, {}
+        for support, position in columns.positions.items():
+            rotations[support], ranks[support] = nested_rotation(partialled.root(position), degrees)
+        slices = consecutive_slices(of_support[-1] for of_support in ranks.values())
+        places = dict(zip(ranks, slices, strict=True))
+        return cls(partialled, linalg.block_diag(*rotations.values()), places, ranks)
+
+
 def _scores_of(
-    columns: BasisColumns,
+    columns: _Orthonormal,
     degrees: list[int],
     problem: Problem,
     signs: Signs,
-    refitted: RefittedScores | QuadraticForms | None,
+    refitted: Refits | None,
 ) -> dict[Support, ScoresByDegree]:
     """Without `refitted`, the draws only flip the signs of the scores."""
     fit, sample = problem.fit, problem.sample
-    partialled = Partialled.of(columns, fit)
-    rotations, ranks = {}, {}
-    for support, position in columns.positions.items():
-        rotations[support], ranks[support] = nested_rotation(partialled.root(position), degrees)
-    rotation = linalg.block_diag(*rotations.values())
+    partialled, rotation, places, ranks = columns
     if rotation.shape[1] == 0:
         return {}
 
     # A band is the columns that one degree of one exposure adds to the degree before.
-    places = dict(
-        zip(rotations, consecutive_slices(ranks[one][-1] for one in rotations), strict=True)
-    )
     edges = sorted({0, *(places[one].start + df for one in places for df in ranks[one])})
     bands = [slice(*ends) for ends in pairwise(edges)]
     if refitted:
@@ -97,13 +125,23 @@ def wild_bootstrap(problem: Problem, hypotheses: list[Hypothesis]) -> Resampled:
     highest_df = max(_nominal_df(hypothesis, support_of) for hypothesis in hypotheses)
     bootstrap = choose_bootstrap(problem, highest_df)
     degrees = all_computed_degrees(hypotheses)
-    refitted: RefittedScores | QuadraticForms | None = None
+    refitted: Refits | None = None
     if bootstrap == "refit":
-        are_small = has_many_small_clusters(problem.fit, sample, len(degrees) * len(highest))
-        refitted = QuadraticForms(problem) if are_small else RefittedScores(problem.fit, sample)
-    by_support = in_batches(
-        lambda columns: _scores_of(columns, degrees, problem, signs, refitted), highest, sample
-    )
+        uses_forms = forms_are_quicker(problem, len(degrees) * len(highest))
+        refitted = QuadraticForms(problem) if uses_forms else RefittedScores(problem.fit, sample)
+
+    def scores_of(columns: BasisColumns) -> dict[Support, ScoresByDegree]:
+        orthonormal = _Orthonormal.of(columns, degrees, problem)
+        return _scores_of(orthonormal, degrees, problem, signs, refitted)
+
+    if problem.is_one_of_many:
+        kept = problem.for_any_outcome(
+            (_Orthonormal, *highest.items(), *degrees),
+            lambda: _Orthonormal.of(BasisColumns(highest, sample.root_weights), degrees, problem),
+        )
+        by_support = _scores_of(kept, degrees, problem, signs, refitted)
+    else:
+        by_support = in_batches(scores_of, highest, sample)
 
     scores = {}
     for exposure, support in support_of.items():

@@ -46,8 +46,8 @@ def responses_of(arms: Arms, curves: Curves, fit: LinearFit, alpha: float) -> tu
 
 def cells_of(
     arms: Arms, fit: Callable[[Floats], FittedEffects], main: FittedEffects, report: Report
-) -> list[tuple[Cell, Contrast | None]]:
-    """Each cell has a dummy of its own, so that its effect does not lean on the curve."""
+) -> list[tuple[Cell, Contrast | None, Bools]]:
+    """Return each cell with its rows. It has a dummy, so that it does not lean on the curve."""
     sample = main.linear.sample
     listed = [(arm, rows) for arm in arms.others for rows in cells_of_arm(arm, arms, sample)]
     targets = [rows for _, rows in listed]
@@ -67,7 +67,7 @@ def cells_of(
             clusters=count_parts(sample.clusters[rows]),
             effect=report(found, rows),
         )
-        cells.append((cell, found))
+        cells.append((cell, found, rows))
     return cells
 
 

@@ -51,11 +51,13 @@ class Contrast:
         value: The estimate.
         moves: (clusters,) for each partition, scaled so that their squares add up to the variance.
         df: The degrees of freedom of its t statistic.
+        least_variance: A floor under the variance, where the rows' own spread says too little.
     """
 
     value: float
     moves: list[Floats]
     df: float
+    least_variance: float = 0.0
 
     @property
     def variance(self) -> float:
@@ -65,8 +67,9 @@ class Contrast:
         """Subtract a multiple of another estimate on the same clusters."""
         return weighted_sum([self, other], [1.0, -times])
 
-    def estimate(self, alpha: float, least_variance: float = 0.0) -> Estimate:
-        return with_interval(self.value, max(self.variance, least_variance) ** 0.5, self.df, alpha)
+    def estimate(self, alpha: float) -> Estimate:
+        se = max(self.variance, self.least_variance) ** 0.5
+        return with_interval(self.value, se, self.df, alpha)
 
 
 def _moves_by_partition(contrasts: Sequence[Contrast]) -> list[Floats]:
@@ -77,7 +80,8 @@ def _moves_by_partition(contrasts: Sequence[Contrast]) -> list[Floats]:
 def weighted_sum(contrasts: Sequence[Contrast], weights: Sequence[float] | Floats) -> Contrast:
     value = float(np.dot(weights, [one.value for one in contrasts]))
     moves = [np.dot(weights, of_partition) for of_partition in _moves_by_partition(contrasts)]
-    return Contrast(value, moves, min(one.df for one in contrasts))
+    floor = float(np.dot(np.square(weights), [one.least_variance for one in contrasts]))
+    return Contrast(value, moves, min(one.df for one in contrasts), floor)
 
 
 def joint_covariances(contrasts: Sequence[Contrast]) -> list[Floats]:

@@ -12,7 +12,13 @@ from spilltest.effects.contrasts import (
     weighted_sum,
 )
 from spilltest.effects.jackknife import AddedColumns, add_columns
-from spilltest.effects.ratio import INSTRUMENTS_DISAGREE, Slopes, ratio_of, social_multiplier
+from spilltest.effects.ratio import (
+    INSTRUMENTS_DISAGREE,
+    Slopes,
+    is_narrowed_by_disagreement,
+    ratio_of,
+    social_multiplier,
+)
 from spilltest.errors import FormulaError, listing, warn
 from spilltest.model.null_fit import standardized_columns
 from spilltest.model.problem import Problem
@@ -24,6 +30,10 @@ from spilltest.results.formatting import joined
 from spilltest.results.parts import Estimate
 
 ONLY_FOR_MEANS = "it is defined for peers' means, and these peers are summed"
+NEARLY_DISAGREE = (
+    "The interval is narrower than the standard error implies, because the instruments nearly "
+    "disagree. That is no sign of precision: one of them may have an effect of its own."
+)
 NOTHING_LEFT = (
     "the controls explain the instrument or peers' outcomes, so the coefficient is not identified; "
     f"{instruments.NAME_AN_INSTRUMENT}"
@@ -143,6 +153,8 @@ def _estimates(
         "usual_se": _usual_se(fits, slopes, coefficient.estimate, problem.fit.parameters),
     }
     doubts = instruments.doubts_on_resemblance(problem)
+    if count > 1 and is_narrowed_by_disagreement(coefficient, alpha):
+        doubts.append(NEARLY_DISAGREE)
     if coefficient.se is not None:
         doubts += instruments.doubts_on_own_values(_own_values(list(columns), slopes, problem))
     return fields, doubts

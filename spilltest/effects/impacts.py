@@ -149,18 +149,27 @@ class TreatmentEffects:
     def _outcome(self) -> Floats:
         return self.problem.model.outcome[self._sample.rows]
 
+    def _floored(self, found: Contrast | None, rows: Bools) -> Contrast | None:
+        """If few of a rare outcome's events are expected on these rows, use the pooled variance."""
+        is_event = marked_rows(self._outcome)
+        counts = np.array([rows.sum(), self.arms.is_comparison.sum()]).clip(1)
+        if (
+            not found
+            or is_event is None
+            or expected_events(is_event, counts.min()) >= FEWEST_EVENTS
+        ):
+            return found
+        pooled = self._plain_fit.residual_scale**2 * float(np.sum(1 / counts))
+        return replace(found, least_variance=pooled)
+
     def report(self, found: Contrast | None, rows: Bools) -> Estimate:
         """Give the effect on these rows an interval, with care for outcomes that hardly vary."""
-        is_comparison = self.arms.is_comparison
+        found = self._floored(found, rows)
         if found is None:
             return Estimate(reason=NOT_IMPUTED if self.imputes else NOT_IDENTIFIED)
-        if np.ptp(self._outcome[rows | is_comparison]) == 0:
+        if np.ptp(self._outcome[rows | self.arms.is_comparison]) == 0:
             return Estimate(0.0, reason=NO_VARIATION)
-        is_event, least_variance = marked_rows(self._outcome), 0.0
-        counts = np.array([rows.sum(), is_comparison.sum()]).clip(1)
-        if is_event is not None and expected_events(is_event, counts.min()) < FEWEST_EVENTS:
-            least_variance = self._plain_fit.residual_scale**2 * float(np.sum(1 / counts))
-        return found.estimate(self.problem.request.alpha, least_variance)
+        return found.estimate(self.problem.request.alpha)
 
     @cached_property
     def _rows(self) -> dict[str, Bools]:
@@ -283,10 +292,18 @@ class TreatmentEffects:
         return absorbed or reading.why_no_comparison(self.problem, self.arms)
 
     def guarded_estimates(self) -> dict[str, Estimate]:
-        """Return only the default's mean effects, as a simulation needs them."""
+        """Return only the default's mean effects."""
         if obstacle := self.obstacle():
             return self._withheld(obstacle, not reading.why_groups_are_absorbed(self.problem))
         return self.estimates_with(self.guards)
+
+    def estimates_for_a_plan(self) -> dict[str, Estimate]:
+        """Where no direct effect can be pooled, "direct_at" is the one at the lowest exposure."""
+        estimates = self.guarded_estimates()
+        if estimates.get("direct", Estimate()).reason == NO_SHARED_EXPOSURE:
+            for lowest in self._all_estimates(None)[1].get("direct_effects", ())[:1]:
+                estimates["direct_at"] = lowest.effect
+        return estimates
 
     def _all_estimates(
         self, ignoring: Contrast | None
@@ -301,10 +318,13 @@ class TreatmentEffects:
         estimates = self._estimates(estimator, means)
         plain = self.estimates_with([]) if self.guards else dict(estimates)
         notes = self._notes_on_guards(estimates, plain)
-        if ignoring and (total := means.get("total")):
+        if ignoring and (total := self._floored(means.get("total"), arms.is_treated)):
             estimates["bias"] = ignoring.minus(total).estimate(alpha)
 
-        cells = by_exposure.cells_of(arms, estimator.fit, fitted, self.report)
+        cells = [
+            (cell, self._floored(found, rows))
+            for cell, found, rows in by_exposure.cells_of(arms, estimator.fit, fitted, self.report)
+        ]
         fields = by_exposure.direct_effects(arms, self.curves, fitted.linear, cells, alpha) | {
             "plain": FrozenMap(plain),
             "cells": tuple(cell for cell, _ in cells),

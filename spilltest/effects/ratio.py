@@ -83,6 +83,13 @@ def ratio_of(slopes: Slopes, alpha: float) -> Estimate:
     return Estimate(rho, se, lower, upper, pvalue, WEAK_INSTRUMENT if math.isinf(upper) else None)
 
 
+def is_narrowed_by_disagreement(coefficient: Estimate, alpha: float) -> bool:
+    """Anderson and Rubin's set shrinks towards nothing as several instruments come to disagree."""
+    if coefficient.se is None or coefficient.lower is None or coefficient.upper is None:
+        return False
+    return coefficient.upper - coefficient.lower < -2 * special.ndtri(alpha / 2) * coefficient.se
+
+
 def social_multiplier(coefficient: Estimate) -> Estimate:
     """Carry ρ over to 1 / (1 - ρ), which has no upper end if ρ may be 1."""
     rho, se = coefficient.estimate, coefficient.se

@@ -13,6 +13,7 @@ from spilltest.model.exposures import Exposure
 from spilltest.model.null_fit import fit_null
 from spilltest.model.own_guards import copies_of_exposures
 from spilltest.model.problem import Problem
+from spilltest.numerics.arrays import Floats
 from spilltest.results.parts import Estimate, FrozenMap
 
 COLLINEAR = "the other terms determine it"
@@ -25,6 +26,20 @@ class Terms(NamedTuple):
     dummies: FrozenMap[Estimate]
 
 
+def _columns_of_exposures(problem: Problem, exposures: list[Exposure]) -> dict[str, Floats]:
+    """Isolates get a dummy, so that no estimate depends on what stands in for their exposure."""
+    columns = {}
+    dummies: dict[bytes, tuple[str, Floats]] = {}
+    for exposure in exposures:
+        support = problem.sample.support_of(exposure)
+        if support.varies and not copies_of_exposures(problem, [exposure]):
+            columns[exposure.name] = support.centred()
+            if not support.is_observed.all():
+                dummy = (f"{exposure.name} is missing", 1.0 * ~support.is_observed)
+                dummies.setdefault(support.is_observed.tobytes(), dummy)
+    return columns | dict(dummies.values())
+
+
 def estimate_terms(problem: Problem, exposures: list[Exposure]) -> Terms:
     """There are no guards, and the clusters are the test's. Very many dummies stay absorbed."""
     many = [cells for cells in problem.design.cells if len(cells.dummies) > MOST_LEVELS]
@@ -35,11 +50,9 @@ def estimate_terms(problem: Problem, exposures: list[Exposure]) -> Terms:
 
     names = [name for name in model.exogenous if name in problem.coefficients]
     columns = [model.exogenous[name].values[sample.rows] for name in names]
-    for exposure in exposures:
-        support = problem.sample.support_of(exposure)
-        if support.varies and not copies_of_exposures(problem, [exposure]):
-            names.append(exposure.name)
-            columns.append(support.centred())
+    added = _columns_of_exposures(problem, exposures)
+    names += added
+    columns += added.values()
     if not (names or model.endogenous) or sample.cluster_count < 2:
         return Terms(FrozenMap(), FrozenMap())
 

@@ -8,7 +8,6 @@ the blocks' means. There is one statistic for each, and each is about standard n
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from spilltest.errors import DataError
 from spilltest.model.clusters import Clustering, Dimension
@@ -46,15 +45,15 @@ def _z_of_links(links: LinksBetween, sums: Floats, counts: Floats, bias: float) 
         counts: (units,), the number of residuals in each sum.
         bias: mean(e²) / n. Residuals add up to zero, which makes their products this much too low.
     """
-    totals = (links.totals(sums) + bias * links.totals(counts)).data
-    return _ratio(totals.sum(), totals @ totals)
+    totals = links.totals(sums) + bias * links.totals(counts)
+    return _ratio(totals.sum(), float(totals @ totals))
 
 
-def _z_of_means(link_counts: sparse.csr_array, sums: np.ndarray, counts: np.ndarray) -> float:
+def _z_of_means(links: LinksBetween, sums: np.ndarray, counts: np.ndarray) -> float:
     """Return (m'Cm + m'm sum(C) / (G (G - 1))) / sqrt(2 sum(C_gh² m_g² m_h²)).
 
     Args:
-        link_counts: (blocks, blocks), C, the number of links between two blocks.
+        links: They give C, the symmetric matrix of the number of links between two blocks.
         sums: (blocks,), the sum of each block's residuals. Over the root of its count it is m.
         counts: (blocks,), the number of residuals in each sum.
     """
@@ -63,17 +62,16 @@ def _z_of_means(link_counts: sparse.csr_array, sums: np.ndarray, counts: np.ndar
     if blocks < 2:
         return 0.0
     m = sums / np.sqrt(np.maximum(counts, 1))
-    mean_link_count = is_present @ link_counts @ is_present / (blocks * (blocks - 1))
-    total = m @ link_counts @ m + m @ m * mean_link_count
-    return _ratio(total, 2 * m**2 @ link_counts.power(2) @ m**2)
+    g, h = links.pairs  # Each stands for two entries of C.
+    mean_link_count = 2 * links.counts @ (is_present[g] * is_present[h]) / (blocks * (blocks - 1))
+    products = links.counts * m[g] * m[h]
+    return _ratio(2 * products.sum() + m @ m * mean_link_count, 4 * products @ products)
 
 
 def _statistics(blocks: Blocks, residuals: Floats) -> tuple[float, float]:
     """Compute both statistics in each period, and combine them over the periods."""
     graph, links = blocks.graph, blocks.links_between
     units = graph.first_group
-    one_way_counts = links.totals(np.ones(units))
-    link_counts = one_way_counts + one_way_counts.T
     has_link = np.diff(graph.links.indptr)[:units] > 0
 
     nodes, periods = graph.node_of_row[blocks.rows], blocks.periods[blocks.rows]
@@ -86,7 +84,7 @@ def _statistics(blocks: Blocks, residuals: Floats) -> tuple[float, float]:
         link_z = _z_of_links(links, sums, counts, bias=np.mean(e**2) / len(e))
         block_sums = np.bincount(links.blocks, sums)
         block_counts = np.bincount(links.blocks, counts)
-        by_period.append((link_z, _z_of_means(link_counts, block_sums, block_counts)))
+        by_period.append((link_z, _z_of_means(links, block_sums, block_counts)))
     link_z, block_z = np.sum(by_period, axis=0) / len(by_period) ** 0.5
     return float(link_z), float(block_z)
 

@@ -287,6 +287,11 @@ class Problem:
             names += self.columns_in(text)
         return names
 
+    @property
+    def is_one_of_many(self) -> bool:
+        """Whether `for_any_outcome` keeps its results, so that more work in advance can pay."""
+        return False
+
     def for_any_outcome(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Compute what does not depend on the outcome. `OtherOutcome` does so only once."""
         return compute()

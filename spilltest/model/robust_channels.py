@@ -42,7 +42,10 @@ def variables_of(exposures: list[Exposure]) -> str:
 
 
 def as_instrument(control: Column) -> str:
+    """Write the exposure to a control as `instruments=` takes it."""
     name = control.sources[0]
+    if control.variable != name and not control.is_dummy_of_category:
+        return f"peers({control.variable.replace(':', ' * ')})"
     quoted = name if name.isidentifier() else f"`{name}`"
     return f"peers(C({quoted}))" if control.is_dummy_of_category else f"peers({quoted})"
 

@@ -4,6 +4,7 @@ Exposures often repeat, so bases and splines are computed on the support and loo
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,7 @@ class Support:
         """(rows,), whether each row has a value."""
         return self.codes < len(self.values)
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return float(self.values @ self.counts / self.counts.sum())
 
@@ -98,14 +99,17 @@ class Support:
         """Return the column minus its mean, with 0 where the value is missing."""
         if len(self.values) == 0:
             return np.zeros(len(self.codes))
-        return np.append(self.values - self.mean, 0.0)[self.codes]
+        centred = np.append(self.values, self.mean)
+        centred -= self.mean
+        return centred.take(self.codes)
 
     def quantiles(self, shares: Floats) -> Floats:
         """Return what `np.quantile` would give for the observed rows."""
         position = shares * (self.counts.sum() - 1)
-        rows_up_to = self.counts.cumsum()
-        below = self.values[rows_up_to.searchsorted(np.floor(position), "right")]
-        above = self.values[rows_up_to.searchsorted(np.ceil(position), "right")]
+        ranks = np.array([np.floor(position), np.ceil(position)], dtype=np.int64)
+        if len(self.values) < self.counts.sum():
+            ranks = self.counts.cumsum().searchsorted(ranks, "right")
+        below, above = self.values[ranks]
         return below + (above - below) * (position % 1)
 
     def is_function_of(self, other: "Support") -> bool:

@@ -86,3 +86,7 @@ MOST_NUMBERS_FOR_FORMS = 2**23
 
 DRAWS_AT_ONCE_FOR_FORMS = 128
 """The signs of this many draws stay in the cache while they are multiplied."""
+
+MOST_ROWS_KEPT_FOR_OTHER_OUTCOMES = 2**16
+MOST_PAIRS_FOR_KEPT_FORMS = 2**22
+"""Up to these sizes, what does not depend on the outcome is kept for the tests of other ones."""

@@ -82,26 +82,39 @@ class LinksBetween:
     memberships: sparse.csr_array
     blocks: Ints
 
+    def _among_groups(self, values: Floats) -> sparse.csr_array:
+        by_group = self.memberships @ dummy_matrix(self.blocks, values, int(self.blocks.max()) + 1)
+        return (by_group.T @ by_group).tocsr()
+
     @cached_property
-    def _pairs_of_blocks(self) -> tuple[Ints, tuple[Ints, Ints]]:
-        """Number the pairs of blocks that a link joins. Return each link's pair, and the pairs."""
+    def _numbered_pairs(self) -> tuple[Ints, tuple[Ints, Ints]]:
+        """Number the pairs of blocks that are joined. Return each link's pair, and the pairs."""
         count, narrow = int(self.blocks.max()) + 1, narrow_codes(self.blocks)
         keys = narrow[self.sources].astype(np.int64) * count + narrow[self.targets]
         pair_of_link, distinct = pd.factorize(keys, size_hint=min(count**2, len(keys)))
-        return pair_of_link, np.divmod(distinct, count)
+        by_groups = sparse.triu(self._among_groups(np.ones(len(self.blocks))), k=1)
+        further = np.setdiff1d(by_groups.row.astype(np.int64) * count + by_groups.col, distinct)
+        return pair_of_link, np.divmod(np.concatenate([distinct, further]), count)
 
-    def totals(self, values: Floats) -> sparse.csr_array:
-        """Add up values_i * values_j for each pair of blocks, in an upper triangular matrix."""
-        count = int(self.blocks.max()) + 1
+    @property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The lower and the higher number of each pair of blocks that are joined."""
+        return self._numbered_pairs[1]
+
+    def totals(self, values: Floats) -> Floats:
+        """Add up values_i * values_j for each of the `pairs`."""
         products = values[self.sources]
         products *= values[self.targets]
-        pair_of_link, pairs = self._pairs_of_blocks
-        by_pair = np.bincount(pair_of_link, products).astype(np.float64)
-        totals = sparse.csr_array((by_pair, pairs), shape=(count, count))
-        if self.memberships.nnz == 0:
-            return totals
-        by_group = self.memberships @ dummy_matrix(self.blocks, values, count)
-        return totals + sparse.triu(by_group.T @ by_group, k=1, format="csr")
+        pair_of_link, pairs = self._numbered_pairs
+        totals = np.bincount(pair_of_link, products, len(pairs[0])).astype(np.float64)
+        if self.memberships.nnz and len(totals):
+            totals += self._among_groups(values)[pairs]
+        return totals
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The number of links for each of the `pairs`."""
+        return self.totals(np.ones(len(self.blocks)))
 
 
 def _undirected(sources: Ints, targets: Ints, weights: Floats, size: int) -> sparse.csr_array:

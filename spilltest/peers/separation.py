@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from spilltest.columns.labels import group_codes
 from spilltest.errors import listing
-from spilltest.numerics.arrays import Ints, dummy_matrix
+from spilltest.numerics.arrays import Ints
 from spilltest.numerics.partitions import (
     count_parts,
     effective_count,
@@ -44,12 +44,13 @@ def _joint_components(partitions: Sequence[Ints]) -> Ints:
     """Return the finest partition in which no part of any of these partitions is split."""
     if len(partitions) == 1:
         return partitions[0]
-    n = len(partitions[0])
-    dummies = [dummy_matrix(codes, np.ones(n), int(codes.max()) + 1) for codes in partitions]
-    memberships = sparse.hstack(dummies)
-    rows_and_parts = sparse.block_array([[None, memberships], [memberships.T, None]])
-    _, components = connected_components(rows_and_parts, directed=False)
-    return components[:n]
+    joint = partitions[0]
+    for codes in partitions[1:]:
+        # The parts of both are the nodes of a graph, in which each row links its two parts.
+        first, size = int(joint.max()) + 1, int(joint.max()) + int(codes.max()) + 2
+        links = sparse.csr_array((np.ones(len(codes), bool), (joint, first + codes)), (size, size))
+        joint = connected_components(links, directed=False)[1][joint]
+    return renumber(joint)
 
 
 def separate_parts(networks: Sequence[MatrixW], rows: Ints) -> Partition | None:

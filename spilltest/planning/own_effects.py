@@ -62,9 +62,10 @@ def detectable_effects(
             )
             blocks, arms = problem.plain_sample.blocks, arms_of(problem, treatment, 0.0)
             imputes = choose_estimator(problem, arms, "auto") == "imputation"
-            found.append(TreatmentEffects(problem, arms, imputes).guarded_estimates())
+            found.append(TreatmentEffects(problem, arms, imputes).estimates_for_a_plan())
         except SpilltestError:  # `impacts` refuses this regression or this draw.
             found.append({})
     return {
-        one: _detectable([each.get(one, Estimate()) for each in found], target) for one in EFFECTS
+        one: _detectable([each.get(one, Estimate()) for each in found], target)
+        for one in (*EFFECTS, "direct_at")
     }

@@ -22,8 +22,8 @@ FEWEST_REPLICATIONS = 40
 MOST_SIMULATED_ROWS = 5 * 10**9
 # A run that is expected to take longer than this says so at its start.
 LONG_RUN_SECONDS = 600
-# Starting other processes takes a few seconds, and so pays only for work that takes this long.
-SECONDS_WORTH_PROCESSES = 10
+# Starting other processes takes a second or two, and so pays only for work that takes this long.
+SECONDS_WORTH_PROCESSES = 4
 
 # What a worker process has prepared, by the run and the design. It keeps only the latest run.
 _prepared: dict[str, dict[str, Simulation]] = {}

@@ -10,6 +10,7 @@ from spilltest.numerics.arrays import (
     Floats,
     Ints,
     chunks,
+    column_sums_of_squares,
     dummy_matrix,
     sparse_rows,
 )
@@ -35,7 +36,6 @@ class Partialled:
         regressors: Floats,
     ) -> None:
         self.width = columns.width
-        self.supports = tuple(columns.positions)
         self._n = len(regressors)
         self._columns = columns
         self._dummies = fixed_effects.dummies
@@ -116,7 +116,10 @@ class Partialled:
             rotation: (width, columns). The scores are the sums of (B~ @ rotation) * residuals
                 within each cluster.
         """
-        summing = dummy_matrix(clusters, residuals, int(clusters.max()) + 1).T.tocsr()
+        summing = dummy_matrix(clusters, residuals, int(clusters.max()) + 1).T
+        if self._whole is not None:
+            return column_sums_of_squares(summing @ self._whole @ rotation)
+        summing = summing.tocsr()
         # Rotating the Gram matrix afterwards is quicker, but squares the error in weak directions.
         rotates_first = np.abs(rotation).max() > WEAK_BASIS_SCALE
         size = rotation.shape[1] if rotates_first else self.width

@@ -22,7 +22,7 @@ class _Bar:
             yield from items
             return
         if self._bar is None:
-            self._bar = tqdm(desc=label, total=len(items), delay=1, leave=False)
+            self._bar = tqdm(desc=label, total=len(items), delay=1, miniters=1, leave=False)
         self._bar.total, self._bar.n, self._bar.last_print_n = len(items), 0, 0
         self._bar.set_description(label, refresh=False)
         self._is_in_use = True

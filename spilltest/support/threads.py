@@ -8,6 +8,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -36,10 +38,26 @@ def _threads_without_blas() -> int:
     return min([os.cpu_count() or 1, *limits])
 
 
+_taken_from_blas: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
 def allowed_threads() -> int:
     """Use as many threads as BLAS may use, so that OMP_NUM_THREADS governs both."""
+    if threads := _taken_from_blas.get():
+        return threads
     counts = [library["num_threads"] for library in _blas().info()]
     return min(min(counts or [_threads_without_blas()]), MOST_THREADS)
+
+
+@contextmanager
+def threads_of_our_own() -> Iterator[None]:
+    """Leave BLAS one thread. Its others would spin after each product, and slow ours down."""
+    token = _taken_from_blas.set(allowed_threads())
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _taken_from_blas.reset(token)
 
 
 def map_in_threads(

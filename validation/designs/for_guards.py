@@ -1,11 +1,13 @@
 """For each guard, a design that needs it. Its name is the guard's."""
 
+from dataclasses import replace
+
+import pandas as pd
 from numpy.random import Generator
 
 import spilltest as st
 from validation.design import Call, Catalogue, Design
 from validation.designs import harder_treatments, treatments
-from validation.designs.connected import CONNECTED
 from validation.designs.fixed_effects import FIXED_EFFECTS
 from validation.designs.hostile import HOSTILE
 from validation.designs.ordinary import ORDINARY
@@ -32,6 +34,26 @@ def curved_control(rng: Generator) -> Call:
     return Call("y ~ x + z", data, st.Peers.from_groups(data, "group"))
 
 
+def adopting_together(rng: Generator) -> Call:
+    """Let peers adopt at about the same time, and the own effect grow after adoption."""
+    units = grouped([4] * 60)
+    start = rng.integers(1, 7, 60)[units["group"]] + rng.integers(-1, 2, len(units))
+    units = units.assign(person=units.index, start=start)
+    data = units.merge(pd.DataFrame({"year": range(8)}), how="cross")
+    years_treated = (data["year"] - data["start"] + 1).clip(lower=0)
+    data["x"] = 1.0 * (years_treated > 0)
+    data["y"] = 0.5 * years_treated + rng.standard_normal(len(data))
+    peers = st.Peers.from_groups(data, "group", unit="person", period="year")
+    return Call("y ~ x | person + year", data, peers)
+
+
+def ready_made_in_a_panel(rng: Generator) -> Call:
+    call = harder_treatments.textbook_panel(rng)
+    return replace(call, peers=None).changed(
+        exposure="exposure", unit="person", period="year", cluster="village"
+    )
+
+
 def _needing(guard: str, design: Design, **details: str) -> Design:
     return Design(design.description, design.draw, {"guard": guard, **details})
 
@@ -42,7 +64,10 @@ FOR_GUARDS: Catalogue = {
         Design("groups differ in the spread of x, and y is curved in it", spread_by_group),
     ),
     "type": _needing("own slopes by type of group", ORDINARY["tracking"]),
-    "history": _needing("a unit's own past", CONNECTED["lagged"]),
+    "history": _needing(
+        "a unit's own past",
+        Design("peers adopt at about the same time, and the own effect grows", adopting_together),
+    ),
     "prediction": _needing(
         "each exposure's prediction",
         Design("y is curved in a control that predicts peers' x", curved_control),
@@ -57,10 +82,10 @@ FOR_GUARDS: Catalogue = {
     ),
     "number": _needing("the number of peers", ORDINARY["group-size"]),
     "trend": _needing("trends over the map", HOSTILE["gradient"]),
-    "blocks": _needing("fixed effects for the blocks", HOSTILE["strong-field"]),
+    "blocks": _needing("fixed effects for the blocks", HOSTILE["road"]),
     "units": _needing(
         "fixed effects for the units, in `impacts`",
-        harder_treatments.HARDER_TREATMENTS["textbook"],
+        Design("`y ~ treated + ever + post` with a ready-made exposure", ready_made_in_a_panel),
         effect="spillover",
     ),
     "slopes": _needing(

@@ -25,11 +25,12 @@ POWER = 0.8
 def without(guard: str) -> AbstractContextManager[Any]:
     if guard in KINDS:
         return patch.dict(KINDS, {guard: Kind(lambda problem: [], "")})
-    return {
+    patches: dict[str, AbstractContextManager[Any]] = {
         "blocks": patch.object(Problem, "absorbs_blocks", False),
         "units": patch.object(TreatmentEffects, "_unit_effects", lambda self: []),
         "slopes": patch.object(TreatmentEffects, "_slopes", []),
-    }[guard]
+    }
+    return patches[guard]
 
 
 def _errs(call: Call, effect: str | None, seed: int) -> float:

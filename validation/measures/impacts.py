@@ -119,10 +119,8 @@ def coverage_or_warning(name: str, design: Design, settings: Settings) -> Row:
     for seed in range(settings["null_replications"]):
         found, has_warned = _multiplier(design.draw(rng), seed)
         has_covered = covers(found.coefficient, design.details.get("rho", RHO)) == 1
-        rows.append(
-            {"covers": has_covered, "warns": has_warned, "either": has_covered or has_warned}
-        )
-        rows[-1]["estimate"] = found.coefficient.estimate
+        row = {"covers": has_covered, "warns": has_warned, "either": has_covered or has_warned}
+        rows.append({**row, "estimate": found.coefficient.estimate})
     return means_of(rows) | {"estimate": pd.DataFrame(rows)["estimate"].median()}
 
 

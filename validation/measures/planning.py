@@ -81,9 +81,10 @@ def _detected_in_trial(design: Design, plan: st.Plan, rng: Generator, seed: int)
     for name, reached in {"direct": x, "spillover": (1 - x) * (exposure > 0), "total": x}.items():
         if size := plan.detectable_effect(name):
             data = call.data.assign(y=y + size * reached)
-            effect = getattr(
-                st.impacts(call.formula, data, call.peers, treatment="x", seed=seed), name
-            )
+            estimates = st.impacts(call.formula, data, call.peers, treatment="x", seed=seed)
+            effect = getattr(estimates, name)
+            if name == "direct" and effect.estimate is None and estimates.direct_effects:
+                effect = estimates.direct_effects[0].effect
             found[name] = effect.lower is not None and effect.lower > 0
     return found
 

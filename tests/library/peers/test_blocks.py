@@ -146,7 +146,9 @@ def test_groups_and_a_network_share_their_blocks():
     by_block = pd.get_dummies(blocks.first.codes).to_numpy() * values[:, None]
     by_node = np.bincount(blocks.graph.node_of_row, values)
     expected = np.triu(by_block.T @ links @ by_block, k=1)
-    assert blocks.links_between.totals(by_node).toarray() == pytest.approx(expected)
+    found = np.zeros_like(expected)
+    found[blocks.links_between.pairs] = blocks.links_between.totals(by_node)
+    assert found == pytest.approx(expected)
 
 
 def test_each_partition_is_found_once_and_only_if_needed(monkeypatch):

@@ -185,7 +185,8 @@ def test_only_many_clusters_are_extrapolated(table):
     assert [curve.simulated_at for curve in plan.curves] == [1, 2, 4]
     assert plan.scale_for(plan.detectable(scale=2)) == pytest.approx(2)
     assert plan.scale_for(plan.detectable(scale=16) / 2) == pytest.approx(64)
-    assert plan_for(table).scale_for(0.01) is None
+    small = plan_for(table)
+    assert small.scale_for(small.detectable() / 10) == pytest.approx(100)
 
 
 def test_a_size_well_above_the_level_is_the_first_thing_said():
