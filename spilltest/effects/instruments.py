@@ -7,11 +7,12 @@ import numpy as np
 from spilltest.effects.jackknife import add_columns
 from spilltest.errors import DataError, listing
 from spilltest.formula.columns import Column
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.null_fit import fit_null, standardized_columns
 from spilltest.model.problem import Problem
 from spilltest.model.request import Request
-from spilltest.model.resemblance import CLEAR_Z, LIKELY_Z, resembling
+from spilltest.model.resemblance import CLEAR_Z, LIKELY_Z, resembling, resembling_controls
 from spilltest.model.robust_channels import (
     RobustChannels,
     as_instrument,
@@ -40,13 +41,13 @@ class InstrumentChannels(RobustChannels):
         return {"every peer's outcome missing": (known == 0) & (peers.row_counts > 0)}
 
     def shared_controls(
-        self, regressors: list[Exposure], exposures: Exposures, networks: Networks, sample: Sample
+        self, regressors: list[Exposure], exposures: Exposures, design: Design, sample: Sample
     ) -> list[Exposure]:
         """The only regressors are left out just if their resemblance is clear."""
-        shared = resembling(controls_among(regressors, exposures), networks, sample)
+        shared = resembling_controls(controls_among(regressors, exposures), design, sample)
         if len(shared) < len(regressors):
             return shared
-        return resembling(shared, networks, sample, CLEAR_Z)
+        return resembling_controls(shared, design, sample, CLEAR_Z)
 
     def why_controls_are_left_out(self, exposures: Exposures) -> str:
         return "in which peers may resemble each other"

@@ -9,8 +9,11 @@ are part of the cell mean that was subtracted from it, and about the variance σ
 used, and not a clustered one, which resemblance itself would inflate.
 """
 
+from itertools import product
+
 import numpy as np
 
+from spilltest.model.design import Design
 from spilltest.model.exposures import Exposure
 from spilltest.model.null_fit import standardized_columns
 from spilltest.model.sample import Sample
@@ -136,3 +139,29 @@ def resembling(
         if (abs(z) if or_differing else z) > critical_z:
             kept.append(exposure)
     return kept
+
+
+def _z_of_category(resemblance: Resemblance, codes: Ints, rows: Ints) -> float:
+    """Add up the z of all the levels, so that the base does not matter.
+
+    The correlation of two levels' z is about the square of that of their dummies.
+    """
+    levels, counts = np.unique(codes[rows], return_counts=True)
+    total = sum(resemblance.z(np.where(codes < 0, np.nan, codes == level)) for level in levels)
+    odds = counts / np.maximum(len(rows) - counts, 1)
+    return float(total / (len(levels) + odds.sum() ** 2 - odds @ odds) ** 0.5)
+
+
+def resembling_controls(
+    controls: list[Exposure], design: Design, sample: Sample, critical_z: float = RESEMBLANCE_Z
+) -> list[Exposure]:
+    """Do the same for the exposures to regressors. A set of dummies is kept or dropped whole."""
+    singles, kept = list(controls), []
+    for cells, (name, peers) in product(design.cells, design.networks.items()):
+        members = [one for one in singles if one.network == name and one.variable in cells.dummies]
+        if members and len(cells.dummies) > 1:
+            singles = [one for one in singles if one not in members]
+            z = _z_of_category(Resemblance(peers, sample), cells.codes, sample.rows)
+            kept += members if z > critical_z else []
+    kept += resembling(singles, design.networks, sample, critical_z)
+    return [one for one in controls if one in kept]

@@ -11,7 +11,7 @@ from spilltest.model.exposures import Exposure, Exposures
 from spilltest.model.null_fit import NullFit
 from spilltest.model.outcome_index import predicted_outcomes
 from spilltest.model.request import Request
-from spilltest.model.resemblance import resembling
+from spilltest.model.resemblance import resembling_controls
 from spilltest.model.sample import Sample
 from spilltest.model.variation import is_constant_among_peers, is_function_of_own
 from spilltest.peers.peers import Networks
@@ -94,7 +94,7 @@ class RobustChannels(ChannelRule):
     """Leave out what only repeats a unit's own value, or carries the shocks that peers share."""
 
     def shared_controls(
-        self, regressors: list[Exposure], exposures: Exposures, networks: Networks, sample: Sample
+        self, regressors: list[Exposure], exposures: Exposures, design: Design, sample: Sample
     ) -> list[Exposure]:
         """Find the controls on which peers resemble each other, if any attribute was named.
 
@@ -105,9 +105,9 @@ class RobustChannels(ChannelRule):
         if not exposures.attributes:
             return []
         controls = controls_among(regressors, exposures)
-        return (
-            controls if _are_all_two_valued(exposures) else resembling(controls, networks, sample)
-        )
+        if _are_all_two_valued(exposures):
+            return controls
+        return resembling_controls(controls, design, sample)
 
     def why_controls_are_left_out(self, exposures: Exposures) -> str:
         if _are_all_two_valued(exposures):
@@ -172,7 +172,7 @@ class RobustChannels(ChannelRule):
             notes.append(f"Not tested: {reasons[1]}.")
 
         regressors = varying_regressors(exposures, fit.coefficients, networks, sample.rows)
-        controls = self.shared_controls(regressors, exposures, networks, sample)
+        controls = self.shared_controls(regressors, exposures, design, sample)
         regressors = [exposure for exposure in regressors if exposure not in controls]
         if controls:
             notes.append(self._note_on_shared_controls(controls, exposures))
