@@ -103,8 +103,9 @@ def _earlier_values(variables: list[Column], problem: Problem) -> Iterator[Float
     history = problem.design.index.history
     if history is None:
         return
+    is_alone = {name: len(one.dummies) == 1 for one in problem.design.cells for name in one.dummies}
     for column in {column.name: column for column in variables}.values():
-        if column.level is None:
+        if is_alone.get(column.name, column.level is None):
             values = column.values
             for _ in range(PREDICTING_LAGS):
                 values = history.previous(values)
