@@ -37,6 +37,11 @@ def _links_without_header(
     ids = IdIndex(column(data, id[0]).dropna().drop_duplicates(), f"The column {id[0]!r}")
     if not are_numbers and (ids.rows_of(bare.iloc[0, :2]) < 0).any():
         return None
+    if bare.iloc[0].tolist() == list(range(bare.shape[1])):
+        warn(
+            f"The first row of {path} was read as a link from 0 to 1. If it is the header that "
+            "pandas writes for unnamed columns, add --source 0 --target 1."
+        )
     return bare
 
 

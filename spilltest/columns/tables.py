@@ -5,6 +5,7 @@ from itertools import count
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spilltest.errors import ColumnError, DataError, OptionError, listing, suggestion, warn
@@ -14,6 +15,7 @@ Names = str | Iterable[str] | None
 
 # From here on, not every whole number has a double-precision number of its own.
 LARGEST_EXACT = 2**53
+R_INTEGER_NA = -(2**31)
 # Stata writes a missing value as a dot, in text columns too.
 BLANKS = ("", ".")
 MOST_NUMBERS_AS_NAMES = 10
@@ -64,6 +66,20 @@ def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def _without_missing_codes_of_r(table: pd.DataFrame) -> pd.DataFrame:
+    """Reticulate passes R's integer NA as the lowest 32-bit integer, which no survey uses."""
+    kinds = table.dtypes
+    names = kinds.index[(kinds == np.int32) & ~kinds.index.duplicated(keep=False)]
+    coded = [name for name in names if table[name].min() == R_INTEGER_NA]
+    if not coded:
+        return table
+    warn(f"In {listing(coded)}, the value {R_INTEGER_NA} was taken for R's NA, and is missing.")
+    table = table.copy(deep=False)
+    for name in coded:
+        table[name] = table[name].astype("Int32").mask(table[name] == R_INTEGER_NA)
+    return table
+
+
 def as_table(data: Any, what: str = "The data") -> pd.DataFrame:
     """Return the data as a pandas table with at least one row. `what` names it in errors."""
     if not isinstance(data, pd.DataFrame | pd.Series) and hasattr(data, "__arrow_c_stream__"):
@@ -77,7 +93,7 @@ def as_table(data: Any, what: str = "The data") -> pd.DataFrame:
         )
     if len(data) == 0:
         raise DataError(f"{what} has no rows.")
-    return _with_index_as_columns(_with_names_as_text(data))
+    return _without_missing_codes_of_r(_with_index_as_columns(_with_names_as_text(data)))
 
 
 def _is_name(name: object) -> bool:

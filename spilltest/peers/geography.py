@@ -69,18 +69,24 @@ def coordinate_columns(table: pd.DataFrame, coordinates: Any) -> tuple[pd.DataFr
     return table, names
 
 
+def _degrees_per_unit(system: Any) -> float:
+    """Some French systems measure their angles in grads."""
+    return round(float(np.degrees(system.axis_info[0].unit_conversion_factor)), 12)
+
+
 def _stretches(points: Floats, system: Any) -> Floats:
     """Measure short steps on the map against their length on the earth, in four directions."""
     from pyproj import Transformer  # It is installed, since the points have a reference system.
 
     extremes = [*points.argmin(axis=0), *points.argmax(axis=0)]
     probed = np.vstack([points[:: max(1, len(points) // PROBED_POINTS)], points[extremes]])
-    to_degrees = Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
+    to_angles = Transformer.from_crs(system, system.geodetic_crs, always_xy=True).transform
     metres_per_unit = system.axis_info[0].unit_conversion_factor
     stretches = []
     for angle in np.radians([0, 45, 90, 135]):
         moved = probed + np.array([np.cos(angle), np.sin(angle)]) / metres_per_unit
-        *_, metres = system.get_geod().inv(*to_degrees(*probed.T), *to_degrees(*moved.T))
+        ends = np.vstack([to_angles(*probed.T), to_angles(*moved.T)])
+        *_, metres = system.get_geod().inv(*ends * _degrees_per_unit(system.geodetic_crs))
         stretches.append(1 / metres[metres > 0])
     return np.concatenate(stretches)
 
@@ -137,8 +143,12 @@ def _points_of_geometry(geometry: Any, name: str, metric: Metric | None) -> tupl
         raise PeersError(
             f"{name!r} is no point on {counted(other_shapes, 'row')}. Take its centroid first."
         )
+    if geometry.crs is not None and geometry.crs.is_geocentric:
+        raise PeersError(f"{name!r} is in a geocentric system. Convert it with to_crs(4326).")
     points = np.column_stack([geometry.x, geometry.y])
     is_in_degrees = geometry.crs is not None and geometry.crs.is_geographic
+    if is_in_degrees:
+        points *= _degrees_per_unit(geometry.crs)
     if not is_in_degrees and metric != "great-circle":
         _warn_of_projection(points[~np.isnan(points).any(axis=1)], geometry.crs, name)
     if metric is None:

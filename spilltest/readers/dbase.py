@@ -31,6 +31,15 @@ MILLISECONDS_PER_DAY = 86_400_000
 # FoxPro marks missing values in a hidden field, with a bit for each field that may have them.
 NULL_FLAGS, MAY_BE_NULL = b"0", 0x02
 TYPES_WITH_A_BIT_FOR_LENGTH = (b"V", b"Q")
+# A byte of the header names the code page. Many programs write 0x03 or 0x57 whatever the text is,
+# so those two say nothing.
+CODE_PAGE_BYTE = 29
+CODE_PAGES = {
+    **{0x01: 437, 0x02: 850, 0x13: 932, 0x1F: 852, 0x26: 866, 0x4D: 936, 0x4E: 949, 0x4F: 950},
+    **{0x50: 874, 0x64: 852, 0x65: 866, 0x66: 865, 0x67: 861, 0x6A: 737, 0x6B: 857, 0x78: 950},
+    **{0x79: 949, 0x7A: 936, 0x7B: 932, 0x7C: 874, 0x7D: 1255, 0x7E: 1256, 0xC8: 1250},
+    **{0xC9: 1251, 0xCA: 1254, 0xCB: 1253, 0xCC: 1257},
+}
 
 
 class _Field(NamedTuple):
@@ -60,15 +69,24 @@ def _encoding_beside(path: Path) -> str | None:
     return None
 
 
+def _encoding_in_header(raw: bytes, texts: set[bytes]) -> str | None:
+    """Text that is valid UTF-8 is hardly ever anything else, whatever the header says."""
+    page = CODE_PAGES.get(raw[CODE_PAGE_BYTE])
+    is_utf8 = all(text.decode(errors="ignore").encode() == text for text in texts)
+    return f"cp{page}" if page and not is_utf8 else None
+
+
 def _from_texts(cells: list[bytes], field: _Field, encoding: str) -> pd.Series:
-    texts = pd.Series([cell.decode(encoding, "ignore").strip() for cell in cells], dtype=object)
+    decoded = (cell.decode(encoding, "ignore").replace("\0", " ").strip() for cell in cells)
+    texts = pd.Series(list(decoded), dtype=object)
     if field.kind == b"L":
         return texts.map(TRUTH_VALUES).astype(np.float64)
     if field.kind == b"D":
         return pd.to_datetime(texts, format="%Y%m%d", errors="coerce")
     if field.kind == b"C":
         return texts.astype(str)
-    numerals = texts.mask(texts.str.fullmatch(r"\**"))  # Stars mark a number that did not fit.
+    # Stars mark a number that did not fit.
+    numerals = texts.mask(texts.str.fullmatch(r"\**|-?nan", case=False))
     numbers = pd.to_numeric(numerals)
     has_long_ids = field.decimals == 0 and numerals.str.len().max() > MOST_EXACT_DIGITS
     return numerals if has_long_ids and numbers.dtype.kind == "f" else numbers
@@ -120,11 +138,13 @@ def _null_marks(stored: list[tuple[_Field, np.ndarray]]) -> dict[int, np.ndarray
 
 
 def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
-    stored = _fields_and_cells(path.read_bytes())
+    raw = path.read_bytes()
+    stored = _fields_and_cells(raw)
     texts = [cells.tolist() for field, cells in stored if field.kind in TEXT_TYPES]
     texts.append([field.name for field, _ in stored])
     special = {cell for cells in texts for cell in cells if not cell.isascii()}
-    encoding = encoding_of_cells(special, path.name, encoding or _encoding_beside(path))
+    stated = encoding or _encoding_beside(path) or _encoding_in_header(raw, special)
+    encoding = encoding_of_cells(special, path.name, stated)
     names = told_apart([field.name.decode(encoding, "ignore").strip() for field, _ in stored])
 
     columns, left_out, null_marks = {}, [], _null_marks(stored)

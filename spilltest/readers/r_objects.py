@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from spilltest.columns.tables import LARGEST_EXACT
 from spilltest.errors import FileError, first_line
 from spilltest.readers.encodings import FALLBACK_ENCODING, encoding_of_cells
 
 # R marks the encoding of a text with one of these bits. What it calls Latin-1 is Windows-1252.
 MARKED_ENCODINGS = {1 << 3: "utf-8", 1 << 2: FALLBACK_ENCODING}
-# R's as.character() gives a number this many digits.
+# R's as.character() gives a fraction this many digits.
 DIGITS_AS_TEXT = 15
+ZSTD_MARK = b"\x28\xb5\x2f\xfd"
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,8 @@ class RObject:
 def _number_as_text(number: float | None) -> bytes | None:
     if number is None or number != number:
         return None
+    if abs(number) <= LARGEST_EXACT and number == int(number):
+        return str(int(number)).encode()
     return f"{number:.{DIGITS_AS_TEXT}g}".encode()
 
 
@@ -115,15 +119,27 @@ def _parse(path: Path) -> Any:
         texts = [parser.RObject(of_text, _number_as_text(one), None) for one in numbers]
         return replace(info, type=parser.RObjectType.STR), texts
 
-    constructors = {**parser.DEFAULT_ALTREP_MAP, b"deferred_string": numbers_as_texts}
+    def sequence(state: Any) -> tuple[Any, np.ndarray]:
+        """R stores a:b as its length, start and step. Rdata would cut a falling one short."""
+        length, start, step = (int(number) for number in state.value)
+        info, _ = parser.DEFAULT_ALTREP_MAP[b"compact_intseq"](replace(state, value=[1, 0, 1]))
+        return info, (start + step * np.arange(length)).astype(np.int32)
+
+    with path.open("rb") as file:
+        if file.read(len(ZSTD_MARK)) == ZSTD_MARK:
+            raise FileError('it is compressed with zstd. In R, save it with compress = "gzip".')
+    ours = {b"deferred_string": numbers_as_texts, b"compact_intseq": sequence}
+    constructors = {**parser.DEFAULT_ALTREP_MAP, **ours}
     try:
         return parser.parse_file(path, altrep_constructor_dict=constructors)
-    except (NotImplementedError, KeyError, RecursionError) as error:
-        if "Unknown file" in str(error):
+    except (NotImplementedError, KeyError, RecursionError, ValueError) as error:
+        is_unknown_object = "RObjectType" in str(error) or not isinstance(error, ValueError)
+        if "Unknown file" in str(error) or not is_unknown_object:
             raise
         raise FileError(
-            f"it holds a kind of R object that cannot be read here ({first_line(error)}). In R, "
-            "save the data frame alone, with only its plain columns: saveRDS(df[columns], file)."
+            "it holds a kind of R object that cannot be read here, as fitted models and plots "
+            f"can ({first_line(error)}). In R, save the data frame alone, with only its plain "
+            "columns: saveRDS(df[columns], file)."
         ) from error
 
 

@@ -11,14 +11,14 @@ Item = TypeVar("Item")
 
 
 class _Bar:
-    """One bar for a whole call. Each outermost step takes it over, and inner ones do not."""
+    """One bar for a whole call. The outermost step that has several parts takes it over."""
 
     def __init__(self) -> None:
         self._bar: tqdm | None = None
         self._is_in_use = False
 
     def following(self, items: list[Item], label: str) -> Iterator[Item]:
-        if self._is_in_use:
+        if self._is_in_use or len(items) < 2:
             yield from items
             return
         if self._bar is None:

@@ -27,6 +27,8 @@ def listed(values):
         ("na_range", [1, None, None, None]),
         ("as_character", ["100000", None, "7"]),
         ("as_character_real", ["0.3", None, "100000"]),
+        ("falling", [2020, 2019, 2018, 2017, 2016]),
+        ("long_ids", [str(3606100010010001 + step) for step in range(5)]),
         ("ts", [1.5, 2.5, 3.5]),
         ("strptime", [DAY("2020-01-31 13:30"), None]),
         ("berlin", [DAY("2020-01-01"), DAY("2020-07-01")]),
@@ -151,3 +153,22 @@ def test_an_empty_or_zipped_cpg(tmp_path):
         archive.writestr("shapes/map.dbf", dbf(field, ["Омск".encode("cp1251")]))
         archive.writestr("shapes/map.CPG", "1251")
     assert st.read_table(tmp_path / "map.zip")["NAME"][0] == "Омск"
+
+
+@pytest.mark.parametrize(
+    ("name", "remedy"),
+    [("zstd.rds", 'zstd. In R, save it with compress = "gzip"'), ("with_glm.RData", "frame alone")],
+)
+def test_a_sound_file_of_r_that_cannot_be_read_is_not_called_damaged(name, remedy):
+    with pytest.raises(st.FileError, match=remedy):
+        st.read_table(FROM_R / name)
+
+
+def test_a_dbf_with_a_code_page_in_its_header_and_odd_numbers(tmp_path):
+    fields = [(b"NAME", b"C", 4, 0), (b"X", b"N", 4, 0)]
+    rows = ["Омск".encode("cp1251") + b" nan", b"Ufa\0" + b"\0\0" + b"12", b"Perm7\0\0\0"]
+    raw = bytearray(dbf(fields, rows))
+    raw[29] = 0xC9
+    (tmp_path / "map.dbf").write_bytes(raw)
+    table = st.read_table(tmp_path / "map.dbf")
+    assert (listed(table["NAME"]), listed(table["X"])) == (["Омск", "Ufa", "Perm"], [None, 12, 7])

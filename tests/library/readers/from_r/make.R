@@ -38,3 +38,9 @@ ring <- diag(6)[c(2:6, 1), ]
 saveRDS(ring, "ring.rds")
 rownames(ring) <- c("f", "e", "d", "c", "b", "a")
 saveRDS(ring, "named_ring.rds")
+
+save_column("falling", 2020:2016)
+save_column("long_ids", as.character(3606100010010001 + 0:4))
+saveRDS(survey, "zstd.rds", compress = "zstd")
+logit <- glm(x > 1 ~ 1, binomial, survey)
+save(survey, logit, file = "with_glm.RData", compress = "xz")
