@@ -2,13 +2,15 @@
 PYTHON ?= python3
 CORES ?= 8
 VENV ?= .venv
+CONDA ?= micromamba
+R_ENV ?= .r-environment
 
 RUN = "$(VENV)/bin/python" -m
 INSTALL = $(RUN) pip install --quiet --disable-pip-version-check --no-deps
 SNAKEMAKE = $(RUN) workflow.lock snakemake --cores $(CORES)
 TARGETS = all tables golf roommates deskmates academics simulations diagnosis validation data deposit
 
-.PHONY: $(TARGETS) environment verify resume test lint docs bench
+.PHONY: $(TARGETS) environment verify resume test lint docs bench r-environment r-archive r-help test-r
 .NOTPARALLEL:
 
 # Installs one list of pins. Its copy in the environment marks an installation that finished.
@@ -52,3 +54,28 @@ docs: environment
 bench: environment
 	$(call add,bench)
 	$(RUN) benchmarks.measure $(ARGS)
+
+# The R package. R and its packages come from conda-forge, and nothing above needs them.
+IN_R = RETICULATE_PYTHON="$(abspath $(VENV))/bin/python" "$(CONDA)" run --prefix "$(abspath $(R_ENV))"
+
+r-environment:
+	@cmp -s r/environment.yml "$(R_ENV)/installed.yml" || { \
+	  command -v "$(CONDA)" >/dev/null || { echo "R is installed with micromamba: get it, or make CONDA=mamba"; exit 1; } && \
+	  "$(CONDA)" env create --quiet --yes --prefix "$(abspath $(R_ENV))" --file r/environment.yml && \
+	  cp r/environment.yml "$(R_ENV)/installed.yml"; }
+
+# The archive carries the library as a wheel, so that it needs no clone.
+r-archive: environment r-environment
+	rm -rf build/r build/lib && mkdir -p build/r && cp -R r build/r/spilltest
+	$(RUN) pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir build/r/spilltest/inst/wheel .
+	cd build/r && $(IN_R) R CMD build spilltest
+
+r-help: r-environment
+	$(IN_R) Rscript -e 'roxygen2::roxygenise("r")'
+
+test-r: r-archive
+	$(call add,test)
+	cd build/r && mkdir -p src/contrib && touch src/contrib/PACKAGES
+	cd build/r && R_PROFILE_USER="$(abspath r/offline.Rprofile)" $(IN_R) R CMD check --no-manual spilltest_*.tar.gz
+	! grep WARNING build/r/spilltest.Rcheck/00check.log
+	R_LIBS=build/r/spilltest.Rcheck LINTR_ERROR_ON_LINT=true $(IN_R) Rscript -e 'lintr::lint_package("r")'

@@ -1,0 +1,4 @@
+library(testthat)
+library(spilltest)
+
+test_check("spilltest")
