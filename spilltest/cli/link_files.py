@@ -40,7 +40,7 @@ def _links_without_header(
     if bare.iloc[0].tolist() == list(range(bare.shape[1])):
         warn(
             f"The first row of {path} was read as a link from 0 to 1. If it is the header that "
-            "pandas writes for unnamed columns, add --source 0 --target 1."
+            "pandas writes for unnamed columns, replace it by source,target."
         )
     return bare
 

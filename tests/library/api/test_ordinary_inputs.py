@@ -360,3 +360,20 @@ def test_the_command_writes_a_workbook_and_refuses_what_it_cannot_write(table, t
     st.table({"=1+1": run(table)}).to_excel(tmp_path / "text.xlsx")
     cell = openpyxl.load_workbook(tmp_path / "text.xlsx").active["B1"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+@pytest.mark.filterwarnings("error::spilltest.SpilltestWarning")
+def test_systems_in_grads_are_right_and_a_geocentric_one_is_refused(places):
+    places = places.set_geometry(places.translate(-7, -1))  # This is in France.
+    expected = st.Peers.from_coordinates(places, radius=4).links
+    in_grads = st.Peers.from_coordinates(places.to_crs(4807), radius=4)
+    projected = st.Peers.from_coordinates(places.to_crs(27572), radius=4000)
+    assert [in_grads.links, projected.links] == pytest.approx([expected] * 2, rel=0.01)
+    with pytest.raises(st.PeersError, match="geocentric"):
+        st.Peers.from_coordinates(places.to_crs(4978), radius=4000)
+
+
+def test_whole_numbers_can_come_as_floats_and_a_blank_group_is_named(table):
+    assert run(table, draws=199.0, seed=1.0) == run(table, seed=1)
+    with pytest.raises(st.SpilltestError, match="blank"):
+        run(table.assign(group=np.nan))

@@ -75,3 +75,8 @@ def test_an_output_that_cannot_be_written_is_refused_before_the_data_are_read(ru
     for path in paths:
         assert f"Cannot write {path}: " in run(f"--group id --output {path}")[1]
     assert (tmp_path / "old.json").read_text() == "kept"
+
+
+def test_the_header_that_pandas_writes_for_unnamed_columns(run):
+    LINKS.set_axis([0, 1], axis=1).to_csv("links.csv", index=False)
+    assert "read as a link from 0 to 1" in run("--edges links.csv --id id")[1]

@@ -105,3 +105,35 @@ def test_several_networks_are_refused(table):
     networks = {name: st.Peers.from_groups(table, name) for name in ("group", "site")}
     with pytest.raises(st.PeersError, match="one network"):
         st.multiplier("y ~ x", table, networks)
+
+
+def test_doubtful_instruments_draw_warnings(call):
+    data = call.data.assign(z=call.data["x"] + 3 * (call.data["group"] % 2))
+    with pytest.warns(st.SpilltestWarning, match="resemble each other in 'z'"):
+        estimate(data, "y ~ z", instruments="peers(z)")
+    with pytest.warns(st.SpilltestWarning, match=r"peers\(x\)"):
+        estimate(call.data, "y ~ 1", instruments="x")
+    with pytest.raises(st.SpilltestError, match="is peers' outcome itself"):
+        estimate(data.assign(wy=2 * call.peers.exposure(data, "y")), instruments="wy")
+
+
+def test_instruments_that_disagree_keep_their_estimate(call):
+    data = call.data.assign(z=np.random.default_rng(1).standard_normal(300))
+    data["y"] += data["z"] - 3 * call.peers.exposure(data, "z")
+    with pytest.warns(st.SpilltestWarning, match="instruments disagree"):
+        found = estimate(data, "y ~ x + z", instruments=["peers(x)", "peers(z)"]).coefficient
+    assert found.se and found.lower is None
+
+
+def test_a_withheld_default_gives_a_call_that_runs(call):
+    data = call.data.assign(x=np.exp(call.data["x"] / 3 + call.data["group"] % 3))
+    reason = estimate(data, "y ~ log(x)").coefficient.reason
+    assert "instruments=['peers(log(x))', 'peers(peers(log(x)))']" in reason
+    with pytest.warns(st.SpilltestWarning, match="resemble"):
+        assert estimate(data, "y ~ log(x)", instruments="peers(log(x))").coefficient.se
+
+
+def test_rows_without_a_peers_outcome_are_left_out(call):
+    is_hidden = (call.data["group"] < 10) & (call.data.groupby("group").cumcount() > 0)
+    found = estimate(call.data.assign(y=call.data["y"].mask(is_hidden)))
+    assert found.n == 270

@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.legend import Legend
 from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
@@ -250,3 +251,73 @@ def test_the_command_gives_what_the_function_does(table, tmp_path, monkeypatch):
     expected = plan_for(table, "y ~ t + z", attribute="t", assign=assign, target=0.7)
     assert st.load_plan("plan.json").curves == expected.curves
     assert (tmp_path / "plan.png").exists()
+
+
+def test_beyond_the_simulated_scale_heights_fall_with_the_square_root(table):
+    plan = plan_for(table, scales=[4, 36])
+    simulated, extrapolated = plan.curves
+    assert extrapolated.simulated_at == 4
+    assert plan.detectable(scale=36) == pytest.approx(plan.detectable(scale=4) / 3)
+    assert extrapolated.se == pytest.approx(simulated.se / 3)
+    assert plan.rejects(plan.detectable(scale=36), scale=36) == pytest.approx(0.8)
+
+
+def test_the_detectable_total_effect_agrees_with_the_textbook_formula():
+    """Errors are independent, and 60 groups of pure controls stand against 60 × 2 treated units."""
+    table = make_table(groups=120, size=4)
+    table["y"] = np.random.default_rng(5).standard_normal(len(table))
+    design = st.saturation("group", [0, 0.5])
+    options = {"attribute": "d", "assign": design, "shapes": "linear", "replications": 150}
+    peers = st.Peers.from_groups(table, "group")
+    plan = st.power("y ~ d", table, peers, scales=[2, 8], draws=39, **options)
+    se = table["y"].std() * (1 / 480 + 1 / 240) ** 0.5
+    assert plan.detectable_effect("total") == pytest.approx(2.8 * se, rel=0.08)
+    assert plan.detectable_effect("total", 8) == pytest.approx(plan.detectable_effect("total") / 2)
+    # A variance that is estimated from 120 clusters has about that many degrees of freedom.
+    assert plan.noise_range == pytest.approx((119 / stats.chi2.ppf([0.95, 0.05], 119)) ** 0.5, 0.03)
+
+
+def plan_a_trial(table, assign, **options):
+    return plan_for(table, "y ~ d", attribute="d", assign=assign, **options)
+
+
+def test_fixed_saturations_have_a_direct_effect_at_one_exposure():
+    plan = plan_a_trial(make_table(groups=45, size=10), st.saturation("group", [0, 0.4, 0.8]))
+    assert plan.detectable_effect("direct") and "first of direct_at" in " ".join(plan.notes)
+
+
+def test_a_saturation_takes_strata_eligibility_and_probabilities():
+    table = make_table(groups=100, size=4).assign(stratum=lambda rows: rows["group"] // 5)
+    design = st.saturation("group", {0: 0.8, 1: 0.2}, within="stratum", eligible="id % 2 == 0")
+    drawn = table.assign(d=design(np.random.default_rng(0), table))
+    assert drawn.query("id % 2 == 1")["d"].sum() == 0
+    assert set(drawn.groupby("group")["d"].sum()) == {0, 2}
+    assert set(drawn.groupby("stratum")["d"].sum()) == {2}
+
+
+def test_an_assignment_is_aligned_by_its_index(table):
+    def coin(rng, rows):
+        return pd.Series(1.0 * (rng.random(len(rows)) < 0.3), rows.index)
+
+    backwards = plan_a_trial(table, lambda rng, rows: coin(rng, rows)[::-1])
+    assert backwards.curves == plan_a_trial(table, coin).curves
+
+
+def test_odd_names_a_placeholder_and_a_design_without_a_verdict(table):
+    designs = {1: st.saturation("group", [0, 1]), 2: st.saturation("group", [0, 1 / 3, 2 / 3])}
+    plans = plan_a_trial(table.assign(d=0), designs, shapes={"_mine": np.sqrt, "line": "linear"})
+    assert plans["1"].detectable() is None and "no verdict" in plans["1"].notes[0]
+    assert plans["2"].detectable() > 0 and plans["2"].clusters == 60
+    [legend] = plans["2"].plot().findobj(Legend)
+    assert any("_mine" in text.get_text() for text in legend.get_texts())
+    with pytest.raises(st.OptionError, match="shapes"):
+        plan_for(table, shapes=3)
+
+
+def test_ids_that_look_like_years_and_the_treatments_coding_do_not_matter(table):
+    table["d"] = 1 * (table["x"] > 0.3)
+    options = {"scales": 2, "sample": "d == 0"}
+    first = plan_a_trial(table, st.Shuffle("d"), **options)
+    other = table.assign(group=table["group"] + 1960, d=table["d"] + 1)
+    second = plan_a_trial(other, st.Shuffle("d"), **options | {"sample": "d == 1"})
+    assert second.detectable() == pytest.approx(first.detectable())
