@@ -1,4 +1,4 @@
-"""The validation's steps: `python -m validation measure | summarize | record`."""
+"""The validation's steps: `python -m validation measure | summarize | record | casebook`."""
 
 import json
 import re
@@ -8,7 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 import spilltest as st
-from validation import report
+from validation import published, report
+from validation.casebook import samples_folder
 from validation.picture import picture
 from validation.tables import JOBS
 from workflow.checkout import current_commit
@@ -60,6 +61,10 @@ def record() -> None:
         write_text(text, path)
 
 
+def casebook() -> None:
+    write_text(published.page(samples_folder(), DOCS), DOCS / "published.md")
+
+
 if __name__ == "__main__":
-    STEPS = {step.__name__: step for step in (measure, summarize, record)}
+    STEPS = {step.__name__: step for step in (measure, summarize, record, casebook)}
     STEPS[sys.argv[1]](*sys.argv[2:])

@@ -5,7 +5,7 @@ pyfixest or from a dense fit by hand, and no method was tuned towards them.
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from textwrap import dedent
 from typing import Any, NamedTuple
@@ -47,7 +47,8 @@ class Case(NamedTuple):
         file: Its table, within the folder of the samples.
         code: Gets that table as `data`, and leaves the result in `found`.
         figures: What must come back.
-        shown: What the manual shows of the result, as a method of it or of its table.
+        picture: If the manual shows the result's picture, what that is.
+        table: If it shows the result's table, the options of that.
     """
 
     title: str
@@ -55,7 +56,8 @@ class Case(NamedTuple):
     file: str
     code: str
     figures: list[Figure]
-    shown: str = ""
+    picture: str = ""
+    table: Mapping[str, Any] = {}
 
     def run(self, samples: Path, guards: bool = True) -> Any:
         """The manual prints `code`, so what it shows is exactly what ran."""
@@ -160,7 +162,7 @@ found = st.impacts("thefts ~ police | block + month", data, treatment="police",
                 for time, known in BY_MONTH.items()
             ),
         ],
-        shown="plot",
+        picture="The event study for guarded blocks, and for each ring around them",
     ),
     "police-textbook": Case(
         "The same, as textbooks write it",
@@ -201,7 +203,8 @@ found = st.impacts("spending ~ offered", data, treatment="offered", exposure="sa
             Figure("direct effect at 0.8", -713.1287, lambda one: one.direct_at[0.8], None, 4),
             Figure("their difference", -1620.278, lambda one: one.direct_difference, 740.5, 3),
         ],
-        shown="plot table",
+        picture="The effect in each cell of own treatment and saturation",
+        table={"parts": "direct_at", "uncertainty": "se"},
     ),
     "worms": Case(
         "Deworming in Kenya, in 49 schools",
@@ -250,7 +253,7 @@ found = st.s_test("deposit ~ wife | round | opened + peers(opened) ~ offer + pee
                 "spouse's account", 0.000934, lambda found: found.terms["peers(opened)"], 0.019474
             ),
         ],
-        shown="table",
+        table={"terms": True, "tests": False, "uncertainty": "se"},
     ),
     "columbus": Case(
         "Crime in Columbus: spatial 2SLS on 49 areas",
@@ -285,6 +288,7 @@ found = st.s_test("takeup_survey ~ intensive + male + age + agpop + ricearea_201
                   " + risk_averse + disaster_prob | village", data, peers, attributes="informed",
                   sample="delay == 1 & info_none == 1", cluster="address")""",
         [Figure("slope on the share of such friends", 0.29, _slope("informed"), 0.08, digits=1)],
+        picture="Take-up against the share of informed friends",
     ),
     "bogota": Case(
         "A cash transfer in Bogotá, and siblings' attendance",

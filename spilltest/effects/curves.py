@@ -21,6 +21,8 @@ from spilltest.numerics.tolerances import CORRELATION_EIGENVALUE, TINY
 from spilltest.results.parts import Curve
 
 GRID_POINTS = 80
+# An exposure with no more values than this gets a point for each, and no curve between them.
+MOST_SINGLE_POINTS = 12
 # The curve is shown between these quantiles of the exposure.
 GRID_ENDS = np.array([0.025, 0.975])
 SIMULATIONS = 4000
@@ -68,7 +70,12 @@ def grid_of(spline: Spline) -> Floats:
     low, high = spline.support.quantiles(GRID_ENDS)
     if low >= high:
         low, high = values[0], values[-1]
-    return np.linspace(low, high, GRID_POINTS)
+    shown = values[values.searchsorted(low) : values.searchsorted(high, "right")]
+    return shown if 1 < len(shown) <= MOST_SINGLE_POINTS else np.linspace(low, high, GRID_POINTS)
+
+
+def _is_of_single_values(spline: Spline, grid: Floats) -> bool:
+    return spline.is_discrete or len(grid) < GRID_POINTS
 
 
 def _is_in_few_clusters(support: Support, sample: Sample) -> Bools:
@@ -124,8 +131,9 @@ def _binned_scatter(
 
 def _shares_of_rows(spline: Spline, grid: Floats) -> Floats:
     support = spline.support
-    rows = support.counts
-    if not spline.is_discrete:
+    if _is_of_single_values(spline, grid):
+        rows = support.counts[support.values.searchsorted(grid)]
+    else:
         shown = (grid[0], grid[-1])
         rows, _ = np.histogram(support.values, HISTOGRAM_BARS, shown, weights=support.counts)
     return rows / support.counts.sum()
@@ -138,7 +146,7 @@ def _gaps(spline: Spline, grid: Floats) -> Floats:
     ends = np.column_stack([values[starts], values[starts + 1]]).clip(grid[0], grid[-1])
     ends = ends[ends[:, 0] < ends[:, 1]]
     widest = np.sort(np.argsort(ends[:, 0] - ends[:, 1], kind="stable")[: MOST_PIECES - 1])
-    return ends[:0] if spline.is_discrete else ends[widest]
+    return ends[:0] if _is_of_single_values(spline, grid) else ends[widest]
 
 
 def curve_on(
@@ -153,7 +161,7 @@ def curve_on(
         fit=tuple(fit.tolist()),
         lower=tuple((fit - margin).tolist()),
         upper=tuple((fit + margin).tolist()),
-        discrete=spline.is_discrete,
+        discrete=_is_of_single_values(spline, grid),
         centre=spline.support.mean + shift,
         points_at=(),
         points=(),

@@ -192,7 +192,7 @@ class Curve:
         fit: The curve at those values.
         lower: The lower edge of a confidence band that holds at all the values together.
         upper: The upper edge of that band.
-        discrete: Whether `at` holds all the values that the exposure takes.
+        discrete: Whether `at` holds values that the exposure takes, with none between them.
         centre: The mean of the exposure.
         points_at: The mean exposure in each bin of a binned scatter plot.
         points: The mean outcome in each bin, net of everything else in the model. There are none

@@ -30,6 +30,7 @@ from spilltest.support.files import Destination, Source, write_bytes
 FONT_SIZE = 9
 # One panel fills a journal's column, and several fill the width of its page.
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.0
+LEGEND_LINE_INCHES = 0.17
 MOST_PANELS_IN_A_ROW = 3
 UNLABELLED = ("_child", "_container", "_nolegend_")
 
@@ -165,6 +166,9 @@ def add_legend(figure: Figure, most_columns: int) -> None:
     )
     for text, label in zip(legend.get_texts(), handles_by_label, strict=True):
         text.set(text=label, parse_math=False)
+    # A legend of several lines adds to the picture's height, and leaves the axes theirs.
+    further_lines = (len(handles_by_label) - 1) // most_columns
+    figure.set_figheight(figure.get_figheight() + LEGEND_LINE_INCHES * further_lines)
 
 
 def empty_figure(rows: int, columns: int, is_for_a_file: bool) -> Figure:

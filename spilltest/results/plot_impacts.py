@@ -1,5 +1,6 @@
 """The pictures of the effects of a treatment: cells, curves, rings and the event study."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -110,7 +111,8 @@ def _draw_rings(
     names = ["Treated"] * bool(total.se) + list(rings)
     of_rings: Points = list(enumerate(rings.values(), start=len(names) - len(rings)))
     heights = _draw_arms(axes, {True: [(0, total)], False: of_rings}, level)
-    axes.set_xticks(range(len(names)), names, parse_math=False)
+    wrapped = [textwrap.fill(name, max(36 // len(names), 7)) for name in names]
+    axes.set_xticks(range(len(names)), wrapped, parse_math=False)
     axes.set_xlim(-0.5, len(names) - 0.5)
     return heights
 

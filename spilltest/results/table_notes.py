@@ -138,8 +138,11 @@ class Footnote:
                 yield f"{title}: {words}."
 
     def _on_tests(self) -> Iterator[str]:
-        methods = self._by_column(_source_of_pvalues) or "no method"
-        yield f"The p-values test for spillovers of any shape, by {methods}."
+        if methods := self._by_column(_source_of_pvalues):
+            yield f"The p-values test for spillovers of any shape, by {methods}."
+        for column, result in self.rows.tests.items():
+            if result.reject is None and result.reason:
+                yield f"No verdict in {self.headings[column]}: {result.reason.rstrip('.')}."
         if any(result.outcomes == "observed" for result in self.rows.tests.values()):
             yield "A test of observed outcomes assumes that peers share no shocks."
         if self.rows.moran():

@@ -150,7 +150,7 @@ class TableRows:
         for name, title in CHANNEL_TITLES.items():
             for column, result in self.tests.items():
                 channels = result.channels if self.with_repeats else result.distinct_channels
-                if name in channels:
+                if name in channels and (self.with_repeats or result.reject is not None):
                     yield title, column, channels[name].pvalue
         for column, result in self.tests.items():
             yield "p, s test", column, result.pvalue
@@ -173,7 +173,8 @@ class TableRows:
     def pvalues(self, is_adjusted: bool) -> NumberRows:
         rows = self._spread(self._pvalue_entries() if self.with_tests else ())
         rows |= self._spread(self._pvalues_of_impacts())
-        if is_adjusted and self.shown_tests:
+        has_verdict = any(result.reject is not None for result in self.shown_tests.values())
+        if is_adjusted and self.shown_tests and (has_verdict or self.with_repeats):
             rows["p, s test, Holm-adjusted"] = holm(rows["p, s test"])
         return rows
 
