@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.support import ROOT
+from validation import published
 from validation.casebook import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::spilltest.SpilltestWarning")
@@ -39,3 +41,8 @@ def test_the_plain_estimates_are_those_without_guards(run_case):
     assert run_case("worms").effects["dewormed_3km"].plain.estimate == pytest.approx(
         -0.225848, 1e-5
     )
+
+
+def test_the_manual_shows_what_the_cases_give(sample_file, tmp_path):
+    folder = [sample_file(case.file) for case in CASES.values()][0].parents[1]
+    assert published.page(folder, tmp_path) == (ROOT / "docs/published.md").read_text("utf-8")

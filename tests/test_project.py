@@ -43,10 +43,11 @@ def test_imports_run_one_way():
     for file in (ROOT / "spilltest").rglob("[a-z]*.py"):
         layer = layer_of(file.relative_to(ROOT / "spilltest").with_suffix("").parts)
         for package, *inner in (name.split(".") for name in imports(file)):
-            assert package not in ("workflow", "snakemake", "jinja2"), file
+            assert package not in ("workflow", "validation", "snakemake", "jinja2"), file
             assert package != "spilltest" or not inner or layer_of(inner) <= layer, file
     for file in (ROOT / "workflow").rglob("*.py"):
         assert not [name for name in imports(file) if name.startswith("spilltest.")], file
+        assert "validation" not in {name.split(".")[0] for name in imports(file)}, file
 
 
 def imported_modules(file):
@@ -75,7 +76,7 @@ def import_circle(root, packages):
 
 
 def test_no_files_import_each_other_in_a_circle():
-    assert import_circle(ROOT, ["spilltest", "workflow", "benchmarks"]) == []
+    assert import_circle(ROOT, ["spilltest", "workflow", "validation", "benchmarks"]) == []
 
 
 def test_a_circle_of_type_imports_would_be_found(tmp_path):
@@ -110,6 +111,10 @@ def test_the_pins_satisfy_the_project():
             versions = [version for name, version in pins if name == wanted.name]
             assert versions and all(version in wanted.specifier for version in versions), wanted
     assert not {"pytest", "ruff", "pyfixest"} & dict(of_build).keys()
+
+
+def test_the_r_package_has_the_librarys_version():
+    assert f"Version: {st.__version__}\n" in (ROOT / "r/DESCRIPTION").read_text()
 
 
 def blocks(page, language):

@@ -21,7 +21,7 @@ APPENDIX = """# Appendix: all the validation's figures
 
 `python -m validation record` writes this page. **Every figure comes from synthetic data**, at a
 nominal 5% or 95%. Sizes and coverage rest on 1,000 samples, and powers on 300. An interval that was
-withheld is left out of its share. Each row names the commit that it was measured on.
+withheld is left out of its share. Each row names the commit whose code gave it.
 [The summary](validation.md) says what the figures mean.
 
 """

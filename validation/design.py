@@ -19,6 +19,7 @@ DrawColumns = Callable[[pd.DataFrame, Generator], Columns]
 DRAWS = 199
 # For power, one standard deviation of the exposure adds this many of the outcome.
 SPILLOVER = 0.15
+SAME = "the same"
 
 
 @dataclass(frozen=True)
@@ -110,3 +111,16 @@ def listed_in(
 def changed(draw: DrawCall, formula: str | None = None, **options: Any) -> DrawCall:
     """Analyse the same samples with another formula or other options."""
     return lambda rng: draw(rng).changed(formula, **options)
+
+
+def standing_alone(designs: Catalogue) -> dict[str, str]:
+    """Write out each description that refers to the one above it."""
+    descriptions, subject = {}, ""
+    for name, design in designs.items():
+        if design.description.startswith(SAME):
+            descriptions[name] = (
+                f"{subject}; but {design.description.removeprefix(SAME).strip(',: ')}"
+            )
+        else:
+            descriptions[name] = subject = design.description
+    return descriptions

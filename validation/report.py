@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation.design import Catalogue
+from validation.design import standing_alone
 from validation.tables import TABLES, Table
 
 # The figures that the manual shows. Each row names the commit that it was measured on.
@@ -13,7 +13,6 @@ RECORDED = Path(__file__).with_name("recorded")
 HIGHEST_SIZE = 0.08
 LOWEST_COVERAGE = 0.92
 COUNTS = ("n", "clusters", "links", "blocks", "treated_groups", "cases")
-SAME = "the same"
 
 Figures = Mapping[str, pd.DataFrame]
 
@@ -65,23 +64,10 @@ def all_tables(figures: Figures) -> str:
     return "\n".join(_one_table(table, figures[name]) for name, table in TABLES.items())
 
 
-def _standing_alone(designs: Catalogue) -> dict[str, str]:
-    """Write out each description that refers to the one above it."""
-    descriptions, subject = {}, ""
-    for name, design in designs.items():
-        if design.description.startswith(SAME):
-            descriptions[name] = (
-                f"{subject}; but {design.description.removeprefix(SAME).strip(',: ')}"
-            )
-        else:
-            descriptions[name] = subject = design.description
-    return descriptions
-
-
 def failures(figures: Figures) -> Iterator[list[str]]:
     """Yield each design whose size is too high or whose coverage is too low, with those figures."""
     for name, table in TABLES.items():
-        jobs, descriptions = table.jobs, _standing_alone(table.designs)
+        jobs, descriptions = table.jobs, standing_alone(table.designs)
         for row in figures[name].to_dict("records"):
             failed = [figure for figure in table.sizes if row[figure] > HIGHEST_SIZE]
             failed += [figure for figure in table.coverages if row[figure] < LOWEST_COVERAGE]

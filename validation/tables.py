@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
-from validation.design import Catalogue, Design
+from validation.design import Catalogue, Design, standing_alone
 from validation.designs.advice import ADVICE
 from validation.designs.as_written import AS_WRITTEN
 from validation.designs.connected import CONNECTED, INDEPENDENT
@@ -102,7 +102,8 @@ class Table:
 
 
 def _some(catalogue: Catalogue, names: Iterable[str]) -> Catalogue:
-    return {name: catalogue[name] for name in names}
+    descriptions = standing_alone(catalogue)
+    return {name: catalogue[name]._replace(description=descriptions[name]) for name in names}
 
 
 TESTS = {"robust": "Robust", "calibrated": "Calibrated", "linear": "Linear", "paper": "Paper"}

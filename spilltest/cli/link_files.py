@@ -2,6 +2,8 @@
 
 import warnings
 from argparse import Namespace
+from io import BytesIO
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,28 +16,50 @@ from spilltest.errors import FileError, SpilltestWarning, warn
 from spilltest.readers.read import TEXT_ENDINGS, read_table
 
 LINK_COLUMNS = ("source", "target", "weight")
+PROBED_LINES = 100
+
+
+def _bare(source: str | BytesIO, reading: dict[str, Any]) -> pd.DataFrame | None:
+    with warnings.catch_warnings(action="ignore", category=SpilltestWarning):
+        try:
+            return read_table(source, header=False, **reading)
+        except FileError:
+            return None
+
+
+def _are_numbers(table: pd.DataFrame) -> bool:
+    return all(map(pd.api.types.is_numeric_dtype, table.dtypes))
+
+
+def _begins_with_names(bare: pd.DataFrame, data: pd.DataFrame, id: list[str]) -> bool:
+    if _are_numbers(bare):
+        return False
+    if len(id) != 1:
+        return True
+    ids = IdIndex(column(data, id[0]).dropna().drop_duplicates(), f"The column {id[0]!r}")
+    return bool((ids.rows_of(bare.iloc[0, :2]) < 0).any())
 
 
 def _links_without_header(
     path: str, reading: dict[str, Any], data: pd.DataFrame, id: list[str]
 ) -> pd.DataFrame | None:
     """Read a text file whose first row is a link between two known ids, or a row of a matrix."""
-    if Path(path).suffix.lower() not in TEXT_ENDINGS:
+    file = Path(path).expanduser()
+    if file.suffix.lower() not in TEXT_ENDINGS or not file.is_file():
         return None
-    with warnings.catch_warnings(action="ignore", category=SpilltestWarning):
-        try:
-            bare = read_table(path, header=False, **reading)
-        except FileError:
-            return None
-    are_numbers = all(map(pd.api.types.is_numeric_dtype, bare.dtypes))
-    if are_numbers and bare.shape == (len(data), len(data)):
+    with file.open("rb") as opened:  # Its first lines usually tell, without parsing it all.
+        start = _bare(BytesIO(b"".join(islice(opened, PROBED_LINES))), reading)
+    if start is not None and _begins_with_names(start, data, id):
+        return None
+    bare = _bare(path, reading)
+    if bare is None or _begins_with_names(bare, data, id):
+        return None
+
+    if _are_numbers(bare) and bare.shape == (len(data), len(data)):
         matrix = bare.set_axis(bare.index, axis=1)
         matrix.attrs[IS_MATRIX] = True
         return matrix
     if not 2 <= bare.shape[1] <= len(LINK_COLUMNS) or len(id) != 1:
-        return None
-    ids = IdIndex(column(data, id[0]).dropna().drop_duplicates(), f"The column {id[0]!r}")
-    if not are_numbers and (ids.rows_of(bare.iloc[0, :2]) < 0).any():
         return None
     if bare.iloc[0].tolist() == list(range(bare.shape[1])):
         warn(

@@ -12,7 +12,7 @@ from spilltest.model.cells import marked_rows
 from spilltest.model.problem import Problem
 from spilltest.numerics.distinct import Support
 from spilltest.peers.blocks import FEWEST_BLOCKS, SPATIAL_BLOCKS
-from spilltest.peers.communities import LARGE_GRAPH_LINKS
+from spilltest.peers.communities import is_large
 from spilltest.peers.links import sum_across_clusters
 from spilltest.peers.peers import Peers
 from spilltest.results.parts import Verdicts
@@ -92,7 +92,7 @@ def on_named_clusters(problem: Problem, rejects: bool = True) -> list[str]:
     if problem.sample.has_default_clusters or problem.sample.blocks is None:
         return []
     # Cutting a large graph takes longer than the test, so it is done only to check a rejection.
-    if not rejects and sum(peers.links for peers in problem.networks.values()) > LARGE_GRAPH_LINKS:
+    if not rejects and is_large(sum(peers.links for peers in problem.networks.values())):
         return []
     if problem.dependence is None or not problem.dependence.is_found:
         return []

@@ -67,6 +67,7 @@ def count_parts(codes: Ints) -> int:
 def effective_count(codes: Ints, sizes: Floats) -> float:
     """Return (sum of sizes)² / (sum of squared sizes) over the parts: G, if G parts are equal."""
     totals = np.bincount(codes, sizes)
+    totals = totals / (np.abs(totals).max() or 1.0)  # Their squares could overflow.
     return float(totals.sum() ** 2 / (totals @ totals))
 
 

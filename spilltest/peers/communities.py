@@ -27,6 +27,11 @@ SEED_LIMIT = 2**64
 NUMBERS_PER_NODE, NUMBERS_PER_LINK = 40, 20
 
 
+def is_large(links: int) -> bool:
+    """Tell whether a graph needs the shortcuts that keep the time in step with its links."""
+    return links > LARGE_GRAPH_LINKS
+
+
 def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
     size = links.shape[0]
     # The library would end the whole process if it ran out of memory.
@@ -39,7 +44,7 @@ def _leiden(links: sparse.csr_array, resolution: float, seed: int) -> Ints:
         size,
         resolution=resolution,
         seed=int(seed) % SEED_LIMIT,
-        max_local_moving_iterations=SWEEPS_ON_LARGE_GRAPH if links.nnz > LARGE_GRAPH_LINKS else 0,
+        max_local_moving_iterations=SWEEPS_ON_LARGE_GRAPH if is_large(links.nnz) else 0,
     )
     return renumber(np.array([community_of_node[node] for node in range(size)]))
 
@@ -100,7 +105,7 @@ def find_blocks(
     """
     packed = _packed_fragments(components, sizes, sizes.sum() / target)
     search = partial(_at_first_sufficient_resolution, packed=packed, sizes=sizes, target=target)
-    if links.nnz <= LARGE_GRAPH_LINKS:
+    if not is_large(links.nnz):
         blocks = search(partial(_leiden, links, seed=seed), len(sizes))
     else:
         cells = find_cells(links, components, sizes, int(seed) % SEED_LIMIT)

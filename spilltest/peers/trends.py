@@ -9,7 +9,7 @@ from spilltest.numerics.arrays import Floats, Ints
 from spilltest.numerics.linalg import sparse_product
 from spilltest.numerics.partitions import renumber
 from spilltest.peers.coarsening import links_between_cells
-from spilltest.peers.communities import LARGE_GRAPH_LINKS
+from spilltest.peers.communities import is_large
 
 # On a square map the five smoothest patterns resemble the five terms of a quadratic surface.
 MOST_PATTERNS = 5
@@ -54,7 +54,7 @@ def smoothest_patterns(links: sparse.csr_array, components: Ints, blocks: Ints) 
     _, of_blocks = linalg.eigh(laplacian, degrees, subset_by_index=[1, count])
 
     smoothed = of_blocks[blocks]
-    for _ in range(SMOOTHING_STEPS if links.nnz <= LARGE_GRAPH_LINKS else STEPS_ON_LARGE_GRAPH):
+    for _ in range(STEPS_ON_LARGE_GRAPH if is_large(links.nnz) else SMOOTHING_STEPS):
         smoothed = (smoothed + 3 * sparse_product(links, smoothed) / link_counts[:, None]) / 4
     patterns = np.full((size, count), np.nan)
     patterns[nodes] = smoothed

@@ -33,10 +33,16 @@ def _was_written_for(cause: Row, line: Row) -> bool:
     return True
 
 
-def explain(number: Row, line: Row, causes: pd.DataFrame) -> str:
+def listed(causes: pd.DataFrame) -> list[Row]:
+    """A row with no cause of its own has that of the row above."""
+    return causes.assign(cause=causes["cause"].mask(causes["cause"] == "").ffill()).to_dict(
+        "records"
+    )
+
+
+def explain(number: Row, line: Row, causes: list[Row]) -> str:
     """Give the cause of one difference. `line` has all the values of its line of the table."""
-    continued = causes.assign(cause=causes["cause"].mask(causes["cause"] == "").ffill())
-    here = [cause for cause in continued.to_dict("records") if _is_at(cause, number)]
+    here = [cause for cause in causes if _is_at(cause, number)]
     for cause in here:
         if _was_written_for(cause, line):
             return cause["cause"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from workflow.audit.causes import NOT_EXPLAINED, explain
+from workflow.audit.causes import NOT_EXPLAINED, Row, explain, listed
 from workflow.audit.numbers import PLACE, SIMULATIONS, our_numbers
 from workflow.files import read_texts, write_csv
 from workflow.provenance import NOT_THE_PAPERS, SYNTHETIC
@@ -77,7 +77,7 @@ def _lines(table: pd.DataFrame) -> dict[tuple[str, ...], dict[str, str]]:
     return lines
 
 
-def _cause(row: dict[str, Any], line: dict[str, str], causes: pd.DataFrame) -> str:
+def _cause(row: dict[str, Any], line: dict[str, str], causes: list[Row]) -> str:
     if row["status"] == MATCHES:
         return ""
     if reason := why_not_checked(row["data"], row["notes"], row["replications"]):
@@ -101,11 +101,12 @@ def _with_printed(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
 
 
 def compare(ours: pd.DataFrame, published: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
+    known = listed(causes)
     table = _with_printed(ours, published)
     table["status"] = [_status(row) for row in table.itertuples()]
     lines = _lines(table)
     table["cause"] = [
-        _cause(row, lines[tuple(row[key] for key in LINE)], causes)
+        _cause(row, lines[tuple(row[key] for key in LINE)], known)
         for row in table.to_dict("records")
     ]
     return table[COLUMNS]

@@ -189,3 +189,12 @@ def test_r_integer_na_is_missing(trial):
     with pytest.warns(st.SpilltestWarning, match="R's NA"):
         found = run(trial.assign(group=group.astype("int32")))
     assert found.pvalue == run(trial.assign(group=trial["group"].mask(trial["group"] < 5))).pvalue
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("unit", [1e143, 1e-143])
+def test_extreme_units_change_no_pvalue(trial, unit):
+    scaled = trial.assign(x=unit * trial["x"], y=unit * trial["y"])
+    assert estimate(scaled).spillover.pvalue == pytest.approx(estimate(trial).spillover.pvalue)
+    expected = run(trial).effects["x"].pvalue
+    assert run(trial.assign(x=scaled["x"])).effects["x"].pvalue == pytest.approx(expected)

@@ -41,14 +41,14 @@ def f_test(values, covariance, df):
     return stats.f.sf(values @ np.linalg.solve(covariance, values) / len(values), len(values), df)
 
 
-def assert_band(curve, values, covariance, df):
+def assert_band(curve, values, covariance, df, rel=0.025):
     """The band is the t quantile at the tail that the largest of the normal statistics has."""
     se = np.sqrt(np.diag(covariance))
     draws = np.random.default_rng(1).multivariate_normal(0 * se, covariance, 200_000) / se
     critical = stats.t.isf(stats.norm.sf(np.quantile(np.abs(draws).max(axis=1), 0.95)), df)
     assert curve.fit == pytest.approx(values)
-    assert np.subtract(curve.upper, curve.fit) == pytest.approx(critical * se, rel=0.025)
-    assert np.subtract(curve.fit, curve.lower) == pytest.approx(critical * se, rel=0.025)
+    assert np.subtract(curve.upper, curve.fit) == pytest.approx(critical * se, rel=rel)
+    assert np.subtract(curve.fit, curve.lower) == pytest.approx(critical * se, rel=rel)
 
 
 @pytest.fixture(scope="module")
@@ -176,6 +176,14 @@ class TestImputation:
         values, covariance, dfs = self.means(panel, ours)
         for position, one in enumerate(ours.values()):
             assert_estimate(one, values[position], covariance[position, position], dfs[position])
+
+    def test_few_clusters_of_comparison_rows_limit_the_degrees_of_freedom(self, panel):
+        heavy = panel.assign(w=panel["w"].mask(panel["village"] == 0, 12))
+        options = {"exposure": "near", "unit": "unit", "cluster": "village", "weights": "w"}
+        found = st.impacts("y ~ d | unit + year", heavy, treatment="d", guards=False, **options)
+        values, covariance, [df] = self.means(heavy, ["d == 1"])
+        assert df < 5
+        assert_estimate(found.total, values[0], covariance[0, 0], df)
 
     def test_the_band(self, panel, found):
         values, covariance, dfs = self.means(panel, ["near == 1", "near == 2"])
@@ -335,3 +343,57 @@ def test_a_rare_outcome_has_at_least_the_pooled_standard_error(trial):
     found = st.impacts("y ~ d", rare, st.Peers.from_groups(rare, "group"), treatment="d")
     rows = np.array([trial["cell"].isin([1, 2]).sum(), (trial["cell"] == 0).sum()])
     assert found.spillover.se == pytest.approx((rare["y"].var(ddof=0) * sum(1 / rows)) ** 0.5)
+    # A difference of two cells has both of their floors.
+    cells = {(one.treated, one.exposure): one.effect.se for one in found.cells}
+    assert found.direct_at[1].se == pytest.approx(np.hypot(cells[True, 1], cells[False, 1]))
+
+
+def test_a_joint_test_with_two_way_clusters_takes_the_least_statistic(trial):
+    trial = trial.assign(street=trial["id"] % 23)
+    peers = st.Peers.from_groups(trial, "group")
+    options = {"treatment": "d", "guards": False, "cluster": "village + street"}
+    found = st.impacts("y ~ d", trial, peers, **options)
+
+    def gaps(rows):
+        direct = np.diff(rows.groupby("cell")["y"].mean().to_numpy().reshape(2, 3), axis=0)[0]
+        return direct[1:] - direct[0]
+
+    crossed = trial.assign(both=trial.groupby(["village", "street"]).ngroup())
+    first, second, both = (
+        by_jackknife(gaps, crossed, one)[1] for one in ("village", "street", "both")
+    )
+    model = smf.ols("y ~ C(cell)", trial)
+    df = min(
+        effective_df(model, name, trial[cluster])
+        for name in model.exog_names[1:]
+        for cluster in ("village", "street")
+    )
+    pvalues = [f_test(gaps(trial), one, df) for one in (first, second, first + second - both)]
+    assert found.equal_direct_pvalue == pytest.approx(max(pvalues), rel=1e-4)
+
+
+def test_with_few_unequal_clusters_a_band_is_at_least_that_of_random_effects(trial):
+    """One village has half of the rows, so that the jackknife can be far too small."""
+    table = trial.assign(village=np.minimum(trial["group"] // 2, 22))
+    table["y"] = np.random.default_rng(4).normal(size=len(table))
+    peers = st.Peers.from_groups(table, "group")
+    found = st.impacts("y ~ d", table, peers, treatment="d", cluster="village", guards=False)
+
+    fit = smf.ols("y ~ C(cell)", table).fit()
+    errors, village = fit.resid.to_numpy(), table["village"].to_numpy()
+    are_paired = (village[:, None] == village) & ~np.eye(len(table), dtype=bool)
+    of_errors = np.outer(errors, errors)[are_paired].mean() * are_paired
+    of_errors += np.eye(len(table)) * errors.var()
+    influence = np.linalg.pinv(fit.model.exog)[1:3]
+    modelled = np.diag(influence @ of_errors @ influence.T) * len(table) / fit.df_resid
+    _, covariance = by_jackknife(
+        lambda rows: smf.ols("y ~ C(cell)", rows).fit().params.to_numpy()[1:3], table, "village"
+    )
+    assert (modelled > np.diag(covariance)).any()
+    rows = table["cell"].value_counts()[[1, 2]].to_numpy()
+    df = effective((rows @ influence) ** 2, village)  # That of the arm's mean.
+    widening = np.maximum(modelled / np.diag(covariance), 1) ** 0.5
+    [curve] = [one.curve for one in found.responses if not one.is_treated]
+    assert_band(
+        curve, fit.params.to_numpy()[1:3], covariance * np.outer(widening, widening), df, 0.05
+    )
