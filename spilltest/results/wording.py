@@ -195,9 +195,7 @@ def _on_bounds(result: Findings) -> list[str]:
         if effect.bound is None or effect.reduced_form or effect.by or not result.outcome_sd:
             continue
         spread = result.within_sd or result.outcome_sd
-        of_what = (
-            "what the fixed effects leave of the outcome's" if result.within_sd else "the outcome's"
-        )
+        of_what = "the outcome's, net of the fixed effects" if result.within_sd else "the outcome's"
         sentences.append(
             f"A smooth spillover of {name} with a standard deviation above "
             f"{format_bound(effect.bound)} ({effect.bound / spread:.2f} of {of_what}) is ruled out."
