@@ -74,7 +74,10 @@ def read_treatment(
     codes = [str(spelling(level)) for level in categories.categories]
     labels = (table.attrs.get(LABELS_OF_CODES) or {}).get(name, {})
     spellings = [[code, *filter(None, [labels.get(code)])] for code in codes]
-    if len(codes) < 2 or (len(codes) > 2 and (treated is None or control is None)):
+    if len(codes) < 2:
+        found = f"is always {listing(codes)}" if codes else "is blank on every row"
+        raise ColumnError(f"The treatment {name!r} must have exactly two values, and {found}.")
+    if len(codes) > 2 and (treated is None or control is None):
         raise ColumnError(
             f"The treatment {name!r} must have exactly two values, and has "
             f"{counted(len(codes), 'value')}: {listing(codes, most=4)}. If they are arms, name two "

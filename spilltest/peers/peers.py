@@ -92,10 +92,10 @@ class Peers(MatrixW):
             for name in self.group:
                 if (group_codes(self.origin, [name]) < 0).all():
                     raise PeersError(f"Nobody has a peer, because {name!r} is blank on every row.")
-            raise PeersError(
-                f"Nobody has a peer in the {self.description}. Check that it links different rows; "
-                "a person's own id is not a group."
-            )
+            cause = "Check that it links different rows; a person's own id is not a group."
+            if dropped := self.describe_dropped():
+                cause = f"Every link was dropped: {dropped}."
+            raise PeersError(f"Nobody has a peer in the {self.description}. {cause}")
         if self.aggregate == "mean" and isinstance(self.structure, MatrixLinks):
             negative = int((self.structure.matrix.data < 0).sum())
             if negative:

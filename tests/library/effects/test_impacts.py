@@ -217,3 +217,11 @@ def test_repeated_cross_sections_are_imputed_too(panel):
     dated = panel.assign(year=panel["year"] + 2000)
     peers = st.Peers.from_groups(dated, ["industry", "year"])
     assert estimate(dated, "y ~ treated | industry + year", peers).method == "imputation"
+
+
+def test_the_arms_slopes_leave_the_cells_at_the_level_of_the_means():
+    found = treatments.TREATMENTS["unequal-chances"].draw(np.random.default_rng(0)).impacts(0)
+    assert any("slopes" in guard for guard in found.guards)
+    cells = [one for one in found.cells if one.treated]
+    mean = np.average([one.effect.estimate for one in cells], weights=[one.rows for one in cells])
+    assert mean == pytest.approx(found.total.estimate, abs=0.02)

@@ -6,7 +6,9 @@ import pytest
 import statsmodels.formula.api as smf
 
 import spilltest as st
+from spilltest.api.methods import ROBUST
 from spilltest.cli.main import main
+from spilltest.model.request import Request
 from tests.support import dense_weights, links_within_groups, make_table, notes, run
 
 pytestmark = pytest.mark.filterwarnings("error::spilltest.SpilltestWarning")
@@ -198,3 +200,14 @@ def test_extreme_units_change_no_pvalue(trial, unit):
     assert estimate(scaled).spillover.pvalue == pytest.approx(estimate(trial).spillover.pvalue)
     expected = run(trial).effects["x"].pvalue
     assert run(trial.assign(x=scaled["x"])).effects["x"].pvalue == pytest.approx(expected)
+
+
+def test_a_category_is_left_out_by_chance_one_time_in_ten():
+    """Two of its levels are so common that their dummies nearly mirror each other."""
+    table, rng, is_left_out = make_table(groups=100), np.random.default_rng(0), []
+    peers = st.Peers.from_groups(table, "group")
+    for _ in range(400):
+        table["kind"] = rng.choice(3, len(table), p=[0.47, 0.47, 0.06])
+        problem = ROBUST.problem_for(Request("y ~ x + C(kind)", table, peers, attributes="x"))
+        is_left_out.append(bool(problem.channels.left_out))
+    assert 0.07 < np.mean(is_left_out) < 0.135
