@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import spilltest as st
+from spilltest.model.guard_choice import KINDS
 from tests.support import ROOT
 from tests.workflow import references
 from tests.workflow.steps import analyse, analyse_for_tables
@@ -89,9 +90,10 @@ def test_deskmates_pvalues(results):
 
 @pytest.mark.parametrize(("name", "place"), references.ROBUST_STATISTICS)
 def test_robust_statistics(real_file, settings, name, place, monkeypatch):
-    """The reference has no guard on the size of cells, and keeps every control in the y channel."""
-    monkeypatch.setattr("spilltest.model.guard_choice._mirror_guards", lambda *_: ())
-    monkeypatch.setattr("spilltest.model.robust_channels.resembling", lambda *_: [])
+    """The reference lacks the guard on the size of cells, and treats all its controls alike."""
+    monkeypatch.setattr("spilltest.model.robust_channels.resembling_controls", lambda *_: [])
+    monkeypatch.setattr("spilltest.model.design.Design.dummies_as_fixed_effects", [])
+    monkeypatch.delitem(KINDS, "mirror")
     study = load_study(name, settings[name])
     spec = study.specifications[place]
     data = spec.table(read_study(study, real_file(f"{name}/{settings[name]['file']}")))

@@ -3,6 +3,7 @@ import pytest
 
 import spilltest as st
 from spilltest.numerics import sizes
+from tests.library.maps import MAP, make_map
 from tests.support import make_table
 
 
@@ -62,3 +63,22 @@ def test_another_outcome_alone_gives_what_a_new_test_does(formula, method, monke
         assert [found.quadratic, found.pvalue] == pytest.approx([anew.quadratic, anew.pvalue])
     with pytest.raises(st.DataError, match="constant"):
         prepared.test({"y": np.ones(len(table))})
+
+
+def test_on_a_map_each_outcome_decides_whether_the_blocks_move_together():
+    table = make_map(waves=0)
+    peers = st.Peers.from_coordinates(table, MAP, k=5)
+    options = {"attributes": "x", "channels": "c", "draws": 99}
+    prepared, decisions = st.prepare("y ~ x + z", table, peers, **options), set()
+    for seed, waves in enumerate([0, 2, 0, 2, 0]):
+        outcome = np.random.default_rng(seed + 9).normal(size=300) + waves * np.sin(
+            6 * table["east"]
+        )
+        found = prepared.test({"y": outcome}).channels["c"]
+        anew = st.s_test("y ~ x + z", table.assign(y=outcome), peers, **options)
+        expected = anew.channels["c"]
+        assert [found.quadratic, found.pvalue] == pytest.approx(
+            [expected.quadratic, expected.pvalue]
+        )
+        decisions.add(anew.dependence.is_found)
+    assert decisions == {True, False}
