@@ -219,9 +219,10 @@ def test_repeated_cross_sections_are_imputed_too(panel):
     assert estimate(dated, "y ~ treated | industry + year", peers).method == "imputation"
 
 
-def test_the_arms_slopes_leave_the_cells_at_the_level_of_the_means():
+def test_the_arms_slopes_leave_the_curves_at_the_level_of_the_means():
     found = treatments.TREATMENTS["unequal-chances"].draw(np.random.default_rng(0)).impacts(0)
     assert any("slopes" in guard for guard in found.guards)
-    cells = [one for one in found.cells if one.treated]
-    mean = np.average([one.effect.estimate for one in cells], weights=[one.rows for one in cells])
-    assert mean == pytest.approx(found.total.estimate, abs=0.02)
+    treated = [one for one in found.responses if one.is_treated]
+    heights = [np.average(one.curve.fit, weights=one.curve.shares) for one in treated]
+    mean = np.average(heights, weights=[one.rows for one in treated])
+    assert mean == pytest.approx(found.total.estimate)

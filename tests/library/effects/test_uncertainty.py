@@ -11,7 +11,9 @@ from linearmodels.iv import IV2SLS
 from scipy import stats
 
 import spilltest as st
+from spilltest.api.methods import ROBUST
 from spilltest.effects import jackknife
+from spilltest.model.request import Request
 from tests.library.dense import effective_df
 from tests.support import make_table
 
@@ -397,3 +399,20 @@ def test_with_few_unequal_clusters_a_band_is_at_least_that_of_random_effects(tri
     assert_band(
         curve, fit.params.to_numpy()[1:3], covariance * np.outer(widening, widening), df, 0.05
     )
+
+
+def test_the_modelled_covariance_is_that_of_random_effects(trial):
+    table = trial.assign(y=trial["y"] + 2 * (trial["village"] % 3))
+    peers = st.Peers.from_groups(table, "group")
+    request = Request("y ~ z", table, peers, attributes="z", cluster="village", guards=False)
+    problem = ROBUST.problem_for(request)
+    added = jackknife.add_columns(1.0 * table[["others"]].to_numpy(), problem.fit, problem.sample)
+
+    fit = smf.ols("y ~ z + others", table).fit()
+    errors, village = fit.resid.to_numpy(), table["village"].to_numpy()
+    are_paired = (village[:, None] == village) & ~np.eye(len(table), dtype=bool)
+    of_errors = np.outer(errors, errors)[are_paired].mean() * are_paired
+    of_errors += np.eye(len(table)) * errors.var()
+    influence = np.linalg.pinv(fit.model.exog)[2]
+    expected = influence @ of_errors @ influence * len(table) / fit.df_resid
+    assert added.modelled_covariance[0, 0] == pytest.approx(expected)
