@@ -56,7 +56,9 @@ bench: environment
 	$(RUN) benchmarks.measure $(ARGS)
 
 # The R package. R and its packages come from conda-forge, and nothing above needs them.
-IN_R = RETICULATE_PYTHON="$(abspath $(VENV))/bin/python" "$(CONDA)" run --prefix "$(abspath $(R_ENV))"
+# Without PYTHONPATH, the check's own folder called spilltest would hide an editable installation.
+IN_R = PYTHONPATH="$(CURDIR)" RETICULATE_PYTHON="$(abspath $(VENV))/bin/python" \
+  "$(CONDA)" run --prefix "$(abspath $(R_ENV))"
 
 r-environment:
 	@cmp -s r/environment.yml "$(R_ENV)/installed.yml" || { \

@@ -151,6 +151,16 @@ rows_for <- function(value, scope) {
   if_formula(value, function(side, env) arithmetic_for(side, scope, env))
 }
 
+# As in fixest, the weights and the clusters can also be a vector with a value for each row.
+is_row_by_row <- function(value, scope) is.atomic(value) && length(value) == nrow(scope$table)
+
+weights_for <- function(value, scope) {
+  if (is_row_by_row(value, scope)) add_column(scope, "weights", value) else name_for(value, scope)
+}
+
 cluster_for <- function(value, scope) {
+  if (is_row_by_row(value, scope)) {
+    return(backticked(add_column(scope, "clusters", value)))
+  }
   if_formula(value, function(side, env) groups_for(side, scope, env))
 }

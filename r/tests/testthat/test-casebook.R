@@ -19,10 +19,13 @@ test_that("PROGRESA comes back", {
 test_that("spatial 2SLS on Columbus comes back", {
   areas <- published("columbus/areas.csv")
   links <- published("columbus/links.csv")
-  found <- spill_multiplier(
-    CRIME ~ INC + HOVAL, areas, peers_network(links, ~id),
-    instruments = ~ peers(INC) + peers(HOVAL) + peers(peers(INC)) + peers(peers(HOVAL)),
-    cluster = NULL, guards = FALSE
+  expect_warning(
+    found <- spill_multiplier(
+      CRIME ~ INC + HOVAL, areas, peers_network(links, ~id),
+      instruments = ~ peers(INC) + peers(HOVAL) + peers(peers(INC)) + peers(peers(HOVAL)),
+      cluster = NULL, guards = FALSE
+    ),
+    "resemble each other"
   )
   expect_equal(found$coefficient$estimate, 0.454567, tolerance = 1e-5)
   expect_as_in_python(found, c(

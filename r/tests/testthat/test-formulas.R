@@ -55,3 +55,9 @@ test_that("options take formulas", {
   by_rows <- s_test(y ~ x, people, teams, ~x, sample = is_chosen, cluster = NULL)
   expect_equal(c(nobs(by_rows), by_rows$clusters), rep(sum(is_chosen, na.rm = TRUE), 2))
 })
+
+test_that("weights and clusters can be vectors", {
+  by_name <- s_test(y ~ x, people, teams, ~x, weights = ~w, cluster = ~school)
+  by_value <- s_test(y ~ x, people, teams, ~x, weights = people$w, cluster = people$school)
+  expect_equal(figures_of(by_value), figures_of(by_name))
+})
