@@ -86,7 +86,8 @@ peers_network <- function(links, id = NULL, source = "source", target = "target"
   force(id)
   new_peers(paste("the links of this", class(links)[[1]]), function(scope) {
     ids <- names_for(id, scope) %or% row_names_as_ids(scope, network$labels %or% network$units)
-    do.call(built, c(network[names(network) != "units"], lapply(shared, names_for, scope), list(id = ids)))
+    options <- c(lapply(shared, names_for, scope), list(id = ids))
+    do.call(built, c(network[names(network) != "units"], options))
   })
 }
 
