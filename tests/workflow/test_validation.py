@@ -60,6 +60,7 @@ def test_the_readme_quotes_the_gravest_failures():
         "take-up": ("advice/endogenous", "size_before"),
         "measured with error": ("cells/noisy-attribute_none", "robust"),
         "no attribute is named": ("advice/attributes", "size_before"),
+        "before they adopt": ("advice/anticipation", "size_before"),
         "those who left": ("practice/leavers-deleted", "size"),
         "both rare": ("written/rare-events", "size"),
         "shocks to schools": ("cells/schools_none", "robust"),
